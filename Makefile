@@ -1,0 +1,43 @@
+# Each target builds the environment that it needs, in $(VENV).
+VENV ?= .venv
+PYTHON ?= $(shell sh scripts/find-python 12 13 14 11)
+BIN = $(VENV)/bin
+PYTEST = $(BIN)/python -m pytest -q -n 2 --dist loadfile
+CORE_TESTS = tests/data tests/losses tests/models tests/inference tests/cli
+
+.PHONY: demo install test test-slow test-core lint bench notebooks
+
+demo: $(VENV)/has-base
+	@$(BIN)/lifebayes check carbon-fibre --model emed --fix beta=3 --prior "gamma(1.4,0.4)" \
+		--loss SELF --loss ELF --seed 1
+
+install: $(VENV)/has-dev
+
+test: $(VENV)/has-dev
+	$(PYTEST)
+
+test-slow: $(VENV)/has-dev
+	$(PYTEST) -m slow
+
+test-core: $(VENV)/has-dev
+	$(PYTEST) $(CORE_TESTS)
+
+lint: $(VENV)/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/has-dev
+	$(BIN)/python -m benchmarks
+
+notebooks: $(VENV)/has-notebooks
+	$(BIN)/jupyter lab notebooks
+
+$(BIN)/pip:
+	@python="$(PYTHON)"; test -n "$$python" && "$$python" -m venv $(VENV)
+
+$(VENV)/has-%: pyproject.toml | $(BIN)/pip
+	@echo "Installing into $(VENV); the first time takes a minute or two." >&2
+	@$(BIN)/python -m pip install --quiet --editable ".$(if $(filter base,$*),,[$*])"
+	@touch $@

@@ -1,0 +1,1 @@
+"""Bayesian estimation from lifetime data."""

@@ -1,0 +1,1 @@
+"""Lifetimes, censoring schemes, file readers and bundled data sets."""

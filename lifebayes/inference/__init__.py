@@ -1,0 +1,1 @@
+"""One file a method, the posterior that they return, and the cross-check."""

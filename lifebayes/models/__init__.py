@@ -1,0 +1,1 @@
+"""Families, priors, mixtures, the likelihood and the PyMC model."""

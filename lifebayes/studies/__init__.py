@@ -1,0 +1,1 @@
+"""Simulation, sensitivity, elicitation, prediction, comparison and published tables."""
