@@ -77,6 +77,7 @@ class Lifetimes:
         self.component: np.ndarray = np.concatenate([labels, np.zeros(extra.sum(), dtype=np.int64)])
         self.entry: np.ndarray = np.concatenate([entered, entered[extra]])
         self.component_names = tuple(component_names)
+        self.origin: str = ""  # what `read` says it read
         for array in (self.lower, self.upper, self.count, self.component, self.entry):
             array.flags.writeable = False
         if not self.units:

@@ -1,0 +1,79 @@
+"""Lifetimes from a table as its owner saved it.
+
+The layers, in order: `source` fetches bytes; `decoding` with `delimited` and `pasted`, or `workbook`,
+turns them into cells; `table` finds the header; `columns` gives each column its role, by the
+vocabulary in `names`; `build` makes `Lifetimes`, reading cells through `numbers`, `dates` and `status`.
+"""
+
+from __future__ import annotations
+
+import logging
+import os
+from dataclasses import fields
+from typing import IO, TYPE_CHECKING, Any
+
+from lifebayes.data.reading.options import ReadOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from lifebayes.data.lifetimes import Lifetimes
+
+__all__ = ["ReadOptions", "read"]
+
+
+def read(
+    source: str | os.PathLike[str] | IO[Any] | pd.DataFrame | Lifetimes,
+    *,
+    time: str | None = None,
+    status: str | None = None,
+    failed_code: str | None = None,
+    censored_code: str | None = None,
+    count: str | None = None,
+    component: str | None = None,
+    lower: str | None = None,
+    upper: str | None = None,
+    entry: str | None = None,
+    removed: str | None = None,
+    failures: str | None = None,
+    suspensions: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    as_of: str | None = None,
+    date_order: str | None = None,
+    ignore: str | None = None,
+    sheet: str | None = None,
+    header_row: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    as_list: bool = False,
+    mixture: bool | None = None,
+) -> Lifetimes:
+    """Read lifetimes from a file, a bundled data set, a DataFrame or pasted text.
+
+    `source` is a path (delimited text, xlsx, xls or ods), `"-"` for standard input, the name of a
+    bundled data set, a DataFrame, an open file, or the text itself, as in `"12 15 20+"`.
+    `Lifetimes` are returned as they are.
+
+    The options override what would be guessed; `ReadOptions` describes each. A failure-mode column
+    is taken as mixture components only if `mixture` is true.
+
+    What was read is logged in one line to the logger `lifebayes`, and kept as the result's `origin`.
+    Anything ambiguous or unreadable raises `InputError`, which names the cause and the remedy.
+    """
+    given = locals()
+    # Imported late, so that the command can build its flags without loading NumPy and pandas.
+    from lifebayes.data.lifetimes import Lifetimes
+    from lifebayes.data.reading.build import build
+    from lifebayes.data.reading.source import load
+
+    if isinstance(source, Lifetimes):
+        return source
+    texts = {option.name: given[option.name] for option in fields(ReadOptions) if option.default is None}
+    options = ReadOptions(
+        as_list=as_list, **{name: str(value) for name, value in texts.items() if value is not None}
+    )
+    data = build(load(source, options), options, mixture=bool(mixture))
+    logging.getLogger("lifebayes").info(data.origin)
+    return data
