@@ -1,21 +1,80 @@
-"""Fetching the table that a source names."""
+"""Fetching what a source names, and handing it to the reader for its format."""
 
 from __future__ import annotations
 
+import os
 import sys
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
+from lifebayes.data import bundled
+from lifebayes.data.reading.decoding import decode, tidy
+from lifebayes.data.reading.delimited import read_delimited
+from lifebayes.data.reading.limits import LIMITS, check_size
 from lifebayes.data.reading.options import ReadOptions
+from lifebayes.data.reading.pasted import is_numbers, read_list
+from lifebayes.data.reading.table import Table, from_frame
+from lifebayes.data.reading.workbook import is_workbook, read_workbook
+from lifebayes.errors import InputError
 
 
-def load(source: Any, options: ReadOptions) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame):
+def load(source: Any, options: ReadOptions) -> Table:
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return from_frame(pd.DataFrame(source))
+    content = _fetch(source)
+    if isinstance(content, bytes) and is_workbook(content):
+        return read_workbook(content, options)
+    if options.sheet is not None:
+        raise InputError("The file is text, so it has no sheets. Leave out --sheet.")
+    content = tidy(decode(content, options.encoding) if isinstance(content, bytes) else content)
+    if not content or content.isspace():
+        raise InputError("The input is empty. Give at least one lifetime.")
+    check_size("The file", rows=content.count("\n") - 1)
+    return read_list(content, options) or read_delimited(content, options)
+
+
+def _fetch(source: Any) -> bytes | str:
+    if hasattr(source, "read"):
+        return _drain(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"Cannot read a {type(source).__name__}. Give a path, an open file or a DataFrame; "
+            "for arrays, use Lifetimes(time, failed)."
+        )
+    name = os.fsdecode(source)
+    if name == "-":
+        return _drain(getattr(sys.stdin, "buffer", sys.stdin))
+    path = name if os.path.exists(name) else os.path.expanduser(name.replace("\0", " "))
+    if name in bundled.DATASETS and not os.path.isfile(path):
+        path = str(bundled.path(name))
+    elif isinstance(source, str) and not os.path.exists(path) and _is_pasted(source):
         return source
-    if isinstance(source, str) and source != "-" and not Path(source).is_file():
-        from lifebayes.data import bundled
+    try:
+        with open(path, "rb") as file:
+            check_size("The file", bytes=os.fstat(file.fileno()).st_size)
+            return _drain(file)
+    except FileNotFoundError:
+        sets = ", ".join(bundled.DATASETS)
+        raise InputError(f"There is no file {name!r}. Check the path, or name a data set: {sets}.") from None
+    except (OSError, UnicodeError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"Cannot read {name[:200]!r}: {cause}. Name a file that you can read.") from None
 
-        source = bundled.path(source)
-    return pd.read_csv(sys.stdin if source == "-" else source, float_precision="round_trip")
+
+def _is_pasted(text: str) -> bool:
+    """Whether a string that names no file is the data. A lone number is more likely a mistyped name."""
+    return "\n" in text.strip() or (is_numbers(text) and any(c in text.strip() for c in " \t,;"))
+
+
+def _drain(stream: IO[Any]) -> bytes | str:
+    """All that a stream holds, stopping at the limit if it never ends."""
+    chunks, size = [], 0
+    try:
+        while chunk := stream.read(min(2**24, LIMITS["bytes"] + 1)):
+            chunks.append(chunk)
+            size += len(chunk)
+            check_size("The input", bytes=size)
+    except UnicodeError:
+        raise InputError("The open file cannot decode its text. Open it in binary mode, 'rb'.") from None
+    return "".join(chunks) if chunks and isinstance(chunks[0], str) else b"".join(chunks)

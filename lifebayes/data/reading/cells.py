@@ -1,0 +1,110 @@
+"""Columns of cells, and what a single cell looks like."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifebayes.data.reading import names
+from lifebayes.errors import InputError
+
+Cell = str | float
+
+MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "–", "—", ".", "?"})
+_NUMBER = re.compile(
+    r"[-+−]?(?=[.,]?\d)\d*(?:[.,'’ \xa0\u202f\u2009]\d{3}(?!\d))*(?:[.,]\d*)?(?:[eE][-+−]?\d+)? ?[+*]?"
+)
+DATE = re.compile(
+    r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?[-. ]+[A-Za-z]{3,9}[-., ]+\d{2,4}|[A-Za-z]{3,9}\.? \d\d?,? \d{4})"
+    r"(?:[T, ]+\d\d?:\d\d.*)?"
+)
+
+
+def plain(value: Any) -> Cell:
+    """Any value as a float, or as text without surrounding space; a missing one is empty."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, float | np.floating):
+        return float(value) if value == value else ""
+    return "" if value is None or value is pd.NA or value is pd.NaT else str(value)
+
+
+def spell(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def key(cell: Cell) -> str:
+    """A cell as a code, in which case and spacing do not count and 1.0 is 1."""
+    text = " ".join(re.sub(r"_|(?<=[a-z])-", " ", spell(cell).casefold()).split())
+    return re.sub(r"^(-?\d+)[.,]0*$", r"\1", text)
+
+
+def is_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or bool(_NUMBER.fullmatch(cell))
+
+
+def is_value(cell: Cell) -> bool:
+    """Whether the cell looks like a number or a date, and so not like a column's name."""
+    return is_number(cell) or bool(DATE.fullmatch(str(cell)))
+
+
+def listed(items: Sequence[str], most: int = 8) -> str:
+    shown = ", ".join(repr(item[:40]) for item in items[:most])
+    return shown + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+@dataclass(eq=False)
+class Column:
+    """A column as its distinct `values`, so that each is parsed once, and each row's index into them."""
+
+    name: str  # empty if the header gives none
+    number: int
+    values: list[Cell]
+    codes: np.ndarray
+    place: Callable[[int], str]  # from a row's position to the words by which its owner would find it
+
+    @classmethod
+    def of(cls, name: str, number: int, cells: pd.Series, place: Callable[[int], str]) -> Column:
+        if cells.dtype == object and pd.api.types.infer_dtype(cells) != "string":
+            cells = cells.map(plain)  # or True and 1 would count as one value
+        codes, values = pd.factorize(cells, use_na_sentinel=False)
+        return cls(name, number, [plain(value) for value in values.tolist()], codes, place)
+
+    def __str__(self) -> str:
+        return repr(self.name[:60]) if self.name else str(self.number)
+
+    @cached_property
+    def roles(self) -> set[str]:
+        return names.roles(self.name)
+
+    @cached_property
+    def sample(self) -> list[Cell]:
+        """The first distinct values that are not missing."""
+        return [value for value in self.values[:200] if key(value) not in MISSING]
+
+    @property
+    def numeric(self) -> bool:
+        return 2 * sum(map(is_number, self.sample)) >= max(len(self.sample), 1)
+
+    def where(self, test: Callable[[Cell], object]) -> np.ndarray:
+        """For each row, whether its cell passes the test."""
+        return np.array([bool(test(value)) for value in self.values], dtype=bool)[self.codes]
+
+    def refuse(self, bad: np.ndarray, problem: str) -> None:
+        """Raise for the first of the `bad` rows, if any. `{}` in `problem` stands for its cell."""
+        if bad.any():
+            row, more = int(bad.argmax()), int(bad.sum()) - 1
+            text = spell(self.values[self.codes[row]])
+            problem = problem.replace("{}", repr(text[:40]) if text else "an empty cell")
+            raise self.error(row, problem + (f" ({more} more rows like it.)" if more else ""))
+
+    def error(self, row: int, problem: str) -> InputError:
+        return InputError(f"{self.place(row)}, column {self}: {problem}")

@@ -1,0 +1,77 @@
+"""Start and end dates as ages in days."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from lifebayes.data.reading.cells import DATE, MISSING, Column, key, spell
+from lifebayes.data.reading.options import ReadOptions
+from lifebayes.data.reading.status import SURVIVED, meaning
+from lifebayes.errors import InputError
+
+# Dates whose parts come in no fixed order: 01/02/2024 and 01-02-24, but not 2024-02-01.
+_UNORDERED = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d?)(?!\d)(.*)")
+_ISO = r"\d{4}-\d\d-\d\d"
+
+
+def read_ages(start: Column, end: Column, options: ReadOptions) -> tuple[np.ndarray, np.ndarray]:
+    """Each unit's age in days, and whether its end is open."""
+    order = _order([start, end], options.date_order)
+    running = end.where(lambda cell: key(cell) in MISSING or meaning(key(cell)) == SURVIVED)
+    first, last = _instants(start, order), _instants(end, order)
+    unreadable = "{} is not a date. Write it as YYYY-MM-DD, or give --date-order."
+    start.refuse(np.isnat(first), unreadable)
+    end.refuse(np.isnat(last) & ~running, unreadable)
+    if options.as_of is None:
+        end.refuse(running, "the unit has no end date. Give the date it was last running with --as-of.")
+    else:
+        as_of = _parse([options.as_of if re.match(_ISO, options.as_of) else ""])[0]
+        if np.isnat(as_of):
+            raise InputError(f"--as-of takes a date as YYYY-MM-DD, not {options.as_of!r}.")
+        end.refuse(last > as_of, "{} is later than --as-of. Correct one of them.")
+        start.refuse(first > as_of, "{} is later than --as-of. Correct one of them.")
+        last = np.where(running, as_of, last)
+    end.refuse(last < first, "{} is before the start date. Correct one of them.")
+    return (last - first) / np.timedelta64(1, "D"), running
+
+
+def _order(columns: list[Column], given: str | None) -> str:
+    if given is not None:
+        if given.lower() not in ("dmy", "mdy", "ymd"):
+            raise InputError(f"--date-order takes dmy, mdy or ymd, not {given!r}.")
+        return given.lower()
+    dates = [found for c in columns for cell in c.values if (found := _UNORDERED.fullmatch(spell(cell)))]
+    shown = {
+        order
+        for date in dates
+        for order, day in (("dmy", date[1]), ("mdy", date[2]))
+        if int(day) > 12 and len(date[3]) == 4
+    }
+    if len(shown) != 1:
+        for column in columns:
+            problem = "the dates do not settle the order of {}. Give --date-order dmy, mdy or ymd."
+            column.refuse(column.where(lambda cell: _UNORDERED.fullmatch(spell(cell))), problem)
+    return shown.pop() if shown else "ymd"
+
+
+def _instants(column: Column, order: str) -> np.ndarray:
+    return _parse([_unambiguous(spell(cell), order) for cell in column.values])[column.codes]
+
+
+def _unambiguous(text: str, order: str) -> str:
+    """The date with its year first if it is all in figures, or nothing if it is not a whole date."""
+    found = _UNORDERED.fullmatch(text)
+    if not found:
+        return text if DATE.fullmatch(text) else ""
+    year, month, day = (int(found[order.index(part) + 1]) for part in "ymd")
+    if year < 100:
+        year += 1900 if year >= 69 else 2000  # as POSIX has it
+    return f"{year}-{month:02}-{day:02}{found[4]}" if month <= 12 else ""
+
+
+def _parse(texts: list[str]) -> np.ndarray:
+    instants = pd.to_datetime(pd.Series(texts, dtype=object), format="mixed", errors="coerce", utc=True)
+    return instants.dt.tz_localize(None).to_numpy(dtype="datetime64[us]")

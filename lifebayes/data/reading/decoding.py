@@ -1,0 +1,62 @@
+"""From bytes to text."""
+
+from __future__ import annotations
+
+import codecs
+import re
+
+from lifebayes.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_NOT_TEXT = (
+    "The file is neither text nor a workbook. Unpack it if it is compressed, save it as CSV or xlsx, "
+    "or name its encoding with --encoding."
+)
+
+
+def decode(raw: bytes, encoding: str | None) -> str:
+    encoding = encoding or _guess(raw)
+    try:
+        return raw.decode(encoding)
+    except LookupError:
+        raise InputError(f"Unknown encoding {encoding!r}. Give --encoding a name such as cp1252.") from None
+    except ValueError:
+        raise InputError(f"The file is not valid {encoding}. Name its encoding with --encoding.") from None
+
+
+def tidy(text: str) -> str:
+    """The text with plain line ends, and without a byte-order mark or a DOS end-of-file mark."""
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n")
+    if "\0" in text:
+        raise InputError(_NOT_TEXT)
+    return text.replace("\r", "\n").replace("\u2028", "\n")
+
+
+def _guess(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    even, odd = raw[:4096:2].count(0), raw[1:4096:2].count(0)
+    if even or odd:  # digits in UTF-16 have a zero byte on one side
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return _code_page(raw)
+    return "utf-8"
+
+
+def _code_page(raw: bytes) -> str:
+    """Code pages agree on digits and delimiters, so a wrong guess can only misspell words."""
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", raw):
+        return "cp1252"  # stray accents and signs give a detector too little to go on
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(raw).best()
+    return best.encoding if best else "latin-1"

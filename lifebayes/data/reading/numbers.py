@@ -1,0 +1,100 @@
+"""Cells as numbers: decimal marks, thousands separators and censoring marks."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from lifebayes.data.reading.cells import MISSING, Cell, Column, key
+from lifebayes.data.reading.options import ReadOptions
+from lifebayes.errors import InputError
+
+_SPACERS = " \xa0\u202f\u2009'’"
+_OTHER = {".": ",", ",": "."}
+_GRAMMAR = {
+    mark: re.compile(
+        rf"[-+−]?(?=[{mark}]?\d)(?:\d*|[1-9]\d{{0,2}}(?:[{other}{_SPACERS}]\d{{3}})+)"
+        rf"(?:[{mark}]\d*)?(?:[eE][-+−]?\d+)?"
+    )
+    for mark, other in _OTHER.items()
+}
+_TO_PLAIN = {
+    mark: str.maketrans({**dict.fromkeys(other + _SPACERS), mark: ".", "−": "-"})
+    for mark, other in _OTHER.items()
+}
+
+
+def decimal_mark(options: ReadOptions) -> str | None:
+    marks = {"point": ".", "dot": ".", ".": ".", "comma": ",", ",": ","}
+    if options.decimal is not None and options.decimal.lower() not in marks:
+        raise InputError(f"--decimal takes point or comma, not {options.decimal!r}.")
+    return marks[options.decimal.lower()] if options.decimal else None
+
+
+def find_decimal_mark(columns: Sequence[Column], delimiter: str | None) -> str:
+    """The mark shown by the first number that can be read only one way. 1,234 and 1.234 show nothing."""
+    doubtful: dict[str, tuple[Column, str]] = {}
+    hundreds = padded = False
+    for column in columns:
+        for cell in column.values:
+            if not isinstance(cell, str):
+                continue
+            text = cell.rstrip("+* ")
+            if "." not in text and "," not in text:
+                hundreds |= len(text) == 3 and text.isdigit()
+                continue
+            fits = [mark for mark, grammar in _GRAMMAR.items() if grammar.fullmatch(text)]
+            if len(fits) == 1:
+                return fits[0]
+            if fits:
+                doubtful.setdefault("," if "," in text else ".", (column, cell))
+                padded |= text.endswith("0")
+    # Beside 450, the zero that ends 1,150 is not a decimal: no format pads some numbers and not others.
+    if hundreds and padded and set(doubtful) == {","}:
+        return "."
+    if "," in doubtful or (doubtful and (hundreds or delimiter == ";")):
+        column, example = doubtful.get(",") or doubtful["."]
+        problem = (
+            "the separator in {} may mark decimals or thousands. Name the decimal mark with "
+            "--decimal point or --decimal comma."
+        )
+        raise column.error(int(column.where(example.__eq__).argmax()), problem.format(repr(example)))
+    return "."
+
+
+def is_marked(cell: Cell) -> bool:
+    """Whether a time ends in the + or * by which papers mark a survivor."""
+    return isinstance(cell, str) and cell.endswith(("+", "*"))
+
+
+def read_numbers(column: Column, mark: str, *, optional: bool = False, marks: bool = False) -> np.ndarray:
+    """The column as floats. Missing values are NaN if `optional`, and censoring `marks` may be allowed."""
+    parsed = np.array([_number(cell, mark, marks) for cell in column.values], dtype=float)
+    missing = np.zeros(len(parsed), dtype=bool)
+    for at in np.flatnonzero(np.isnan(parsed)):
+        missing[at] = key(column.values[at]) in MISSING
+    column.refuse(
+        (np.isnan(parsed) & ~missing)[column.codes],
+        f"{{}} is not a number with a decimal {'point' if mark == '.' else 'comma'}. Correct it or delete "
+        "the row; if the table was misjudged, give --decimal, --header-row or --ignore.",
+    )
+    if not optional:
+        column.refuse(missing[column.codes], "the value is missing. Fill it in or delete the row.")
+    return parsed[column.codes]
+
+
+def _number(cell: Cell, mark: str, marks: bool) -> float:
+    if not isinstance(cell, str):
+        return cell
+    if (mark == "." or "." not in cell) and "_" not in cell:
+        try:
+            return float(cell)
+        except ValueError:
+            pass
+    text = cell[:-1].rstrip() if marks and is_marked(cell) else cell
+    if _GRAMMAR[mark].fullmatch(text):
+        return float(text.translate(_TO_PLAIN[mark]))
+    return math.inf if text == "∞" else math.nan

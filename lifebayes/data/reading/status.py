@@ -1,0 +1,146 @@
+"""Cells as failures and survivors."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from lifebayes.data.reading import names
+from lifebayes.data.reading.cells import MISSING, Column, is_number, key, listed
+from lifebayes.data.reading.options import ReadOptions
+from lifebayes.errors import InputError
+
+FAILED, SURVIVED, LEFT, INTERVAL = "failed", "censored", "left", "interval"
+
+_WORDS = {
+    FAILED: "f|fail|failed|failure|event|exact|observed|uncensored|not censored|dead|death|died|broken",
+    SURVIVED: "s|c|rc|cens|censor|(?:right ?)?censored|right|susp|suspend|suspended|suspension|survived|"
+    "survivor|alive|unfailed|not failed|no failure|(?:still )?(?:running|working|operating|in service)|"
+    "run ?out",
+    LEFT: "left|left ?censored|lc",
+    INTERVAL: "interval|interval ?censored|ic",
+}
+_HINT = re.compile(r"censor|susp|surviv|running|working|operating|in service|unfail|\bnot? fail|^ok$|^pass")
+_TRUE, _FALSE = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n", "f"}
+_MANY = 50  # a column of more distinct values is not a column of codes
+
+
+def meaning(code: str) -> str | None:
+    """What a word says whatever its column is called."""
+    return next((state for state, pattern in _WORDS.items() if re.fullmatch(pattern, code)), None)
+
+
+def _codes(column: Column) -> set[str]:
+    return {key(cell) for cell in column.sample}
+
+
+def is_flags(column: Column) -> bool:
+    """Whether the cells are only codes such as 0, 1 and 2, or true and false."""
+    return bool(column.sample) and _codes(column) <= _TRUE | _FALSE | {"-1", "2"}
+
+
+def is_status_words(column: Column) -> bool:
+    """Whether the cells alone show that this is the status. A column of only C, or only Left, does not."""
+    codes = _codes(column)
+    states = {meaning(code) for code in codes}
+    return None not in states and FAILED in states and (len(states) > 1 or codes != {"f"})
+
+
+def looks_like_status(column: Column) -> bool:
+    """Whether a column that was given no role might tell failures from survivors."""
+    codes = _codes(column)
+    if not codes:
+        return False
+    if column.roles & {"status", "failures", "suspensions"}:
+        return True
+    if not column.numeric and any(_HINT.search(str(cell).casefold()) for cell in column.values):
+        return True
+    if column.roles & {"label", "covariate"}:
+        return False
+    if is_flags(column) or any(map(meaning, codes)):
+        return True
+    two_words = len({key(cell) for cell in column.values[:_MANY]}) == 2 < len(column.codes)
+    return two_words and not column.numeric and not column.roles & {"mode", "population", "component"}
+
+
+def read_status(column: Column, options: ReadOptions) -> tuple[dict[str, np.ndarray], str]:
+    """For each state the rows that are in it, and how the cells were understood."""
+    if len(column.values) > _MANY and "mode" not in column.roles:
+        raise InputError(f"Column {column} has too many values to be a status. Name that with --status.")
+    keys = [key(cell) for cell in column.values]
+    codes = list(dict.fromkeys(keys))
+    if options.failed_code is not None or options.censored_code is not None:
+        states = _by_options(column, codes, options)
+    elif "mode" in column.roles:
+        states = _by_mode(column, codes)
+    else:
+        states = _by_convention(column, codes)
+    problem = "{} is not a known status. Correct it, or name it with --failed-code or --censored-code."
+    column.refuse(column.where(lambda cell: key(cell) not in states), problem)
+    rows = {state: np.array([states[code] == state for code in keys])[column.codes] for state in _WORDS}
+    told = [f"{code} = {states[code]}" for code in sorted(codes) if code != states[code]]
+    return rows, ", ".join(told[:8])
+
+
+def _by_words(codes: list[str]) -> dict[str, str]:
+    return {code: state for code in codes if (state := meaning(code))}
+
+
+def _by_convention(column: Column, codes: list[str]) -> dict[str, str]:
+    states = _by_words(codes)
+    unknown = [code for code in codes if code not in states and code not in MISSING]
+    if not unknown:
+        return states
+    one_failed = names.one_means_failed(column.name)
+    if one_failed is None or "2" in codes or not (states or set(unknown) & (_TRUE | _FALSE)):
+        if not states or set(unknown) & _TRUE:
+            raise InputError(
+                f"Column {column} holds {listed(sorted(set(codes) - MISSING))}, and conventions differ on "
+                "which is a failure. Say which with --failed-code."
+            )
+        return states
+    true, false = (FAILED, SURVIVED) if one_failed else (SURVIVED, FAILED)
+    if "t" not in codes and states:  # beside words, a stray 0 or Y is more likely a slip
+        return states
+    return states | dict.fromkeys(_TRUE, true) | dict.fromkeys(_FALSE, false)
+
+
+def _survivors_among_modes(codes: list[str]) -> set[str]:
+    """C, S and Right are left out, since a mode of failure may be called so."""
+    return {code for code in codes if meaning(code) == SURVIVED and code not in ("c", "s", "right")}
+
+
+def _by_mode(column: Column, codes: list[str]) -> dict[str, str]:
+    """In a column of failure modes a word for a survivor marks one, and any other is a failure."""
+    survivors = _survivors_among_modes(codes)
+    doubtful = {code for code in codes if _HINT.search(code) or meaning(code) == SURVIVED}
+    doubtful = (doubtful | MISSING | {"0", "no"}) - survivors
+    column.refuse(
+        column.where(lambda cell: key(cell) in doubtful),
+        "with no status column, {} may be a survivor or a failure. Add a status column, or name the "
+        "survivors' value with --censored-code ('' for an empty cell).",
+    )
+    return {code: SURVIVED if code in survivors else FAILED for code in codes}
+
+
+def _by_options(column: Column, codes: list[str], options: ReadOptions) -> dict[str, str]:
+    named: dict[str, str] = {}
+    for state, given in ((FAILED, options.failed_code), (SURVIVED, options.censored_code)):
+        for code in [] if given is None else [key(part) for part in given.split(",")]:
+            if named.setdefault(code, state) != state:
+                raise InputError(f"{code!r} is in both --failed-code and --censored-code. Keep it in one.")
+    modes = "mode" in column.roles
+    states = (dict.fromkeys(_survivors_among_modes(codes), SURVIVED) if modes else _by_words(codes)) | named
+    rest = [code for code in codes if code not in states and code not in MISSING]
+    binary = len(codes) == 1 and all(is_number(code) or code in _TRUE | _FALSE for code in [*codes, *named])
+    if rest and not binary and not set(named) & set(codes):
+        raise InputError(
+            f"Column {column} holds {listed(codes)}, but not {listed(list(named))}. "
+            "Correct --failed-code or --censored-code."
+        )
+    if options.failed_code is None and (len(rest) == 1 or modes):
+        states |= dict.fromkeys(rest, FAILED)
+    elif options.censored_code is None and len(rest) == 1:
+        states[rest[0]] = SURVIVED
+    return states
