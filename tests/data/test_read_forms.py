@@ -42,6 +42,9 @@ FORMS = {
     "cp1252": CLEAN.replace("time", "Durée (µs)").encode("cp1252"),
     "cp1251": ("Испытания подшипников на долговечность\n" + CLEAN).encode("cp1251"),
     "shift-jis": ("軸受の寿命試験の結果\n" + CLEAN).encode("shift-jis"),
+    "stray byte": CLEAN.replace("time", "Durée").encode().replace(b",status", b"\xff,status"),
+    "full width": CLEAN.replace("12.5,failed", "１２．５,Ｆａｉｌｅｄ."),
+    "fenced": f"```csv\n{CLEAN}```\n",
     "tabs": CLEAN.replace(",", "\t"),
     "bars": CLEAN.replace(",", " | "),
     "aligned": "  " + CLEAN.replace(",", "    "),
@@ -131,6 +134,9 @@ def test_ambiguity_is_refused_until_an_option_settles_it(text, flag, options, lo
         ("time;status\n1.5;F\n2,5;F\n", "Row 3, column 'time': '2,5' is not a number"),
         ("Unit,Hours\nA,5\nB,6\nTotal,11\n", "Row 4, column 'Unit': 'Total'"),
         ("lower upper count\n1 2 5\n2 9\n", "Row 3, column 'count': the row is short"),
+        ("1 50 85 3 4\n2 60 85 3 7\n", "The columns have no names"),
+        ("time,note\n1,a\0\n", "Row 2 holds a zero byte"),
+        (b"time,component\n1,\xc3\xa9\n2,\xe9\n", "Row 3, column 'component'.*not UTF-8"),
         ("3, 4, -5", "Row 1, value 3"),
         ("time,status\n", "no data"),
         (" \n", "empty"),
@@ -262,7 +268,7 @@ def test_summary_is_logged_and_kept(caplog):
     assert caplog.messages == [data.origin]
     assert data.origin == (
         "Read 2 units: 1 failed, 1 censored. Columns: time 'T', status 'E' (0 = censored, 1 = failed); "
-        "not used: 'lot'; 1 empty row skipped; header in row 2."
+        "not used: 'lot'; skipped as empty: row 4; header in row 2."
     )
 
 

@@ -2,7 +2,8 @@
 
 The layers, in order: `source` fetches bytes; `decoding` with `delimited` and `pasted`, or `workbook`,
 turns them into cells; `table` finds the header; `columns` gives each column its role, by the
-vocabulary in `names`; `build` makes `Lifetimes`, reading cells through `numbers`, `dates` and `status`.
+vocabulary in `names`; `build` makes `Lifetimes`, reading cells through `numbers`, `dates`, `status`
+and `components`.
 """
 
 from __future__ import annotations

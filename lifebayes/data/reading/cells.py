@@ -17,19 +17,21 @@ from lifebayes.errors import InputError
 Cell = str | float
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "–", "—", ".", "?"})
+# East Asian keyboards type full-width forms; web pages leave characters of no width.
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | dict.fromkeys((0x200B, 0xFEFF))
 _NUMBER = re.compile(
     r"[-+−]?(?=[.,]?\d)\d*(?:[.,'’ \xa0\u202f\u2009]\d{3}(?!\d))*(?:[.,]\d*)?(?:[eE][-+−]?\d+)? ?[+*]?"
 )
 DATE = re.compile(
     r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?[-. ]+[A-Za-z]{3,9}[-., ]+\d{2,4}|[A-Za-z]{3,9}\.? \d\d?,? \d{4})"
-    r"(?:[T, ]+\d\d?:\d\d.*)?"
+    r"(?:[T, ]+\d\d?:\d\d[\d:.]*(?:\s?[AaPp][Mm])? ?(?:Z|UTC|[-+]\d\d:?\d\d)?)?"
 )
 
 
 def plain(value: Any) -> Cell:
     """Any value as a float, or as text without surrounding space; a missing one is empty."""
     if isinstance(value, str):
-        return value.strip()
+        return (value if value.isascii() else value.translate(_NARROW)).strip()
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     if isinstance(value, float | np.floating):
@@ -43,7 +45,7 @@ def spell(cell: Cell) -> str:
 
 def key(cell: Cell) -> str:
     """A cell as a code, in which case and spacing do not count and 1.0 is 1."""
-    text = " ".join(re.sub(r"_|(?<=[a-z])-", " ", spell(cell).casefold()).split())
+    text = " ".join(re.sub(r"_|(?<=[a-z])(?:-|\.$)", " ", spell(cell).casefold()).split())
     return re.sub(r"^(-?\d+)[.,]0*$", r"\1", text)
 
 

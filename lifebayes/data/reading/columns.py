@@ -111,7 +111,9 @@ class _Mapping:
             if times := [c for c in self.named("time") if not names.is_vague_time(c.name)]:
                 raise self.question("time", f"Both {times[0]} and bounds (--lower, --upper) are there.")
             self.take_pair(bounds)
-        elif all(map(self.named, dates)) and not self.named("time"):
+        elif all(map(self.named, dates)) and all(names.is_vague_time(c.name) for c in self.named("time")):
+            if times := self.named("time"):
+                raise self.question("time", f"Both {times[0]} and dates (--start, --end) are there.")
             self.take_pair(dates)
         else:
             self.take_lone_time()
@@ -168,7 +170,9 @@ class _Mapping:
                     )
         if not found:
             raise self.question(
-                "time", f"None of the columns {_joined(self.table.columns)} looks like times."
+                "time",
+                f"None of the columns {_joined(self.table.columns)} looks like times, bounds "
+                "(--lower, --upper) or dates written as dates (--start, --end).",
             )
         self.take("time", found)
         if self.taken["time"].roles >= {"time", "suspensions"} and not self.named("status"):
@@ -221,7 +225,7 @@ class _Mapping:
         component = [self.taken["component"]] if "component" in self.taken and unsure else []
         for column in self.free + component:
             if "status" in column.roles or not column.numeric:
-                total = "{} suggests that the row sums up the others. Delete it, or --ignore this column."
+                total = "{} suggests a row of totals. Delete it; if it is a unit, --ignore this column."
                 column.refuse(column.where(lambda cell: _TOTAL.fullmatch(str(cell))), total)
             if role := self.suspected_role(column, unsure):
                 raise InputError(

@@ -16,6 +16,8 @@ def read_components(column: Column, failed: np.ndarray) -> tuple[np.ndarray, lis
 
     Words are numbered in alphabetical order, so that the order of the rows does not matter.
     """
+    damaged = "{} holds a byte that is not UTF-8. Retype it, or name the file's encoding with --encoding."
+    column.refuse(column.where(lambda cell: "\ufffd" in spell(cell)), damaged)
     keys = [key(cell) for cell in column.values]
     of_failures = {keys[at] for at in np.unique(column.codes[failed])}
     unlabelled = MISSING | {"unknown", "0"}

@@ -63,9 +63,11 @@ def _instants(column: Column, order: str) -> np.ndarray:
 
 def _unambiguous(text: str, order: str) -> str:
     """The date with its year first if it is all in figures, or nothing if it is not a whole date."""
+    if not DATE.fullmatch(text):
+        return ""
     found = _UNORDERED.fullmatch(text)
-    if not found:
-        return text if DATE.fullmatch(text) else ""
+    if not found:  # pandas would take 2024-13-01 for the 13th of January
+        return "" if re.match(r"\d{4}\D(?:1[3-9]|[2-9]\d)", text) else text
     year, month, day = (int(found[order.index(part) + 1]) for part in "ymd")
     if year < 100:
         year += 1900 if year >= 69 else 2000  # as POSIX has it

@@ -21,35 +21,37 @@ _NOT_TEXT = (
 
 
 def decode(raw: bytes, encoding: str | None) -> str:
-    encoding = encoding or _guess(raw)
     try:
-        return raw.decode(encoding)
+        return raw.decode(encoding) if encoding else _detect(raw)
     except LookupError:
         raise InputError(f"Unknown encoding {encoding!r}. Give --encoding a name such as cp1252.") from None
     except ValueError:
-        raise InputError(f"The file is not valid {encoding}. Name its encoding with --encoding.") from None
+        problem = f"The file is not valid {encoding}. Correct --encoding." if encoding else _NOT_TEXT
+        raise InputError(problem) from None
 
 
 def tidy(text: str) -> str:
-    """The text with plain line ends, and without a byte-order mark or a DOS end-of-file mark."""
+    """The text with plain line ends, and without a byte-order mark, end-of-file mark or Markdown fence."""
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n")
+    text = text.replace("\r", "\n").replace("\u2028", "\n")
     if "\0" in text:
-        raise InputError(_NOT_TEXT)
-    return text.replace("\r", "\n").replace("\u2028", "\n")
+        row = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"Row {row} holds a zero byte. {_NOT_TEXT}")
+    return re.sub(r"(?m)^```\w*$", "", text) if text.startswith("```") else text
 
 
-def _guess(raw: bytes) -> str:
+def _detect(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
-            return encoding
+            return raw.decode(encoding)
     even, odd = raw[:4096:2].count(0), raw[1:4096:2].count(0)
-    if even or odd:  # digits in UTF-16 have a zero byte on one side
-        return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return _code_page(raw)
-    return "utf-8"
+    if max(even, odd) > len(raw[:4096]) / 8:  # digits in UTF-16 have a zero byte on one side
+        return raw.decode("utf-16-le" if odd > even else "utf-16-be")
+    text = raw.decode("utf-8", "replace")
+    broken = text.count("\ufffd")
+    if not broken or len(re.findall(r"[^\x00-\x7f\ufffd]", text)) >= broken:  # UTF-8, bar a stray byte
+        return text
+    return raw.decode(_code_page(raw))
 
 
 def _code_page(raw: bytes) -> str:

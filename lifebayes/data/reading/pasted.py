@@ -14,7 +14,7 @@ from lifebayes.data.reading.options import ReadOptions
 from lifebayes.data.reading.table import HEAD, Table
 from lifebayes.errors import InputError
 
-_ONLY_NUMBERS = re.compile(r"\s*(?:c\(|[\[({])?\s*[-+−]?\.?\d[\d\s.,;eE+*∗−-]*[\])}]?\.?\s*")
+_ONLY_NUMBERS = re.compile(r"\s*+(?:c\(|[\[({])?\s*+[-+−]?\.?\d[\d\s.,;eE+*∗−-]*+[\])}]?\.?\s*")
 _WIDE = 5  # lines of fewer numbers are as likely the columns of a table
 
 
@@ -33,7 +33,11 @@ def read_list(text: str, options: ReadOptions) -> Table | None:
     separator = _separator(head, options)
     if not options.as_list and not _is_list([_split(line, separator) for line in head.split("\n")]):
         return None
-    if "," in separator and decimal_mark(options) is None and (joined := re.search(r"\S*\d,\d\S*", head)):
+    if (
+        "," in separator
+        and decimal_mark(options) is None
+        and (joined := re.search(r"\S{0,20}\d,\d\S*", head))
+    ):
         if separator != _ANY:
             raise InputError(
                 f"The comma in {joined[0][:40]!r} may separate two lifetimes or be part of one. "
@@ -79,4 +83,5 @@ def _is_list(rows: list[list[str]]) -> bool:
         return True
     columns = list(zip(*(row for row in rows if len(row) == len(rows[0])), strict=True))
     coded = any(len(column) > 1 and set(column) <= {"0", "1", "2"} for column in columns)
-    return len(rows[0]) >= _WIDE and not coded
+    numbered = len(columns[0]) > 1 and columns[0] == tuple(str(n + 1) for n in range(len(columns[0])))
+    return len(rows[0]) >= _WIDE and not (coded or numbered)

@@ -52,7 +52,7 @@ def looks_like_status(column: Column) -> bool:
     codes = _codes(column)
     if not codes:
         return False
-    if column.roles & {"status", "failures", "suspensions"}:
+    if column.roles & {"status", "failures", "suspensions"} or "censor" in column.name.casefold():
         return True
     if not column.numeric and any(_HINT.search(str(cell).casefold()) for cell in column.values):
         return True

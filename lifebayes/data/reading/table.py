@@ -115,11 +115,12 @@ def _table(
     if not (columns and used.any()):
         raise InputError(_NO_DATA)
     table, rows = Table(columns), np.flatnonzero(used)
+    if len(gaps := np.flatnonzero(~used[: rows[-1]])):
+        others = f" and {len(gaps) - 1} more" * (len(gaps) > 1)
+        table.notes.append(f"skipped as empty: {place(gaps[0]).lower()}{others}")
     if len(rows) < len(used):
         labels = labels[rows]
         for column in columns:
             column.codes, kept = pd.factorize(column.codes[rows])
             column.values = [column.values[at] for at in kept]
-    if gaps := rows[-1] - rows[0] + 1 - len(rows):
-        table.notes.append(f"{gaps} empty row{'s' * int(gaps > 1)} skipped")
     return table
