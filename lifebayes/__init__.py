@@ -1,1 +1,55 @@
-"""Bayesian estimation from lifetime data."""
+"""Bayesian estimation from lifetime data: no wrong number without a warning.
+
+Names are imported when first used, so that `import lifebayes` and the command start at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lifebayes import losses as losses
+    from lifebayes.data import schemes as schemes
+    from lifebayes.data.lifetimes import Lifetimes as Lifetimes
+    from lifebayes.data.reading import read as read
+    from lifebayes.errors import ImproperPosteriorError as ImproperPosteriorError
+    from lifebayes.errors import InputError as InputError
+    from lifebayes.errors import NotApplicableError as NotApplicableError
+    from lifebayes.inference.crosscheck import crosscheck as crosscheck
+    from lifebayes.inference.methods import fit as fit
+    from lifebayes.inference.posterior import Posterior as Posterior
+    from lifebayes.losses.estimate import estimate as estimate
+    from lifebayes.models import priors as priors
+    from lifebayes.models.family import Family as Family
+    from lifebayes.models.model import Model as Model
+
+# Each public name, and the module that it is or that holds it.
+_PUBLIC = {
+    "Family": "models.family",
+    "ImproperPosteriorError": "errors",
+    "InputError": "errors",
+    "Lifetimes": "data.lifetimes",
+    "Model": "models.model",
+    "NotApplicableError": "errors",
+    "Posterior": "inference.posterior",
+    "crosscheck": "inference.crosscheck",
+    "estimate": "losses.estimate",
+    "fit": "inference.methods",
+    "losses": "losses",
+    "priors": "models.priors",
+    "read": "data.reading",
+    "schemes": "data.schemes",
+}
+__all__ = list(_PUBLIC)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("lifebayes")
+    if name not in _PUBLIC:
+        raise AttributeError(f"module 'lifebayes' has no attribute {name!r}")
+    module = importlib.import_module(f"lifebayes.{_PUBLIC[name]}")
+    return getattr(module, name, module)
+
+
+def __dir__() -> list[str]:
+    return list(_PUBLIC)

@@ -149,7 +149,9 @@ def _bounds(
     _refuse(end < start, "upper", "the upper bound is below the lower. Swap or correct them.")
     if failed is not None:
         flags = _column("failed", failed, len(start))
-        _refuse((flags != 0) & (flags != 1), "failed", "write true (or 1) for a failure, false (or 0) if not.")
+        _refuse(
+            (flags != 0) & (flags != 1), "failed", "write true (or 1) for a failure, false (or 0) if not."
+        )
         clash = "a failure needs an upper bound, and a survivor has none. Correct the status or the bound."
         _refuse(np.where(flags == 1, end == np.inf, (start < end) & (end < np.inf)), "upper", clash)
         end = np.where(flags == 1, end, np.inf)

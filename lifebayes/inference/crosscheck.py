@@ -1,0 +1,122 @@
+"""Every method that applies, side by side, against the most accurate of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.errors import NotApplicableError
+from lifebayes.inference.methods import METHODS, as_method, as_seed, solve
+from lifebayes.inference.posterior import LossesLike
+from lifebayes.inference.problem import Problem
+from lifebayes.losses.formulas import as_losses
+from lifebayes.losses.outcome import Row, table
+from lifebayes.models.model import Model, as_model
+from lifebayes.models.quantities import QuantitiesLike, as_quantities
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+REFERENCES = ("exact", "quadrature", "nuts")  # most accurate first; the others are approximations
+FALSE_ALARM = 1e-4  # the chance that a sound sampler is said to disagree anywhere in one table
+_FIELDS = ("estimate", "risk")
+
+
+def crosscheck(
+    model: Model | str,
+    data: Lifetimes,
+    losses: LossesLike = None,
+    of: QuantitiesLike = None,
+    *,
+    methods: Iterable[str] | None = None,
+    seed: int | None = None,
+    draws: int = 1000,
+    chains: int = 4,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """The rows of `Posterior.estimates` for each method, with a comparison added.
+
+    `reference` names the most accurate sound method for that quantity and loss. `estimate_difference` and
+    `risk_difference` are relative to it, and `z` is NUTS's larger difference in Monte Carlo errors.
+    `verdict` is `reference`, `agrees`, `disagrees`, `approximation` or `not-checkable`. The frame's `attrs`
+    hold the provenance, the `z_limit`, and under `skipped` why each missing method did not apply.
+    """
+    problem, seed = Problem(as_model(model), data), as_seed(seed)
+    quantities, chosen = as_quantities(problem.model, of), as_losses(losses)
+    names = [methods] if isinstance(methods, str) else methods or dict.fromkeys([*REFERENCES, *METHODS])
+    problem.require_proper()
+    cells: dict[tuple[int, int], list[Row]] = {
+        (q, n): [] for q in range(len(quantities)) for n in range(len(chosen))
+    }
+    skipped: dict[str, str] = {}
+    about: dict[str, Any] = {}
+    for method in dict.fromkeys(map(as_method, names)):
+        try:
+            posterior = solve(problem, method, seed=seed, draws=draws, chains=chains, progress=progress)
+        except NotApplicableError as refusal:
+            skipped[method] = str(refusal)
+            continue
+        about = posterior.provenance() if method == "nuts" or not about else about
+        batches = [list(cells)]
+        while batches:  # a method that cannot serve one quantity or loss may still serve the rest
+            batch = batches.pop()
+            wanted = [dict.fromkeys(index) for index in zip(*batch, strict=True)]
+            try:
+                rows = posterior._rows([chosen[n] for n in wanted[1]], [quantities[q] for q in wanted[0]])
+            except NotApplicableError as refusal:
+                skipped[method] = str(refusal)
+                batches += [[cell] for cell in batch if len(batch) > 1]
+                continue
+            for cell, row in zip(batch, rows, strict=True):
+                row.pop("standard_error", None)
+                cells[cell].append(row)
+    if not any(cells.values()):
+        raise NotApplicableError(" ".join(skipped.values()))
+    limit = z_limit(len(_FIELDS) * len(cells))
+    frame = table(row for rows in cells.values() for row in _compare(rows, limit))
+    about.pop("method")
+    frame.attrs = about | {"seed": seed, "skipped": skipped, "z_limit": limit}
+    return frame
+
+
+def z_limit(comparisons: int) -> float:
+    """The largest plausible difference, in Monte Carlo errors, among so many (Bonferroni)."""
+    return -NormalDist().inv_cdf(FALSE_ALARM / (2 * comparisons))
+
+
+def _compare(rows: list[Row], limit: float) -> list[Row]:
+    sound = {row["method"]: row for row in rows if row["status"] in ("ok", "bulk")}
+    reference = next((sound[method] for method in REFERENCES if method in sound), None)
+    for row in rows:
+        row |= {"reference": reference["method"] if reference else "", "estimate_difference": math.nan}
+        row |= {"risk_difference": math.nan, "z": math.nan, "verdict": "not-checkable"}
+        if row is reference:
+            row["verdict"] = "reference"
+        elif reference and not math.isnan(row["estimate"]):
+            gaps = {field: row[field] - reference[field] for field in _FIELDS}
+            row |= {
+                f"{f}_difference": gap / abs(reference[f]) if reference[f] else math.nan
+                for f, gap in gaps.items()
+            }
+            if row["method"] not in REFERENCES:
+                row["verdict"] = "approximation"
+            elif row["method"] in sound:
+                row["verdict"] = "agrees" if _within_errors(row, reference, gaps, limit) else "disagrees"
+    return rows
+
+
+def _within_errors(row: Row, reference: Row, gaps: dict[str, float], limit: float) -> bool:
+    # What is left of each gap after the reference's own error and rounding, in this method's errors.
+    excess = {f: abs(gap) - reference[f"{f}_error"] - 1e-12 * abs(reference[f]) for f, gap in gaps.items()}
+    ratios = [
+        math.copysign(left / row[f"{f}_error"] if row[f"{f}_error"] else math.inf, gaps[f])
+        for f, left in excess.items()
+        if left > 0
+    ]
+    worst = max(ratios, key=abs, default=0.0)
+    if row["method"] == "nuts":
+        row["z"] = worst
+    return abs(worst) <= (limit if row["method"] == "nuts" else 1)

@@ -1,0 +1,1 @@
+"""Closed forms, for any model in which each component's one free parameter acts as a rate."""

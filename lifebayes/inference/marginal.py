@@ -1,0 +1,125 @@
+"""The distribution of one quantity, from a grid: its quantiles, intervals and density."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lifebayes.inference.grid import Grid, mesh
+from lifebayes.inference.posterior import Interval
+from lifebayes.losses.expectations import Values
+from lifebayes.losses.points import Points
+from lifebayes.models.quantities import Quantity
+
+_SEGMENTS = 200_000
+_KNOTS = 331
+_FARTHEST = 5.5  # normal score of the outermost knots: 2e-8 in each tail
+
+
+class Marginal:
+    """A smooth curve through the quantity's quantiles against normal scores."""
+
+    def __init__(self, grid: Grid, quantity: Quantity) -> None:
+        from scipy.interpolate import CubicSpline
+        from scipy.special import ndtr, ndtri
+
+        self._support, self._is_log = quantity.support, grid.values(quantity).log is not None
+        low, high, mass = _segments(grid, quantity)
+        self.sound = not np.isnan(low + high)[mass > 1e-9].any()
+        finite = np.isfinite(low) & np.isfinite(high)
+        at_bottom, self._at_top = mass[low == -np.inf].sum(), mass[high == np.inf].sum()
+        low, high, mass = low[finite], high[finite], mass[finite]
+        order = np.argsort(low + high)
+        knots = np.zeros(1)
+        if len(order):
+            wanted = ndtr(np.linspace(-_FARTHEST, _FARTHEST, _KNOTS)) - at_bottom
+            knots = np.unique(np.interp(wanted, np.cumsum(mass[order]), (low + high)[order] / 2))
+        scores = ndtri(np.clip(at_bottom + _cdf(knots, low, high, mass), 1e-15, 1 - 1e-15))
+        rising = scores > np.maximum.accumulate(np.r_[-np.inf, scores[:-1]]) + 1e-6
+        self._knots, self._scores = knots[rising], scores[rising]
+        self._curve = CubicSpline(self._scores, self._knots) if len(self._knots) > 20 else None
+
+    def _spread_out(self, scores: np.ndarray) -> np.ndarray:
+        after = np.minimum(np.searchsorted(self._scores, scores), len(self._knots) - 1)
+        if self._curve is None:  # a quantity of a few values
+            return self._knots[after]
+        return np.clip(self._curve(scores), self._knots[np.maximum(after - 1, 0)], self._knots[after])
+
+    def quantile(self, p: np.ndarray) -> np.ndarray:
+        from scipy.special import ndtri
+
+        found = self._spread_out(np.clip(ndtri(p), -9, 9))
+        found = np.where(p > 1 - self._at_top, np.inf, np.exp(found) if self._is_log else found)
+        return np.where(self.sound, found, np.nan)
+
+    def intervals(self, level: float) -> list[Interval]:
+        left_out = 1 - level
+        below = np.linspace(0, left_out, 201)
+        for _ in range(4):  # the shortest interval, by zooming in on the probability below it
+            best = int(np.argmin(np.fmin(self.quantile(below + level) - self.quantile(below), np.inf)))
+            shortest = below[best]
+            below = np.linspace(below[max(best - 1, 0)], below[min(best + 1, 200)], 201)
+        lower, upper = self.quantile(np.array([shortest, shortest + level]))
+        # Beyond the outermost knots, a density that is highest at a bound has its interval end there.
+        if shortest < 1e-7 and np.isfinite(self._support.low):
+            lower = self._support.low
+        elif left_out - shortest < 1e-7 and np.isfinite(self._support.high):
+            upper = self._support.high
+        equal = self.quantile(np.array([left_out / 2, 1 - left_out / 2]))
+        return [Interval("equal-tailed", *equal), Interval("hdi", lower, upper)]
+
+    def density(self, at: np.ndarray) -> np.ndarray:
+        """Zero beyond the outermost knots."""
+        from scipy.interpolate import CubicSpline
+
+        if self._curve is None:
+            return np.full(at.shape, np.nan)
+        y = np.log(at) if self._is_log else at
+        score = CubicSpline(self._knots, self._scores, extrapolate=False)
+        found = np.exp(-(score(y) ** 2) / 2) / np.sqrt(2 * np.pi) * score(y, 1) / (at if self._is_log else 1)
+        return np.where(np.isnan(at), np.nan, np.fmax(found, 0))
+
+    def points(self) -> Points:
+        """So many points that even a loss with a corner is minimised well over them."""
+        scores = np.linspace(self._scores[0], self._scores[-1], 40_001)
+        y = self._spread_out(scores)
+        return Points(Values.from_log(y) if self._is_log else Values(y, None), -(scores**2) / 2)
+
+
+def _segments(grid: Grid, quantity: Quantity) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Cut the grid's lines into short pieces, along the axis where the quantity changes most.
+
+    Returns the quantity's range on each piece, and the piece's probability. Fourier interpolation suits
+    the density, which is smooth and vanishes at both ends of each line.
+    """
+    theta = grid.values(quantity)
+    log_weight = grid.weights_for(theta)
+    weight, y = np.exp(log_weight - log_weight.max()), theta.spread_out
+
+    def change(axis: int) -> float:
+        steps = np.nan_to_num(np.abs(np.diff(y, axis=axis)), posinf=0)
+        return (steps * np.delete(weight, 0, axis)).sum()
+
+    axis = max(range(y.ndim), key=change)
+    size, nodes = y.shape[axis], grid.axes[axis]
+    if size == 1:
+        return y.ravel(), y.ravel(), np.ones(1)
+    pieces = size * int(np.clip(_SEGMENTS // y.size, 4, 1024))
+    fine = np.fft.irfft(np.fft.rfft(weight, axis=axis), 2 * pieces, axis=axis)
+    mass = np.moveaxis(fine, axis, 0)[1::2]
+    axes = [line if length > 1 else line[:1] for line, length in zip(grid.axes, y.shape, strict=True)]
+    axes[axis] = nodes[0] + (nodes[1] - nodes[0]) * size / pieces * np.arange(pieces + 1)
+    edges = np.moveaxis(quantity(grid.locate(mesh(axes))).spread_out, axis, 0)
+    held = np.abs(mass) > 1e-14 * mass.max()
+    low, high = np.minimum(edges[:-1], edges[1:])[held], np.maximum(edges[:-1], edges[1:])[held]
+    return low, high, mass[held] / mass[held].sum()
+
+
+def _cdf(knots: np.ndarray, low: np.ndarray, high: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    """At each knot, the mass of the pieces below it and the shares of those that straddle it."""
+    first, end = np.searchsorted(knots, low), np.searchsorted(knots, high)
+    whole = np.cumsum(np.bincount(end, mass, len(knots) + 1))[:-1]
+    straddled = end - first
+    piece = np.repeat(np.arange(len(mass)), straddled)
+    knot = first[piece] + np.arange(len(piece)) - np.repeat(np.cumsum(straddled) - straddled, straddled)
+    shares = (knots[knot] - low[piece]) / (high - low)[piece]
+    return whole + np.bincount(knot, mass[piece] * shares, len(knots))

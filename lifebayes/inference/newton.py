@@ -1,0 +1,104 @@
+"""Newton's method on many starting points at once.
+
+Each point carries a *frame*: a matrix whose columns are one standard deviation long along the axes of the
+local curvature. Differences are taken in that frame, so the method is as good on a thin ridge, or in
+nanoseconds, as on a round hill. A frame with fewer columns than rows confines the search to a subspace.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+Function = Callable[[np.ndarray], np.ndarray]  # points (start, ..., dimension) to values (start, ...)
+Expansion = tuple[np.ndarray, np.ndarray, np.ndarray]  # value, and gradient and Hessian in the frame
+Expand = Callable[[np.ndarray, np.ndarray], Expansion]
+
+_LENGTHS = np.array([0, 2**-20, 2**-16, 2**-12, 2**-9, 2**-6, 2**-4, 1 / 8, 1 / 4, 1 / 2, 1, 2, 4, 16, 64])
+_LARGE_VALUE = 1e5  # beyond it a function is scaled down, to keep its rounding below its differences
+
+
+class Step(NamedTuple):
+    """Where a step led, and what was measured at the point that it left."""
+
+    point: np.ndarray
+    frame: np.ndarray  # for the next step
+    value: np.ndarray
+    spread: np.ndarray  # spread spreadᵀ is the inverse of minus the Hessian
+    distance: np.ndarray  # squared, to the maximum, in the frame; infinite if no maximum is in sight
+
+
+@functools.lru_cache(maxsize=16)
+def _stencil(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The offsets of central differences, and their weights in the gradient and the Hessian."""
+    axes, pairs = np.eye(size), list(itertools.combinations(range(size), 2))
+    directions = [*axes, *(axes[i] + axes[j] for i, j in pairs)]
+    offsets = np.array([np.zeros(size), *directions, *np.negative(directions)])
+    pick, count = np.eye(len(offsets)), len(directions)
+    forward, back = pick[1 : count + 1], pick[count + 1 :]
+    second = forward + back - 2 * pick[0]
+    hessian = np.zeros((size, size, len(offsets)))
+    hessian[range(size), range(size)] = second[:size]
+    for along, (i, j) in zip(second[size:], pairs, strict=True):
+        hessian[i, j] = hessian[j, i] = (along - second[i] - second[j]) / 2
+    return offsets, ((forward - back)[:size] / 2).T, hessian.reshape(size * size, -1).T
+
+
+def differences(f: Function, point: np.ndarray, frame: np.ndarray, step: float = 1e-3) -> Expansion:
+    size = frame.shape[-1]
+    offsets, for_gradient, for_hessian = _stencil(size)
+    values = f(point[:, None] + step * offsets @ frame.mT)
+    rises = values - values[:, :1]
+    return values[:, 0], rises @ for_gradient / step, (rises @ for_hessian).reshape(-1, size, size) / step**2
+
+
+def fine_differences(f: Function, point: np.ndarray, frame: np.ndarray, step: float = 4e-3) -> Expansion:
+    """Richardson's extrapolation of two central differences, good to about ten digits."""
+    near, far = differences(f, point, frame, step), differences(f, point, frame, 2 * step)
+    return near[0], (4 * near[1] - far[1]) / 3, (4 * near[2] - far[2]) / 3
+
+
+@np.errstate(all="ignore")
+def newton_step(f: Function, point: np.ndarray, frame: np.ndarray, expand: Expand | None = None) -> Step:
+    value, gradient, hessian = expand(point, frame) if expand else differences(f, point, frame)
+    scale = np.maximum(1, np.abs(value) / _LARGE_VALUE)[:, None]
+    gradient, curvature = gradient / scale, -hessian / scale[..., None]
+    lost = ~np.isfinite(gradient.sum(1) + curvature.sum((1, 2)))
+    if lost.any():  # stay, and look closer
+        gradient[lost], curvature[lost] = 0, -1e4 * np.eye(frame.shape[-1])
+    bends, axes = np.linalg.eigh(curvature)
+    turn = axes / np.sqrt(np.clip(np.abs(bends), 1e-2, 1e8))[:, None]
+    frame, move = frame @ turn, (gradient[:, None] @ turn)[:, 0]
+    in_sight = (bends[:, 0] > 1e-2) & (bends[:, -1] < 1e2)
+    distance = np.where(in_sight, (move * move).sum(1), np.inf)
+    move = (frame @ move[..., None])[..., 0]
+    if (far := distance > 0.5).any():
+        tried = f(point[:, None] + _LENGTHS[:, None] * move[:, None])
+        move *= np.where(far, _LENGTHS[np.fmax(tried, -np.inf).argmax(1)], 1)[:, None]
+    return Step(point + move, frame, value, frame / np.sqrt(scale)[..., None], distance)
+
+
+def maximise(
+    f: Function,
+    point: np.ndarray,
+    frame: np.ndarray,
+    expand: Expand | None = None,
+    tolerance: float = 1e-10,
+    steps: int = 100,
+) -> Step:
+    """Step until every point is within `tolerance`; one that never is has an infinite `distance`."""
+    for count in range(steps):
+        step = newton_step(f, point, frame, expand)
+        point, frame = step.point, step.frame
+        if count and (step.distance < tolerance).all():
+            break
+    return step._replace(distance=np.where(step.distance < tolerance, step.distance, np.inf))
+
+
+def over_points(function: Callable[[list[np.ndarray]], np.ndarray]) -> Function:
+    """Turn a function of one array a dimension into a function of points."""
+    return lambda points: function([points[..., j] for j in range(points.shape[-1])])

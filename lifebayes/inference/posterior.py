@@ -1,0 +1,169 @@
+"""`Posterior`: what `fit` returns, whichever method made it."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Sequence
+from importlib import metadata
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lifebayes._spelling import parse_number
+from lifebayes.errors import InputError, NotApplicableError
+from lifebayes.inference.problem import Problem
+from lifebayes.inference.status import Ask, plan, report
+from lifebayes.losses.formulas import LossLike, as_losses
+from lifebayes.losses.outcome import Outcome, Row, table
+from lifebayes.models.curves import Coordinates
+from lifebayes.models.quantities import QuantitiesLike, Quantity, QuantityLike, as_quantities
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LossesLike = LossLike | Iterable[LossLike] | None
+
+
+class Interval(NamedTuple):
+    kind: str
+    lower: float
+    upper: float
+    trouble: str = ""
+
+
+class Posterior:
+    """The result of `fit`. Nothing more is sampled when you ask it for other losses or quantities."""
+
+    method: ClassVar[str]
+    _sees_far: ClassVar[bool] = False
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._target = problem, problem.target
+        self.model, self.data = problem.model, problem.data
+
+    def estimates(self, losses: LossesLike = None, of: QuantitiesLike = None) -> pd.DataFrame:
+        """The Bayes estimate and posterior risk of each quantity under each loss, with errors and status.
+
+        The defaults are SELF and the free parameters. A quantity is a name such as "B10", a formula such
+        as "shape*scale", or a function whose arguments are named after parameters; a dict names them.
+        """
+        return table(self._rows(losses, of))
+
+    def intervals(self, of: QuantitiesLike = None, level: float = 0.95) -> pd.DataFrame:
+        """Equal-tailed and highest-density credible intervals; from `mle`, Wald confidence intervals."""
+        return table(self._interval_rows(of, level))
+
+    def density(self, of: QuantityLike, at: ArrayLike) -> np.ndarray:
+        """The marginal posterior density of one quantity at the values `at`."""
+        raise self._declines("marginal densities", "exact or quadrature")
+
+    def to_arviz(self, log_likelihood: bool = False) -> Any:
+        """The draws as ArviZ holds them: a DataTree, or an InferenceData before ArviZ 1."""
+        raise self._declines("draws", "nuts")
+
+    @property
+    def notes(self) -> list[str]:
+        """Warnings that concern the whole fit."""
+        ordered = [
+            f"No labels tell the components apart, so they are identified by {earlier} < {later}."
+            for later, earlier in self._target.after.items()
+        ]
+        return ordered + self._prior_notes()
+
+    def provenance(self) -> dict[str, Any]:
+        """All that is needed, beside the data, to get these numbers again."""
+        return {
+            "model": self.model.name,
+            "fixed": dict(self.model.fixed),
+            "shared": list(self.model.shared),
+            "priors": {name: str(prior) for name, prior in self.model.priors.items()},
+            "resolved_priors": {name: str(prior) for name, prior in self._target.priors.items()},
+            "method": self.method,
+            "seed": None,
+            "data": self.data.summary(),
+            "notes": self.notes,
+            "versions": versions(),
+        }
+
+    def __repr__(self) -> str:
+        return f"Posterior({self.method}; {self.model!r}; {self.data!r})"
+
+    # What a method implements.
+
+    def _outcomes(self, asks: Sequence[Ask]) -> list[Outcome]:
+        raise NotImplementedError
+
+    def _intervals(self, quantity: Quantity, level: float) -> list[Interval]:
+        raise self._declines("intervals", "nuts, exact or quadrature")
+
+    def _cloud(self) -> tuple[Coordinates, np.ndarray]:
+        """Points and weights over which smooth functions of all the parameters can be averaged."""
+        raise self._declines("joint posterior", "nuts or quadrature")
+
+    def _sample(self, size: int, rng: np.random.Generator) -> Coordinates:
+        """Points of equal weight from the posterior."""
+        x, weight = self._cloud()
+        chosen = rng.choice(len(weight), size, p=weight)
+        return self._target.named([x[name][chosen] for name in self.model.free])
+
+    # What they share.
+
+    def _prior_notes(self) -> list[str]:
+        return self._problem.default_prior_notes()
+
+    def _rows(self, losses: LossesLike, of: QuantitiesLike) -> list[Row]:
+        asks = plan(self._problem, as_quantities(self.model, of), as_losses(losses))
+        defined = [ask for ask in asks if ask.defined]
+        with np.errstate(all="ignore"):
+            outcomes = iter(self._outcomes(defined) if defined else ())
+        return [
+            report(self._problem, ask, next(outcomes) if ask.defined else None, self.method, self._sees_far)
+            for ask in asks
+        ]
+
+    def _interval_rows(self, of: QuantitiesLike, level: float) -> list[Row]:
+        check_level(level)
+        rows = []
+        for quantity in as_quantities(self.model, of):
+            with np.errstate(all="ignore"):
+                found = self._intervals(quantity, level)
+            for kind, lower, upper, trouble in found:
+                unbounded = (
+                    f"No upper limit: {quantity.name} is infinite with more probability than is left out."
+                )
+                if np.isnan(lower) or np.isnan(upper):
+                    trouble = trouble or f"{quantity.name} is not a number over part of the posterior."
+                rows.append(
+                    {
+                        "quantity": quantity.name,
+                        "method": self.method,
+                        "kind": kind,
+                        "level": level,
+                        "lower": float(lower),
+                        "upper": float(upper),
+                        "status": "unreliable" if trouble else "ok",
+                        "note": trouble or (unbounded if upper == np.inf else ""),
+                    }
+                )
+        return rows
+
+    def _declines(self, what: str, others: str) -> NotApplicableError:
+        return NotApplicableError(f"The method {self.method} gives no {what}. Use {others}.")
+
+
+def check_level(level: float) -> None:
+    if not 0 < parse_number(level, "the level") <= 0.99999:
+        raise InputError(f"The level is {level}. Give a probability from 0 to 0.99999, such as 0.95.")
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    return {
+        name: metadata.version(name)
+        for name in ("lifebayes", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy")
+    }
+
+
+def versions() -> dict[str, str]:
+    return dict(_versions())

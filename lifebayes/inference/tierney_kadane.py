@@ -1,0 +1,178 @@
+"""Tierney and Kadane's approximation, in the model's own parameters.
+
+E[u], u > 0, is the ratio of the Laplace approximations of ∫ u exp(L + ρ) and ∫ exp(L + ρ), each at its own
+mode. The modes are found in the parameters' coordinates, which moves no mode, and the curvature there is
+carried back to the parameters. E[ln θ] is the slope of ln M(s) at 0. A quantity that can be negative gets
+its first two moments from the slope and bend of K(s) at 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lifebayes.inference.approximation import Approximation, averaged
+from lifebayes.inference.newton import Expansion, fine_differences, maximise, over_points
+from lifebayes.inference.problem import Problem
+from lifebayes.inference.status import Ask
+from lifebayes.losses.expectations import Moment
+from lifebayes.losses.outcome import ROUNDING, Outcome
+from lifebayes.models.derivatives import Derivatives
+from lifebayes.models.quantities import Quantity
+from lifebayes.models.support import POSITIVE, REAL
+
+_NUDGE = 3e-3  # the s, in reciprocal standard deviations, at which slopes at s = 0 are taken
+_NO_MODE = "The posterior, or its product with the averaged function, has no mode. Use quadrature or nuts."
+
+
+class _Tilt(NamedTuple):
+    """The functions u with ln u = `averaged(kind)`, one for each s."""
+
+    quantity: Quantity
+    kind: str
+    s: np.ndarray
+
+
+class TierneyKadane(Approximation):
+    method = "tierney-kadane"
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        problem.require_proper()
+        target, mode = problem.target, problem.mode
+        self._supports = [target.layout.supports[name] for name in target.free]
+        self._derivatives = Derivatives(target, order=2, by_value=False)
+        corners = np.array(
+            target.space(list((mode.point + np.vstack([0 * mode.point, 1e-3 * mode.frame.T])).T)).coordinates
+        )
+        self._point, self._frame = corners[:, 0], (corners[:, 1:] - corners[:, :1]) / 1e-3
+        with np.errstate(all="ignore"):
+            (self._log_mass,), (self._noise,), (point,), (frame,) = self._laplace([])
+            self._trouble = _NO_MODE
+            if np.isfinite(self._log_mass):
+                self._point, self._frame = point, frame
+                values = np.array(
+                    [support.value(x) for support, x in zip(self._supports, point, strict=True)]
+                )
+                self._trouble = self._misplaced(
+                    values, np.exp(self._log_slopes(point)) * np.linalg.norm(frame, axis=1)
+                )
+
+    def _log_slopes(self, points: np.ndarray) -> np.ndarray:
+        """ln dθ/dx for each parameter."""
+        return np.stack([support.log_slope(points[..., j]) for j, support in enumerate(self._supports)], -1)
+
+    def _y(self, quantity: Quantity, points: np.ndarray) -> np.ndarray:
+        """The quantity is link(y)."""
+        if quantity.parameter:
+            return points[..., self.model.free.index(quantity.parameter)]
+        return over_points(lambda x: quantity(self._target.named(x)).spread_out + 0 * x[0])(points)
+
+    def _log_u(self, tilt: _Tilt, y: np.ndarray) -> list[np.ndarray]:
+        quantity = tilt.quantity
+        link = POSITIVE if quantity.support.low >= 0 else REAL
+        link = self._target.layout.supports[quantity.parameter] if quantity.parameter else link
+        return averaged(tilt.kind, link)(y, tilt.s.reshape(-1, *[1] * (y.ndim - 1)))
+
+    def _expand_y(self, quantity: Quantity, points: np.ndarray, frames: np.ndarray) -> Expansion:
+        if quantity.parameter:
+            j = self.model.free.index(quantity.parameter)
+            return points[:, j], frames[:, j], np.zeros(frames.shape)
+        return fine_differences(lambda at: self._y(quantity, at), points, frames)
+
+    def _laplace(self, tilts: Sequence[_Tilt]) -> tuple[np.ndarray, ...]:
+        """For each u, or for u = 1: the log integral (NaN with no mode), its error, the mode and its frame."""
+        ends = np.cumsum([0, *(len(tilt.s) for tilt in tilts)])
+        parts = [(tilt, slice(start, end)) for tilt, start, end in zip(tilts, ends, ends[1:], strict=False)]
+        size, count = len(self._point), max(ends[-1], 1)
+
+        def value(points: np.ndarray) -> np.ndarray:
+            total = over_points(lambda x: self._target.likelihood(self._target.named(x)))(points)
+            total += self._derivatives.of_prior(points.reshape(-1, size))[0].reshape(total.shape)
+            for tilt, rows in parts:
+                total[rows] += self._log_u(tilt, self._y(tilt.quantity, points[rows]))[0]
+            return total
+
+        def expand(points: np.ndarray, frames: np.ndarray) -> Expansion:
+            both = self._derivatives.of_likelihood(points), self._derivatives.of_prior(points)
+            total, gradient, hessian = map(np.add, *both)
+            gradient, hessian = (gradient[:, None] @ frames)[:, 0], frames.mT @ hessian @ frames
+            for tilt, rows in parts:
+                y, y_slope, y_bend = self._expand_y(tilt.quantity, points[rows], frames[rows])
+                log_u, slope, bend = self._log_u(tilt, y)
+                total[rows] += log_u
+                gradient[rows] += (slope * y_slope.T).T
+                hessian[rows] += (bend * y_slope.T[:, None] * y_slope.T + slope * y_bend.T).T
+            return total, gradient, hessian
+
+        start, frames = np.tile(self._point, (count, 1)), np.tile(self._frame, (count, 1, 1))
+        found = maximise(value, start, frames, expand, tolerance=1e-17, steps=40)
+        log_mass = found.value + np.linalg.slogdet(found.spread)[1] + self._log_slopes(found.point).sum(1)
+        noise = np.sqrt(found.distance) + ROUNDING * (np.abs(found.value) + 1) / 4
+        return np.where(np.isfinite(found.distance), log_mass, np.nan), noise, found.point, found.spread
+
+    def _recipe(self, quantity: Quantity, moment: Moment, nudge: float) -> tuple[str, list[float]]:
+        """The integrals that a moment is made from."""
+        if moment.kind == "K":
+            return "log of exp", [moment.s]
+        if quantity.support.low < 0:
+            return "log of exp", [nudge, -nudge]
+        return "log of power", [nudge, -nudge] if moment.kind == "E log" else [moment.s]
+
+    def _nudge(self, quantity: Quantity) -> float:
+        y, slope, _ = self._expand_y(quantity, self._point[None], self._frame[None])
+        kind = "log of power" if quantity.support.low >= 0 else "log of exp"
+        sd = np.abs(self._log_u(_Tilt(quantity, kind, np.ones(1)), y)[1]).item() * np.linalg.norm(slope)
+        return _NUDGE / sd if sd > 0 else _NUDGE
+
+    def _outcomes(self, asks: Sequence[Ask]) -> list[Outcome]:
+        self._formulas_only(asks)
+        nudges = {quantity: self._nudge(quantity) for quantity in dict.fromkeys(ask.quantity for ask in asks)}
+        recipes = {
+            (ask.quantity, need.moment): self._recipe(ask.quantity, need.moment, nudges[ask.quantity])
+            for ask in asks
+            for need in ask.needs
+            if need.moment
+        }
+        wanted: dict[tuple[Quantity, str], dict[float, None]] = {}
+        for (quantity, _), (kind, powers) in recipes.items():
+            wanted.setdefault((quantity, kind), {}).update(dict.fromkeys(powers))
+        keys = [(*key, s) for key, powers in wanted.items() for s in powers]
+        logs = noise = np.full(len(keys), np.nan)
+        if np.isfinite(self._log_mass):
+            logs, noise, _, _ = self._laplace(
+                [_Tilt(*key, np.array(list(s), dtype=float)) for key, s in wanted.items()]
+            )
+        integrals = dict(zip(keys, zip(logs - self._log_mass, noise + self._noise, strict=True), strict=True))
+        moments = {
+            (quantity, moment): _combine(moment, powers, [integrals[quantity, kind, s] for s in powers])
+            for (quantity, moment), (kind, powers) in recipes.items()
+        }
+
+        def outcome(ask: Ask) -> Outcome:
+            lost = any(np.isnan(moments[ask.quantity, need.moment][0]) for need in ask.needs if need.moment)
+            value_of, error_of = (
+                (lambda m: moments[ask.quantity, m][0]),
+                (lambda m, _: moments[ask.quantity, m][1]),
+            )
+            return self._outcome(ask, value_of, error_of, _NO_MODE if lost else self._trouble)
+
+        return list(map(outcome, asks))
+
+
+def _combine(
+    moment: Moment, powers: list[float], integrals: list[tuple[float, float]]
+) -> tuple[float, float]:
+    """A moment and its numerical error, from ln E[u] and its error at each s."""
+    if len(powers) == 1:
+        log, error = integrals[0]
+        return (np.exp(log), np.exp(log) * error) if moment.kind == "M" else (log, error)
+    (up, up_error), (down, down_error), s = *integrals, powers[0]
+    slope, error = (up - down) / (2 * s), up_error + down_error
+    return (
+        (slope**2 + (up + down) / s**2, error / s**2)
+        if moment == Moment("M", 2)
+        else (slope, error / (2 * s))
+    )

@@ -1,0 +1,135 @@
+"""Estimates from MCMC draws, with Monte Carlo errors and diagnostics from ArviZ's array layer."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lifebayes.losses.expectations import Expectations, Moment, Values
+from lifebayes.losses.formulas import FormulaLoss, Loss
+from lifebayes.losses.outcome import Outcome
+from lifebayes.losses.points import Points
+
+# The limits recommended by Vehtari et al. (2021) for R-hat and ESS, and (2024) for Pareto k.
+LARGEST_R_HAT = 1.01
+SMALLEST_ESS = 400
+LARGEST_PARETO_K = 0.7
+SEPARATE_MODES_R_HAT = 1.2
+BATCHES = 20
+FEWEST_DRAWS = 20  # in a chain; with fewer, the diagnostics cannot be computed
+
+
+def array_stats() -> Any:
+    from arviz_stats.base import array_stats
+
+    return array_stats
+
+
+def sampler_trouble(chains: Mapping[str, np.ndarray], divergences: int = 0) -> str:
+    """Why these (chain, draw) arrays may not represent the posterior; empty if they pass."""
+    found = []
+    if divergences:
+        found.append(f"{divergences} transitions diverged.")
+    varying = {name: _standardise(draws) for name, draws in chains.items() if np.ptp(draws) > 0}
+    if stuck := [name for name in chains if name not in varying]:
+        found.append(f"The draws of {stuck[0]} never change.")
+    if varying:
+        # One chain is judged by its halves.
+        halves = {n: d if len(d) > 1 else d[0, : d.size // 2 * 2].reshape(2, -1) for n, d in varying.items()}
+        r_hat, name = max((float(array_stats().rhat(draws)), name) for name, draws in halves.items())
+        if r_hat > SEPARATE_MODES_R_HAT:
+            found.append(
+                f"The chains disagree on {name} (R-hat {r_hat:.2f}): they may sit in different modes."
+            )
+        elif r_hat > LARGEST_R_HAT:
+            found.append(f"R-hat of {name} is {r_hat:.3f}, above {LARGEST_R_HAT}.")
+        ess, name = min((float(array_stats().ess(draws)), name) for name, draws in varying.items())
+        if ess < SMALLEST_ESS:
+            found.append(f"The effective sample size of {name} is {ess:.0f}, below {SMALLEST_ESS}.")
+    return " ".join([*found, "Take more draws, or use quadrature or a firmer prior."]) if found else ""
+
+
+class Draws:
+    """Draws of one quantity, shaped (chain, draw)."""
+
+    def __init__(self, name: str, theta: Values) -> None:
+        self.name, self.theta, self.points = name, theta, Points(theta)
+        self._pareto_k: dict[Moment, float] = {}
+
+    def outcome(self, loss: Loss, with_risk: bool = True) -> Outcome:
+        found = self.points.outcome(loss, with_risk)
+        if not np.isfinite(found.estimate):
+            return found
+        with np.errstate(all="ignore"):
+            # The estimate minimises the risk, so its own error does not move the risk to first order.
+            losses = loss(found.estimate, self.theta.value)
+            if with_risk:
+                found.risk_error += _standard_error(losses)
+            if isinstance(loss, FormulaLoss):
+                found.estimate_error += _standard_error(self._influence(loss))
+                moments = loss._needs[0] + (loss._needs[1] if with_risk else ())
+                tails = {moment.spell(self.name): self._tail_shape(moment) for moment in moments}
+            else:
+                found.estimate_error += self._batch_error(loss)
+                tails = {"the loss": _pareto_k(losses)}
+        worst = max(tails, key=tails.__getitem__)
+        if tails[worst] > LARGEST_PARETO_K and not found.trouble:
+            found.trouble = (
+                f"A few draws dominate the average for {worst} (Pareto k {tails[worst]:.2f}), so the value and "
+                "its error are in doubt. Use quadrature or another loss."
+            )
+        return found
+
+    def _deviation(self, moment: Moment) -> np.ndarray:
+        """Each draw's first-order effect on an expectation."""
+        value = self.points.moment(moment)
+        if moment.kind == "M":
+            return self.theta.value**moment.s - value
+        if moment.kind == "E log":
+            return self.theta.spread_out - value
+        return np.expm1(moment.log_size(self.theta) - value)
+
+    def _influence(self, loss: FormulaLoss) -> np.ndarray:
+        """Each draw's first-order effect on the estimate: the delta method, by a complex step."""
+        step = 1e-20
+        nudged = Expectations(lambda moment: self.points.moment(moment) + 1j * step * self._deviation(moment))
+        return np.imag(loss._estimate(nudged)) / step
+
+    def _tail_shape(self, moment: Moment) -> float:
+        if moment not in self._pareto_k:
+            deviation = self._deviation(moment)
+            two_sided = moment.kind == "E log" or (moment.kind == "M" and self.theta.log is None)
+            self._pareto_k[moment] = _pareto_k(np.abs(deviation) if two_sided else deviation)
+        return self._pareto_k[moment]
+
+    def _batch_error(self, loss: Loss) -> float:
+        batches = np.array_split(self.theta.value.ravel(), BATCHES)
+        estimates = [Points(Values(batch, None)).outcome(loss).estimate for batch in batches]
+        return float(np.std(estimates, ddof=1) / np.sqrt(BATCHES))
+
+
+def _standardise(series: np.ndarray) -> np.ndarray:
+    """ArviZ takes a range below 1e-15 for a constant, whatever the unit."""
+    return (series - series.flat[0]) / np.ptp(series)
+
+
+def _standard_error(series: np.ndarray) -> float:
+    span = np.ptp(series)
+    return float(span * array_stats().mcse(_standardise(series))) if 0 < span < np.inf else span
+
+
+def _pareto_k(series: np.ndarray) -> float:
+    """The shape of the upper tail; 0 where that tail is too short or too level to matter."""
+    size = np.abs(series - series.mean())
+    if size.max() < 3 * series.std():  # no draw stands out, however skewed the few largest are
+        return 0.0
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            k = float(array_stats().pareto_khat(_standardise(series), r_eff=1, tail="right"))
+    except ValueError:  # the largest values are all equal
+        return 0.0
+    return np.inf if np.isnan(k) else k

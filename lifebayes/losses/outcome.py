@@ -1,0 +1,77 @@
+"""An estimate with its risk, their errors, and the row that reports them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lifebayes.losses.expectations import Expectations, Moment
+from lifebayes.losses.formulas import FormulaLoss
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
+ROUNDING = 8 * np.finfo(float).eps
+
+
+@dataclass
+class Outcome:
+    """What a method found for one quantity and loss. NaN stands for a missing number."""
+
+    estimate: float = math.nan
+    risk: float = math.nan
+    estimate_error: float = math.nan
+    risk_error: float = math.nan
+    trouble: str = ""  # why the method doubts it; makes the row unreliable
+    remark: str = ""
+
+    def row(self, quantity: str, loss: str, method: str, status: str = "ok", note: str = "") -> Row:
+        numbers = {
+            name: float(value) if math.isfinite(value := getattr(self, name)) else math.nan
+            for name in ("estimate", "risk", "estimate_error", "risk_error")
+        }
+        return {
+            "quantity": quantity,
+            "loss": loss,
+            "method": method,
+            **numbers,
+            "status": "unreliable" if self.trouble else status,
+            "note": " ".join(filter(None, (self.trouble, note, self.remark))),
+        }
+
+
+def from_moments(
+    loss: FormulaLoss,
+    value_of: Callable[[Moment], float],
+    error_of: Callable[[Moment, float], float] = lambda moment, value: 0.0,
+    with_risk: bool = True,
+) -> Outcome:
+    """Apply the loss's formulas, and carry each expectation's error and rounding through them."""
+    for_estimate, for_risk = loss._needs
+    values = {m: np.float64(value_of(m)) for m in for_estimate + (for_risk if with_risk else ())}
+    e = Expectations(values.__getitem__)
+
+    def apply() -> tuple[float, float]:
+        return loss._estimate(e), loss.factor * loss._risk(e) if with_risk else math.nan
+
+    with np.errstate(all="ignore"):
+        outcome = Outcome(*apply(), 0.0, 0.0)
+        for moment, value in tuple(values.items()):
+            floor = abs(value) + (moment.kind in ("log M", "E log"))
+            values[moment] = value + ROUNDING * floor + error_of(moment, value)
+            estimate, risk = apply()
+            values[moment] = value
+            outcome.estimate_error += abs(estimate - outcome.estimate)
+            outcome.risk_error += abs(risk - outcome.risk)
+    return outcome
+
+
+def table(rows: Iterable[Row]) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(list(rows))

@@ -1,0 +1,109 @@
+"""A model's survival, density, hazard, quantiles and mean, as NumPy functions on the log scale."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from lifebayes.models._tensor import pt
+from lifebayes.models.kernel import Kernel
+from lifebayes.models.layout import Layout
+from lifebayes.models.stable import log_add
+
+Coordinates = Mapping[str, Any]  # each parameter's coordinate (see Support); the arrays broadcast together
+
+_BISECTIONS = 60
+_FARTHEST = 30.0  # times are sought within sinh(30) of 0 on the log scale
+
+
+@functools.lru_cache(maxsize=512)
+def _function(layout: Layout, role: str, component: int | None) -> Callable[..., list[Any]] | None:
+    log_t = pt.dscalar("log_t")
+    inputs, values = layout.symbols()
+    if role == "log_weight":
+        output = layout.log_weights(values)[component or 0]
+    elif component is not None:
+        at = layout.formulas(component, pt.exp(log_t), values)
+        output = at.log_of(role) if role in ("mean", "quantile") else getattr(at, role)
+    else:
+        parts = enumerate(layout.log_weights(values))
+        output = log_add([w + getattr(layout.formulas(k, pt.exp(log_t), values), role) for k, w in parts])
+    return None if output is None else Kernel([log_t, *inputs], [], [output]).bind()
+
+
+class Curves:
+    """The whole distribution, or with `component` (0, 1, ...) that component of a mixture."""
+
+    def __init__(self, layout: Layout, component: int | None = None) -> None:
+        self._layout = layout
+        self._component = 0 if len(layout.families) == 1 else component
+
+    @property
+    def components(self) -> list[Curves]:
+        return [Curves(self._layout, k) for k in range(len(self._layout.families))]
+
+    def formula(self, role: str, x: Coordinates, log_t: Any = 0.0) -> Any:
+        """Any of the `Formulas`, by name; None for a mean or quantile that the family does not declare."""
+        function = _function(self._layout, role, self._component)
+        return function and function(log_t, *[x[name] for name in self._layout.supports])[0]
+
+    def log_weight(self, x: Coordinates) -> Any:
+        return self.formula("log_weight", x)
+
+    def log_survival(self, x: Coordinates, log_t: Any) -> Any:
+        return np.minimum(self.formula("log_survival", x, log_t), 0)
+
+    def log_cdf(self, x: Coordinates, log_t: Any) -> Any:
+        return np.minimum(self.formula("log_cdf", x, log_t), 0)
+
+    def log_density(self, x: Coordinates, log_t: Any) -> Any:
+        return self.formula("log_density", x, log_t)
+
+    @np.errstate(all="ignore")
+    def log_hazard(self, x: Coordinates, log_t: Any) -> Any:
+        if self._component is not None:
+            return self.formula("log_hazard", x, log_t)
+        return self.log_density(x, log_t) - self.log_survival(x, log_t)
+
+    def log_quantile(self, x: Coordinates, p: Any) -> Any:
+        declared = None if self._component is None else self.formula("quantile", x, np.log(p))
+        if declared is not None:
+            return declared
+        if np.all(p <= 0.5):
+            return solve_log_time(lambda log_t: self.log_cdf(x, log_t) < np.log(p))
+        return solve_log_time(lambda log_t: self.log_survival(x, log_t) > np.log1p(-p))
+
+    @np.errstate(all="ignore")
+    def log_mean(self, x: Coordinates) -> Any:
+        """Infinite where the distribution has no mean."""
+        if self._component is None:
+            parts = [part.log_weight(x) + part.log_mean(x) for part in self.components]
+            return functools.reduce(np.logaddexp, parts)
+        declared = self.formula("mean", x)
+        return self.integrated_log_mean(x) if declared is None else declared
+
+    @np.errstate(all="ignore")
+    def integrated_log_mean(self, x: Coordinates) -> Any:
+        """∫ t f(t) dt by the trapezoidal rule in ln t, stretched about the quartiles."""
+        low, high = self.log_quantile(x, 0.25), self.log_quantile(x, 0.75)
+        centre, width, step = (low + high) / 2, (high - low) / 2, 0.125
+        total, last = np.full(np.shape(centre), -np.inf), np.full(np.shape(centre), -np.inf)
+        for z in np.arange(-16, 20, step):
+            log_t = centre + 2 * width * np.sinh(z / 2)
+            term = self.log_density(x, log_t) + 2 * log_t + np.log(step * width * np.cosh(z / 2))
+            total = np.logaddexp(total, np.fmax(term, -np.inf))
+            overflowed = ~np.isfinite(term) & (log_t > 100)
+            last = np.where(overflowed, last, term)
+        return np.where(last > total - 15, np.inf, total)  # the integrand has not died away
+
+
+def solve_log_time(too_early: Callable[[Any], Any]) -> Any:
+    """The logarithm of the time at which `too_early(log_t)` turns false, for every element at once."""
+    z, step = 0.0, _FARTHEST
+    for _ in range(_BISECTIONS):
+        step /= 2
+        z = z + np.where(too_early(np.sinh(z)), step, -step)
+    return np.sinh(z)

@@ -1,0 +1,162 @@
+"""Run a graph of scalar PyTensor expressions on NumPy arrays, with broadcasting and no compilation.
+
+A likelihood term is written for one row and one point. Given rows along one axis and points along the
+others, each step is one NumPy call of the smallest shape that it can have. PyTensor's own backends take
+seconds to compile, or loop in Python over some operations, and none broadcasts an input declared scalar.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from lifebayes.models._tensor import Expression, operation
+
+_PASS_THROUGH = {"Identity", "ZeroGrad", "DisconnectedGrad", "DimShuffle", "Sum", "Second"}
+_NEUTRAL = {"Add": 0.0, "Mul": 1.0}
+
+
+def _log1mexp(x: Any) -> Any:
+    return np.where(x < -np.log(2), np.log1p(-np.exp(x)), np.log(-np.expm1(x)))
+
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "Add": lambda *terms: functools.reduce(np.add, terms),
+    "Mul": lambda *factors: functools.reduce(np.multiply, factors),
+    "Softplus": lambda x: np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x))),
+    "Log1mexp": _log1mexp,
+    "LogAddExp": np.logaddexp,
+    "Clip": np.clip,
+}
+
+
+def _function(variable: Expression) -> Callable[..., Any]:
+    import scipy.special
+
+    node, name = variable.owner, operation(variable)
+    if name in _FUNCTIONS:
+        return _FUNCTIONS[name]
+    if name == "Cast":
+        dtype = bool if variable.dtype == "bool" else int if "int" in variable.dtype else float
+        return lambda x: np.asarray(x).astype(dtype)
+    if name == "TriGamma":
+        return functools.partial(scipy.special.polygamma, 1)
+    if spec := getattr(getattr(node.op, "scalar_op", None), "nfunc_spec", None):
+        module, _, function = spec[0].rpartition(".")
+        return getattr(scipy.special if module == "scipy.special" else np, function)
+
+    def one_at_a_time(*arguments: Any) -> Any:
+        results: list[list[Any]] = [[None] for _ in node.outputs]
+        typed = [np.asarray(a, dtype=v.dtype) for a, v in zip(arguments, node.inputs, strict=True)]
+        node.op.perform(node, typed, results)
+        return results[variable.index][0]
+
+    return np.vectorize(one_at_a_time, otypes=[float])
+
+
+class Kernel:
+    """`outputs` as a function of `varying` inputs, once `bind` has been given the `settled` ones."""
+
+    def __init__(
+        self, varying: Sequence[Expression], settled: Sequence[Expression], outputs: Sequence[Expression]
+    ) -> None:
+        self._sizes = len(varying), len(settled)
+        self._slot = {variable: slot for slot, variable in enumerate([*varying, *settled])}
+        self._constants: list[Any] = [None] * len(self._slot)
+        self._varies = set(range(len(varying)))
+        self._known: dict[Any, int] = {}
+        self._early: list[tuple[int, Callable[..., Any], tuple[int, ...]]] = []
+        self._late: list[tuple[int, Callable[..., Any], tuple[int, ...]]] = []
+        with np.errstate(all="ignore"):
+            self._outputs = [self._visit(output) for output in outputs]
+        self._prune()
+        del self._slot, self._known
+
+    def bind(self, *settled: Any) -> Callable[..., list[Any]]:
+        """Compute all that depends on the settled inputs alone, and return the function of the rest."""
+        count, others = self._sizes
+        start = list(self._constants)
+        start[count : count + others] = settled
+        with np.errstate(all="ignore"):
+            for slot, function, arguments in self._early:
+                start[slot] = function(*[start[a] for a in arguments])
+
+        @np.errstate(all="ignore")
+        def run(*varying: Any) -> list[Any]:
+            values = start.copy()
+            values[:count] = varying
+            for slot, function, arguments, spent in self._steps:
+                values[slot] = function(*[values[a] for a in arguments])
+                for old in spent:
+                    values[old] = None
+            return [values[slot] for slot in self._outputs]
+
+        return run
+
+    def _visit(self, output: Expression) -> int:
+        pending = [output]  # derivative graphs are too deep to recurse into
+        while pending:
+            variable = pending[-1]
+            if variable in self._slot:
+                pending.pop()
+            elif variable.owner is None:
+                self._slot[variable] = self._constant(variable.data)
+            elif unseen := [v for v in variable.owner.inputs if v not in self._slot]:
+                pending += unseen
+            else:
+                self._slot[variable] = self._step(variable)
+        return self._slot[output]
+
+    def _constant(self, value: Any) -> int:
+        number = np.asarray(value)
+        number = number[()] if number.dtype == bool else number.astype(float)[()]
+        if repr(number) not in self._known:
+            self._known[repr(number)] = len(self._constants)
+            self._constants.append(number)
+        return self._known[repr(number)]
+
+    def _step(self, variable: Expression) -> int:
+        """The slot of a result. Repeats are merged, and the zeros and ones that derivatives leave dropped."""
+        name = operation(variable)
+        arguments = tuple(self._slot[v] for v in variable.owner.inputs)
+        if name in _PASS_THROUGH:
+            return arguments[-1]
+        if name == "Sub" and arguments[0] == arguments[1]:
+            return self._constant(0)
+        if name == "Mul" and any(self._constants[a] == 0 for a in arguments):
+            return self._constant(0)
+        if name in _NEUTRAL:
+            arguments = tuple(sorted(a for a in arguments if self._constants[a] != _NEUTRAL[name]))
+            if len(arguments) < 2:
+                return arguments[0] if arguments else self._constant(_NEUTRAL[name])
+        key = (getattr(variable.owner.op, "scalar_op", variable.owner.op), variable.index, arguments)
+        if key not in self._known:
+            function = _function(variable)
+            if name in _NEUTRAL and len(arguments) == 2:
+                function = np.add if name == "Add" else np.multiply
+            if all(self._constants[a] is not None for a in arguments):
+                return self._constant(function(*[self._constants[a] for a in arguments]))
+            slot = self._known[key] = len(self._constants)
+            self._constants.append(None)
+            if self._varies.intersection(arguments):
+                self._varies.add(slot)
+            (self._late if slot in self._varies else self._early).append((slot, function, arguments))
+        return self._known[key]
+
+    def _prune(self) -> None:
+        """Drop the steps that no output needs, and note each array's last use so that it can be freed."""
+        needed = set(self._outputs)
+        self._steps: list[tuple[int, Callable[..., Any], tuple[int, ...], tuple[int, ...]]] = []
+        for slot, function, arguments in reversed(self._late):
+            if slot in needed:
+                spent = tuple(self._varies.intersection(arguments) - needed)
+                self._steps.append((slot, function, arguments, spent))
+                needed.update(arguments)
+        self._steps.reverse()
+        for slot, _, arguments in reversed(self._early):
+            if slot in needed:
+                needed.update(arguments)
+        self._early = [step for step in self._early if step[0] in needed]

@@ -1,0 +1,141 @@
+"""The log-likelihood of a data set: its rows in groups of one kind, each summed with its counts."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lifebayes.data.lifetimes import Lifetimes, RowError
+from lifebayes.models._tensor import Expression, pt
+from lifebayes.models.condense import condense
+from lifebayes.models.curves import Coordinates
+from lifebayes.models.kernel import Kernel
+from lifebayes.models.layout import Layout, RowKind, Symbols
+
+Kinds = tuple[tuple[RowKind, int], ...]
+_CHUNK = 2**16  # points × rows in one pass: small enough to stay in the processor's cache
+
+
+class Group(NamedTuple):
+    """Rows of one kind and label. `log_times` has one line, or two for intervals."""
+
+    kind: RowKind
+    component: int
+    log_times: np.ndarray
+    count: np.ndarray
+    rows: np.ndarray  # their places in the data; lost when rows are merged
+
+    def merged(self) -> Group:
+        if len(self.count) < 32:
+            return self
+        key = self.log_times[0] + 1j * self.log_times[1] if self.kind == "interval" else self.log_times[0]
+        unique, place = np.unique(key, return_inverse=True)
+        log_times = np.array([unique.real, unique.imag] if self.kind == "interval" else [unique])
+        return self._replace(log_times=log_times, count=np.bincount(place, self.count), rows=self.rows[:0])
+
+    def condensed(self) -> Group:
+        if self.kind == "interval":
+            return self
+        log_times, count = condense(self.log_times[0], self.count)
+        return self._replace(log_times=log_times[None], count=count)
+
+
+def group_rows(layout: Layout, data: Lifetimes) -> list[Group]:
+    """Sort the rows by the term that each adds. A single family ignores labels."""
+    components = len(layout.families)
+    labels = data.component if components > 1 else np.zeros(len(data), dtype=int)
+    if labels.max() > components:
+        index = int((labels > components).argmax())
+        problem = (
+            f"component {labels[index]} is unknown to a model of {components}. Use 1 to {components}, "
+            "leave the cell empty, or add a component to the model."
+        )
+        raise RowError(index, "component", problem)
+    exact, counted = data.lower == data.upper, data.count > 0
+    # An unlabelled survivor at time zero says nothing. A labelled one still counts towards its weight.
+    survivor = ~data.failed & ((data.lower > 0) | (labels > 0))
+    cases: list[tuple[RowKind, np.ndarray, list[np.ndarray]]] = [
+        ("failure", exact, [data.lower]),
+        ("survivor", survivor, [np.maximum(data.lower, np.finfo(float).tiny)]),
+        ("left", data.failed & (data.lower == 0), [data.upper]),
+        ("interval", data.failed & ~exact & (data.lower > 0), [data.lower, data.upper]),
+        ("entry", data.entry > 0, [data.entry]),
+    ]
+    groups = []
+    for kind, chosen, times in cases:
+        own = np.where(chosen & counted, 0 if kind == "entry" else labels, -1)
+        for component in range(components + 1) if chosen.any() else ():
+            if len(rows := np.flatnonzero(own == component)):
+                log_times = np.log([column[rows] for column in times])
+                groups.append(Group(kind, component, log_times, data.count[rows].astype(float), rows))
+    return groups
+
+
+def terms(layout: Layout, kinds: Kinds, values: Symbols) -> tuple[list[list[Expression]], list[Expression]]:
+    """For each kind of row, fresh inputs for its log-times, and one unit's log-likelihood."""
+    log_times = [[pt.dscalar() for _ in range(2 if kind == "interval" else 1)] for kind, _ in kinds]
+    return log_times, [
+        layout.log_term(kind, component, [pt.exp(log_t) for log_t in own], values)
+        for (kind, component), own in zip(kinds, log_times, strict=True)
+    ]
+
+
+@functools.lru_cache(maxsize=256)
+def _kernel(layout: Layout, free: tuple[str, ...], kinds: Kinds) -> Kernel:
+    coordinates, values = layout.symbols()
+    log_times, outputs = terms(layout, kinds, values)
+    named = dict(zip(layout.supports, coordinates, strict=True))
+    varying = [named.pop(name) for name in free]
+    return Kernel(varying, [*named.values(), *(t for own in log_times for t in own)], outputs)
+
+
+class Likelihood:
+    """The log-likelihood as a function of the free parameters' coordinates."""
+
+    def __init__(self, layout: Layout, fixed: Coordinates, groups: Sequence[Group]) -> None:
+        self.layout, self.groups = layout, groups
+        self.free = tuple(name for name in layout.supports if name not in fixed)
+        self.kinds: Kinds = tuple((group.kind, group.component) for group in groups)
+        self.rows = sum(len(group.count) for group in groups)
+        self.settled = [fixed[name] for name in layout.supports if name in fixed]
+        self.settled += [line for group in groups for line in group.log_times]
+
+    @functools.cached_property
+    def _terms(self) -> Callable[..., list[Any]]:
+        return _kernel(self.layout, self.free, self.kinds).bind(*self.settled)
+
+    def __call__(self, x: Coordinates) -> np.ndarray:
+        return self._total([np.asarray(x[name]) for name in self.free])
+
+    def _total(self, x: list[np.ndarray]) -> np.ndarray:
+        shape = np.broadcast(*x).shape
+        if math.prod(shape) > 1 and math.prod(shape) * self.rows > _CHUNK * len(self.groups):
+            axis = int(np.argmax(shape))
+            pieces = min(shape[axis], math.prod(shape) * self.rows // (_CHUNK * len(self.groups)) + 1)
+            x = [a.reshape((1,) * (len(shape) - a.ndim) + a.shape) for a in x]
+            parts = [np.array_split(a, pieces, axis) if a.shape[axis] > 1 else [a] * pieces for a in x]
+            return np.concatenate([self._total(list(part)) for part in zip(*parts, strict=True)], axis)
+        total = np.zeros(shape)
+        with np.errstate(all="ignore"):
+            for group, term in zip(self.groups, self._terms(*[a[..., None] for a in x]), strict=True):
+                total += add_rows(term, group.count)
+        return total
+
+    def by_row(self, x: Coordinates, size: int) -> np.ndarray:
+        """One unit's log-likelihood for each of the data's `size` rows, along a new last axis."""
+        arrays = [np.asarray(x[name])[..., None] for name in self.free]
+        found = np.zeros((*np.broadcast(*arrays).shape[:-1], size))
+        for group, term in zip(self.groups, self._terms(*arrays), strict=True):
+            found[..., group.rows] += term
+        return found
+
+
+def add_rows(term: Any, count: np.ndarray) -> Any:
+    """Sum over the last axis. A term that is the same for every row has no length along it."""
+    if np.ndim(term) and term.shape[-1] == len(count):
+        return term @ count
+    return (term[..., 0] if np.ndim(term) else term) * count.sum()

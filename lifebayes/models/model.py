@@ -1,0 +1,193 @@
+"""`Model`: a family or mixture, with fixed values and priors."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from lifebayes._spelling import parse_number, spell_number, unknown
+from lifebayes.errors import InputError
+from lifebayes.models.curves import Curves
+from lifebayes.models.family import Family
+from lifebayes.models.lookup import find_layout
+from lifebayes.models.population import Population
+from lifebayes.models.priors import Beta, Dirichlet, Jeffreys, Prior, Uniform, Weak, as_prior
+from lifebayes.models.structure import Rate, rate_form
+from lifebayes.models.support import POSITIVE
+
+if TYPE_CHECKING:
+    from lifebayes.data.lifetimes import Lifetimes
+
+PriorsLike = Mapping[str, Prior | str] | Prior | str | None
+EVERY = "*"
+
+
+class Model:
+    """A lifetime distribution, the values of its known parameters, and priors for the rest.
+
+    `family` is a name ("weibull", "weibull-lomax"), a mixture ("weibull+lognormal"), a `Family`, a list
+    of names and families to mix, or "file.py:name" for a family declared in a Python file. `shared` lists
+    the parameters that a mixture's components have in common.
+
+    `priors` maps parameters to priors. A lone prior, or one under the key "*", goes to every free
+    positive parameter that has no other. The default is `weak`, and uniform for weights.
+    """
+
+    def __init__(
+        self,
+        family: str | Family | Sequence[str | Family],
+        fixed: Mapping[str, float] | None = None,
+        priors: PriorsLike = None,
+        *,
+        shared: str | Iterable[str] = (),
+    ) -> None:
+        self.name, self._layout = find_layout(family, (shared,) if isinstance(shared, str) else tuple(shared))
+        self.fixed: dict[str, float] = self._checked(fixed or {}, {})
+        self.priors: dict[str, Prior] = {
+            name: Uniform() if name in self._layout.sticks else Weak() for name in self.free
+        }
+        self._assign(priors)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(self._layout.supports)
+
+    @cached_property
+    def free(self) -> tuple[str, ...]:
+        return tuple(name for name in self.parameters if name not in self.fixed)
+
+    @property
+    def shared(self) -> tuple[str, ...]:
+        return self._layout.shared
+
+    @property
+    def components(self) -> int:
+        return len(self._layout.families)
+
+    def with_priors(self, priors: PriorsLike) -> Model:
+        """A copy with these priors in place of the present ones; others stay."""
+        other = copy.copy(self)
+        other._assign(priors)
+        return other
+
+    def at(self, /, **values: float) -> Population:
+        """The distribution with the free parameters at these values: its curves, and draws from it."""
+        known = self._checked(values, self.fixed)
+        if missing := [name for name in self.parameters if name not in known]:
+            raise InputError(f"No value is given for {', '.join(missing)}. Give one for each free parameter.")
+        return Population(self._layout, known)
+
+    def to_pymc(self, data: Lifetimes) -> Any:
+        """An ordinary `pm.Model`: a variable for each free parameter, and the observed variable `lifetime`."""
+        from lifebayes.models.pymc_model import named_model
+        from lifebayes.models.target import Target
+
+        return named_model(Target(self, data))
+
+    def __repr__(self) -> str:
+        parts = [f"{name}={spell_number(value)}" for name, value in self.fixed.items()]
+        parts += [f"{name} ~ {prior}" for name, prior in self.priors.items()]
+        return f"Model({self.name}: {', '.join(parts)})"
+
+    def _checked(self, values: Mapping[str, Any], known: Mapping[str, float]) -> dict[str, float]:
+        """`known` and `values` together, with the later weights turned into shares of the stick."""
+        layout, found = self._layout, dict(known)
+        numbers = {name: parse_number(value, f"the value of {name}") for name, value in values.items()}
+        weights = {name: numbers.pop(name) for name in layout.weights[1:] if name in numbers}
+        found |= numbers
+        left = 1.0
+        for stick, weight in zip(layout.sticks, layout.weights, strict=False):
+            if weight in weights and left > 0:
+                found[stick] = weights.pop(weight) / left
+            if stick not in found:
+                break
+            left *= 1 - found[stick]
+        else:
+            weights = {name: w for name, w in weights.items() if abs(w - left) > 1e-9}
+        if weights:
+            raise InputError(
+                f"{min(weights)} can be set only with all earlier weights, and they must add up to 1. "
+                "Put the components of known weight first."
+            )
+        for name, value in found.items():
+            if name not in layout.supports:
+                raise unknown(f"{self.name} parameter", name, layout.supports)
+            if not layout.supports[name].holds(value):
+                raise InputError(
+                    f"{name} = {value:g} is out of range. Give a value in {layout.supports[name]}."
+                )
+        return {name: found[name] for name in layout.supports if name in found}
+
+    def _assign(self, priors: PriorsLike) -> None:
+        layout = self._layout
+        named = {} if priors is None else priors if isinstance(priors, Mapping) else {EVERY: priors}
+        given = {name: as_prior(prior) for name, prior in named.items()}
+        if every := given.pop(EVERY, None):
+            if isinstance(every, Beta | Dirichlet):
+                raise InputError(f"{every} is for a weight. Name it, as in {layout.weight}={every}.")
+            given = {name: every for name in self.free if layout.supports[name] == POSITIVE} | given
+        if layout.sticks and isinstance(whole := given.get(layout.weight), Dirichlet):
+            a = whole.concentrations
+            if len(a) != self.components:
+                raise InputError(
+                    f"{whole} has {len(a)} numbers. Give one for each of {self.components} components."
+                )
+            del given[layout.weight]
+            given = {
+                v: Beta(a[k], sum(a[k + 1 :])) for k, v in enumerate(layout.sticks) if v in self.free
+            } | given
+        if self.components > 2 and given.get(layout.weight) in (Uniform(), Weak()):
+            given = dict.fromkeys(set(layout.sticks) & set(self.free), given.pop(layout.weight)) | given
+        for name, prior in given.items():
+            self._check_prior(name, prior)
+        self.priors = self.priors | given
+
+    def _check_prior(self, name: str, prior: Prior) -> None:
+        layout = self._layout
+        if name in self.fixed:
+            raise InputError(f"{name} is both fixed and given a prior. Drop one of the two.")
+        if isinstance(prior, Dirichlet) or (
+            layout.sticks and name in {layout.weight, *layout.weights} - {*self.free}
+        ):
+            raise InputError(
+                f"{name} cannot take {prior}. Give a mixture's weights one prior, {layout.weight}=dirichlet(a1,a2,...)."
+            )
+        if name not in layout.supports:
+            raise unknown(f"{self.name} parameter", name, self.free)
+        support = layout.supports[name]
+        if isinstance(prior, Jeffreys) and support.low < 0:
+            raise InputError(
+                f"jeffreys is 1/{name}, but {name} can be negative. For a flat prior write uniform."
+            )
+        common = support.within(prior._support)
+        if not common.low < common.high:
+            raise InputError(
+                f"The prior {prior} lies outside {name}'s range, {support}. Choose one within it."
+            )
+
+    @cached_property
+    def _fixed_coordinates(self) -> dict[str, float]:
+        return {name: self._layout.supports[name].coordinate(value) for name, value in self.fixed.items()}
+
+    @cached_property
+    def _rates(self) -> dict[str, Rate] | None:
+        """The free parameters as rates, if each component has at most one, to itself; else None."""
+        layout, found = self._layout, {}
+        x = dict.fromkeys(self.free, 0.0) | self._fixed_coordinates
+        for curves, names in zip(Curves(layout).components, layout.names, strict=True):
+            free = [name for name in names.values() if name in self.free]
+            if len(free) > 1 or any(
+                name in layout.shared or layout.supports[name] != POSITIVE for name in free
+            ):
+                return None
+            for name in free:
+                if (rate := rate_form(curves, name, x)) is None:
+                    return None
+                found[name] = rate
+        return found
+
+
+def as_model(model: Model | str | Family) -> Model:
+    return model if isinstance(model, Model) else Model(model)

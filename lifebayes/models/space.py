@@ -1,0 +1,123 @@
+"""The unbounded, unit-free space in which every method works, and the prior density over it.
+
+A point u becomes the parameters in three steps: exchangeable components are put in order; the data's unit
+of time is restored; and a prior's bounds are applied. Numbers enter the graph as inputs, so one graph
+serves every data set and every choice of hyperparameters.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from lifebayes.models._tensor import Expression, pt
+from lifebayes.models.kernel import Kernel
+from lifebayes.models.layout import Layout
+from lifebayes.models.priors import Prior
+from lifebayes.models.stable import Stabiliser
+from lifebayes.models.structure import Unit
+from lifebayes.models.support import Support, constrain
+from lifebayes.models.weak import hyperparameters, plain
+
+
+class Axis(NamedTuple):
+    """The structure of one free parameter; its numbers are the shift, two bounds and the hyperparameters."""
+
+    name: str
+    prior: type[Prior]
+    hyperparameters: int
+    prior_per: str | None  # the parameter that multiplies the first hyperparameter
+    shift_per: str | None  # the parameter that multiplies the shift
+    after: str | None  # the parameter that it must exceed
+    narrowed: tuple[bool, bool] | None  # which ends are finite, if the prior narrows the range
+    from_zero: bool
+
+
+class Graph(NamedTuple):
+    coordinates: list[Expression]
+    log_priors: list[Expression]
+    log_jacobians: list[Expression]
+
+
+def log_prior(axis: Axis, values: Mapping[str, Expression], numbers: Sequence[Any]) -> Expression:
+    value = values[axis.name]
+    hyper = hyperparameters(numbers, values[axis.prior_per] if axis.prior_per else None)
+    stable = Stabiliser([*values.values(), *numbers], [value] if axis.from_zero else [])
+    return stable(axis.prior._log_density(value, *hyper))
+
+
+def build(
+    layout: Layout, axes: Sequence[Axis], u: Sequence[Expression], numbers: Sequence[Expression]
+) -> Graph:
+    own = split(axes, numbers)
+    ordered: dict[str, Expression] = {}
+    coordinates, values, jacobians = {}, {}, {}
+    for axis, point in zip(axes, u, strict=True):
+        ordered[axis.name] = ordered[axis.after] + pt.exp(point) if axis.after else point
+    for axis, point in sorted(zip(axes, u, strict=True), key=lambda pair: pair[0].shift_per is not None):
+        name, support = axis.name, layout.supports[axis.name]
+        shift, low, high = own[name][:3]
+        if axis.narrowed:
+            value, jacobian = constrain(axis.narrowed, 0.0 if axis.from_zero else low, high, ordered[name])
+            coordinate = support.coordinate(value, Stabiliser([ordered[name], low, high], []).log_abs)
+        else:
+            coordinate = ordered[name] + (shift * values[axis.shift_per] if axis.shift_per else shift)
+            value, jacobian = support.expression(coordinate), constrain(support.ends, *support, coordinate)[1]
+        coordinates[name], values[name] = coordinate, value
+        jacobians[name] = jacobian + point if axis.after else jacobian
+    return Graph(
+        [coordinates[axis.name] for axis in axes],
+        [log_prior(axis, values, own[axis.name][3:]) for axis in axes],
+        [jacobians[axis.name] for axis in axes],
+    )
+
+
+def split(axes: Sequence[Axis], numbers: Sequence[Any]) -> dict[str, list[Any]]:
+    remaining = iter(numbers)
+    return {axis.name: [next(remaining) for _ in range(3 + axis.hyperparameters)] for axis in axes}
+
+
+def number_symbols(axes: Sequence[Axis]) -> list[Expression]:
+    return [pt.dscalar() for axis in axes for _ in range(3 + axis.hyperparameters)]
+
+
+@functools.lru_cache(maxsize=256)
+def _kernel(layout: Layout, axes: tuple[Axis, ...]) -> Kernel:
+    u, numbers = [pt.dscalar(axis.name) for axis in axes], number_symbols(axes)
+    graph = build(layout, axes, u, numbers)
+    return Kernel(u, numbers, [*graph.coordinates, *graph.log_priors, *graph.log_jacobians])
+
+
+class Space:
+    """`priors` are in their standard forms, and `after` maps a parameter to the one that it must exceed."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        priors: Mapping[str, Prior],
+        units: Mapping[str, Unit],
+        log_time: float,
+        after: Mapping[str, str],
+    ) -> None:
+        axes = []
+        self.numbers: list[float] = []
+        self.bounds: dict[str, Support] = {}
+        for name, given in priors.items():
+            prior, prior_per = plain(given)
+            bounds = self.bounds[name] = layout.supports[name].within(prior._support)
+            narrowed = None if bounds == layout.supports[name] else bounds.ends
+            count, unit = len(prior._numbers), units[name]
+            axes.append(
+                Axis(
+                    name, type(prior), count, prior_per, unit.per, after.get(name), narrowed, bounds.low == 0
+                )
+            )
+            self.numbers += [unit.power * log_time, *bounds, *prior._numbers]
+        self.axes = tuple(axes)
+        self._run = _kernel(layout, self.axes).bind(*self.numbers)
+
+    def __call__(self, u: Sequence[Any]) -> Graph:
+        """At the points u, one array a parameter: coordinates, log prior densities and log Jacobians."""
+        found, size = self._run(*u), len(self.axes)
+        return Graph(found[:size], found[size : 2 * size], found[2 * size :])
