@@ -1,1 +1,82 @@
-"""The command: arguments in, one library call, output out."""
+"""The command: arguments in, one library call, output out.
+
+Nothing here imports NumPy, pandas or PyMC before a command runs, so that `--help` is immediate.
+"""
+
+from __future__ import annotations
+
+import io
+import logging
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from lifebayes.cli import check, fit, listing
+from lifebayes.cli.options import flatten
+from lifebayes.errors import InputError
+
+COMMANDS = {
+    "fit": fit.fit,
+    "check": check.check,
+    "list": listing.list_names,
+}
+
+_HELP = """Bayesian estimation from lifetime data: no wrong number without a warning.
+
+\b
+Try:
+  lifebayes fit carbon-fibre --model weibull --of B10 --of mttf
+  lifebayes check carbon-fibre --model emed --fix beta=3 --prior jeffreys
+
+Results go to standard output and notes to standard error. The exit status is 0 when done, 1 when a check
+found a disagreement, and 2 when the input was refused."""
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        import lifebayes
+
+        print(f"lifebayes {lifebayes.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: bool = typer.Option(
+        False, "--version", callback=_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Holds the options that come before a command."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback(help=_HELP)(_root)
+    for name, command in COMMANDS.items():
+        app.command(name)(flatten(command))
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console that cannot show ± or → should not stop a result
+            stream.reconfigure(errors="backslashreplace")
+    logger, notes = logging.getLogger("lifebayes"), logging.StreamHandler(sys.stderr)
+    logger.setLevel(logging.INFO)
+    logger.addHandler(notes)
+    logger.propagate = False
+    try:
+        app(arguments, prog_name="lifebayes")
+    except (InputError, MemoryError) as refusal:
+        cause = (
+            "Ran out of memory. Ask for fewer draws, quantities or rows."
+            if isinstance(refusal, MemoryError)
+            else refusal
+        )
+        print(f"lifebayes: {cause}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        logger.removeHandler(notes)
+        logger.propagate = True

@@ -17,6 +17,7 @@ from lifebayes.inference.status import Ask, plan, report
 from lifebayes.losses.formulas import LossLike, as_losses
 from lifebayes.losses.outcome import Outcome, Row, table
 from lifebayes.models.curves import Coordinates
+from lifebayes.models.model import Model
 from lifebayes.models.quantities import QuantitiesLike, Quantity, QuantityLike, as_quantities
 
 if TYPE_CHECKING:
@@ -150,6 +151,13 @@ class Posterior:
 
     def _declines(self, what: str, others: str) -> NotApplicableError:
         return NotApplicableError(f"The method {self.method} gives no {what}. Use {others}.")
+
+
+def check_request(model: Model, losses: LossesLike, of: QuantitiesLike, level: float) -> None:
+    """Refuse a mistyped loss, quantity or level before any time is spent on a fit."""
+    as_losses(losses)
+    as_quantities(model, of)
+    check_level(level)
 
 
 def check_level(level: float) -> None:

@@ -184,7 +184,9 @@ class Problem:
         if quantity.parameter:
             return probe, theta
         extreme = np.abs([x[name] for name in self.model.free]).max(0) > _OVERFLOW
-        spoilt = extreme & (~np.isfinite(theta.spread_out) | (not quantity.is_log))
+        overflowed = ~np.isfinite(theta.spread_out)
+        # A user's function is not computed on the log scale, so it overflows much sooner.
+        spoilt = extreme & overflowed if quantity.is_log else extreme | (overflowed & (probe.height < -1000))
         return probe, theta.map(lambda array: np.where(spoilt, np.nan, array))
 
     def with_sign(self, quantity: Quantity) -> Quantity:

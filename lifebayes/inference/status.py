@@ -21,7 +21,9 @@ class Need(NamedTuple):
     tail: Tail
 
     def spell(self, quantity: Quantity) -> str:
-        name = quantity.name if quantity.is_log or quantity.name.isidentifier() else f"({quantity.name})"
+        name = quantity.name
+        if not (quantity.is_log or name.isidentifier() or self.moment == Moment("M", 1)):
+            name = f"({name})"
         return self.moment.spell(name) if self.moment else "The expected loss"
 
 

@@ -67,6 +67,8 @@ class Stabiliser:
     def _rewrite(self, v: Expression) -> Expression:
         if v.owner is None:  # PyTensor would keep small literals, and functions of them, in single precision
             return v if v.dtype in ("bool", "float64") else pt.constant(v.data.astype("float64"))
+        if any(x.ndim for x in v.owner.inputs):  # an element of an array is an input
+            return v
         match operation(v), v.owner.inputs:
             case "Log", [x] if self._sign(x) > 0:
                 return self.log_abs(x)

@@ -1,0 +1,62 @@
+"""`lifebayes fit`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import lifebayes as lb
+from lifebayes.cli.options import (
+    DataOptions,
+    LevelOption,
+    LossOption,
+    MethodOption,
+    ModelOptions,
+    OfOption,
+    OutputOptions,
+    SamplerOptions,
+)
+from lifebayes.report.layouts import fit_layout
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def fit(
+    *,
+    source: DataOptions,
+    modelling: ModelOptions,
+    loss: LossOption = None,
+    of: OfOption = None,
+    method: MethodOption = "nuts",
+    level: LevelOption = 0.95,
+    sampler: SamplerOptions,
+    out: OutputOptions,
+) -> None:
+    """Bayes estimates, posterior risks and intervals.
+
+    \b
+    Example:
+      lifebayes fit carbon-fibre --model weibull --of B10 --loss SELF --loss 'GE(2)'
+    """
+    from lifebayes.inference.posterior import check_request
+
+    model = modelling.build()
+    check_request(model, loss, of, level)
+    posterior = lb.fit(model, source.read(model.components > 1), method, **sampler.keywords)
+    rows, about = posterior.estimates(loss, of), posterior.provenance()
+    try:
+        intervals = posterior.intervals(of, level)
+    except lb.NotApplicableError:
+        intervals = None
+    flat = rows if intervals is None else _with_intervals(rows, intervals)
+    document = about | {"intervals": [] if intervals is None else intervals}
+    out.emit(rows, document, lambda: fit_layout(rows, intervals, about), flat)
+
+
+def _with_intervals(rows: pd.DataFrame, intervals: pd.DataFrame) -> pd.DataFrame:
+    """One table, for CSV: each row with its quantity's intervals."""
+    flat = rows.assign(level=intervals["level"].iloc[0])
+    for kind, own in intervals.set_index("quantity").groupby("kind", sort=False):
+        for column in ("lower", "upper"):
+            flat[f"hdi_{column}" if kind == "hdi" else column] = rows["quantity"].map(own[column])
+    return flat.assign(interval_status=rows["quantity"].map(intervals.groupby("quantity")["status"].max()))

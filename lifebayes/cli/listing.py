@@ -1,0 +1,58 @@
+"""`lifebayes list`."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Annotated
+
+from typer import Argument
+
+from lifebayes._spelling import unknown
+from lifebayes.report.formats import WIDTH
+
+
+def _catalogue() -> dict[str, dict[str, str]]:
+    from lifebayes.data.bundled import DATASETS
+    from lifebayes.inference.methods import METHODS
+    from lifebayes.losses.formulas import LOSSES
+    from lifebayes.models.families import FAMILIES, NAMED_MIXTURES
+    from lifebayes.models.lookup import find_layout
+    from lifebayes.models.priors import PRIORS, signature
+    from lifebayes.models.quantities import QUANTITIES
+
+    models = {name: f"({', '.join(f.parameters)}) {f.description}" for name, f in FAMILIES.items()}
+    for name, (mixture, _, _) in NAMED_MIXTURES.items():
+        models[name] = f"({', '.join(find_layout(name, ())[1].supports)}) the mixture {mixture}"
+    models["A+B"] = "a mixture of two or more families; exponential+exponential has rate1, rate2 and w"
+    return {
+        "models": models,
+        "priors": {signature(kind): kind.__doc__ or "" for kind in PRIORS.values()},
+        "losses": {
+            name + "(c)" * ("c" in kind.__dataclass_fields__): kind.__doc__ or ""
+            for name, kind in LOSSES.items()
+        },
+        "quantities": QUANTITIES,
+        "methods": {name: method.description for name, method in METHODS.items()},
+        "data": {name: f"{dataset.description} {dataset.credit}" for name, dataset in DATASETS.items()},
+    }
+
+
+def list_names(
+    topic: Annotated[
+        str | None, Argument(metavar="[TOPIC]", help="models, priors, losses, quantities, methods or data.")
+    ] = None,
+) -> None:
+    """The models, priors, losses, quantities, methods and bundled data sets."""
+    catalogue = _catalogue()
+    if topic and topic not in catalogue:
+        raise unknown("topic", topic, catalogue)
+    for name in [topic] if topic else catalogue:
+        print(name.capitalize())
+        indent = max(map(len, catalogue[name])) + 4
+        for entry, text in catalogue[name].items():
+            print(
+                textwrap.fill(
+                    text, WIDTH, initial_indent=f"  {entry}".ljust(indent), subsequent_indent=" " * indent
+                )
+            )
+        print()

@@ -1,0 +1,231 @@
+"""The groups of options that commands share. A command takes a group as one argument; see `flatten`."""
+
+from __future__ import annotations
+
+import dataclasses
+import enum
+import functools
+import inspect
+import os
+import sys
+import typing
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from lifebayes._files import write_text
+from lifebayes.data.reading.options import ReadOptions, flag
+from lifebayes.errors import InputError
+from lifebayes.report import formats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from lifebayes.data.lifetimes import Lifetimes
+    from lifebayes.models.model import Model
+
+
+def option(name: str, metavar: str, text: str) -> Any:
+    return Option(name, metavar=metavar, help=text, show_default=False)
+
+
+LossOption = Annotated[
+    list[str] | None,
+    option(
+        "--loss", "LOSS", "SELF (default), QLF, WLF, PLF, WBLF, ELF, LINEX(c), GE(c), or all. Repeatable."
+    ),
+]
+OfOption = Annotated[
+    list[str] | None,
+    option(
+        "--of",
+        "QUANTITY",
+        "A parameter (default: each), reliability(t), hazard(t), quantile(p), B10, mttf, or a formula in the parameters. Repeatable.",
+    ),
+]
+MethodOption = Annotated[
+    str,
+    option(
+        "--method",
+        "METHOD",
+        "nuts (default), exact, quadrature, lindley, lindley-diagonal, tierney-kadane or mle.",
+    ),
+]
+LevelOption = Annotated[float, option("--level", "P", "The probability of each interval (default 0.95).")]
+
+
+def assignments(words: Sequence[str] | None, name: str, unnamed: str | None = None) -> dict[str, str]:
+    """Read repeated NAME=VALUE options. A bare VALUE goes under `unnamed`, if that is allowed."""
+    found: dict[str, str] = {}
+    for word in words or ():
+        key, equals, value = (part.strip() for part in word.rpartition("="))
+        key = key if equals else unnamed or ""
+        if not key:
+            raise InputError(f"Cannot read {name} {word!r}. Write {name} NAME=VALUE.")
+        if found.setdefault(key, value) != value:
+            raise InputError(f"{name} is given twice {f'for {key}' if equals else 'with no name'}. Keep one.")
+    return found
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    model: Annotated[
+        str, option("--model", "MODEL", "A name from `lifebayes list`, a mixture A+B, or FILE.py:FAMILY.")
+    ]
+    fix: Annotated[
+        list[str] | None, option("--fix", "NAME=VALUE", "Hold a parameter at a value. Repeatable.")
+    ] = None
+    prior: Annotated[
+        list[str] | None,
+        option(
+            "--prior",
+            "[NAME=]PRIOR",
+            "Such as shape=gamma(2,1). With no name, for every positive parameter. Default: weak. Repeatable.",
+        ),
+    ] = None
+    share: Annotated[
+        list[str] | None, option("--share", "NAME", "A parameter common to a mixture's components.")
+    ] = None
+
+    def build(self) -> Model:
+        from lifebayes.models.model import EVERY, Model
+
+        fixed: Any = assignments(self.fix, "--fix")
+        return Model(self.model, fixed, assignments(self.prior, "--prior", EVERY), shared=self.share or ())
+
+
+@dataclass(frozen=True)
+class SamplerOptions:
+    seed: Annotated[
+        int | None, option("--seed", "N", "Makes NUTS repeatable. Default: a new one, printed.")
+    ] = None
+    draws: Annotated[int, option("--draws", "N", "Draws in each chain (default 1000).")] = 1000
+    chains: Annotated[int, option("--chains", "N", "Number of chains (default 4).")] = 4
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    data: Annotated[
+        str,
+        Argument(
+            metavar="DATA",
+            help="A CSV, text or spreadsheet file, - for standard input, or a bundled data set.",
+        ),
+    ]
+    reading: ReadOptions
+
+    def read(self, mixture: bool) -> Lifetimes:
+        from lifebayes.data.reading import read
+
+        return read(self.data, mixture=mixture, **dataclasses.asdict(self.reading))
+
+
+class Format(enum.StrEnum):
+    table = "table"
+    json = "json"
+    csv = "csv"
+    markdown = "markdown"
+    latex = "latex"
+
+
+_SUFFIXES = {".json": Format.json, ".csv": Format.csv, ".md": Format.markdown, ".tex": Format.latex}
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    format: Annotated[
+        Format | None,
+        Option("--format", case_sensitive=False, help="Default: by the ending of --output, or table."),
+    ] = None
+    output: Annotated[
+        Path | None, option("--output", "FILE", "Write the result here, not to standard output.")
+    ] = None
+
+    def emit(
+        self,
+        rows: pd.DataFrame,
+        about: Mapping[str, Any],
+        layout: Callable[[], Sequence[formats.Block]],
+        flat: pd.DataFrame | None = None,
+    ) -> None:
+        """JSON is `rows` and `about`; CSV is `flat`, or else `rows`; the other formats set the `layout`."""
+        chosen = self.format or _SUFFIXES.get(self.output.suffix.lower() if self.output else "", Format.table)
+        if chosen == Format.json:
+            text = formats.as_json(rows, about)
+        elif chosen == Format.csv:
+            text = formats.as_csv(rows if flat is None else flat)
+            for note in about.get("notes", ()):
+                print(formats.printable(f"Note: {note}"), file=sys.stderr)
+        else:
+            text = formats.render(layout(), chosen)
+        try:
+            write_text(self.output, text) if self.output else print(text, end="")
+        except InputError:
+            print(text, end="")  # the work is not lost with the file
+            raise
+
+
+def check_destination(output: Path, inputs: Sequence[Any]) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace an input."""
+    if os.path.isdir(output) or not os.path.isdir(output.resolve().parent):
+        raise InputError(
+            f"Cannot write {output}: it is a folder, or its folder does not exist. Name another file."
+        )
+    for name in map(str, inputs) if os.path.isfile(output) else ():
+        if any(os.path.isfile(path) and output.samefile(path) for path in (name, name.rpartition(":")[0])):
+            raise InputError(f"{output} is an input, and would be overwritten. Name another output file.")
+
+
+def flatten(command: Callable[..., None]) -> Callable[..., None]:
+    """The command with each dataclass argument spread into its fields, which Typer then makes options of."""
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        if given.get("output"):
+            inputs = [v for name, v in given.items() if name not in ("output", "format")]
+            check_destination(
+                given["output"], [one for v in inputs for one in (v if isinstance(v, list) else [v])]
+            )
+        _call(command, given)
+
+    # The options for reading files are many and seldom needed, so the help lists them last.
+    parameters = sorted(_parameters(command), key=lambda parameter: hasattr(ReadOptions, parameter.name))
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    del run.__wrapped__
+    return run
+
+
+@functools.cache
+def _arguments(function: Any) -> list[tuple[inspect.Parameter, Any]]:
+    hints = typing.get_type_hints(function, include_extras=True)
+    return [(parameter, hints[name]) for name, parameter in inspect.signature(function).parameters.items()]
+
+
+def _parameters(function: Any) -> list[inspect.Parameter]:
+    found = []
+    for parameter, hint in _arguments(function):
+        if dataclasses.is_dataclass(hint):
+            found += _parameters(hint)
+            continue
+        if function is ReadOptions:
+            text = ReadOptions.__dataclass_fields__[parameter.name].metadata["help"]
+            hint = Annotated[hint, Option(flag(parameter.name), help=text, show_default=False)]
+        found.append(parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=hint))
+    return found
+
+
+def _call(function: Any, given: Mapping[str, Any]) -> Any:
+    return function(
+        **{
+            p.name: _call(hint, given) if dataclasses.is_dataclass(hint) else given[p.name]
+            for p, hint in _arguments(function)
+        }
+    )

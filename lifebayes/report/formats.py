@@ -1,0 +1,200 @@
+"""Tables as JSON, CSV, Markdown, LaTeX and plain text. In each, a user's text stays text."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import numbers
+import re
+import textwrap
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+JSON_VERSION = 1
+WIDTH = 100
+Cells = Sequence[Sequence[str]]  # the header, then the rows
+
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after a line break, a bracket or a star would be read as its argument
+    "]": "{]}",
+    "*": "{*}",
+    "→": r"$\to$",
+    "∞": r"$\infty$",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "−": "-",
+}
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon phi chi psi omega"
+_LATEX |= {chr(0x3B1 + n): f"$\\{name}$" if name != "o" else name for n, name in enumerate(_GREEK.split())}
+
+
+def printable(text: object) -> str:
+    """On one line, with no control characters."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", str(text))
+
+
+def number(value: Any, digits: int = 6) -> str:
+    """A cell's text: a number to so many significant digits, or a dash where it is missing."""
+    if _missing(value):
+        return "-"
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        return f"{value:.{digits}g}"
+    return printable(value)
+
+
+def with_error(value: float, error: float) -> str:
+    """`value ± error`, with the value to the error's second digit."""
+    if _missing(value) or not 0 < error < math.inf or not value:
+        return number(value)
+    digits = min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, 2), 12)
+    shown = f"{value:#.{digits}g}".removesuffix(".")
+    return f"{number(float(shown), 7) if 'e+' in shown else shown} ± {float(f'{error:.2g}'):g}"
+
+
+def cells(frame: pd.DataFrame) -> list[list[str]]:
+    return [
+        list(map(printable, frame.columns)),
+        *(list(map(number, row)) for row in frame.itertuples(index=False)),
+    ]
+
+
+def _missing(value: Any) -> bool:
+    return value is None or str(value) in ("nan", "<NA>") and not isinstance(value, str)
+
+
+def _plain(value: Any) -> Any:
+    """As JSON can hold it: a number that is missing or infinite becomes null."""
+    if hasattr(value, "columns"):
+        return _plain(value.to_dict("records"))
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value
+    return None if _missing(value) or (isinstance(value, float) and math.isinf(value)) else value
+
+
+def as_json(rows: pd.DataFrame, about: Mapping[str, Any]) -> str:
+    document = {"format_version": JSON_VERSION, "rows": rows, **about}
+    return json.dumps(_plain(document), indent=2, allow_nan=False) + "\n"
+
+
+def as_csv(frame: pd.DataFrame) -> str:
+    """Numbers in full. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+            return printable(value if re.fullmatch(r"[+-]\d*\.?\d+(e[+-]?\d+)?", value) else "'" + value)
+        return "" if _missing(value) else printable(value)
+
+    text = io.StringIO()
+    lines = [frame.columns, *frame.itertuples(index=False)]
+    csv.writer(text, lineterminator="\n").writerows(map(cell, line) for line in lines)
+    return text.getvalue()
+
+
+def markdown_text(text: str) -> str:
+    escaped = re.sub(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", printable(text))
+    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def latex_text(text: str) -> str:
+    """A character that LaTeX cannot set without extra packages is shown by its code point."""
+    return "".join(_LATEX.get(c, c if ord(c) < 0x100 else f"U+{ord(c):04X}") for c in printable(text))
+
+
+def as_markdown(table: Cells) -> str:
+    header, *rows = ([markdown_text(cell) for cell in row] for row in table)
+    rule = ["---:" if right else "---" for right in _numeric(table)]
+    return "".join(f"| {' | '.join(row)} |\n" for row in [header, rule, *rows])
+
+
+def as_latex(table: Cells) -> str:
+    """A `tabular`, which needs no package."""
+    header, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in table)
+    columns = "".join("r" if right else "l" for right in _numeric(table))
+    return "\n".join(
+        [
+            rf"\begin{{tabular}}{{{columns}}}",
+            r"\hline",
+            header,
+            r"\hline",
+            *rows,
+            r"\hline",
+            "\\end{tabular}\n",
+        ]
+    )
+
+
+def as_text(table: Cells) -> str:
+    lines = [list(map(printable, row)) for row in table]
+    widths, numeric = [max(map(len, column)) for column in zip(*lines, strict=True)], _numeric(table)
+    lines.insert(1, ["-" * width for width in widths])
+    return "".join(
+        "  ".join(
+            c.rjust(w) if right else c.ljust(w) for c, w, right in zip(line, widths, numeric, strict=True)
+        ).rstrip()
+        + "\n"
+        for line in lines
+    )
+
+
+def _numeric(table: Cells) -> list[bool]:
+    return [
+        all(re.match(r"[-+]?(\.?\d|inf\b)|-?$", cell) for cell in column[1:])
+        for column in zip(*table, strict=True)
+    ]
+
+
+def wrapped(text: str) -> str:
+    indent = "    " if text.startswith("[") else ""
+    return textwrap.fill(printable(text), WIDTH, subsequent_indent=indent, break_on_hyphens=False) + "\n"
+
+
+class Footnotes:
+    """Numbers the notes of a table, once each."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[str, int] = {}
+
+    def mark(self, text: str, note: str) -> str:
+        return f"{text} [{self._numbers.setdefault(note, len(self._numbers) + 1)}]".strip() if note else text
+
+    @property
+    def paragraphs(self) -> list[str]:
+        return [f"[{n}] {note}" for note, n in self._numbers.items()]
+
+
+Block = str | Cells  # a paragraph or a table
+_STYLES: dict[str, tuple[Callable[[str], str], Callable[[Cells], str]]] = {
+    "table": (wrapped, as_text),
+    "markdown": (lambda text: markdown_text(text) + "\n", as_markdown),
+    "latex": (lambda text: latex_text(text) + "\n", as_latex),
+}
+
+
+def render(blocks: Collection[Block], style: str) -> str:
+    """Paragraphs and tables as `table`, `markdown` or `latex`."""
+    paragraph, table = _STYLES[style]
+    text, after_table = "", False
+    for block in blocks:
+        is_table = not isinstance(block, str)
+        gap = "\n" if text and (is_table or after_table or style != "table") else ""
+        text, after_table = (
+            text + gap + (paragraph(block) if isinstance(block, str) else table(block)),
+            is_table,
+        )
+    return text
