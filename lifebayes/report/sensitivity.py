@@ -1,0 +1,69 @@
+"""A sensitivity analysis laid out for reading."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from lifebayes.report.formats import Block, Footnotes
+from lifebayes.report.layouts import _value, heading
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _fixed(value: float, form: str) -> str:
+    return "-" if math.isnan(value) else format(value, form)
+
+
+def sensitivity_layout(rows: pd.DataFrame) -> list[Block]:
+    about, notes = rows.attrs, Footnotes()
+    model, _, *method = heading(about)
+    first = next(iter(about["compared"]))
+    priors = [
+        f"Prior {label}: {'; '.join(f'{name} ~ {prior}' for name, prior in own.items())}."
+        for label, own in about["compared"].items()
+        if "=" not in label  # such a label says it already
+    ]
+    tables: list[Block] = [
+        [
+            [f"{quantity}, {loss}", "estimate", "risk", "shift", "status"],
+            *(
+                [
+                    row["prior"],
+                    _value(row, "estimate"),
+                    _value(row, "risk"),
+                    "" if row["prior"] == first else _fixed(row["shift"], "+.2f"),
+                    notes.mark(row["status"], row["note"]),
+                ]
+                for row in own.to_dict("records")
+            ),
+        ]
+        for (quantity, loss), own in rows.groupby(["quantity", "loss"], sort=False)
+    ]
+    if about["power_scaling"]:
+        tables.append(
+            [
+                ["power-scaling under", "quantity", "prior", "likelihood", "diagnosis"],
+                *(
+                    [
+                        row["prior"],
+                        row["quantity"],
+                        _fixed(row["prior_sensitivity"], ".3f"),
+                        _fixed(row["likelihood_sensitivity"], ".3f"),
+                        notes.mark(row["diagnosis"], row["note"]),
+                    ]
+                    for row in about["power_scaling"]
+                ),
+            ]
+        )
+    return [
+        model,
+        *priors,
+        *method,
+        f"A shift is from the estimate under {first}, in its posterior standard deviations.",
+        *tables,
+        *notes.paragraphs,
+        *(f"Note: {note}" for note in about["notes"]),
+        about["conclusion"],
+    ]

@@ -1,0 +1,88 @@
+"""How a posterior responds when its prior or likelihood is raised to a power (Kallioinen et al., 2024).
+
+A power of a density depends on the scale that the density is taken on. Here it is the coordinates': log,
+logit or the parameter itself. A change of the unit of time has Jacobian 1 there, even for a parameter whose
+unit involves another parameter, so the diagnostics are the same in any unit. Jeffreys' 1/θ is flat there.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lifebayes.inference.posterior import Posterior
+from lifebayes.losses.draws import array_stats
+from lifebayes.losses.outcome import Row
+from lifebayes.models.curves import Coordinates
+from lifebayes.models.kernel import Kernel
+from lifebayes.models.layout import Layout
+from lifebayes.models.quantities import Quantity
+from lifebayes.models.space import Axis, log_prior, number_symbols, split
+from lifebayes.models.target import Target
+from lifebayes.studies.points import equal_points, fit_trouble
+
+THRESHOLD = 0.05  # ArviZ's default
+POWERS = (1 / 1.01, 1.01)
+_SIZE = 4000  # points taken from a method that integrates
+
+
+@np.errstate(all="ignore")
+def power_scaling(posterior: Posterior, quantities: Sequence[Quantity], seed: int) -> list[Row]:
+    """For each quantity, its sensitivity to the prior and to the likelihood, and what the two suggest."""
+    target, x = posterior._target, equal_points(posterior, _SIZE, np.random.default_rng(seed))
+    parts = {"prior": _log_prior(target, x), "likelihood": target.likelihood(x)}
+    weights = {name: _weights(part) for name, part in parts.items()}
+    rows = []
+    for quantity in quantities:
+        # On the log scale, if positive: a few huge draws would otherwise set the distance by themselves.
+        values = np.broadcast_to(quantity(x).spread_out, parts["likelihood"].shape)
+        note = fit_trouble(posterior)
+        if not np.isfinite(values).all() or not np.ptp(values):
+            found = dict.fromkeys(parts, math.nan)
+            note = f"{quantity.name} is constant, or not finite over part of the posterior."
+        else:
+            found = {name: _distance(values, pair) for name, pair in weights.items()}
+        diagnosis = "prior-data conflict" if found["likelihood"] >= THRESHOLD else "weak likelihood"
+        rows.append(
+            {
+                "quantity": quantity.name,
+                **{f"{name}_sensitivity": value for name, value in found.items()},
+                "diagnosis": "unknown" if note else diagnosis if found["prior"] >= THRESHOLD else "none",
+                "note": note,
+            }
+        )
+    return rows
+
+
+@functools.lru_cache(maxsize=64)
+def _prior_kernel(layout: Layout, axes: tuple[Axis, ...]) -> Kernel:
+    (coordinates, values), numbers = layout.symbols(), number_symbols(axes)
+    own = split(axes, numbers)
+    return Kernel(coordinates, numbers, [log_prior(axis, values, own[axis.name][3:]) for axis in axes])
+
+
+def _log_prior(target: Target, x: Coordinates) -> Any:
+    """The density of the coordinates. A prior's bounds and the ordering of components add no Jacobian."""
+    supports, space = target.layout.supports, target.space
+    densities = _prior_kernel(target.layout, space.axes).bind(*space.numbers)(*[x[n] for n in supports])
+    return sum(densities) + sum(supports[name].log_slope(x[name]) for name in target.free)
+
+
+def _weights(log_part: np.ndarray) -> list[np.ndarray] | None:
+    """Importance weights for each power; None if the part is flat, so that no power changes it."""
+    if np.ptp(log_part) < 1e-9:
+        return None
+    try:
+        return [np.exp(array_stats().power_scale_lw(log_part, alpha=power)) for power in POWERS]
+    except ValueError:  # level at its highest or lowest, which leaves no tail to smooth
+        return [np.exp((power - 1) * (log_part - log_part.mean())) for power in POWERS]
+
+
+def _distance(values: np.ndarray, weights: list[np.ndarray] | None) -> float:
+    if weights is None:
+        return 0.0
+    return float(array_stats().power_scale_sense(values[None], *(w[None] for w in weights), *POWERS))

@@ -1,0 +1,264 @@
+"""One data set under several priors: how far each estimate moves, and whether that matters."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.errors import ImproperPosteriorError, InputError, NotApplicableError
+from lifebayes.inference.methods import as_method, as_seed, fit
+from lifebayes.inference.posterior import LossesLike, Posterior
+from lifebayes.losses.formulas import as_losses
+from lifebayes.losses.outcome import Outcome, Row, table
+from lifebayes.models.model import EVERY, Model, PriorsLike, as_model
+from lifebayes.models.priors import Jeffreys, Prior, Weak, as_prior
+from lifebayes.models.quantities import QuantitiesLike, Quantity, as_quantities
+from lifebayes.studies.power_scaling import power_scaling
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+BASE = "base"  # the label of the model's own priors
+LARGE_SHIFT = 0.5  # in posterior standard deviations
+MOST_PRIORS = 500
+_ONE_SIGMA = math.erf(1 / math.sqrt(2))
+_SOUND = ("ok", "bulk")
+
+Grid = Mapping[str, Prior | str | Iterable[Prior | str]]
+Named = Mapping[str, PriorsLike] | Sequence[PriorsLike]
+
+
+def sensitivity(
+    model: Model | str,
+    data: Lifetimes,
+    priors: Named | None = None,
+    losses: LossesLike = None,
+    of: QuantitiesLike = None,
+    *,
+    grid: Grid | None = None,
+    method: str = "nuts",
+    seed: int | None = None,
+    draws: int = 1000,
+    chains: int = 4,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """The rows of `Posterior.estimates` under each prior, with each estimate's `shift` from the first's.
+
+    `priors` maps labels to what `Model.with_priors` takes, or lists them; without it the model's own come
+    first. `grid` maps parameters to lists of priors, or to text such as "gamma(1|2|4, 0.5|1)", and adds
+    every combination. With neither, the model's priors are set against `weak` and `jeffreys`.
+
+    `shift` is in units of `spread`: the first prior's posterior standard deviation or, where that is
+    infinite or unreliable, half the width of its central 68% interval. The frame's `attrs` hold the
+    `conclusion`, the `power_scaling` diagnostics, each label's priors under `compared`, and the provenance.
+    """
+    models, method = _models(as_model(model), priors, grid), as_method(method)
+    if method == "mle":
+        raise NotApplicableError("mle takes no notice of priors. Use nuts, exact or quadrature.")
+    of, chosen = list(of) if isinstance(of, Iterator) else of, as_losses(losses)
+    quantities = {label: as_quantities(other, of) for label, other in models.items()}
+    seed = as_seed(seed) if method == "nuts" or seed is not None else 0
+    first = next(iter(models))
+    rows: list[Row] = []
+    scaling: list[Row] = []
+    notes: list[str] = []
+    for label, other in models.items():
+        try:
+            posterior = fit(other, data, method, seed=seed, draws=draws, chains=chains, progress=progress)
+            found = posterior._rows(chosen, quantities[label])
+        except InputError as refusal:
+            if label == first:
+                raise
+            status = "undefined" if isinstance(refusal, ImproperPosteriorError) else "unreliable"
+            rows += [
+                {"prior": label} | Outcome().row(quantity.name, str(loss), method, status, str(refusal))
+                for quantity, loss in itertools.product(quantities[label], chosen)
+            ]
+            continue
+        if label == first:
+            reference, spreads = posterior, {q.name: _spread(posterior, q) for q in quantities[label]}
+        elif posterior._target.after != reference._target.after:
+            _doubt_labels(found, quantities[label])
+        rows += [{"prior": label} | row for row in found]
+        notes += [f"Under {label}: {note.partition(' Give it a prior')[0]}" for note in posterior.notes]
+        try:
+            scaling += [{"prior": label} | row for row in power_scaling(posterior, quantities[label], seed)]
+        except NotApplicableError as refusal:
+            notes.append(f"No power-scaling diagnostics. {refusal}")
+    rows = _with_shifts(rows, spreads)
+    frame = table(rows)
+    frame.attrs = reference.provenance() | {
+        "notes": list(dict.fromkeys(notes)),
+        "compared": {label: {n: str(p) for n, p in m.priors.items()} for label, m in models.items()},
+        "power_scaling": scaling,
+        "conclusion": f"{_on_shifts(rows, first)} {_on_scaling(scaling, first)}".strip(),
+    }
+    return frame
+
+
+def _models(model: Model, priors: Named | None, grid: Grid | None) -> dict[str, Model]:
+    """Every prior is checked here, before the first fit."""
+    if priors is None and not grid:
+        weak = model.with_priors({n: Weak() for n in model.free if n not in model._layout.sticks})
+        found = {BASE: model}
+        for label, other in (("weak", weak), ("jeffreys", model.with_priors(Jeffreys()))):
+            if all(other.priors != known.priors for known in found.values()):
+                found[label] = other
+        return found
+    named: list[tuple[str, Any]] = [(BASE, None)]
+    if isinstance(priors, Mapping):
+        named = [(str(label), given) for label, given in priors.items()]
+        for label, given in named:
+            if label in model.parameters and isinstance(given, str | Prior):
+                raise InputError(
+                    f"{label} is a parameter, but the keys of priors are labels. "
+                    f"Write priors={{'mine': {{'{label}': '{given}'}}}}, or use grid."
+                )
+    elif priors is not None:
+        named = [(spell(one), one) for one in ([priors] if isinstance(priors, str | Prior) else priors)]
+    named += [(spell(point), point) for point in _points(grid or {})]
+    if not named:
+        raise InputError("No prior is given. Name at least one, or leave priors out.")
+    found = {}
+    for label, given in named:
+        other = model.with_priors(given)
+        if found.setdefault(label, other).priors != other.priors:
+            raise InputError(f"Two different priors are labelled {label}. Give each its own label.")
+    return found
+
+
+def spell(priors: PriorsLike) -> str:
+    """A label for priors that were given none."""
+    named = priors if isinstance(priors, Mapping) else {} if priors is None else {EVERY: priors}
+    return "; ".join(f"{name}={as_prior(p)}".removeprefix(f"{EVERY}=") for name, p in named.items()) or BASE
+
+
+def _points(grid: Grid) -> list[dict[str, Prior]]:
+    if not isinstance(grid, Mapping):
+        raise InputError("The grid must map parameters to priors, as in {'shape': 'gamma(1|2|4, 0.5)'}.")
+    axes = {}
+    for name, given in grid.items():
+        listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        axes[name] = [prior for one in listed for prior in _alternatives(one)]
+    _check_size(math.prod(map(len, axes.values())))
+    return [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values()) if point]
+
+
+def _alternatives(prior: Prior | str) -> list[Prior]:
+    """gamma(1|2, 3) is gamma(1,3) and gamma(2,3)."""
+    term = re.fullmatch(r"([^()]*)\((.*)\)\s*", prior) if isinstance(prior, str) else None
+    if not term:
+        return [as_prior(prior)]
+    choices = [argument.split("|") for argument in term[2].split(",")]
+    _check_size(math.prod(map(len, choices)))
+    return [as_prior(f"{term[1]}({','.join(numbers)})") for numbers in itertools.product(*choices)]
+
+
+def _check_size(size: int) -> None:
+    if not 0 < size <= MOST_PRIORS:
+        raise InputError(f"The grid has {size:,} points. Give one of 1 to {MOST_PRIORS}.")
+
+
+def _spread(posterior: Posterior, quantity: Quantity) -> tuple[float, str]:
+    """The unit of the shifts, and a note if it is not the standard deviation."""
+    (row,) = posterior._rows("SELF", [quantity])
+    if row["status"] in _SOUND and row["risk"] > 0:
+        return math.sqrt(row["risk"]), ""
+    lack = f"The first prior gives {quantity.name} no usable posterior standard deviation"
+    try:
+        interval = posterior._interval_rows([quantity], _ONE_SIGMA)[0]
+        half = (interval["upper"] - interval["lower"]) / 2 if interval["status"] == "ok" else math.nan
+    except NotApplicableError:
+        half = math.nan
+    if 0 < half < math.inf:
+        return half, f"{lack}, so the shift is in half-widths of its central 68% interval."
+    return math.nan, f"{lack} or interval, so there is no shift."
+
+
+def _doubt_labels(rows: list[Row], quantities: Sequence[Quantity]) -> None:
+    """Priors that differ between components take the place of the ordering, and may exchange them."""
+    own = {q.name for q in quantities if q.parameter or q.weight or not q.is_log}
+    doubt = (
+        "This prior identifies the components otherwise than the first, so their numbers may be exchanged. "
+        "Compare a quantity of the whole mixture, such as B10."
+    )
+    for row in rows:
+        if row["quantity"] in own and row["status"] != "undefined":
+            row |= {"status": "unreliable", "note": f"{doubt} {row['note']}".strip()}
+
+
+def _with_shifts(rows: list[Row], spreads: Mapping[str, tuple[float, str]]) -> list[Row]:
+    firsts: dict[tuple[str, str], Row] = {}
+    shifted = []
+    for row in rows:
+        first = firsts.setdefault((row["quantity"], row["loss"]), row)
+        spread, remark = spreads[row["quantity"]]
+        error = 0.0 if row is first else math.hypot(row["estimate_error"], first["estimate_error"])
+        shift = (row["estimate"] - first["estimate"]) / spread
+        if row is not first:
+            remark = ""
+            if first["status"] not in _SOUND and row["status"] in _SOUND:
+                shift, remark = math.nan, f"No shift: the first prior's estimate is {first['status']}."
+        shifted.append(
+            {name: value for name, value in row.items() if name not in ("status", "note")}
+            | {"shift": shift, "shift_error": math.nan if math.isnan(shift) else error / spread}
+            | {"spread": spread, "status": row["status"], "note": f"{row['note']} {remark}".strip()}
+        )
+    return shifted
+
+
+def _on_shifts(rows: list[Row], first: str) -> str:
+    others = [row for row in rows if row["prior"] != first]
+    if not others:
+        return "Only one prior was fitted, so no estimates are compared."
+    usable = [row for row in others if row["status"] in _SOUND and not math.isnan(row["shift"])]
+    left = len(others) - len(usable)
+    rest = f" {left} of the {len(others)} comparisons could not be made; see their notes." if left else ""
+    if usable:
+        worst = max(usable, key=lambda row: abs(row["shift"]))
+        size, doubt = abs(worst["shift"]), 2 * worst["shift_error"]
+        move = (
+            f"the {worst['loss']} estimate of {worst['quantity']} moves by {size:.2f} posterior standard "
+            f"deviations from {first} to {worst['prior']}"
+        )
+        if abs(size - LARGE_SHIFT) < doubt:
+            return (
+                f"The conclusion may depend on the prior: {move}, which is within its error of the limit, "
+                f"{LARGE_SHIFT}.{rest}"
+            )
+        if size >= LARGE_SHIFT:
+            return f"The conclusion depends on the prior: {move}.{rest}"
+    exists = {(row["quantity"], row["loss"]): row["prior"] for row in rows if row["status"] in _SOUND}
+    fitted = {row["prior"] for row in rows if not math.isnan(row["estimate"])}
+    for row in rows:
+        under = exists.get((row["quantity"], row["loss"]))
+        if row["status"] == "undefined" and under is not None:
+            moved = f" Where they exist, the estimates move by at most {size:.2f}." if usable else ""
+            if row["prior"] in fitted or "improper" not in row["note"]:
+                return (
+                    f"The conclusion depends on the prior: the {row['loss']} estimate of {row['quantity']} "
+                    f"exists under {under} but not under {row['prior']}.{moved}"
+                )
+    if not usable:
+        return f"The shifts cannot tell whether the conclusion depends on the prior.{rest}"
+    scope = "where they can be compared" if left else "tried"
+    return f"The conclusion does not depend on the priors {scope}: at most, {move}.{rest}"
+
+
+def _on_scaling(scaling: list[Row], first: str) -> str:
+    own = [row for row in scaling if row["prior"] == first]
+    findings = []
+    for diagnosis in ("prior-data conflict", "weak likelihood"):
+        if names := [row["quantity"] for row in own if row["diagnosis"] == diagnosis]:
+            findings.append(f"{diagnosis} for {', '.join(names)}")
+    if findings:
+        return (
+            f"Under {first}, power-scaling points to {' and '.join(findings)}: that prior has a hand in it."
+        )
+    if own and all(row["diagnosis"] == "none" for row in own):
+        return f"Under {first}, power-scaling finds no prior-data conflict and no weak likelihood."
+    return ""
