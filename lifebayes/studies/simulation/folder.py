@@ -1,0 +1,147 @@
+"""The folder from which a stopped study resumes.
+
+`study.json` says which study it belongs to. `replications.sqlite` has a record for each finished
+replication; SQLite's transactions keep it whole, whenever the process is killed.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import re
+import sqlite3
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import lifebayes
+from lifebayes._files import write_text
+from lifebayes.errors import InputError
+from lifebayes.models.curves import Curves
+from lifebayes.models.quantities import as_quantities
+from lifebayes.studies.simulation.replicate import FIELDS, Replication
+from lifebayes.studies.simulation.study import Study
+
+FORMAT, FORMAT_VERSION = "lifebayes simulation", 1
+MANIFEST, RECORDS = "study.json", "replications.sqlite"
+_LITTER = re.compile(r"\.[0-9a-f]{32}\.tmp|\.DS_Store")  # the first is left by a kill during `write_text`
+_TABLE = """CREATE TABLE IF NOT EXISTS replications (
+    scheme INTEGER, number INTEGER, numbers BLOB, reasons BLOB, checksum INTEGER, PRIMARY KEY (scheme, number)
+)"""
+
+
+class Folder:
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._database = database
+
+    def finished(self) -> Iterator[Replication]:
+        """A damaged record is passed over, and so is done again."""
+        for *record, checksum in self._database.execute("SELECT * FROM replications"):
+            if _checksum(record) == checksum:
+                scheme, number, numbers, reasons = record
+                values = np.frombuffer(numbers, "<f8").reshape(-1, len(FIELDS))
+                yield Replication(scheme, number, values, json.loads(zlib.decompress(reasons)))
+
+    def save(self, replications: Sequence[Replication]) -> None:
+        records = [
+            [
+                r.scheme,
+                r.number,
+                r.values.astype("<f8").tobytes(),
+                zlib.compress(json.dumps(r.reasons).encode()),
+            ]
+            for r in replications
+        ]
+        with self._database:
+            self._database.executemany(
+                "INSERT OR REPLACE INTO replications VALUES (?, ?, ?, ?, ?)",
+                [(*record, _checksum(record)) for record in records],
+            )
+
+
+def _checksum(record: Sequence[Any]) -> int:
+    return zlib.crc32(b" ".join(part if isinstance(part, bytes) else str(part).encode() for part in record))
+
+
+@contextmanager
+def open_folder(path: str | os.PathLike[str], study: Study) -> Iterator[Folder]:
+    """Start the folder, or refuse it unless it is this very study's."""
+    folder = Path(path)
+    manifest = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "lifebayes": lifebayes.__version__,
+        "study": study._description() | {"family files": study._files, "formulas": _fingerprint(study)},
+    }
+    try:
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder} is a file. Name a new or empty folder for the study's progress.")
+        folder.mkdir(parents=True, exist_ok=True)
+        if all(_LITTER.fullmatch(entry.name) for entry in folder.iterdir()):
+            write_text(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+        _check(folder, manifest)
+    except OSError as error:
+        raise InputError(f"Cannot use {folder}: {error.strerror}. Name a folder you can write to.") from None
+    try:
+        with closing(sqlite3.connect(folder.absolute() / RECORDS, timeout=60)) as database:
+            database.execute(_TABLE)
+            yield Folder(database)
+    except sqlite3.Error as error:
+        raise InputError(
+            f"Cannot use {folder / RECORDS}: {error}. Check that there is room and leave to write there; "
+            "if the file is damaged, delete it and the study starts afresh."
+        ) from None
+
+
+def _check(folder: Path, wanted: dict[str, Any]) -> None:
+    try:
+        found = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+    except (FileNotFoundError, ValueError):
+        found = None
+    if not isinstance(found, dict) or found.get("format") != FORMAT:
+        raise InputError(
+            f"{folder} is not empty, and has no {MANIFEST} of a simulation. Name a new or empty folder."
+        )
+    if found.get("format_version") != FORMAT_VERSION or not isinstance(found.get("study"), dict):
+        raise InputError(
+            f"{folder} has format version {found.get('format_version')}, and this lifebayes reads version "
+            f"{FORMAT_VERSION}. Resume it with the lifebayes that began it, or name a new folder."
+        )
+    if found.get("lifebayes") != wanted["lifebayes"]:
+        raise InputError(
+            f"{folder} was begun by lifebayes {found.get('lifebayes')}, whose numbers may differ from "
+            f"those of {wanted['lifebayes']}. Resume it with that version, or name a new folder."
+        )
+    old, new = found["study"], wanted["study"]
+    # As text, because the order of the priors is the order of the stored numbers.
+    if changed := [key for key in new | old if json.dumps(old.get(key)) != json.dumps(new.get(key))]:
+        named = [key for key in changed if key != "formulas"] or [
+            "the formulas of a family, quantity or loss"
+        ]
+        raise InputError(
+            f"{folder} holds a different study; changed: {', '.join(named)}. The two cannot be mixed. "
+            "Restore the study as it was, or name a new folder."
+        )
+
+
+@np.errstate(all="ignore")
+def _fingerprint(study: Study) -> str:
+    """A digest of what the family, quantities and losses give at some points about the truth.
+
+    A function in a notebook has no file to compare, and may change through any variable that it reads.
+    """
+    model, size = study.model, 16
+    curves, truth = Curves(model._layout), model.at(**study.truth)._x
+    log_t = curves.log_quantile(truth, 1 / (1 + np.exp(np.linspace(-10, 10, 21))))
+    x = truth | {name: truth[name] + np.sin(np.arange(size) * (k + 1.0)) for k, name in enumerate(model.free)}
+    values = [log_t, curves.log_survival(x, log_t[:, None]), curves.log_density(x, log_t[:, None])]
+    for quantity in as_quantities(model, study.of):
+        theta = np.broadcast_to(quantity(x).value, size)
+        values += [theta, *(loss(1.1 * theta[0], theta) for loss in study.losses)]
+    text = " ".join(f"{number:.6e}" for array in values for number in np.ravel(array))
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -1,0 +1,130 @@
+"""The replications done so far, and the rows that sum them up."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lifebayes.losses.outcome import Row
+from lifebayes.studies.simulation.replicate import FIELDS, Replication
+from lifebayes.studies.simulation.study import Study
+
+OUTCOMES = ("failed", "unreliable", "no risk", "no interval", "doubtful interval", "noted")
+# A diagnostic's value, as opposed to a digit within a name such as alpha1 or LINEX(0.5).
+_FIGURE = re.compile(r"(?<![^\s(])[-+]?\d[\d,]*(\.\d+)?(e[-+]?\d+)?")
+# One of 50 or more normal errors has under one chance in a thousand of giving a third of their squares.
+_FEWEST, _LARGEST_SHARE = 50, 1 / 3
+
+
+@dataclass
+class _Tally:
+    """Causes that differ only in their figures are counted together, under the earliest one's words."""
+
+    first: int
+    text: str
+    count: int = 0
+    varies: bool = False
+
+
+class Results:
+    """Three numbers a cell and replication, and a count of each reason, whatever the order of arrival."""
+
+    def __init__(self, study: Study) -> None:
+        self._study, self._cells = study, study._cells
+        self._done = np.zeros((len(study.schemes), study.replications), dtype=bool)
+        self._values = np.empty((*self._done.shape, len(self._cells), len(FIELDS)))
+        self._tallies: dict[tuple[int, int], dict[tuple[str, str], _Tally]] = {}
+        self.total, self.finished = self._done.size, 0
+
+    def add(self, found: Replication) -> None:
+        self._values[found.scheme, found.number] = found.values
+        self._done[found.scheme, found.number] = True
+        self.finished += 1
+        for outcome, text, cells in found.reasons:
+            key = outcome, _FIGURE.sub("#", text)
+            for cell in cells:
+                own = self._tallies.setdefault((found.scheme, cell), {})
+                tally = own.get(key) or own.setdefault(key, _Tally(found.number, text))
+                tally.count += 1
+                tally.varies |= text != tally.text
+                if found.number < tally.first:
+                    tally.first, tally.text = found.number, text
+
+    def missing(self) -> Iterator[tuple[int, int]]:
+        """Schemes take turns, so that batches cost alike and the time left can be foreseen."""
+        for number in range(self._study.replications):
+            for scheme in range(len(self._study.schemes)):
+                if not self._done[scheme, number]:
+                    yield scheme, number
+
+    def summary(self) -> tuple[list[Row], list[Row]]:
+        """The tidy rows, and a row for each reason that arose in each of them."""
+        rows, reasons = [], []
+        for s, scheme in enumerate(self._study.schemes):
+            for c, cell in enumerate(self._cells):
+                key = {"scheme": str(scheme), **cell._asdict()}
+                own = self._reasons(s, c)
+                rows.append(
+                    key | _figures(self._values[s, :, c], self._study._true_values[cell.quantity], own)
+                )
+                reasons += [key | reason for reason in own]
+        return rows, reasons
+
+    def _reasons(self, scheme: int, cell: int) -> list[Row]:
+        found: list[Row] = [
+            {"outcome": outcome, "count": t.count, "reason": "For example: " * t.varies + t.text}
+            for (outcome, _), t in self._tallies.get((scheme, cell), {}).items()
+        ]
+        estimates = self._values[scheme, :, cell, 0]
+        errors = np.abs(
+            estimates[~np.isnan(estimates)] - self._study._true_values[self._cells[cell].quantity]
+        )
+        if (
+            len(errors) >= _FEWEST
+            and errors.any()
+            and np.sum((errors / errors.max()) ** 2) < 1 / _LARGEST_SHARE
+        ):
+            reason = (
+                "One replication gives over a third of the MSE. The estimator has a heavy tail, so the MSE "
+                "and the Monte Carlo errors are rough, and may not settle with more replications."
+            )
+            found.append({"outcome": "outlying", "count": 1, "reason": reason})
+        order = [*OUTCOMES, "outlying"]
+        return sorted(found, key=lambda r: (order.index(r["outcome"]), -r["count"], r["reason"]))
+
+
+@np.errstate(all="ignore")
+def _average(name: str, values: np.ndarray) -> dict[str, float]:
+    """The mean of the numbers that are there, and its standard error."""
+    known = values[~np.isnan(values)]
+    return {
+        name: float(known.mean()) if len(known) else math.nan,
+        f"{name}_error": float(known.std(ddof=1) / math.sqrt(len(known))) if len(known) > 1 else math.nan,
+    }
+
+
+@np.errstate(all="ignore")
+def _figures(values: np.ndarray, truth: float, reasons: list[Row]) -> dict[str, Any]:
+    estimate, risk, covered = values[~np.isnan(values[:, 0])].T
+    counts: Counter[str] = Counter()
+    for reason in reasons:
+        counts[reason["outcome"]] += reason["count"]
+    return {
+        "truth": truth,
+        **_average("mean", estimate),
+        **_average("bias", estimate - truth),
+        **_average("mse", (estimate - truth) ** 2),
+        **_average("risk", risk),
+        **_average("coverage", covered),
+        "used": len(estimate),
+        "failed": len(values) - len(estimate),
+        "unreliable": counts["unreliable"],
+        "risk_missing": int(np.isnan(risk).sum()),
+        "note": " ".join(f"{r['count']} {r['outcome']}: {r['reason']}" for r in reasons),
+    }

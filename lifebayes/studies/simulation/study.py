@@ -1,0 +1,273 @@
+"""`Study`: what a Monte Carlo study is to do, checked before any work starts."""
+
+from __future__ import annotations
+
+import difflib
+import hashlib
+import inspect
+import math
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lifebayes._spelling import parse_number, unknown
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.schemes import Scheme, as_scheme
+from lifebayes.errors import InputError
+from lifebayes.inference.methods import as_method, whole
+from lifebayes.inference.posterior import LossesLike, check_level
+from lifebayes.losses.formulas import as_losses, check_sign
+from lifebayes.models.family import Family
+from lifebayes.models.model import Model, PriorsLike
+from lifebayes.models.priors import Prior, as_prior
+from lifebayes.models.quantities import QuantitiesLike, as_quantities
+from lifebayes.models.target import Target
+
+FORMAT_VERSION = 1
+_IN_FILE = re.compile(r"\s*(.+\.py)(:[^:]*)?\s*")
+
+
+class Cell(NamedTuple):
+    """One row of the results, within a scheme."""
+
+    prior: str
+    method: str
+    loss: str
+    quantity: str
+
+
+class Study:
+    """A Monte Carlo study over schemes × priors × methods × losses × quantities. `simulate` runs it.
+
+    `model`, `fixed` and `shared` are as for `Model`, or `model` is one. `truth` has a value for each free
+    parameter. `priors` maps a name of your choice to a set of priors, as `Model` takes them. `of` lists the
+    quantities. `level` is that of the intervals whose coverage is measured; None leaves them out, which is
+    quicker. Unless `labelled` is false, a mixture's failures show their component. `draws` and `chains`
+    concern NUTS alone.
+    """
+
+    def __init__(
+        self,
+        model: Model | str | Family | Sequence[str | Family],
+        *,
+        truth: Mapping[str, float],
+        schemes: str | Scheme | Iterable[str | Scheme],
+        fixed: Mapping[str, float] | None = None,
+        shared: str | Iterable[str] = (),
+        priors: Mapping[str, PriorsLike] | Iterable[Prior | str] | Prior | str | None = None,
+        methods: str | Iterable[str] = "nuts",
+        losses: LossesLike = None,
+        of: QuantitiesLike = None,
+        replications: int = 1000,
+        seed: int = 1,
+        level: float | None = 0.95,
+        labelled: bool = True,
+        draws: int = 1000,
+        chains: int = 4,
+        format_version: int = FORMAT_VERSION,
+    ) -> None:
+        _check_version(format_version)
+        self.replications = whole("replications", replications, 1, 10**7)
+        self.seed = whole("seed", seed, 0, 2**63 - 1)
+        self.draws, self.chains = whole("draws", draws, 20, 10**7), whole("chains", chains, 1, 64)
+        self.level = None if level is None or level is False else parse_number(level, "the level")
+        if self.level is not None:
+            check_level(self.level)
+        if not isinstance(labelled, bool):
+            raise InputError(f"labelled is {labelled!r}. Write true or false.")
+        self.labelled = labelled
+        self.schemes = tuple(dict.fromkeys(map(as_scheme, _listed("schemes", schemes))))
+        self.methods = tuple(dict.fromkeys(map(as_method, _listed("methods", methods))))
+        self.losses = tuple(as_losses(None if losses is None else _listed("losses", losses)))
+        if len(set(map(str, self.losses))) < len(self.losses):
+            raise InputError("Two losses have the same name. Name each, as in CustomLoss(function, 'name').")
+        self.of: Any = of if of is None or isinstance(of, Mapping) else _listed("of", of)
+        self.model = _model(model, _table("fixed", {} if fixed is None else fixed), shared)
+        self.truth = _truth(self.model, _table("truth", truth))
+        self._files = [
+            hashlib.sha256(Path(found[1]).read_bytes()).hexdigest()
+            for part in _parts(model)
+            if isinstance(part, str) and (found := _IN_FILE.fullmatch(part))
+        ]
+        self._models = _with_each_prior(self.model, priors)
+        self._true_values = self._find_true_values()
+        self._check_order()
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> Study:
+        """The study in a TOML file, whose keys are the arguments. A family's file is sought beside it."""
+        try:
+            given = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}. Name a study file in TOML.") from None
+        except UnicodeError:
+            raise InputError(f"{path} is not UTF-8 text. Save the study as TOML, in UTF-8.") from None
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{path} is not valid TOML: {error}. Correct it; text needs quotes.") from None
+        _check_version(given.get("format_version", FORMAT_VERSION))
+        keys = inspect.signature(cls).parameters
+        for key in given:
+            if key not in keys:
+                raise unknown(f"key in {path},", key, keys)
+        for key, parameter in keys.items():
+            if parameter.default is parameter.empty and key not in given:
+                raise InputError(f"{path} has no {key}. Add that key, above the first [table].")
+        parts = _parts(given["model"])
+        if any(_IN_FILE.fullmatch(str(part)) for part in parts):
+            given["model"] = [
+                str(Path(path).parent / part.strip()) if _IN_FILE.fullmatch(str(part)) else part
+                for part in parts
+            ]
+        return cls(**given)
+
+    def __repr__(self) -> str:
+        sizes = len(self.schemes), len(self._cells), self.replications
+        return "Study({}: {} schemes × {} estimates × {} replications)".format(self.model.name, *sizes)
+
+    @property
+    def _cells(self) -> list[Cell]:
+        return [
+            Cell(prior, method, str(loss), quantity)
+            for prior in self._models
+            for method in self.methods
+            for quantity in self._true_values
+            for loss in self.losses
+        ]
+
+    def _description(self) -> dict[str, Any]:
+        """The study in plain values."""
+        sampler = {"sampler": {"draws": self.draws, "chains": self.chains}} if "nuts" in self.methods else {}
+        return {
+            "model": self.model.name,
+            "fixed": dict(self.model.fixed),
+            "shared": list(self.model.shared),
+            "truth": dict(self.truth),
+            "schemes": list(map(str, self.schemes)),
+            "priors": {
+                label: {name: str(prior) for name, prior in model.priors.items()}
+                for label, model in self._models.items()
+            },
+            "methods": list(self.methods),
+            "losses": list(map(str, self.losses)),
+            "of": list(self._true_values),
+            "replications": self.replications,
+            "seed": self.seed,
+            "level": self.level,
+            "labelled": self.labelled,
+            **sampler,
+        }
+
+    def _find_true_values(self) -> dict[str, float]:
+        found, x = {}, self.model.at(**self.truth)._x
+        for quantity in as_quantities(self.model, self.of):
+            value = self.truth.get(quantity.parameter or quantity.weight or "")
+            value = float(quantity(x).value) if value is None else value
+            if not math.isfinite(value):
+                raise InputError(
+                    f"The true {quantity.name} is not finite, so it has no bias or MSE. "
+                    "Ask for another quantity, such as quantile(0.5)."
+                )
+            found[quantity.name] = value
+        for model in self._models.values():
+            for quantity in as_quantities(model, self.of):
+                positive = quantity.support.low >= 0 or (not quantity.parameter and found[quantity.name] > 0)
+                for loss in self.losses:
+                    check_sign(loss, quantity.name, positive)
+        return found
+
+    def _check_order(self) -> None:
+        """Estimates of unlabelled components come in order, and must not be set against the other's truth."""
+        if self.labelled or self.model.components == 1:
+            return
+        for model in self._models.values():
+            for later, earlier in Target(model, Lifetimes(np.arange(1.0, 4))).after.items():
+                if self.truth[earlier] > self.truth[later]:
+                    raise InputError(
+                        f"Without labels the components are identified by {earlier} < {later}, but the truth "
+                        "has them the other way round. Exchange the two components in truth."
+                    )
+
+
+def _check_version(version: Any) -> None:
+    if version != FORMAT_VERSION or isinstance(version, bool):
+        raise InputError(
+            f"The study has format_version {version!r}, and this lifebayes reads version {FORMAT_VERSION}. "
+            "Correct it, or upgrade lifebayes."
+        )
+
+
+def _listed(key: str, value: Any) -> list[Any]:
+    """One item stands for a list of it."""
+    found = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
+    if not found or isinstance(value, Mapping):
+        raise InputError(f"{key} is {value!r}. Give a list of one or more names.")
+    return found
+
+
+def _table(key: str, value: Any) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{key} is {value!r}. Give each value its name, as in {key} = {{ shape = 2 }}.")
+    return value
+
+
+def _parts(model: Any) -> list[Any]:
+    return model.split("+") if isinstance(model, str) else _listed("model", model)
+
+
+def _model(model: Any, fixed: Mapping[str, float], shared: Any) -> Model:
+    if not isinstance(model, Model):
+        model = Model(
+            model, fixed, shared=map(str, _listed("shared", shared)) if shared not in ((), []) else ()
+        )
+    elif fixed or shared:
+        raise InputError("The model is already a Model. Give fixed and shared to it, not to the study.")
+    if not model.free:
+        raise InputError("Every parameter is fixed, so there is nothing to estimate. Leave one free.")
+    return model
+
+
+def _truth(model: Model, truth: Mapping[str, Any]) -> dict[str, float]:
+    try:
+        values = model.at(**truth).values
+    except InputError as error:
+        raise InputError(f"In truth: {error}") from None
+    for name, value in model.fixed.items():
+        if values[name] != value:
+            raise InputError(f"{name} is fixed at one value and has another in truth. Drop one of the two.")
+    return {name: values[name] for name in model.free}
+
+
+def _with_each_prior(model: Model, priors: Any) -> dict[str, Model]:
+    """The model under each set of priors, by the set's name."""
+    if priors is None or priors == {}:
+        plain = all(str(prior) in ("weak", "uniform") for prior in model.priors.values())
+        weak = plain and any(str(prior) == "weak" for prior in model.priors.values())
+        return {"weak" if weak else "given": model}
+    if not isinstance(priors, Mapping):
+        priors = {str(prior): prior for prior in map(as_prior, _listed("priors", priors))}
+    lone = [str(label) for label, given in priors.items() if not isinstance(given, Mapping)]
+    if len(lone) == len(priors) and set(lone) <= {*model.parameters, model._layout.weight, "*"}:
+        priors, lone = {"given": priors}, []
+    for label in lone:  # a parameter's prior, taken for a set, would go to every parameter
+        if near := difflib.get_close_matches(label, model.parameters, n=1, cutoff=0.75):
+            raise InputError(
+                f"In priors, {label!r} names a set of priors but looks like the parameter {near[0]}. "
+                f"Put each parameter's prior within a named set, as in [priors.mine] and then {near[0]} = ..."
+            )
+    found = {}
+    for label, given in priors.items():
+        inside = (
+            given if isinstance(given, Mapping) else [label] if not isinstance(given, str | Prior) else ()
+        )
+        for key in set(inside) & set(inspect.signature(Study).parameters) - set(model.parameters):
+            raise InputError(f"{key} stands among the priors. Move it up, above the first [table].")
+        try:
+            found[str(label)] = model.with_priors(given)
+        except InputError as error:
+            raise InputError(f"In the priors {label!r}: {error}") from None
+    return found

@@ -1,0 +1,190 @@
+"""Where replications run: in this process, in local processes, or on a Dask cluster.
+
+A local worker imports this module first, and it must not import NumPy before the thread limits are set.
+"""
+
+from __future__ import annotations
+
+import functools
+import logging
+import multiprocessing.context
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+import types
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from lifebayes.errors import InputError
+
+if TYPE_CHECKING:
+    from lifebayes.studies.simulation.replicate import Replication
+    from lifebayes.studies.simulation.study import Study
+
+Tasks = Sequence[tuple[int, int]]  # a scheme's place and a replication's number
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_CONNECT_SECONDS = 10
+_DASK_IN_FLIGHT = 128  # enough for the workers that join a cluster after the start
+_one_at_a_time = threading.Lock()  # PyTensor's graphs are not made for threads, which a Dask worker may have
+
+
+class Batch(NamedTuple):
+    replications: list[Replication]
+    seconds: float
+
+
+class Pool(NamedTuple):
+    submit: Callable[[Tasks], Future[Batch]]
+    in_flight: int  # how many batches keep it busy
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _runner(study: Study) -> Callable[[Tasks], Batch]:
+    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own, which must be loaded to be limited)
+    from threadpoolctl import ThreadpoolController  # type: ignore
+
+    from lifebayes.studies.simulation.replicate import Replicator
+
+    replicate = Replicator(study)
+    libraries = ThreadpoolController()
+
+    def run(tasks: Tasks) -> Batch:
+        # With one thread, a sum is taken in the same order on every worker.
+        with libraries.limit(limits=1):
+            start = time.perf_counter()
+            return Batch([replicate(*task) for task in tasks], time.perf_counter() - start)
+
+    return run
+
+
+@functools.lru_cache(maxsize=4)
+def _unpacked(packed: bytes, version: str) -> Callable[[Tasks], Batch]:
+    import lifebayes
+
+    if lifebayes.__version__ != version:
+        raise InputError(f"A worker has lifebayes {lifebayes.__version__}. Install {version} there, as here.")
+    try:
+        study = pickle.loads(packed)
+    except Exception as error:
+        raise InputError(
+            f"A worker cannot load the study ({type(error).__name__}: {error}). Give the workers the same "
+            "Python and packages as here, and any module of yours that the study uses."
+        ) from None
+    return _runner(study)
+
+
+def _work(packed: bytes, version: str, tasks: Tasks) -> Batch:
+    with _one_at_a_time:
+        return _unpacked(packed, version)(tasks)
+
+
+def _submitter(executor: Executor, study: Study) -> Callable[[Tasks], Future[Batch]]:
+    import cloudpickle
+
+    import lifebayes
+
+    try:
+        packed = cloudpickle.dumps(study)
+    except Exception as error:
+        raise InputError(
+            f"The study cannot be sent to workers ({error}). Keep open files, locks and the like out of "
+            "your functions, or use one worker."
+        ) from None
+    version = lifebayes.__version__
+    return lambda tasks: executor.submit(_work, packed, version, tasks)
+
+
+@contextmanager
+def this_process(study: Study) -> Iterator[Pool]:
+    run = _runner(study)
+
+    def submit(tasks: Tasks) -> Future[Batch]:
+        future: Future[Batch] = Future()
+        future.set_result(run(tasks))
+        return future
+
+    yield Pool(submit, 1)
+
+
+class _Worker(multiprocessing.context.SpawnProcess):
+    """A fresh interpreter that does not run the user's script again, and does not outlive its parent."""
+
+    def start(self) -> None:
+        main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
+        try:
+            super().start()
+        finally:
+            sys.modules["__main__"] = main
+
+    def run(self) -> None:
+        def leave_with_parent() -> None:
+            if parent := multiprocessing.parent_process():
+                parent.join()
+                os._exit(1)
+
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # an interrupt is the parent's to handle
+        os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+        threading.Thread(target=leave_with_parent, daemon=True).start()
+        super().run()
+
+
+class _Context(multiprocessing.context.SpawnContext):
+    def __init__(self) -> None:
+        self.workers: list[_Worker] = []
+
+    def Process(self, **arguments: Any) -> _Worker:  # type: ignore[override]
+        self.workers.append(_Worker(**arguments))
+        return self.workers[-1]
+
+
+@contextmanager
+def local_processes(study: Study, count: int) -> Iterator[Pool]:
+    context = _Context()
+    with ProcessPoolExecutor(count, context) as executor:
+        try:
+            yield Pool(_submitter(executor, study), 2 * count)
+        finally:
+            for worker in context.workers:  # they hold nothing, and may be deep in a batch
+                if worker.is_alive():
+                    worker.kill()
+
+
+@contextmanager
+def dask_cluster(study: Study, address: str) -> Iterator[Pool]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError("A scheduler needs Dask. Install it with: pip install 'lifebayes[dask]'.") from None
+    if not isinstance(address, str) or not address.strip():
+        raise InputError(f"The scheduler is {address!r}. Give its address, as tcp://HOST:PORT.")
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address} ({error}). Start one with `dask scheduler` and give "
+            "its address as tcp://HOST:PORT, or leave the scheduler out to use this machine's cores."
+        ) from None
+    with client:
+        threads = sum(client.nthreads().values())
+        if not threads:
+            logging.getLogger("lifebayes").warning(
+                "The scheduler at %s has no workers yet. Waiting.", address
+            )
+        try:
+            yield Pool(_submitter(client.get_executor(pure=False), study), max(2 * threads, _DASK_IN_FLIGHT))
+        except KilledWorker as error:
+            raise BrokenExecutor from error
+        except ModuleNotFoundError as error:
+            raise InputError(f"A worker lacks a package ({error}). Install lifebayes on each.") from None
+        except Exception as error:
+            if client.status == "running":
+                raise
+            raise BrokenExecutor from error

@@ -1,0 +1,146 @@
+import json
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+
+import pandas as pd
+import psutil
+import pytest
+
+import lifebayes as lb
+from lifebayes.studies.simulation.replicate import Replicator
+
+GIVEN = {"truth": {"rate": 2}, "schemes": ["type-1(5,0.1)"], "methods": "mle", "replications": 20}
+TOML = """model = "{}"
+truth = {{ rate = 2 }}
+schemes = ["type-1(5,0.1)"]
+methods = ["mle"]
+replications = {}
+"""
+FAMILY = """import lifebayes as lb
+mine = lb.Family("mine", {"rate": "positive"}, log_survival=lambda t, rate: -rate * t)
+"""
+PAUSES_MIDWAY = """import sys
+from lifebayes.cli import main
+from lifebayes.studies.simulation.results import Results
+add = Results.add
+def add_then_pause(self, replication):
+    add(self, replication)
+    if self.finished == 15:
+        print("midway", flush=True)
+        sys.stdin.read()
+Results.add = add_then_pause
+main(sys.argv[1:])
+"""
+
+
+def run(out, model="exponential", **changes):
+    return lb.simulate(lb.Study(model, **GIVEN | changes), workers=1, out=out)
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The replications that this process computes."""
+    numbers, draw = [], Replicator.draw
+    monkeypatch.setattr(Replicator, "draw", lambda self, s, n: numbers.append(n) or draw(self, s, n))
+    return numbers
+
+
+def test_a_study_killed_outright_resumes_with_identical_results_and_leaves_no_worker(tmp_path, computed):
+    study, out = tmp_path / "study.toml", tmp_path / "out"
+    study.write_text(TOML.format("exponential", 50))
+    arguments = [sys.executable, "-c", PAUSES_MIDWAY, "simulate", study, "--out", out, "--workers", "2"]
+    with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+        assert process.stdout.readline() == "midway\n"
+        children = psutil.Process(process.pid).children()
+        process.kill()
+
+    def alive(child):
+        try:
+            return child.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    resumed = lb.simulate(study, workers=1, out=out)
+    assert 0 < len(computed) <= 35
+    whole = lb.simulate(study, workers=1)
+    pd.testing.assert_frame_equal(resumed, whole, check_exact=True)
+    assert resumed.attrs == whole.attrs
+    deadline = time.monotonic() + 60
+    while any(map(alive, children)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert len(children) >= 2 and not any(map(alive, children))
+
+
+def test_only_missing_and_damaged_replications_are_done_again(tmp_path, computed):
+    first = run(tmp_path)
+    with closing(sqlite3.connect(tmp_path / "replications.sqlite")) as database, database:
+        database.execute("DELETE FROM replications WHERE number = 3")
+        database.execute("UPDATE replications SET numbers = zeroblob(24) WHERE number = 11")
+    computed.clear()
+    pd.testing.assert_frame_equal(run(tmp_path), first, check_exact=True)
+    assert computed == [3, 11]
+
+
+def test_a_kill_before_the_first_record_leaves_a_usable_folder(tmp_path):
+    (tmp_path / f".{'0' * 32}.tmp").write_text('{"form')
+    first = run(tmp_path)
+    (tmp_path / "replications.sqlite").write_bytes(b"")
+    pd.testing.assert_frame_equal(run(tmp_path), first, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"seed": 2}, {"truth": {"rate": 3}}, {"replications": 21}, {"priors": "jeffreys"}, {"level": 0.9}],
+)
+def test_a_changed_study_is_refused(tmp_path, change):
+    run(tmp_path)
+    with pytest.raises(lb.InputError, match=f"changed: {next(iter(change))}"):
+        run(tmp_path, **change)
+
+
+def test_functions_declared_anew_resume_and_changed_ones_are_refused(tmp_path):
+    def attempt(power=1, factor=1, weight=1):
+        family = lb.Family("mine", {"rate": "positive"}, log_survival=lambda t, rate: -rate * t**power)
+        losses = [lambda d, theta: weight * (d - theta) ** 2]
+        return run(tmp_path, family, of={"f": lambda rate: factor * rate}, losses=losses)
+
+    pd.testing.assert_frame_equal(attempt(), attempt(), check_exact=True)
+    for change in ("power", "factor", "weight"):
+        with pytest.raises(lb.InputError, match="changed: the formulas"):
+            attempt(**{change: 1.001})
+
+
+def test_a_family_file_is_found_beside_the_study_and_a_change_to_it_is_refused(tmp_path):
+    home = tmp_path / "a+b"
+    home.mkdir()
+    (home / "family.py").write_text(FAMILY)
+    (home / "study.toml").write_text(TOML.format("family.py:mine", 20))
+    rows = lb.simulate(home / "study.toml", workers=2, out=tmp_path / "out")
+    assert rows["mean"][0] == pytest.approx(run(None)["mean"][0], rel=1e-6)
+    (home / "family.py").write_text(FAMILY.replace("-rate * t", "-rate * t**2"))
+    with pytest.raises(lb.InputError, match="changed: family files"):
+        lb.simulate(home / "study.toml", out=tmp_path / "out")
+
+
+def test_what_is_not_this_format_is_refused_and_left_alone(tmp_path):
+    (tmp_path / "thesis.tex").write_text("precious")
+    with pytest.raises(lb.InputError, match="is not empty"):
+        run(tmp_path)
+    with pytest.raises(lb.InputError, match="is a file"):
+        run(tmp_path / "thesis.tex")
+    assert [path.name for path in tmp_path.iterdir()] == ["thesis.tex"]
+    run(out := tmp_path / "out")
+    (out / "replications.sqlite").write_text("something else" * 99)
+    with pytest.raises(lb.InputError, match="damaged"):
+        run(out)
+    manifest = json.loads((out / "study.json").read_text())
+    for change, message in (
+        ({"format_version": 2}, "format version 2"),
+        ({"lifebayes": "0.0.0"}, "begun by"),
+    ):
+        (out / "study.json").write_text(json.dumps(manifest | change))
+        with pytest.raises(lb.InputError, match=message):
+            run(out)
