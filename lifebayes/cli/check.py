@@ -16,6 +16,8 @@ from lifebayes.cli.options import (
     SamplerOptions,
     option,
 )
+from lifebayes.errors import InputError
+from lifebayes.report.claims import claims_layout
 from lifebayes.report.layouts import crosscheck_layout
 
 
@@ -26,20 +28,58 @@ def check(
     loss: LossOption = None,
     of: OfOption = None,
     method: Annotated[
-        list[str] | None, option("--method", "METHOD", "Only these methods. Repeatable.")
+        list[str] | None,
+        option(
+            "--method",
+            "METHOD",
+            "Only these methods; repeatable. With --claimed, the one to compare with (default: the most "
+            "accurate that applies).",
+        ),
+    ] = None,
+    claimed: Annotated[
+        str | None,
+        option("--claimed", "FILE", "Check the numbers in this table of quantity, loss, estimate and risk."),
+    ] = None,
+    tolerance: Annotated[
+        float | None,
+        option("--tolerance", "SHARE", "With --claimed, a relative difference to let pass, as 0.01 for 1%."),
     ] = None,
     sampler: SamplerOptions,
     out: OutputOptions,
 ) -> None:
-    """Every method that applies, side by side. Exits with 1 if they disagree.
+    """Cross-check the methods, or someone's numbers.
+
+    Runs every method that applies, side by side, or with --claimed checks each number in a table. Exits
+    with 1 if the methods disagree or a claimed value differs.
 
     \b
-    Example:
+    Examples:
       lifebayes check carbon-fibre --model emed --fix beta=3 --prior jeffreys --loss all
+      lifebayes check carbon-fibre --model emed --fix beta=3 --prior jeffreys --claimed table.csv
     """
+    if claimed is None and tolerance is not None:
+        raise InputError("--tolerance is for claimed values. Give --claimed FILE, or leave it out.")
+    if claimed is not None:
+        if loss or of:
+            raise InputError("The table of --claimed names the losses and quantities. Drop --loss and --of.")
+        if len(method or ()) > 1:
+            raise InputError(
+                "Claimed values are compared with one method. Give --method once, or not at all."
+            )
+        if claimed == source.data == "-":
+            raise InputError("The data and the claims cannot both be standard input. Put one in a file.")
     model = modelling.build()
-    rows = lb.crosscheck(
-        model, source.read(model.components > 1), loss, of, methods=method, **sampler.keywords
-    )
-    out.emit(rows, rows.attrs, lambda: crosscheck_layout(rows))
-    raise typer.Exit(int((rows["verdict"] == "disagrees").any()))
+    data = source.read(model.components > 1)
+    if claimed is None:
+        rows, layout = (
+            lb.crosscheck(model, data, loss, of, methods=method, **sampler.keywords),
+            crosscheck_layout,
+        )
+    else:
+        chosen = method[0] if method else None
+        rows = lb.check_claims(
+            model, data, claimed, method=chosen, tolerance=tolerance or 0, **sampler.keywords
+        )
+        layout = claims_layout
+    out.emit(rows, rows.attrs, lambda: layout(rows))
+    raise typer.Exit(int(rows["verdict"].isin(["disagrees", "differs"]).any()))

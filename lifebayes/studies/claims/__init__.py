@@ -1,0 +1,67 @@
+"""Checking someone's estimates and risks against ours.
+
+`reading` makes claims of a table, `referee` finds our value for each, and `verdicts` compares the two.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from lifebayes._spelling import parse_number
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.errors import InputError
+from lifebayes.inference.methods import as_method, as_seed
+from lifebayes.inference.problem import Problem
+from lifebayes.losses.outcome import table
+from lifebayes.models.model import Model, as_model
+from lifebayes.studies.claims.reading import read_claims
+from lifebayes.studies.claims.referee import Referee
+from lifebayes.studies.claims.verdicts import judge
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def check_claims(
+    model: Model | str,
+    data: Lifetimes,
+    claimed: Any,
+    *,
+    method: str | None = None,
+    tolerance: float = 0.0,
+    seed: int | None = None,
+    draws: int = 1000,
+    chains: int = 4,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Whether each claimed estimate and posterior risk is right for this model and data.
+
+    `claimed` is a file or DataFrame with the columns quantity, loss, estimate and risk. It may also be a
+    function of `data` that returns such a table, or a dict such as `{("alpha", "SELF"): (estimate, risk)}`.
+
+    The claims are compared with `method`; by default with the first of exact, quadrature and nuts that
+    gives a sound value. A number `matches` if ours, give or take its error, rounds or truncates to it, or
+    if it is within the share `tolerance` of ours. Otherwise it `differs`, as does any number claimed for a
+    value that does not exist. It is `not-checkable` where our own value is unreliable.
+
+    There is one row a number, with `claimed`, `computed`, `verdict` and `note`; `attrs` hold the provenance.
+    """
+    problem = Problem(as_model(model), data)
+    method = None if method is None else as_method(method)
+    if not 0 <= (share := parse_number(tolerance, "the tolerance")) < 1:
+        raise InputError(f"The tolerance is {tolerance}. Give a share from 0 to below 1, as 0.01 for 1%.")
+    claims, notes = read_claims(claimed, problem.model, data, "MLE" if method == "mle" else "SELF")
+    referee = Referee(problem, seed=as_seed(seed), draws=draws, chains=chains, progress=progress)
+    frame = table(
+        {"quantity": claim.quantity.name, "loss": str(claim.loss or "MLE"), "field": claim.field}
+        | judge(claim.printed, found, share * abs(found.value))
+        for claim, found in zip(claims, referee.find(claims, method), strict=True)
+    )
+    # The last Bayesian method to run: NUTS, with its seed, if it was needed.
+    about = sorted(referee.posteriors.values(), key=lambda one: one.method != "mle")[-1].provenance()
+    frame.attrs = about | {
+        "method": ", ".join(dict.fromkeys(frame["method"])),
+        "tolerance": share,
+        "notes": about["notes"] + notes,
+    }
+    return frame

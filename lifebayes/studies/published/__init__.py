@@ -1,0 +1,1 @@
+"""The papers whose tables lifebayes recomputes, one file a paper."""
