@@ -1,8 +1,9 @@
-"""Tables as JSON, CSV, Markdown, LaTeX and plain text. In each, a user's text stays text."""
+"""Tables as JSON, CSV, Markdown, LaTeX, HTML and plain text. In each, a user's text stays text."""
 
 from __future__ import annotations
 
 import csv
+import html
 import io
 import json
 import math
@@ -36,14 +37,21 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "≤": r"$\le$",
     "≥": r"$\ge$",
     "−": "-",
+    "–": r"\textendash{}",
+    "`": r"\textasciigrave{}",
 }
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma tau upsilon phi chi psi omega"
+_LATEX |= {c: f"U+{ord(c):04X}" for c in "«»ÐÞðþ"}  # Latin-1, but not in the default font encoding
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma sigma "
+    "tau upsilon phi chi psi omega"
+)
 _LATEX |= {chr(0x3B1 + n): f"$\\{name}$" if name != "o" else name for n, name in enumerate(_GREEK.split())}
 
 
 def printable(text: object) -> str:
-    """On one line, with no control characters."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", str(text))
+    """On one line, with no control characters, and with a mark for each byte that was not valid text."""
+    valid = re.sub(r"[\ud800-\udfff\ufffe\uffff]", "\ufffd", str(text))
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]+", " ", valid)
 
 
 def number(value: Any, digits: int = 6) -> str:
@@ -72,7 +80,7 @@ def cells(frame: pd.DataFrame) -> list[list[str]]:
 
 
 def _missing(value: Any) -> bool:
-    return value is None or str(value) in ("nan", "<NA>") and not isinstance(value, str)
+    return value is None or (str(value) in ("nan", "<NA>") and not isinstance(value, str))
 
 
 def _plain(value: Any) -> Any:
@@ -96,9 +104,9 @@ def as_csv(frame: pd.DataFrame) -> str:
     """Numbers in full. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def cell(value: Any) -> Any:
-        if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-            return printable(value if re.fullmatch(r"[+-]\d*\.?\d+(e[+-]?\d+)?", value) else "'" + value)
-        return "" if _missing(value) else printable(value)
+        shown = "" if _missing(value) else printable(value)
+        is_number = isinstance(value, numbers.Real) or re.fullmatch(r"[+-]\d*\.?\d+(e[+-]?\d+)?", shown)
+        return "'" + shown if shown.lstrip().startswith(("=", "+", "-", "@")) and not is_number else shown
 
     text = io.StringIO()
     lines = [frame.columns, *frame.itertuples(index=False)]
@@ -111,9 +119,19 @@ def markdown_text(text: str) -> str:
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
+def _markdown_paragraph(text: str) -> str:
+    """Its start must not open a list, a rule or a block of code."""
+    return re.sub(r"^(\d*)((?<=\d)[.)](?= |$)|(?<!\d)[-+=])", r"\1\\\2", markdown_text(text).strip()) + "\n"
+
+
 def latex_text(text: str) -> str:
     """A character that LaTeX cannot set without extra packages is shown by its code point."""
-    return "".join(_LATEX.get(c, c if ord(c) < 0x100 else f"U+{ord(c):04X}") for c in printable(text))
+    spelt = "".join(_LATEX.get(c, c if ord(c) < 0x100 else f"U+{ord(c):04X}") for c in printable(text))
+    return re.sub(r"([-',])(?=\1)", r"\1{}", spelt)  # or --seed would be set with one dash
+
+
+def html_text(text: str) -> str:
+    return html.escape(printable(text))
 
 
 def as_markdown(table: Cells) -> str:
@@ -137,6 +155,17 @@ def as_latex(table: Cells) -> str:
             "\\end{tabular}\n",
         ]
     )
+
+
+def as_html(table: Cells) -> str:
+    sides = [' class="number"' if right else "" for right in _numeric(table)]
+
+    def line(row: Sequence[str], tag: str) -> str:
+        parts = (f"<{tag}{side}>{html_text(cell)}</{tag}>" for cell, side in zip(row, sides, strict=True))
+        return f"<tr>{''.join(parts)}</tr>\n"
+
+    body = "".join(line(row, "td") for row in table[1:])
+    return f"<table>\n<thead>{line(table[0], 'th')}</thead>\n<tbody>\n{body}</tbody>\n</table>\n"
 
 
 def as_text(table: Cells) -> str:
@@ -181,13 +210,14 @@ class Footnotes:
 Block = str | Cells  # a paragraph or a table
 _STYLES: dict[str, tuple[Callable[[str], str], Callable[[Cells], str]]] = {
     "table": (wrapped, as_text),
-    "markdown": (lambda text: markdown_text(text) + "\n", as_markdown),
+    "markdown": (_markdown_paragraph, as_markdown),
     "latex": (lambda text: latex_text(text) + "\n", as_latex),
+    "html": (lambda text: f"<p>{html_text(text)}</p>\n", as_html),
 }
 
 
 def render(blocks: Collection[Block], style: str) -> str:
-    """Paragraphs and tables as `table`, `markdown` or `latex`."""
+    """Paragraphs and tables as `table`, `markdown`, `latex` or `html`."""
     paragraph, table = _STYLES[style]
     text, after_table = "", False
     for block in blocks:
