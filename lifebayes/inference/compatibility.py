@@ -23,3 +23,42 @@ def arviz_object(groups: Mapping[str, Any]) -> Any:
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)
     return xarray.DataTree.from_dict(dict(groups))
+
+
+def plot_chains(kind: str, draws: Any, name: str, ax: Any, colours: list[str]) -> tuple[str, str]:
+    """ArviZ's `trace` or `rank` plot of one variable, on the given axes. Returns what x and y then show."""
+    import numpy
+    import xarray
+
+    arviz = import_arviz()
+    if not arviz.__version__.startswith("0."):
+        frame = xarray.DataTree.from_dict(
+            {
+                "/": xarray.Dataset({"figure": numpy.array(ax.figure, dtype=object)}),
+                "plot": xarray.Dataset({name: numpy.array(ax, dtype=object)}),
+            }
+        )
+        aes = {"color": ["chain"], "overlay": ["chain"]}
+        collection = arviz.PlotCollection(
+            draws.posterior.dataset[[name]], frame, aes=aes, backend="matplotlib", color=colours
+        )
+        visuals = {"trace": {"width": 0.6, "alpha": 0.8}} if kind == "trace" else {"remove_axis": False}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", category=FutureWarning, module="arviz_plots")
+            getattr(arviz, f"plot_{kind}")(
+                draws, var_names=[name], plot_collection=collection, visuals=visuals
+            )
+        labels = f"fractional rank of {name}", "each chain's ECDF minus the uniform"
+    elif kind == "rank":
+        arviz.plot_rank(draws, var_names=[name], colors=colours, ax=ax, show=False)
+        ax.tick_params(labelsize="medium")
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.label.set_fontsize("medium")
+        labels = f"rank of {name} among all chains", "chain"
+    else:  # it insists on drawing a density too, so that gets axes that are never shown
+        from matplotlib.figure import Figure
+
+        pair = numpy.array([[Figure().subplots(), ax]])
+        look = {"chain_prop": {"color": colours}, "trace_kwargs": {"linewidth": 0.6, "alpha": 0.8}}
+        arviz.plot_trace(draws, var_names=[name], compact=False, axes=pair, show=False, **look)
+    return ("draw", name) if kind == "trace" else labels

@@ -1,0 +1,68 @@
+"""The prior density of a quantity."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import stats
+from scipy.interpolate import PchipInterpolator
+
+from lifebayes.models.curves import Coordinates
+from lifebayes.models.priors import Jeffreys, Prior, Uniform
+from lifebayes.models.quantities import Quantity
+from lifebayes.models.support import Support
+from lifebayes.models.target import Target
+from lifebayes.models.weak import plain
+
+_SCORES = np.linspace(-3.5, 3.5, 29)
+
+
+@np.errstate(all="ignore")
+def prior_density(target: Target, quantity: Quantity, at: np.ndarray) -> np.ndarray | None:
+    """Up to a constant for a parameter with an improper prior; None where there is no such density."""
+    name = quantity.parameter
+    ordered = {*target.after, *target.after.values()}
+    if name and name not in ordered and not plain(target.priors[name])[1]:
+        prior, bounds = target.priors[name], target.space.bounds[name]
+        inside = (at >= bounds.low) & (at <= bounds.high)
+        if name in target.improper:
+            return inside / (at if isinstance(prior, Jeffreys) else 1.0)
+        law = _law(prior, bounds)
+        return inside * law.pdf(at) / (law.cdf(bounds.high) - law.cdf(bounds.low))
+    if target.improper:
+        return None
+    support = quantity.support
+    values = support.coordinate(quantity(_draws(target)).value)
+    if np.isnan(values).mean() > 0.01:
+        return None
+    # The normal score is a smooth function of the quantity's coordinate, and its slope gives the density.
+    knots = np.nanquantile(values, stats.norm.cdf(_SCORES), method="inverted_cdf")
+    rising = np.isfinite(knots) & (knots > np.r_[-np.inf, knots[:-1]])
+    if rising.sum() < 4:
+        return None
+    score = PchipInterpolator(knots[rising], _SCORES[rising], extrapolate=False)
+    y = support.coordinate(at)
+    return stats.norm.pdf(score(y)) * score(y, 1) / np.exp(support.log_slope(y))
+
+
+def _law(prior: Prior, bounds: Support) -> stats.rv_continuous:
+    if isinstance(prior, Jeffreys):
+        return stats.loguniform(*bounds)
+    return (Uniform(*bounds) if isinstance(prior, Uniform) else prior).to_scipy()
+
+
+def _draws(target: Target) -> Coordinates:
+    """Evenly spread points from the joint prior."""
+    shares = stats.qmc.Sobol(len(target.free), rng=0).random_base2(15).T
+    x, supports = {}, target.layout.supports
+    for name, share in zip(target.free, shares, strict=True):
+        law = _law(plain(target.priors[name])[0], target.space.bounds[name])
+        low, high = law.cdf(target.space.bounds[name])
+        x[name] = supports[name].coordinate(law.ppf(low + (high - low) * share))
+    for name in target.free:
+        base, per = plain(target.priors[name])
+        if per:
+            x[name] = x[name] + base._numbers[0] * (supports[per].value(x[per]) - 1)
+    in_order = np.ones(shares.shape[1], dtype=bool)
+    for later, earlier in target.after.items():
+        in_order &= x[later] > x[earlier]
+    return target.named([x[name][in_order] for name in target.free])

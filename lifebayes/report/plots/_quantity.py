@@ -1,0 +1,186 @@
+"""One quantity: its prior and posterior, and the expected loss of each possible estimate."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from lifebayes.errors import NotApplicableError
+from lifebayes.inference.posterior import LossesLike, Posterior
+from lifebayes.losses.formulas import as_losses
+from lifebayes.losses.outcome import Row
+from lifebayes.models.condense import condense
+from lifebayes.models.quantities import Quantity, QuantityLike
+from lifebayes.report.formats import number
+from lifebayes.report.plots._canvas import DATA, FIT, GREY, axes, finish, literal, log_scale, mention, series
+from lifebayes.report.plots._fitted import UNRELIABLE, cautions, integrated, is_sound, one_quantity, points
+from lifebayes.report.plots._prior import prior_density
+
+_SOUND = ("ok", "bulk")
+
+
+class Window(NamedTuple):
+    low: float
+    high: float
+    log: bool
+
+    def grid(self, size: int) -> np.ndarray:
+        return (np.geomspace if self.log else np.linspace)(self.low, self.high, size)
+
+    def apply(self, ax: Axes) -> None:
+        if self.log:
+            log_scale(ax, "x", self.low, self.high)
+        else:
+            ax.set_xlim(self.low, self.high)
+
+
+def posterior(
+    posterior: Posterior, of: QuantityLike | None = None, losses: LossesLike = None, *, ax: Axes | None = None
+) -> Axes:
+    """The prior and posterior densities of one quantity, with each loss's estimate marked.
+
+    NUTS's draws are a histogram, under the density from `exact` or `quadrature` where one applies.
+    """
+    quantity = one_quantity(posterior, of)
+    draws, rows = _draws(posterior, quantity), posterior._rows(losses, [quantity])
+    window, said = _window(quantity, draws, rows, 0.002), cautions(posterior)
+    at, ax, top = window.grid(400), axes(ax), 0.0
+    stretch = at if window.log else 1.0
+    solved = integrated(posterior) if posterior.method == "nuts" else posterior
+    if solved is not posterior:
+        edges = window.grid(41)
+        bars = np.histogram(draws, edges)[0] / len(draws) / np.diff(np.log(edges) if window.log else edges)
+        ax.stairs(
+            bars, edges, fill=True, color="#BBDCF0" if is_sound(posterior) else "#D4D4D4", label="NUTS draws"
+        )
+        top = bars.max()
+    sound = solved is not None and _settled(solved, quantity)
+    if solved is posterior or (solved and sound):
+        curve = solved.density(quantity, at) * stretch
+        look: Any = {"color": FIT} if sound else {"color": GREY, "linestyle": ":"}
+        ax.plot(at, curve, linewidth=2, label=f"posterior ({solved.method})", **look)
+        top = max(top, np.nan_to_num(curve[4:-4], posinf=0).max())
+        said += [UNRELIABLE] * (not sound)
+    prior = prior_density(posterior._target, quantity, at)
+    if prior is None:
+        mention(ax, "prior: improper" if posterior._target.improper else "prior: no density")
+    elif quantity.parameter in posterior._target.improper:
+        shape = prior * stretch
+        label = "improper prior, at any height"
+        ax.plot(at, shape * 0.2 * top / np.median(shape[shape > 0]), "--", color=DATA, label=label)
+    else:
+        ax.plot(at, prior * stretch, "--", color=DATA, linewidth=1.2, label="prior")
+    for n, row in enumerate(rows):
+        if not window.low <= row["estimate"] <= window.high:
+            mention(ax, _caption(row) + ("" if math.isnan(row["estimate"]) else ", off scale"))
+            continue
+        look = series(n + 1, linestyle="-")
+        look |= (
+            {} if row["status"] in _SOUND else {"color": GREY, "markerfacecolor": "none", "linestyle": ":"}
+        )
+        height = 1.1 * top * (1 - 0.6 * n / max(len(rows), 8))
+        ax.plot(
+            [row["estimate"]] * 2,
+            [0, height],
+            markevery=[1],
+            linewidth=1,
+            label=literal(_caption(row), 30),
+            **look,
+        )
+    window.apply(ax)
+    ax.set_ylim(0, 1.16 * top or 1)
+    if (beyond := np.mean(~((draws >= window.low) & (draws <= window.high)))) > 0.02:
+        said.append(f"{beyond:.0%} of the posterior is infinite or off the scale.")
+    return finish(
+        ax, quantity.name, "density of the logarithm" if window.log else "density", said, below=True
+    )
+
+
+def expected_loss(
+    posterior: Posterior, of: QuantityLike | None = None, losses: LossesLike = None, *, ax: Axes | None = None
+) -> Axes:
+    """The expected loss of each possible estimate, as a multiple of its least value, the posterior risk.
+
+    A loss whose risk is undefined or unreliable has no curve; the legend says so.
+    """
+    quantity, chosen = one_quantity(posterior, of), as_losses(losses)
+    draws, rows = _draws(posterior, quantity), posterior._rows(chosen, [quantity])
+    window = _window(quantity, draws, rows, 0.05)
+    at, (theta, weight) = window.grid(200), _weighted(posterior, quantity)
+    lines, absent = {}, []
+    for n, (loss, row) in enumerate(zip(chosen, rows, strict=True)):
+        if row["status"] not in _SOUND or not row["risk"] > 0:
+            why = "no finite positive risk" if row["status"] in _SOUND else row["status"]
+            absent.append(f"{row['loss']}: {why}")
+            continue
+        with np.errstate(all="ignore"):
+            least, *curve = (weight @ loss(d, theta) / row["risk"] for d in (row["estimate"], *at))
+        if not abs(least - 1) < 0.03:
+            absent.append(f"{row['loss']}: its risk lies too far in the tail")
+            continue
+        place = int(np.searchsorted(at, row["estimate"]))
+        lines[n] = place, np.insert(at, place, row["estimate"]), np.insert(curve, place, least)
+    if not lines:
+        raise NotApplicableError(
+            f"No expected loss of {quantity.name} can be drawn ({'; '.join(absent)}). "
+            "Try another loss, such as ELF, or the method quadrature."
+        )
+    ax = axes(ax)
+    for n, (place, x, y) in lines.items():
+        ax.plot(
+            x, np.minimum(y, 1e3), markevery=[place], label=literal(_caption(rows[n]), 30), **series(n + 1)
+        )
+    for text in absent:
+        mention(ax, text)
+    window.apply(ax)
+    ax.set_ylim(0.9, 2.5)
+    label = "expected loss ÷ its least value"
+    return finish(ax, f"estimate of {quantity.name}", label, cautions(posterior), below=True)
+
+
+def _draws(posterior: Posterior, quantity: Quantity) -> np.ndarray:
+    return np.atleast_1d(quantity(points(posterior)).value)
+
+
+def _settled(solved: Posterior, quantity: Quantity) -> bool:
+    try:
+        return all(row["status"] == "ok" for row in solved._interval_rows([quantity], 0.95))
+    except NotApplicableError:
+        return False
+
+
+def _caption(row: Row) -> str:
+    if math.isnan(row["estimate"]):
+        return f"{row['loss']}: {row['status']}"
+    return f"{row['loss']}: {number(row['estimate'], 4)}" + f" ({row['status']})" * (row["status"] != "ok")
+
+
+def _window(quantity: Quantity, draws: np.ndarray, rows: list[Row], tail: float) -> Window:
+    """All but the tails of the posterior, and every sound estimate; logarithmic if that is very skewed."""
+    finite = draws[np.abs(draws) < 1e100]
+    if not len(finite) or not np.ptp(finite):
+        raise NotApplicableError(
+            f"{quantity.name} is infinite or constant over the posterior, so it has no plot. "
+            "Choose another quantity."
+        )
+    ends = [*np.quantile(finite, [tail, 1 - tail]), *(r["estimate"] for r in rows if r["status"] in _SOUND)]
+    low, high = min(ends), max(ends)
+    if quantity.support.low >= 0 and high > 6 * np.median(finite) > 0:
+        low = max(low, np.median(finite) * 1e-12)
+        margin = (high / low) ** 0.05
+        return Window(low / margin, min(high * margin, quantity.support.high), True)
+    margin = 0.08 * (high - low or np.ptp(finite))
+    floor = quantity.support.low + margin / 100
+    return Window(max(low - margin, floor), min(high + margin, quantity.support.high - margin / 100), False)
+
+
+def _weighted(posterior: Posterior, quantity: Quantity) -> tuple[np.ndarray, np.ndarray]:
+    """A few hundred values of the quantity, with weights that average a loss as the whole posterior does."""
+    x, weight = posterior._cloud()
+    values = quantity(x)
+    held = (weight > 1e-14) & np.isfinite(values.spread_out) & np.isfinite(values.value)
+    y, weight = condense(values.spread_out[held], weight[held])
+    return y if values.log is None else np.exp(y), weight
