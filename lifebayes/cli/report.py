@@ -1,0 +1,84 @@
+"""`lifebayes report`."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import lifebayes as lb
+from lifebayes.cli.options import DataOptions, LevelOption, LossOption, ModelOptions, SamplerOptions, option
+from lifebayes.report.command import spell_command
+
+
+def report(
+    *,
+    source: DataOptions,
+    modelling: ModelOptions,
+    output: Annotated[Path, option("--output", "FILE", "The page to write (default report.html).")] = Path(
+        "report.html"
+    ),
+    of: Annotated[
+        list[str] | None,
+        option(
+            "--of",
+            "QUANTITY",
+            "What the page answers, as in `fit`. Default: B10, median and mean life. Repeatable.",
+        ),
+    ] = None,
+    loss: LossOption = None,
+    method: Annotated[str, option("--method", "METHOD", "nuts (default), exact or quadrature.")] = "nuts",
+    level: LevelOption = 0.95,
+    title: Annotated[str | None, option("--title", "TEXT", "The page's heading.")] = None,
+    unit: Annotated[str | None, option("--unit", "TEXT", "What the ages are in, such as hours.")] = None,
+    no_crosscheck: Annotated[bool, typer.Option("--no-crosscheck", help="Run no other method.")] = False,
+    sampler: SamplerOptions,
+) -> None:
+    """One HTML page to send to a colleague.
+
+    It holds the answer in plain words, estimates, warnings, plots and a cross-check. Exits with 1, after
+    writing the page, if the methods disagree.
+
+    \b
+    Example:
+      lifebayes report bank-waiting --model weibull --unit minutes --output report.html
+    """
+    from lifebayes.inference.methods import as_method, as_seed
+    from lifebayes.inference.posterior import check_request
+    from lifebayes.report.page import reported, require_method
+
+    model, sampling = modelling.build(), dataclasses.replace(sampler, seed=as_seed(sampler.seed)).keywords
+    require_method(as_method(method))
+    check_request(model, loss, of, level)
+    data = source.read(model.components > 1)
+    posterior = lb.fit(model, data, method, **sampling)
+    names = [quantity.name for quantity in reported(model, of)]
+    checked = None if no_crosscheck else lb.crosscheck(model, data, loss, names, **sampling)
+    name = "standard input" if source.data == "-" else Path(source.data).name
+    wording: dict[str, Any] = {"level": level, "title": title, "unit": unit}
+    options = dataclasses.asdict(modelling) | dataclasses.asdict(source.reading)
+    options |= {
+        "of": of,
+        "loss": loss,
+        "method": method,
+        **wording,
+        "no_crosscheck": no_crosscheck,
+        **sampling,
+    }
+    command = spell_command(source.data, options | {"output": output})
+    wording["title"] = title or f"Lifetime analysis of {name}"
+    lb.write_report(
+        posterior,
+        output,
+        loss,
+        of,
+        crosscheck=False if checked is None else checked,
+        command=command,
+        **wording,
+    )
+    disagree = checked is not None and bool((checked["verdict"] == "disagrees").any())
+    logging.getLogger("lifebayes").info(f"Wrote {output}.{' The methods DISAGREE: see the page.' * disagree}")
+    raise typer.Exit(int(disagree))

@@ -1,0 +1,170 @@
+"""A fit in plain words: the answer, and the reasons to doubt it."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+from lifebayes.inference.posterior import Posterior
+from lifebayes.losses.outcome import Row
+from lifebayes.models.quantities import Quantity
+from lifebayes.report.empirical import last_age
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+_FEW_FAILURES = 10
+_MISFIT = 0.01  # the p-value below which the model is said not to fit
+
+
+class Answer(NamedTuple):
+    name: str  # as the tables spell it
+    title: str
+    meaning: str
+    value: float
+    lower: float
+    upper: float
+    basis: str  # what kind of estimate the value is
+    trouble: str
+
+
+def answer(posterior: Posterior, quantity: Quantity, row: Row, interval: Row, unit: str) -> Answer:
+    """The row's estimate; or the posterior median, which always exists, if that estimate is no guide."""
+    lower, upper, value = interval["lower"], interval["upper"], row["estimate"]
+    basis = "The posterior mean." if row["loss"] == "SELF" else f"The estimate under {row['loss']}."
+    if row["status"] not in ("ok", "bulk") or not lower <= value <= upper:
+        why = (
+            row["status"]
+            if row["status"] in ("undefined", "unreliable")
+            else "pulled outside the interval by the tail"
+        )
+        basis = f"The posterior median, as the estimate under {row['loss']} is {why}."
+        value = posterior._interval_rows([quantity], 1e-6)[0]["lower"]
+    trouble = interval["note"] if interval["status"] == "unreliable" else ""
+    return Answer(quantity.name, *_words(quantity, unit), value, lower, upper, basis, trouble)
+
+
+def _parts(name: str) -> tuple[str, float]:
+    found = re.fullmatch(r"(reliability|hazard|quantile)\(([-+.\de]+)\)", name)
+    return (found[1], float(found[2])) if found else (name, math.nan)
+
+
+def _words(quantity: Quantity, unit: str) -> tuple[str, str]:
+    kind, argument = _parts(quantity.name)
+    age = f"{argument:g} {unit}" if unit else f"age {argument:g}"
+    life = "Median life" if argument == 0.5 else f"B{100 * argument:g} life"
+    return {
+        "quantile": (life, f"the age by which {100 * argument:g}% of units have failed"),
+        "reliability": (f"Reliability at {age}", "the share of units that last that long"),
+        "hazard": (f"Failure rate at {age}", "among the units that have lasted that long"),
+        "mttf": ("Mean life", "the average age at failure"),
+    }.get(
+        kind,
+        (quantity.name, "a parameter of the model" if quantity.parameter else "a function of the parameters"),
+    )
+
+
+def sentences(found: Answer, level: float, unit: str) -> tuple[str, str]:
+    """The value, and its interval, to no more digits than the interval's width warrants."""
+    kind = _parts(found.name)[0]
+    scale, after = (100, "%") if kind == "reliability" else (1, "")
+    if unit and kind in ("quantile", "mttf"):
+        after = f" {unit}"
+    width = (found.upper - found.lower) / (max(abs(found.lower), abs(found.upper)) or 1)
+    digits = min(max(3, 2 - math.floor(math.log10(width))), 12) if width > 0 else 3
+    value, lower, upper = (_rounded(scale * x, digits) for x in (found.value, found.lower, found.upper))
+    chance = f"With {100 * level:g}% probability it"
+    if math.isnan(found.lower + found.upper) or found.lower == math.inf:
+        return "no finite value", "The model and data give it no interval."
+    if found.upper == math.inf:
+        spread = f"{chance} is above {lower}{after}; the data set no upper limit."
+    else:
+        spread = f"{chance} lies between {lower}{'%' * (after == '%')} and {upper}{after}."
+    if not math.isfinite(found.value):
+        return "no finite value", spread
+    return (
+        "too uncertain to give one number"
+        if found.upper > 1e3 * found.lower > 0 and scale == 1
+        else f"about {value}{after}"
+    ), spread
+
+
+def _rounded(value: float, digits: int) -> str:
+    text = f"{value:.{digits}g}"
+    return f"{float(text):,.12g}" if 1 <= abs(value) < 1e9 else text
+
+
+def doubts(posterior: Posterior, answers: Sequence[Answer]) -> list[str]:
+    """What an engineer should know before using the answers, beyond the method's own notes."""
+    data, last, said = posterior.data, last_age(posterior.data), []
+    if not data.failures:
+        said.append(
+            "No unit failed. The data show only that lives tend to exceed the ages reached; "
+            "the estimates and upper limits come from the priors."
+        )
+    elif data.failures < _FEW_FAILURES:
+        said.append(
+            f"The data hold only {data.failures} failure{'s' * (data.failures > 1)}: "
+            "too few to tell whether the model suits them."
+        )
+    if misfit := _misfit(posterior):
+        said.append(misfit)
+    at_mode = posterior._target.coordinates(list(posterior._problem.mode.point))
+    outlive = float(np.exp(posterior._target.curves.log_survival(at_mode, np.log(last or 1.0))))
+
+    def is_beyond(found: Answer) -> bool:
+        kind, argument = _parts(found.name)
+        return {"quantile": found.value > last, "mttf": outlive > 0.1}.get(kind, argument > last)
+
+    if beyond := [found.title for found in answers if is_beyond(found)]:
+        said.append(
+            f"Extrapolated: {', '.join(beyond)}. No unit was observed beyond age {last:.6g}, "
+            "and nothing in the data shows that the model holds there."
+        )
+    return said
+
+
+@np.errstate(all="ignore")
+def _misfit(posterior: Posterior) -> str:
+    """Failures observed in bands of age, against the fitted hazard summed over the units at risk.
+
+    The Poisson deviance is referred to a chi-square with no allowance for fitting, so it seldom cries wolf.
+    """
+    data, target = posterior.data, posterior._target
+    if (data.failed & (data.lower < data.upper)).any() or data.failures < _FEW_FAILURES:
+        return ""
+    order = np.argsort(data.upper)
+    share = np.cumsum((data.count * data.failed)[order]) / data.failures
+    cuts = np.linspace(0, 1, min(data.failures // 5, 10) + 1)[1:-1]
+    times = np.unique(data.upper[data.failed])
+    # Each edge lies between two recorded times, so that rounding moves no failure across it.
+    edges = np.unique(
+        np.r_[(times[:-1] + times[1:]) / 2, np.inf][
+            np.searchsorted(times, data.upper[order][np.searchsorted(share, cuts)])
+        ]
+    )
+    edges = np.r_[edges[edges < np.inf], 2 * last_age(data)]
+    x = target.coordinates(list(posterior._problem.mode.point))
+
+    def hazard_to(ages: Any) -> np.ndarray:
+        return np.where(ages > 0, -target.curves.log_survival(x, np.log(ages)), 0)
+
+    entered, left = hazard_to(data.entry), hazard_to(data.lower)
+    expected = np.diff(
+        [data.count @ (np.clip(top, entered, left) - entered) for top in hazard_to(edges)], prepend=0
+    )
+    observed = np.diff([data.count[data.upper <= edge].sum() for edge in edges], prepend=0)
+    deviance = 2 * special.kl_div(observed, expected)
+    if not stats.chi2.sf(deviance.sum(), len(edges)) < _MISFIT:
+        return ""
+    worst = int(deviance.argmax())
+    band = np.r_[0, edges[:-1], last_age(data)][worst : worst + 2]
+    return (
+        f"The model does not fit these data: between ages {band[0]:.4g} and {band[1]:.4g} it expects "
+        f"{_rounded(expected[worst], 3)} failures, and there were {observed[worst]:,}. "
+        "The intervals do not allow for that. Look at the plots, and try other models with lifebayes compare."
+    )

@@ -1,0 +1,155 @@
+"""`write_report`: one HTML page that holds all it needs."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lifebayes._files import replacing
+from lifebayes.errors import InputError, NotApplicableError
+from lifebayes.inference.crosscheck import REFERENCES
+from lifebayes.inference.crosscheck import crosscheck as run_crosscheck
+from lifebayes.inference.posterior import LossesLike, Posterior, check_level
+from lifebayes.losses.formulas import as_losses
+from lifebayes.losses.outcome import Row
+from lifebayes.models.model import Model
+from lifebayes.models.quantities import QuantitiesLike, Quantity, as_quantities
+from lifebayes.report import layouts, parts
+from lifebayes.report.answer import answer, doubts
+from lifebayes.report.formats import Footnotes, html_text
+
+FORMAT_VERSION = 1
+_LIVES = ("B10", "quantile(0.5)", "mttf")
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def write_report(
+    posterior: Posterior,
+    path: str | os.PathLike[str],
+    losses: LossesLike = None,
+    of: QuantitiesLike = None,
+    *,
+    level: float = 0.95,
+    title: str | None = None,
+    unit: str | None = None,
+    crosscheck: bool | pd.DataFrame = True,
+    command: str | None = None,
+) -> None:
+    """Write one self-contained HTML page about a fit by `nuts`, `exact` or `quadrature`.
+
+    The page opens with the quantities `of` in plain words, under the first of the `losses`: by default
+    B10 life, median life and mean life. `unit` names the data's unit, such as "hours". `crosscheck` is
+    True to run `lb.crosscheck`, False to leave it out, or a result of it. `command` is shown as the way to
+    reproduce the page, in place of one made from the posterior.
+    """
+    if not isinstance(posterior, Posterior):
+        raise InputError("A report is made from the result of lb.fit. Give that first, and then the path.")
+    require_method(posterior.method)
+    check_level(level)
+    about, chosen, unit = posterior.provenance(), as_losses(losses), unit or ""
+    asked = as_quantities(posterior.model, of or _LIVES)
+    rows: list[Row] = []
+    intervals: list[Row] = []
+    answers, declined = [], []
+    quantities = reported(posterior.model, {quantity.name: quantity for quantity in asked})
+    for n, quantity in enumerate(quantities):
+        try:
+            own, ends = posterior._rows(chosen, [quantity]), posterior._interval_rows([quantity], level)
+        except NotApplicableError as refusal:
+            declined.append(str(refusal))
+            continue
+        rows, intervals = rows + own, intervals + ends
+        answers += [answer(posterior, quantity, own[0], ends[0], unit)] if n < len(asked) else []
+    if not answers:
+        raise NotApplicableError(declined[0])
+    if crosscheck is True:
+        crosscheck = run_crosscheck(posterior.model, posterior.data, chosen, quantities, **_sampler(about))
+    checked = crosscheck if isinstance(crosscheck, pd.DataFrame) else None
+
+    said = [*(found.trouble for found in answers), *_disagreement(checked), *doubts(posterior, answers)]
+    urgent = list(dict.fromkeys(filter(None, [*said, *about["notes"], *declined])))
+    notes = Footnotes()
+    tables = [
+        layouts.estimates_table(pd.DataFrame(rows), notes),
+        layouts.intervals_table(pd.DataFrame(intervals), notes),
+    ]
+    shown = [quantity for quantity in asked if quantity.name in {found.name for found in answers}]
+    options = {
+        "loss": losses and list(map(str, chosen)),
+        "of": of and [q.name for q in asked],
+        "level": level,
+    }
+    options |= {
+        "title": title,
+        "unit": unit or None,
+        "no_crosscheck": checked is None,
+        "output": Path(path).name,
+    }
+    sampler = _sampler(about) or _sampler({} if checked is None else checked.attrs)
+    sections = {
+        "The answer": parts.opening(posterior, answers, urgent, level, unit),
+        "What was read": parts.blocks(parts.what_was_read(posterior)),
+        "Model and priors": parts.blocks(parts.model_and_priors(about)),
+        "Estimates": parts.blocks([parts.ABOUT_TABLES, *tables]),
+        "Warnings": parts.blocks([*urgent, *notes.paragraphs] or ["None: the method passed its own checks."]),
+        "Plots": parts.gallery(posterior, shown, chosen, level, unit),
+        "Cross-check": parts.comparison(checked),
+        "To reproduce this page": parts.reproduction(command, about, options | sampler),
+    }
+    with replacing(path) as scratch:
+        page = _page(title or f"Lifetime analysis: {about['model']} model", sections)
+        scratch.write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def require_method(method: str) -> None:
+    if method not in REFERENCES:
+        raise NotApplicableError(
+            f"A report needs the whole posterior, which {method} does not give. "
+            f"Use nuts, quadrature or exact; the report's cross-check shows {method} beside them."
+        )
+
+
+def reported(model: Model, of: QuantitiesLike) -> list[Quantity]:
+    """The quantities asked for, and then the parameters."""
+    found = {quantity.name: quantity for quantity in as_quantities(model, of or _LIVES)}
+    return [*found.values(), *(q for q in as_quantities(model, None) if q.name not in found)]
+
+
+def _sampler(about: Mapping[str, Any]) -> dict[str, Any]:
+    sizes = {name: about["sampler"][name] for name in ("draws", "chains") if "sampler" in about}
+    return sizes if about.get("seed") is None else {"seed": about["seed"], **sizes}
+
+
+def _disagreement(checked: pd.DataFrame | None) -> list[str]:
+    if checked is None or not (checked["verdict"] == "disagrees").any():
+        return []
+    return [f"The methods do not give the same numbers. {layouts.crosscheck_verdict(checked)}"]
+
+
+def _page(title: str, sections: Mapping[str, str]) -> str:
+    style = resources.files("lifebayes.report").joinpath("page.css").read_text(encoding="utf-8")
+    body = "".join(f"<section>\n<h2>{name}</h2>\n{content}</section>\n" for name, content in sections.items())
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="lifebayes-format-version" content="{FORMAT_VERSION}">
+<title>{html_text(title)}</title>
+<link rel="icon" href="data:,">
+<style>
+{style}</style>
+</head>
+<body>
+<main>
+<h1>{html_text(title)}</h1>
+{body}</main>
+</body>
+</html>
+"""

@@ -1,0 +1,161 @@
+"""The sections of the report, as HTML."""
+
+from __future__ import annotations
+
+import html
+import platform
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from lifebayes._spelling import spell_number
+from lifebayes.inference.posterior import Posterior
+from lifebayes.losses.formulas import Loss
+from lifebayes.models.quantities import Quantity
+from lifebayes.report import layouts, plots
+from lifebayes.report.answer import Answer, sentences
+from lifebayes.report.command import spell_command
+from lifebayes.report.figures import figure
+from lifebayes.report.formats import Block, Footnotes, as_html, html_text
+from lifebayes.report.plots._canvas import literal
+
+_MOST_PLOTTED = 4  # quantities, and parameters' chains
+
+
+def blocks(blocks: Iterable[Block]) -> str:
+    return "".join(
+        f"<p>{html_text(block)}</p>\n"
+        if isinstance(block, str)
+        else f'<div class="scroll" tabindex="0">{as_html(block)}</div>\n'
+        for block in blocks
+    )
+
+
+def _card(found: Answer, level: float, unit: str) -> str:
+    value, spread = sentences(found, level, unit)
+    title = f"{found.title} (unreliable: do not use)" if found.trouble else found.title
+    lines = [("small", found.meaning), ("value", value), ("interval", spread)]
+    lines += [("small", found.basis)] * value.startswith("about")
+    text = "".join(f'<p class="{kind}">{html_text(line)}</p>' for kind, line in lines)
+    kind = "answer unreliable" if found.trouble else "answer"
+    return f'<div class="{kind}"><h3>{html_text(title)}</h3>{text}</div>\n'
+
+
+def _folded(summary: str, content: str) -> str:
+    return f"<details><summary>{summary}</summary>\n{content}</details>\n"
+
+
+def _grid(figures: Sequence[str]) -> str:
+    return f'<div class="figures">\n{"".join(figures)}</div>\n'
+
+
+def opening(
+    posterior: Posterior, answers: Sequence[Answer], urgent: Sequence[str], level: float, unit: str
+) -> str:
+    cards, data = "".join(_card(found, level, unit) for found in answers), posterior.data
+    items = "".join(f"<li>{html_text(text)}</li>\n" for text in urgent)
+    box = f'<div class="warning"><p><b>Before you use these numbers</b></p><ul>\n{items}</ul></div>\n'
+    basis = (
+        f"This rests on {data.units:,} units, of which {data.failures:,} failed. It assumes that lifetimes "
+        f"follow the {posterior.model.name} model and that these units are like those you care about."
+    )
+    scale = "" if unit else " Ages are in the data's own unit."
+    return f'<div class="answers">\n{cards}</div>\n{box * bool(items)}{blocks([basis + scale])}'
+
+
+def what_was_read(posterior: Posterior) -> list[Block]:
+    data, counts = posterior.data, posterior.data.summary()
+    names = {
+        "failed": "failed",
+        "left_censored": "failed before the first inspection",
+        "interval_censored": "failed between two inspections",
+        "censored": "still running when last seen",
+        "truncated": "came under observation late",
+        "labelled": "labelled with a component",
+    }
+    table = [["units", "number"], ["in all", f"{data.units:,}"]]
+    table += [[words, f"{counts[key]:,}"] for key, words in names.items() if counts[key] or key == "failed"]
+    labels = [f"Component {k} is {name}." for k, name in enumerate(data.component_names, 1)]
+    return [data.origin or "The data were given in Python, not read from a file.", table, *labels]
+
+
+def model_and_priors(about: Mapping[str, Any]) -> list[Block]:
+    shared = [f"The components share {', '.join(about['shared'])}."] if about["shared"] else []
+    weak = "A weak prior is the default: wide, and centred on the data's typical time."
+    return [*layouts.heading(about), *shared, *[weak] * ("weak" in about["priors"].values())]
+
+
+ABOUT_TABLES = (
+    "An estimate is the value with the least expected loss, and its risk is that loss. Under SELF they "
+    "are the posterior mean and variance. quantile(0.1) is B10 life and mttf is mean life. "
+    "A number in brackets refers to the warnings below."
+)
+
+
+def gallery(
+    posterior: Posterior, quantities: Sequence[Quantity], losses: Sequence[Loss], level: float, unit: str
+) -> str:
+    def against_age(plot: Any) -> Any:
+        return lambda ax: plot(posterior, level=level, ax=ax).set_xlabel(
+            literal(f"age ({unit})" if unit else "age")
+        )
+
+    captions = {
+        plots.reliability: "The share surviving. The black line needs no model; the fit should follow it.",
+        plots.probability: "Weibull probability plot. The points should follow the fitted line.",
+        plots.hazard: "The failure rate. If it rises, units wear out; if it falls, the weak ones fail early.",
+        plots.density: "The density of lifetimes, over the data.",
+    }
+    found = [figure(caption, against_age(plot)) for plot, caption in captions.items()]
+    tall = 4 + 0.1 * len(losses)
+    for quantity in quantities[:_MOST_PLOTTED]:
+        caption = f"{quantity.name}, before the data (prior) and after (posterior)."
+        found.append(figure(caption, plots.posterior, posterior, quantity, losses, height=tall))
+    caption = f"What each possible estimate of {quantities[0].name} would cost, against the best."
+    found.append(figure(caption, plots.expected_loss, posterior, quantities[0], losses, height=tall))
+    chains = [
+        figure(f"{name}: {caption}", plot, posterior, name, height=3.2)
+        for name in posterior.model.free[:_MOST_PLOTTED]
+        for plot, caption in (
+            (plots.trace, "the chains should overlap."),
+            (plots.rank, "the chains should be alike."),
+        )
+        if posterior.method == "nuts"
+    ]
+    return _grid(found) + (_folded("The sampler's chains", _grid(chains)) if chains else "")
+
+
+def comparison(rows: pd.DataFrame | None) -> str:
+    if rows is None:
+        return blocks(["Not run: these numbers come from one method alone."])
+    notes, cells = Footnotes(), len(rows.drop_duplicates(["quantity", "loss"]))
+    caption = "Each method's distance from the most accurate. Only exact, quadrature and nuts must agree."
+    plot = figure(caption, plots.crosscheck, rows, height=min(2.2 + 0.5 * cells, 30))
+    tables = layouts.crosscheck_tables(rows, notes)
+    skipped = [f"Left out, {method}: {reason}" for method, reason in rows.attrs.get("skipped", {}).items()]
+    lead = "Every method that applies worked out the estimates. This checks the arithmetic, not the model."
+    numbers = _folded("Every method's numbers", blocks([*tables, *notes.paragraphs, *skipped]))
+    return blocks([lead, layouts.crosscheck_verdict(rows)]) + plot + numbers
+
+
+def reproduction(command: str | None, about: Mapping[str, Any], options: Mapping[str, Any]) -> str:
+    lead = []
+    if command is None:
+        model = {
+            "model": about["model"],
+            "fix": [f"{name}={spell_number(value)}" for name, value in about["fixed"].items()],
+            "prior": [f"{name}={prior}" for name, prior in about["priors"].items()],
+            "share": about["shared"],
+            "method": about["method"],
+        }
+        command = spell_command("data.csv", model | dict(options))
+        lead = [
+            "This page was made in Python. Save the data with "
+            'data.to_frame().to_csv("data.csv", index=False) and run the command. '
+            "A family, loss or quantity written in Python needs that code too."
+        ]
+    versions = {"Python": platform.python_version(), **about["versions"]}
+    exact = html.escape(command).replace("\r", "&#13;")  # a file's name may hold any character
+    listed = ", ".join(f"{name} {version}" for name, version in versions.items())
+    return f"{blocks(lead)}<pre><code>{exact}</code></pre>\n{blocks([f'Versions: {listed}.'])}"
