@@ -33,7 +33,7 @@ def sensitivity_layout(rows: pd.DataFrame) -> list[Block]:
                     row["prior"],
                     _value(row, "estimate"),
                     _value(row, "risk"),
-                    "" if row["prior"] == first else _fixed(row["shift"], "+.2f"),
+                    "" if row["prior"] == first else _fixed(row["shift"], "+z.2f"),
                     notes.mark(row["status"], row["note"]),
                 ]
                 for row in own.to_dict("records")

@@ -2,18 +2,44 @@
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
+from lifebayes.errors import NotApplicableError
 from lifebayes.inference.nuts import Nuts
 from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.quadrature import Quadrature
+from lifebayes.losses.draws import _standard_error
 from lifebayes.models.curves import Coordinates
 
 
-def equal_points(posterior: Posterior, size: int, rng: np.random.Generator) -> Coordinates:
+class Cloud(NamedTuple):
+    """Weighted points. `chains` is 0 for the nodes of a grid, which have no Monte Carlo error."""
+
+    x: Coordinates
+    weight: np.ndarray
+    chains: int
+
+    def error(self, values: np.ndarray) -> float:
+        """The Monte Carlo standard error of the mean of one value a point."""
+        return float(_standard_error(values.reshape(self.chains, -1))) if self.chains else math.nan
+
+
+def equal_points(posterior: Posterior, size: int, rng: np.random.Generator) -> Cloud:
     """All of a sampler's draws, chain after chain; from another method, `size` independent ones."""
-    return posterior._cloud()[0] if isinstance(posterior, Nuts) else posterior._sample(size, rng)
+    if isinstance(posterior, Nuts):
+        return Cloud(*posterior._cloud(), posterior.provenance()["sampler"]["chains"])
+    return Cloud(posterior._sample(size, rng), np.full(size, 1 / size), 1)
 
 
 def fit_trouble(posterior: Posterior) -> str:
-    """Why the points may not represent the posterior; empty if they pass the sampler's diagnostics."""
-    return posterior._trouble if isinstance(posterior, Nuts) else ""
+    """Why the points may not represent the posterior; empty if the method passed its own checks."""
+    if isinstance(posterior, Nuts):
+        return posterior._trouble
+    try:  # a bounded function of all the parameters, whose mean exists under any prior
+        (row,) = posterior._rows("SELF", f"reliability({math.exp(posterior._target.log_time)!r})")
+    except NotApplicableError:  # exact, on a mixture: its joint posterior is quadrature's
+        return fit_trouble(Quadrature(posterior._problem))
+    return row["note"] if row["status"] == "unreliable" else ""

@@ -33,14 +33,14 @@ _SIZE = 4000  # points taken from a method that integrates
 @np.errstate(all="ignore")
 def power_scaling(posterior: Posterior, quantities: Sequence[Quantity], seed: int) -> list[Row]:
     """For each quantity, its sensitivity to the prior and to the likelihood, and what the two suggest."""
-    target, x = posterior._target, equal_points(posterior, _SIZE, np.random.default_rng(seed))
+    target, x = posterior._target, equal_points(posterior, _SIZE, np.random.default_rng(seed)).x
     parts = {"prior": _log_prior(target, x), "likelihood": target.likelihood(x)}
     weights = {name: _weights(part) for name, part in parts.items()}
-    rows = []
+    rows, trouble = [], fit_trouble(posterior)
     for quantity in quantities:
         # On the log scale, if positive: a few huge draws would otherwise set the distance by themselves.
         values = np.broadcast_to(quantity(x).spread_out, parts["likelihood"].shape)
-        note = fit_trouble(posterior)
+        note = trouble
         if not np.isfinite(values).all() or not np.ptp(values):
             found = dict.fromkeys(parts, math.nan)
             note = f"{quantity.name} is constant, or not finite over part of the posterior."
@@ -68,7 +68,8 @@ def _prior_kernel(layout: Layout, axes: tuple[Axis, ...]) -> Kernel:
 def _log_prior(target: Target, x: Coordinates) -> Any:
     """The density of the coordinates. A prior's bounds and the ordering of components add no Jacobian."""
     supports, space = target.layout.supports, target.space
-    densities = _prior_kernel(target.layout, space.axes).bind(*space.numbers)(*[x[n] for n in supports])
+    axes: Any = space.axes  # mypy takes the class of prior in each for unhashable
+    densities = _prior_kernel(target.layout, axes).bind(*space.numbers)(*[x[n] for n in supports])
     return sum(densities) + sum(supports[name].log_slope(x[name]) for name in target.free)
 
 

@@ -137,3 +137,11 @@ def test_command(command):
     assert "The conclusion depends on the prior" in command(*words).out
     assert "The conclusion depends on the prior" in command(*words, "--format", "csv").err
     assert command(*words, "--against", "base: jeffreys").status == 2
+
+
+@pytest.mark.slow
+def test_components_identified_in_another_way_are_not_compared():
+    model = lb.Model("exponential+exponential", {"w": 0.5}, "gamma(2,2)")
+    priors = [None, {"rate1": "gamma(6,2)"}]
+    rows = lb.sensitivity(model, DATA, priors, of=["rate1", "reliability(1)"], method="quadrature")
+    assert list(rows["status"]) == ["ok", "ok", "unreliable", "ok"]
