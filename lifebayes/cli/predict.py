@@ -1,0 +1,53 @@
+"""`lifebayes predict`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import lifebayes as lb
+from lifebayes.cli.options import (
+    DataOptions,
+    LevelOption,
+    ModelOptions,
+    OutputOptions,
+    SamplerOptions,
+    option,
+)
+from lifebayes.report.prediction import prediction_layout
+
+
+def predict(
+    *,
+    source: DataOptions,
+    modelling: ModelOptions,
+    horizon: Annotated[
+        float | None,
+        option("--horizon", "H", "Count the survivors that will fail within this much more time."),
+    ] = None,
+    age: Annotated[
+        list[str] | None,
+        option(
+            "--age",
+            "AGE",
+            "Give the remaining life at this age, or at all the survivors' ages with all. "
+            "Default: up to 20 of theirs. Repeatable.",
+        ),
+    ] = None,
+    method: Annotated[str, option("--method", "METHOD", "nuts (default), quadrature or exact.")] = "nuts",
+    level: LevelOption = 0.95,
+    sampler: SamplerOptions,
+    out: OutputOptions,
+) -> None:
+    """New and remaining lives, and failures to come.
+
+    \b
+    Example:
+      lifebayes predict windshield-labelled --model weibull --horizon 0.5
+    """
+    from lifebayes.studies.prediction import check_prediction
+
+    model, ages = modelling.build(), age or None
+    check_prediction(horizon, ages, level)
+    posterior = lb.fit(model, source.read(model.components > 1), method, **sampler.keywords)
+    rows = lb.predict(posterior, horizon, ages=ages, level=level, seed=sampler.seed)
+    out.emit(rows, rows.attrs, lambda: prediction_layout(rows))

@@ -1,0 +1,50 @@
+"""Predictions laid out for reading."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from lifebayes.report.formats import Block, Footnotes, number, with_error
+from lifebayes.report.layouts import _general_notes, heading
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _shown(row: Mapping[str, Any], field: str) -> str:
+    value, error = row[field], row[f"{field}_error"]
+    return with_error(value, error) if error > 1e-6 * value else number(value, 4)
+
+
+def prediction_layout(rows: pd.DataFrame) -> list[Block]:
+    notes, records = Footnotes(), rows.to_dict("records")
+    interval, horizon = f"{100 * records[0]['level']:g}% interval", records[0]["horizon"]
+    chance = [f"fails within {number(horizon, 10)}"] if horizon > 0 else []
+    lives = [["life left to", "units", "median", interval, *chance, "status"]]
+    counts: list[Block] = []
+    for row in records:
+        status = notes.mark(row["status"], row["note"])
+        if row["quantity"] == "failures":
+            span = f"{row['lower']:,.0f} to {row['upper']:,.0f}"
+            figures = f"{row['median']:,.0f}", span, _shown(row, "mean"), _shown(row, "probability")
+            counts = [
+                f"Failures in the next {number(horizon, 10)}, if all {row['units']:,} survivors run on:",
+                [["median", interval, "mean", "chance of any", "status"], [*figures, status]],
+            ]
+            continue
+        new, label = row["quantity"] == "life", f", component {row['component']}" * bool(row["component"])
+        lives.append(
+            [
+                "a new unit" if new else f"age {number(row['age'], 7)}{label}",
+                "" if new or not row["units"] else f"{row['units']:,}",
+                _shown(row, "median"),
+                " to ".join(number(float(number(row[end], 4)), 7) for end in ("lower", "upper")),
+                *(_shown(row, "probability") for _ in chance),
+                status,
+            ]
+        )
+    head = heading(rows.attrs)
+    if records[0]["method"] != "nuts" and records[0]["median_error"] > 0:
+        head.append("Averaged over random points of the posterior; ± is one Monte Carlo standard error.")
+    return [*head, lives, *counts, *notes.paragraphs, *_general_notes(rows.attrs, notes)]

@@ -1,0 +1,244 @@
+"""The posterior predictive distribution: a new unit's life, remaining lives, and failures to come.
+
+A unit running at age a lasts r more with probability S(a + r)/S(a), averaged over the posterior. Lives are
+summed up by quantiles, which always exist; their predictive means often do not.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from lifebayes._spelling import parse_number
+from lifebayes.errors import InputError
+from lifebayes.inference.methods import as_seed
+from lifebayes.inference.posterior import Posterior, check_level
+from lifebayes.losses.outcome import Row, table
+from lifebayes.models.curves import Curves, solve_log_time
+from lifebayes.studies.points import Cloud, equal_points, fit_trouble
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_AGES = 20  # listed for each component, unless others are asked for
+_SIZE = 10_000  # random points from a method that integrates, and the most nodes to use in their place
+_BINS = 200  # survivors are pooled by age when there are more than twice as many distinct ages
+_ENDS = ("median", "lower", "upper")
+_NUMBERS = (*_ENDS, "probability", "mean")
+_TINY = np.finfo(float).tiny
+
+Ages = float | str | Iterable[float | str] | None
+
+
+class Fleet(NamedTuple):
+    """The running units of one component (0 if unknown), by increasing age."""
+
+    component: int
+    curves: Curves
+    age: np.ndarray
+    units: np.ndarray
+
+
+@np.errstate(all="ignore")
+def predict(
+    posterior: Posterior,
+    horizon: float | None = None,
+    *,
+    ages: Ages = None,
+    level: float = 0.95,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """Predictive medians and equal-tailed intervals, from a fit by nuts, quadrature or exact.
+
+    The rows' `quantity` is `life` for a new unit, `remaining-life` for a unit running at `age`, and, with
+    a `horizon`, `failures` for how many of the data's survivors fail within that much more time.
+    `probability` is that of a failure within the horizon, and `mean` is the expected number of failures.
+
+    `ages` lists the ages to report on, or is "all"; the default is the survivors' own, up to 20 of them.
+    The count is simulated, with the fit's seed (or 0) unless `seed` is given.
+    """
+    if not isinstance(posterior, Posterior):
+        raise InputError("predict needs a posterior. Make one with lb.fit(model, data).")
+    horizon, asked = check_prediction(horizon, ages, level)
+    about, level = posterior.provenance(), float(level)
+    seed = as_seed((about["seed"] or 0) if seed is None else seed)
+    rng = np.random.default_rng(seed)
+    smooth = sample = equal_points(posterior, _SIZE, rng)
+    if posterior.method != "nuts" and len((nodes := posterior._cloud())[1]) <= _SIZE:
+        smooth = Cloud(*nodes, 0)
+    shares = np.array([0.5, (1 - level) / 2, (1 + level) / 2])
+    fleets, trouble, whole = _fleets(posterior), fit_trouble(posterior), posterior._target.curves
+
+    def row(quantity: str, age: float, component: int, units: int, found: Row, cloud: Cloud) -> Row:
+        doubt = trouble or found.get("trouble", "")
+        if not doubt and cloud.chains and len(cloud.weight) * (1 - level) < 20:
+            doubt = "Fewer than 20 draws lie outside the interval. Take more draws, or a lower level."
+        remarks = [doubt]
+        if found["upper"] == math.inf:
+            remarks.append("The upper limit is too large for double precision. Use a firmer prior.")
+        if any(found.get(f"{n}_error", 0) > 0.2 * found.get(n, 0) for n in ("probability", "mean")):
+            remarks.append("The chance of failure rests on a few draws, so it is rough. Take more draws.")
+        return {
+            "quantity": quantity,
+            "age": age,
+            "component": component,
+            "units": units,
+            "horizon": horizon or math.nan,
+            "level": level,
+            "method": posterior.method,
+            **{name: float(found.get(name, math.nan)) for name in _NUMBERS},
+            **{f"{name}_error": float(found.get(f"{name}_error", math.nan)) for name in _NUMBERS},
+            "status": "unreliable" if doubt else "ok",
+            "note": " ".join(filter(None, remarks)),
+        }
+
+    rows = [row("life", 0.0, 0, 1, _life(whole, smooth, 0.0, shares, horizon), smooth)]
+    listed = list(_listed(fleets, asked, whole))
+    for component, curves, age, units in listed:
+        found = _life(curves, smooth, age, shares, horizon)
+        rows.append(row("remaining-life", age, component, units, found, smooth))
+    running, distinct = sum(int(f.units.sum()) for f in fleets), sum(len(f.age) for f in fleets)
+    notes = [] if fleets else ["No unit in the data is still running, so there are no failures to count."]
+    if asked is None and len(listed) < distinct:
+        notes.append(
+            f"Remaining lives are listed for {len(listed)} of the survivors' {distinct:,} ages. "
+            "Ask for others with --age, or ages= in Python."
+        )
+    if horizon and fleets:
+        found = _count(fleets, sample, horizon, shares, rng) | _expected(fleets, smooth, horizon)
+        rows.append(row("failures", math.nan, 0, running, found, sample))
+    frame = table(rows)
+    frame.attrs = about | {"notes": about["notes"] + notes, "prediction_seed": seed}
+    return frame
+
+
+def check_prediction(horizon: Any, ages: Ages, level: float) -> tuple[float | None, list[float] | str | None]:
+    """The horizon and the ages as numbers; call it before any time is spent on a fit."""
+    check_level(level)
+    if horizon is not None and (horizon := parse_number(horizon, "the horizon")) <= 0:
+        raise InputError(f"The horizon is {horizon:g}. Give a length of time above zero, in the data's unit.")
+    if ages is None:
+        return horizon, None
+    given = list(ages) if isinstance(ages, Iterable) and not isinstance(ages, str) else [ages]
+    if given == ["all"]:
+        return horizon, "all"
+    numbers = sorted({parse_number(age, "the ages") for age in given})
+    if numbers and numbers[0] < 0:
+        raise InputError(f"An age is {numbers[0]:g}. Give ages of zero or more, or all.")
+    return horizon, numbers
+
+
+def _fleets(posterior: Posterior) -> list[Fleet]:
+    """A labelled survivor follows its own component's curve. A single family ignores labels."""
+    data, curves = posterior.data, posterior._target.curves
+    labels, running = data.component * (posterior.model.components > 1), ~data.failed & (data.count > 0)
+    fleets = []
+    for label in np.unique(labels[running]).tolist():
+        own = running & (labels == label)
+        age, place = np.unique(data.lower[own], return_inverse=True)
+        count = np.bincount(place, data.count[own]).astype(np.int64)
+        fleets.append(Fleet(label, curves.components[label - 1] if label else curves, age, count))
+    return fleets
+
+
+def _listed(
+    fleets: list[Fleet], asked: list[float] | str | None, whole: Curves
+) -> Iterator[tuple[int, Curves, float, int]]:
+    """The component, curves, age and number of units of each remaining life to report."""
+    for fleet in fleets:
+        size = len(fleet.age)
+        if isinstance(asked, list):
+            places = np.flatnonzero(np.isin(fleet.age, asked))
+        else:
+            places = np.linspace(0, size - 1, size if asked else min(size, MOST_AGES)).round().astype(int)
+        yield from ((fleet.component, fleet.curves, float(fleet.age[n]), int(fleet.units[n])) for n in places)
+    if isinstance(asked, list):
+        yield from ((0, whole, age, 0) for age in asked if not any(age in fleet.age for fleet in fleets))
+
+
+def _log_survival(curves: Curves, cloud: Cloud, log_t: Any) -> np.ndarray:
+    """One line for each time, along the points."""
+    log_t = np.maximum(np.atleast_1d(log_t), math.log(_TINY))[:, None]
+    return np.where(log_t > math.log(_TINY), curves.log_survival(cloud.x, log_t), 0 * cloud.weight)
+
+
+def _log_lasting(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """ln S(end)/S(start). Where S(start) is already 0 to double precision, the unit fails at once."""
+    return np.minimum(np.where(start == -np.inf, -np.inf, end - start), 0)
+
+
+def _life(curves: Curves, cloud: Cloud, age: float, shares: np.ndarray, horizon: float | None) -> Row:
+    start = _log_survival(curves, cloud, np.log(age))
+
+    def failing(log_r: Any) -> np.ndarray:
+        return -np.expm1(_log_lasting(start, _log_survival(curves, cloud, np.logaddexp(np.log(age), log_r))))
+
+    log_r, step = solve_log_time(lambda log_r: failing(log_r) @ cloud.weight < shares), 1e-4
+    at, slopes = failing(log_r), (failing(log_r + step) - failing(log_r - step)) @ cloud.weight / (2 * step)
+    found: Row = {}
+    for name, life, chances, slope in zip(_ENDS, np.exp(log_r), at, slopes, strict=True):
+        found |= {name: life, f"{name}_error": life * cloud.error(chances) / slope}
+    missed = ~(np.abs(at @ cloud.weight - shares) < 1e-3 * np.minimum(shares, 1 - shares))
+    if (missed & np.isfinite(np.exp(log_r))).any():
+        found["trouble"] = "This life is lost in rounding: the model makes such an age all but impossible."
+    if horizon:
+        (chances,) = failing(math.log(horizon))
+        found |= {"probability": min(chances @ cloud.weight, 1), "probability_error": cloud.error(chances)}
+    return found
+
+
+def _pools(fleet: Fleet) -> Iterator[tuple[int, np.ndarray]]:
+    """Numbers of units, each with the ages to average over: its own, or two that stand for a narrow bin."""
+    if len(fleet.age) <= 2 * _BINS:
+        yield from zip(fleet.units.tolist(), fleet.age[:, None], strict=True)
+        return
+    log_age = np.log(np.maximum(fleet.age, _TINY))
+    # Each bin is narrow both in log-age and in its share of the ages. An age of zero has one to itself.
+    edges = np.union1d(np.linspace(log_age[1], log_age[-1], _BINS), log_age[:: len(log_age) // _BINS])
+    for own in np.split(np.arange(len(log_age)), np.unique(np.searchsorted(log_age, edges))[1:]):
+        centre = np.average(log_age[own], weights=fleet.units[own])
+        spread = np.sqrt(np.average((log_age[own] - centre) ** 2, weights=fleet.units[own]))
+        yield int(fleet.units[own].sum()), np.exp([centre - spread, centre + spread])
+
+
+def _chances(fleets: list[Fleet], cloud: Cloud, horizon: float) -> Iterator[tuple[int, np.ndarray]]:
+    """For each pool, its number of units and, at each point, the chance that one of them fails in time."""
+    for fleet in fleets:
+        for units, ages in _pools(fleet):
+            start, end = (_log_survival(fleet.curves, cloud, np.log(t)) for t in (ages, ages + horizon))
+            chance = -np.expm1(_log_lasting(start, end)).mean(0)
+            if np.isnan(chance).any():
+                raise InputError("The model's survival is not a number at this horizon. Give a shorter one.")
+            yield units, np.abs(chance)
+
+
+def _expected(fleets: list[Fleet], cloud: Cloud, horizon: float) -> Row:
+    mean, log_none = np.zeros((2, len(cloud.weight)))
+    for units, chance in _chances(fleets, cloud, horizon):
+        mean += units * chance
+        log_none += units * np.log1p(-chance)
+    some = -np.expm1(log_none)
+    return {
+        "mean": mean @ cloud.weight,
+        "mean_error": cloud.error(mean),
+        "probability": min(some @ cloud.weight, 1),
+        "probability_error": cloud.error(some),
+    }
+
+
+def _count(fleets: list[Fleet], cloud: Cloud, horizon: float, shares: np.ndarray, rng: Any) -> Row:
+    """Given the parameters the count is a sum of binomials, which cost the same for any number of units."""
+    pools, size = sum(min(len(fleet.age), 2 * _BINS) for fleet in fleets), len(cloud.weight)
+    totals = np.zeros((max(1, min(200_000, 10_000_000 // pools) // size), size), dtype=np.int64)
+    for units, chance in _chances(fleets, cloud, horizon):
+        totals += rng.binomial(units, chance, totals.shape)
+    found: Row = {}
+    for name, share in zip(_ENDS, shares, strict=True):
+        value = np.quantile(totals, share, method="inverted_cdf")
+        doubt = cloud.error((totals <= value).mean(0))
+        ends = np.quantile(totals, np.clip([share - doubt, share + doubt], 0, 1), method="inverted_cdf")
+        found |= {name: value, f"{name}_error": (ends[1] - ends[0]) / 2}
+    return found
