@@ -1,0 +1,199 @@
+"""Rank models on one data set by how well each predicts a unit that it has not seen."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.errors import ImproperPosteriorError, InputError, NotApplicableError
+from lifebayes.inference.methods import as_method, as_seed, solve, whole
+from lifebayes.inference.mle import MaximumLikelihood
+from lifebayes.inference.posterior import Posterior, versions
+from lifebayes.inference.problem import Problem
+from lifebayes.losses.outcome import Row, table
+from lifebayes.models.family import Family
+from lifebayes.models.model import Model, as_model
+from lifebayes.studies.loo import Loo, distinct_rows, leave_one_out, total
+from lifebayes.studies.points import equal_points, fit_trouble
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DEFAULT_MODELS = (
+    "exponential",
+    "weibull",
+    "lognormal",
+    "gamma",
+    "log-logistic",
+    "inverse-weibull",
+    "gompertz",
+)
+SMALL_DIFFERENCE = 4.0  # below this, the standard error of a difference in elpd is not to be trusted
+_NUMBERS = ("rank", "elpd", "elpd_se", "difference", "difference_se", "p_loo", "pareto_k", "high_k_units")
+_CRITERIA = ("log_likelihood", "aic", "bic")
+
+ModelLike = Model | str | Family
+
+
+def compare(
+    models: Iterable[ModelLike] | Mapping[str, ModelLike] | ModelLike | None,
+    data: Lifetimes,
+    *,
+    method: str | None = None,
+    seed: int | None = None,
+    draws: int = 1000,
+    chains: int = 4,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """One row a model, best first, by PSIS-LOO with one unit left out at a time; AIC and BIC beside it.
+
+    `models` is a list, a dict that labels them, or None for seven common families. The default method is
+    quadrature for up to two free parameters and NUTS for more; either gives `draws` × `chains` points.
+    `difference` is a model's `elpd` less the best one's. A model that fails gets a row that says why.
+    The frame's `attrs` hold the `conclusion`, and each model's provenance under `models`.
+    """
+    named = _named(DEFAULT_MODELS if models is None else models)
+    if not isinstance(data, Lifetimes):
+        raise InputError("The data must be Lifetimes. Call lb.compare(models, lb.read(...)).")
+    if method is not None and (method := as_method(method)) not in ("nuts", "quadrature", "exact"):
+        raise NotApplicableError(f"The method {method} gives no joint posterior. Use nuts or quadrature.")
+    seed, size = as_seed(seed), whole("draws", draws, 20, 10**7) * whole("chains", chains, 1, 64)
+    sampler = {"seed": seed, "draws": draws, "chains": chains, "progress": progress}
+    units = distinct_rows(data)
+    # A single family says nothing of labels, so beside one a mixture must not be scored on them.
+    with_labels = not units.component.any() or all(model.components > 1 for model in named.values())
+    rows: list[Row] = []
+    scores, about, notes = {}, {}, []
+    for label, model in named.items():
+        row: Row = {"model": label, **dict.fromkeys(_NUMBERS + _CRITERIA, math.nan)}
+        row |= {"parameters": len(model.free), "method": method or "", "status": "ok"}
+        remark = ""
+        try:
+            problem = Problem(model, data)
+            criteria, remark = _criteria(problem, with_labels)
+            row |= criteria
+            posterior, trouble = _fit(problem, method, sampler)
+            cloud = equal_points(posterior, size, np.random.default_rng(seed))
+            loo = leave_one_out(posterior, cloud, units, with_labels)
+            row |= _summary(loo, units) | {"method": posterior.method}
+            trouble = f"{trouble} {_high_k(loo, units)}".strip()
+            scores[label], about[label] = loo.elpd, posterior.provenance()
+            notes += [f"{label}: {note}" for note in posterior.notes if note not in trouble]
+        except Exception as error:  # a user's own family can fail in any way, and must not stop the rest
+            logging.getLogger("lifebayes").debug("%s failed.", label, exc_info=True)
+            trouble = str(error) if isinstance(error, InputError) else f"It failed: {error!r}."
+            row["status"] = "undefined" if isinstance(error, ImproperPosteriorError) else "ok"
+        if trouble and row["status"] == "ok":
+            row["status"] = "unreliable"
+        rows.append(row | {"note": f"{trouble} {remark}".strip()})
+    if not scores:
+        raise InputError(f"No model could be fitted. {rows[0]['model']}: {rows[0]['note']}")
+    rows.sort(key=lambda row: -row["elpd"] if row["model"] in scores else math.inf)
+    for rank, row in enumerate(rows[: len(scores)], 1):
+        gap, spread = total(scores[row["model"]] - scores[rows[0]["model"]], units.count)
+        row |= {"rank": rank, "difference": gap, "difference_se": spread}
+    if not with_labels and any(model.components > 1 for model in named.values()):
+        notes.append("The mixtures are fitted with the labels, but all models are scored on the times alone.")
+    frame = table(rows).astype({"rank": "Int64", "high_k_units": "Int64"})
+    frame.attrs = {
+        "conclusion": _conclusion(rows, len(scores)),
+        "models": about,
+        "seed": seed,
+        "points": size,
+        "data": data.summary(),
+        "notes": notes,
+        "versions": versions(),
+    }
+    return frame
+
+
+def _named(models: Any) -> dict[str, Model]:
+    if isinstance(models, Lifetimes):
+        raise InputError(
+            "The models come first. Call lb.compare(models, data), with None for the usual ones."
+        )
+    if isinstance(models, Mapping):
+        found = {str(label): as_model(model) for label, model in models.items()}
+    else:
+        found = {}
+        for model in map(as_model, [models] if isinstance(models, ModelLike) else models):
+            namesakes = sum(other.name == model.name for other in found.values())
+            found[f"{model.name} ({namesakes + 1})" if namesakes else model.name] = model
+    if not found:
+        raise InputError("There are no models to compare. Name some, such as weibull and lognormal.")
+    return found
+
+
+def _fit(problem: Problem, method: str | None, sampler: Mapping[str, Any]) -> tuple[Posterior, str]:
+    if method is None and len(problem.model.free) <= 2:
+        posterior = solve(problem, "quadrature")
+        if not fit_trouble(posterior):
+            return posterior, ""
+    posterior = solve(problem, method or "nuts", **sampler)
+    return posterior, fit_trouble(posterior)
+
+
+def _criteria(problem: Problem, with_labels: bool) -> tuple[Row, str]:
+    """AIC and BIC, or why there are none."""
+    if not with_labels and problem.model.components > 1:
+        return {}, "No AIC or BIC: this likelihood includes the labels, and a single family's does not."
+    try:
+        best = MaximumLikelihood(problem)
+    except NotApplicableError as refusal:
+        return {}, f"No AIC or BIC. {str(refusal).partition(' mle and lindley')[0]}"
+    if best._trouble:
+        return {}, "No AIC or BIC: the likelihood is higher towards an edge than at its maximum."
+    size, deviance = len(problem.model.free), -2 * best.log_likelihood
+    values = best.log_likelihood, deviance + 2 * size, deviance + size * math.log(problem.data.units)
+    return dict(zip(_CRITERIA, values, strict=True)), best._remark and f"AIC and BIC: {best._remark}"
+
+
+def _summary(loo: Loo, units: Lifetimes) -> Row:
+    if not np.isfinite(loo.elpd).all():
+        raise InputError("The model gives some unit no probability over part of the posterior. Try another.")
+    elpd, error = total(loo.elpd, units.count)
+    return {
+        "elpd": elpd,
+        "elpd_se": error,
+        "p_loo": float((loo.fitted - loo.elpd) @ units.count),
+        "pareto_k": float(np.fmax.reduce(loo.pareto_k)),
+        "high_k_units": int(units.count[loo.pareto_k > loo.limit].sum()),
+    }
+
+
+def _high_k(loo: Loo, units: Lifetimes) -> str:
+    if not (high := loo.pareto_k > loo.limit).any():
+        return ""
+    worst, count = int(np.nanargmax(loo.pareto_k)), int(units.count[high].sum())
+    low, top = units.lower[worst], units.upper[worst]
+    unit = f"survived to {low:g}" if top == math.inf else f"failed {'at' if low == top else 'by'} {top:g}"
+    return (
+        f"Pareto k is above {loo.limit:.2g} for {count} unit{'s' * (count > 1)} "
+        f"({loo.pareto_k[worst]:.2f} for one that {unit}): the fit leans on {'them' if count > 1 else 'it'}, "
+        "and elpd is probably too high. Check those data, or use a firmer prior."
+    )
+
+
+def _conclusion(rows: list[Row], ranked: int) -> str:
+    best, *others = rows[:ranked]
+    close = [
+        row["model"]
+        for row in others
+        if not -row["difference"] >= np.maximum(2 * row["difference_se"], SMALL_DIFFERENCE)
+    ]
+    if not others:
+        text = f"Only {best['model']} was fitted, so there is nothing to rank it against."
+    elif close:
+        text = f"{best['model']} ranks first, but these data do not tell it from {', '.join(close)}."
+    else:
+        text = f"{best['model']} predicts best, ahead of each of the others by over two standard errors."
+    if doubtful := [row["model"] for row in rows[:ranked] if row["status"] != "ok"]:
+        text += f" The ranking is in doubt for {', '.join(doubtful)}."
+    if failed := [row["model"] for row in rows[ranked:]]:
+        text += f" Not ranked: {', '.join(failed)}."
+    return text

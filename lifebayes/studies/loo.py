@@ -1,0 +1,87 @@
+"""Leave-one-unit-out predictive densities, by ArviZ's Pareto-smoothed importance sampling.
+
+The units of a counted row are alike, so one term serves them all and the counts are never expanded.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.inference.posterior import Posterior
+from lifebayes.losses.draws import LARGEST_PARETO_K, array_stats
+from lifebayes.models.likelihood import Likelihood, group_rows
+from lifebayes.studies.points import Cloud
+
+_CELLS = 2**21  # points × rows in memory at once
+_LEVEL = 0.25  # log-weights that span less than this have no tail to smooth
+
+
+class Loo(NamedTuple):
+    """For one unit of each row. `pareto_k` is NaN where the weights are nearly equal."""
+
+    elpd: np.ndarray
+    fitted: np.ndarray  # the log predictive density with the unit left in
+    pareto_k: np.ndarray
+    limit: float  # the largest Pareto k that so many points can bear
+
+
+def distinct_rows(data: Lifetimes) -> Lifetimes:
+    """The same units, with equal rows merged and empty ones dropped."""
+    held = data.count > 0
+    columns = np.column_stack([data.lower, data.upper, data.entry, data.component])[held]
+    rows, place = np.unique(columns, axis=0, return_inverse=True)
+    count = np.bincount(place.ravel(), data.count[held])
+    return Lifetimes(lower=rows[:, 0], upper=rows[:, 1], entry=rows[:, 2], component=rows[:, 3], count=count)
+
+
+@np.errstate(all="ignore")
+def leave_one_out(posterior: Posterior, cloud: Cloud, rows: Lifetimes, with_labels: bool) -> Loo:
+    """A unit is left out with its label. Without `with_labels`, only its time is then predicted."""
+    target, size = posterior._target, len(cloud.weight)
+    efficiency = 1.0
+    if posterior.method == "nuts":
+        chains = [cloud.x[name].reshape(cloud.chains, -1) for name in target.free]
+        efficiency = float(np.mean([array_stats().ess(one, method="mean") for one in chains])) / size
+
+    def terms(own: slice, labelled: bool) -> np.ndarray:
+        part = Lifetimes(
+            lower=rows.lower[own],
+            upper=rows.upper[own],
+            entry=rows.entry[own],
+            component=rows.component[own] * labelled,
+        )
+        likelihood = Likelihood(target.layout, target.fixed, group_rows(target.layout, part))
+        return np.ascontiguousarray(likelihood.by_row(cloud.x, len(part)).T)
+
+    elpd, fitted, pareto_k = np.full((3, len(rows)), np.nan)
+    step = max(_CELLS // size, 1)
+    for start in range(0, len(rows), step):
+        own = slice(start, start + step)
+        left_out = terms(own, True)
+        scored = left_out if with_labels or posterior.model.components == 1 else terms(own, False)
+        log_weights = left_out.min(1, keepdims=True) - left_out
+        for n in np.flatnonzero(log_weights.min(1) < -_LEVEL):
+            log_weights[n], pareto_k[start + n] = _smoothed(left_out[n], efficiency)
+        elpd[own] = logsumexp(log_weights + scored, axis=1) - logsumexp(log_weights, axis=1)
+        fitted[own] = logsumexp(scored, axis=1) - math.log(size)
+    return Loo(elpd, fitted, pareto_k, min(1 - 1 / math.log10(size), LARGEST_PARETO_K))
+
+
+def _smoothed(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, float]:
+    try:
+        log_weights, k = array_stats().psislw(log_likelihood, r_eff=efficiency)
+    except ValueError:  # the largest weights are all equal, or too few to fit a tail to
+        return -log_likelihood, math.inf
+    return log_weights, math.inf if np.isnan(k) else float(k)
+
+
+def total(values: np.ndarray, count: np.ndarray) -> tuple[float, float]:
+    """The sum over all units, and its standard error: the root of n times the variance among units."""
+    whole = float(values @ count)
+    spread = math.sqrt((values - whole / count.sum()) ** 2 @ count)
+    return whole, spread if count.sum() > 1 else math.nan
