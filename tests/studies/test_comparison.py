@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 import lifebayes as lb
+from lifebayes.inference.compatibility import import_arviz
 from lifebayes.studies import comparison
 
 A, B = 2.0, 3.0
@@ -44,15 +45,17 @@ def test_counts_of_a_billion_against_exact_leave_one_unit_out():
 
 
 def test_nuts_against_arviz_loo_on_the_expanded_data():
-    import arviz_stats
-
     time, failed = (np.repeat(column, COUNTED.count) for column in (COUNTED.lower, COUNTED.failed))
     row = lb.compare(["weibull"], lb.Lifetimes(TIMES, COUNTED.failed, COUNTED.count), method="nuts", seed=1)
     draws = lb.fit("weibull", lb.Lifetimes(time, failed), seed=2).to_arviz(log_likelihood=True)
-    truth = arviz_stats.loo(draws)
-    assert row["elpd"][0] == pytest.approx(truth.elpd, abs=0.3)
+    import_arviz()
+    import arviz
+
+    truth = arviz.loo(draws)
+    elpd, p_loo = (truth.elpd, truth.p) if hasattr(truth, "elpd") else (truth.elpd_loo, truth.p_loo)
+    assert row["elpd"][0] == pytest.approx(elpd, abs=0.3)
     assert row["elpd_se"][0] == pytest.approx(truth.se, rel=0.02)
-    assert row["p_loo"][0] == pytest.approx(truth.p, abs=0.3)
+    assert row["p_loo"][0] == pytest.approx(p_loo, abs=0.3)
 
 
 def test_aic_and_bic_against_scipy_and_a_missing_maximum():
