@@ -64,7 +64,8 @@ def simulation_layout(rows: pd.DataFrame) -> list[Block]:
 def wide_layout(rows: pd.DataFrame) -> list[Block]:
     """For each quantity and prior: a line for each scheme and method, and a column for each loss."""
     records, about = rows.to_dict("records"), rows.attrs
-    blocks = [*study_heading(about), ""] if "truth" in about else []
+    priors = {label: own for label, own in about.get("priors", {}).items() if label in set(rows["prior"])}
+    blocks = [*study_heading(about | {"priors": priors}), ""] if "truth" in about else []
     shown = grouped(records, *_KEYS)
     reasons = [r for r in about.get("reasons", ()) if tuple(r[key] for key in _KEYS) in shown]
     by_row, notes = grouped(reasons, *_KEYS), Footnotes()

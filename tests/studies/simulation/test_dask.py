@@ -18,12 +18,15 @@ def study():
 @pytest.fixture
 def cluster():
     """A scheduler and two worker processes on loopback, with no dashboard."""
+    import dask
     from distributed import LocalCluster
 
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
     web = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}  # a free port for its health page
     with LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs=web, **options) as started:
         yield started
+        with dask.config.set({"distributed.comm.timeouts.connect": "1s"}):  # the scheduler may be gone
+            started.close()
 
 
 def midway(monkeypatch, action):

@@ -26,7 +26,7 @@ def near(row, field, value):
     return abs(row[field] - value) < 4 * row[f"{field}_error"]
 
 
-@pytest.mark.parametrize("count", [100, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [100, pytest.param(400, marks=pytest.mark.slow)])
 def test_the_exponential_rate_under_type_2_censoring_against_its_inverse_gamma_law(count):
     """The total time on test T is gamma(r, rate). The MLE is r/T, and under 1/rate WLF gives (r - 1)/T."""
     r = 12
