@@ -14,12 +14,12 @@ import sqlite3
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import lifebayes
 from lifebayes._files import write_text
 from lifebayes.errors import InputError
 from lifebayes.models.curves import Curves
@@ -75,7 +75,7 @@ def open_folder(path: str | os.PathLike[str], study: Study) -> Iterator[Folder]:
     manifest = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "lifebayes": lifebayes.__version__,
+        "lifebayes": metadata.version("lifebayes"),
         "study": study._description() | {"family files": study._files, "formulas": _fingerprint(study)},
     }
     try:

@@ -18,6 +18,7 @@ import types
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
+from importlib import metadata
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lifebayes.errors import InputError
@@ -67,10 +68,9 @@ def _runner(study: Study) -> Callable[[Tasks], Batch]:
 
 @functools.lru_cache(maxsize=4)
 def _unpacked(packed: bytes, version: str) -> Callable[[Tasks], Batch]:
-    import lifebayes
 
-    if lifebayes.__version__ != version:
-        raise InputError(f"A worker has lifebayes {lifebayes.__version__}. Install {version} there, as here.")
+    if (own := metadata.version("lifebayes")) != version:
+        raise InputError(f"A worker has lifebayes {own}. Install {version} there, as here.")
     try:
         study = pickle.loads(packed)
     except Exception as error:
@@ -89,8 +89,6 @@ def _work(packed: bytes, version: str, tasks: Tasks) -> Batch:
 def _submitter(executor: Executor, study: Study) -> Callable[[Tasks], Future[Batch]]:
     import cloudpickle
 
-    import lifebayes
-
     try:
         packed = cloudpickle.dumps(study)
     except Exception as error:
@@ -98,7 +96,7 @@ def _submitter(executor: Executor, study: Study) -> Callable[[Tasks], Future[Bat
             f"The study cannot be sent to workers ({error}). Keep open files, locks and the like out of "
             "your functions, or use one worker."
         ) from None
-    version = lifebayes.__version__
+    version = metadata.version("lifebayes")
     return lambda tasks: executor.submit(_work, packed, version, tasks)
 
 
