@@ -32,18 +32,20 @@ class Answer(NamedTuple):
     trouble: str
 
 
-def answer(posterior: Posterior, quantity: Quantity, row: Row, interval: Row, unit: str) -> Answer:
-    """The row's estimate; or the posterior median, which always exists, if that estimate is no guide."""
-    lower, upper, value = interval["lower"], interval["upper"], row["estimate"]
-    basis = "The posterior mean." if row["loss"] == "SELF" else f"The estimate under {row['loss']}."
-    if row["status"] not in ("ok", "bulk") or not lower <= value <= upper:
-        why = (
-            row["status"]
-            if row["status"] in ("undefined", "unreliable")
-            else "pulled outside the interval by the tail"
-        )
-        basis = f"The posterior median, as the estimate under {row['loss']} is {why}."
+def answer(posterior: Posterior, quantity: Quantity, row: Row | None, interval: Row, unit: str) -> Answer:
+    """The row's estimate; with no row, or if that estimate is no guide, the posterior median.
+
+    A median always exists, and keeps B10 life below median life however skewed the posterior is.
+    """
+    lower, upper = interval["lower"], interval["upper"]
+    if row and row["status"] in ("ok", "bulk") and lower <= row["estimate"] <= upper:
+        value, basis = row["estimate"], f"The estimate under the loss {row['loss']}."
+    else:
         value = posterior._interval_rows([quantity], 1e-6)[0]["lower"]
+        basis = "The posterior median: as likely too high as too low."
+        if row:
+            why = "outside the interval" if row["status"] in ("ok", "bulk") else row["status"]
+            basis = f"The posterior median, as the estimate under {row['loss']} is {why}."
     trouble = interval["note"] if interval["status"] == "unreliable" else ""
     return Answer(quantity.name, *_words(quantity, unit), value, lower, upper, basis, trouble)
 

@@ -42,8 +42,9 @@ def write_report(
 ) -> None:
     """Write one self-contained HTML page about a fit by `nuts`, `exact` or `quadrature`.
 
-    The page opens with the quantities `of` in plain words, under the first of the `losses`: by default
-    B10 life, median life and mean life. `unit` names the data's unit, such as "hours". `crosscheck` is
+    The page opens with the quantities `of` in plain words (by default B10, median and mean life), as
+    posterior medians or under the first of the `losses`.
+    `unit` names the data's unit, such as "hours". `crosscheck` is
     True to run `lb.crosscheck`, False to leave it out, or a result of it. `command` is shown as the way to
     reproduce the page, in place of one made from the posterior.
     """
@@ -64,7 +65,9 @@ def write_report(
             declined.append(str(refusal))
             continue
         rows, intervals = rows + own, intervals + ends
-        answers += [answer(posterior, quantity, own[0], ends[0], unit)] if n < len(asked) else []
+        answers += (
+            [answer(posterior, quantity, own[0] if losses else None, ends[0], unit)] if n < len(asked) else []
+        )
     if not answers:
         raise NotApplicableError(declined[0])
     if crosscheck is True:

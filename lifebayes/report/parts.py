@@ -32,8 +32,9 @@ def blocks(blocks: Iterable[Block]) -> str:
     )
 
 
-def _card(found: Answer, level: float, unit: str) -> str:
+def _card(found: Answer, level: float, unit: str, failures: int) -> str:
     value, spread = sentences(found, level, unit)
+    value = value if failures else "the data give no estimate: no unit failed"
     title = f"{found.title} (unreliable: do not use)" if found.trouble else found.title
     lines = [("small", found.meaning), ("value", value), ("interval", spread)]
     lines += [("small", found.basis)] * value.startswith("about")
@@ -53,7 +54,10 @@ def _grid(figures: Sequence[str]) -> str:
 def opening(
     posterior: Posterior, answers: Sequence[Answer], urgent: Sequence[str], level: float, unit: str
 ) -> str:
-    cards, data = "".join(_card(found, level, unit) for found in answers), posterior.data
+    cards, data = (
+        "".join(_card(found, level, unit, posterior.data.failures) for found in answers),
+        posterior.data,
+    )
     items = "".join(f"<li>{html_text(text)}</li>\n" for text in urgent)
     box = f'<div class="warning"><p><b>Before you use these numbers</b></p><ul>\n{items}</ul></div>\n'
     basis = (
@@ -134,7 +138,7 @@ def comparison(rows: pd.DataFrame | None) -> str:
     plot = figure(caption, plots.crosscheck, rows, height=min(2.2 + 0.5 * cells, 30))
     tables = layouts.crosscheck_tables(rows, notes)
     skipped = [f"Left out, {method}: {reason}" for method, reason in rows.attrs.get("skipped", {}).items()]
-    lead = "Every method that applies worked out the estimates. This checks the arithmetic, not the model."
+    lead = f"Compared: {', '.join(dict.fromkeys(rows['method']))}. This checks the arithmetic, not the model."
     numbers = _folded("Every method's numbers", blocks([*tables, *notes.paragraphs, *skipped]))
     return blocks([lead, layouts.crosscheck_verdict(rows)]) + plot + numbers
 

@@ -47,7 +47,7 @@ def test_the_answer_against_the_conjugate_posterior(page):
     for title, factor in {"B10 life": -np.log(0.9), "Median life": np.log(2), "Mean life": 1}.items():
         life = stats.invgamma(8, scale=60 * factor)
         card = re.search(f"<h3>{title}</h3>.*", page)[0]
-        assert f"about {life.mean():.3g} hours" in card
+        assert f"about {life.median():.3g} hours" in card
         assert "between {:.3g} and {:.3g} hours".format(*life.interval(0.95)) in card
     assert "only 6 failures" in opening(page) and "Extrapolated: Mean life." in opening(page)
 
@@ -69,10 +69,15 @@ def test_the_command_gives_the_same_answer(page, command, tmp_path, monkeypatch)
 
 
 def test_an_undefined_mean_gives_way_to_the_median(tmp_path):
-    posterior = lb.fit(lb.Model("exponential", priors="gamma(0.9,1)"), lb.Lifetimes([9], [0]), "exact")
-    text = opening(written(tmp_path, posterior, of="mttf"))
-    assert f"about {stats.invgamma(0.9, scale=10).median():.3g}<" in text
-    assert "SELF is undefined" in text and "No unit failed" in text
+    posterior = lb.fit(lb.Model("exponential", priors="jeffreys"), lb.Lifetimes([10]), "exact")
+    text = opening(written(tmp_path, posterior, of=["mttf", "rate"], losses="SELF"))
+    assert f"about {stats.invgamma(1, scale=10).median():.3g}<" in text
+    assert "SELF is undefined" in text and "about 0.1<" in text
+
+
+def test_with_no_failures_the_answer_is_only_an_interval(tmp_path):
+    text = opening(written(tmp_path, lb.fit(MODEL, lb.Lifetimes([9], [0]), "exact"), of="B10"))
+    assert "No unit failed" in text and "lies between" in text and 'value">about' not in text
 
 
 @pytest.mark.slow

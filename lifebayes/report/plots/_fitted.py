@@ -64,8 +64,8 @@ def is_sound(posterior: Posterior) -> bool:
 
 @_kept
 def integrated(posterior: Posterior) -> Posterior | None:
-    """The same problem solved without sampling, where that can be done."""
-    for method in ("exact", "quadrature"):
+    """The same problem solved without sampling, where that can be done quickly."""
+    for method in ["exact", *["quadrature"] * (len(posterior.model.free) <= 2)]:
         try:
             return solve(posterior._problem, method)
         except NotApplicableError:

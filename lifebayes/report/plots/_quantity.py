@@ -42,7 +42,8 @@ def posterior(
 ) -> Axes:
     """The prior and posterior densities of one quantity, with each loss's estimate marked.
 
-    NUTS's draws are a histogram, under the density from `exact` or `quadrature` where one applies.
+    NUTS's draws are a histogram, under the density from `exact`, or from `quadrature` for up to two free
+    parameters.
     """
     quantity = one_quantity(posterior, of)
     draws, rows = _draws(posterior, quantity), posterior._rows(losses, [quantity])
@@ -126,7 +127,7 @@ def expected_loss(
     if not lines:
         raise NotApplicableError(
             f"No expected loss of {quantity.name} can be drawn ({'; '.join(absent)}). "
-            "Try another loss, such as ELF, or the method quadrature."
+            "Try another loss, such as ELF."
         )
     ax = axes(ax)
     for n, (place, x, y) in lines.items():
