@@ -33,6 +33,7 @@ def test_the_printed_command_has_the_seed_and_makes_the_same_page(command):
     assert Path("report.html").read_text(encoding="utf-8") == page
 
 
+@pytest.mark.slow
 def test_a_disagreement_writes_the_page_and_exits_with_1(command, monkeypatch):
     rows = lb.crosscheck("exponential", lb.read("bank-waiting"), methods=["quadrature", "mle"])
     monkeypatch.setattr(lb, "crosscheck", lambda *_, **__: rows.assign(verdict="disagrees"))

@@ -75,6 +75,7 @@ def test_an_undefined_mean_gives_way_to_the_median(tmp_path):
     assert "SELF is undefined" in text and "about 0.1<" in text
 
 
+@pytest.mark.slow
 def test_with_no_failures_the_answer_is_only_an_interval(tmp_path):
     text = opening(written(tmp_path, lb.fit(MODEL, lb.Lifetimes([9], [0]), "exact"), of="B10"))
     assert "No unit failed" in text and "lies between" in text and 'value">about' not in text
