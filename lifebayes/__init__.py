@@ -21,6 +21,17 @@ if TYPE_CHECKING:
     from lifebayes.models import priors as priors
     from lifebayes.models.family import Family as Family
     from lifebayes.models.model import Model as Model
+    from lifebayes.report import plots as plots
+    from lifebayes.studies.claims import check_claims as check_claims
+    from lifebayes.studies.published.papers import reproduce as reproduce
+    from lifebayes.studies.simulation.study import Study as Study
+    from lifebayes.studies.simulation.run import simulate as simulate
+    from lifebayes.studies.prediction import predict as predict
+    from lifebayes.studies.comparison import compare as compare
+    from lifebayes.studies.sensitivity import sensitivity as sensitivity
+    from lifebayes.studies.elicitation import elicit as elicit
+    from lifebayes.report.page import write_report as write_report
+    from lifebayes.inference.storage import load as load
 
 # Each public name, and the module that it is or that holds it.
 _PUBLIC = {
@@ -38,6 +49,17 @@ _PUBLIC = {
     "priors": "models.priors",
     "read": "data.reading",
     "schemes": "data.schemes",
+    "plots": "report.plots",
+    "check_claims": "studies.claims",
+    "reproduce": "studies.published.papers",
+    "Study": "studies.simulation.study",
+    "simulate": "studies.simulation.run",
+    "predict": "studies.prediction",
+    "compare": "studies.comparison",
+    "sensitivity": "studies.sensitivity",
+    "elicit": "studies.elicitation",
+    "write_report": "report.page",
+    "load": "inference.storage",
 }
 __all__ = list(_PUBLIC)
 

@@ -12,13 +12,31 @@ from collections.abc import Sequence
 
 import typer
 
-from lifebayes.cli import check, fit, listing
+from lifebayes.cli import (
+    check,
+    compare,
+    elicit,
+    fit,
+    listing,
+    predict,
+    report,
+    reproduce,
+    sensitivity,
+    simulate,
+)
 from lifebayes.cli.options import flatten
 from lifebayes.errors import InputError
 
 COMMANDS = {
     "fit": fit.fit,
     "check": check.check,
+    "predict": predict.predict,
+    "compare": compare.compare,
+    "report": report.report,
+    "sensitivity": sensitivity.sensitivity,
+    "elicit": elicit.elicit,
+    "simulate": simulate.simulate,
+    "reproduce": reproduce.reproduce,
     "list": listing.list_names,
 }
 

@@ -75,7 +75,7 @@ def solve(
     if module != "nuts":
         return kind(problem)
     draws, chains = whole("draws", draws, 20, 10**7), whole("chains", chains, 1, 64)
-    return kind.run(problem, as_seed(seed), draws, chains, progress)
+    return kind.sample(problem, as_seed(seed), draws, chains, progress)
 
 
 def as_method(method: str) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifebayes.inference.newton import Function, maximise
+from lifebayes.inference.newton import Function, fine_differences, maximise, newton_step
 
 _WIDEST = 1e4  # a standard deviation beyond this, in the unit-free space, is a plateau
 
@@ -57,6 +57,9 @@ def find_modes(f: Function, size: int, starts: int) -> Search:
     cloud = _cloud(size, 24 * starts)
     points = cloud[np.argsort(-f(cloud), kind="stable")[:starts]]
     found = maximise(f, points, np.tile(0.3 * np.eye(size), (starts, 1, 1)))
+    # One more step, with finer differences, settles the last digits.
+    last = newton_step(f, found.point, found.frame, functools.partial(fine_differences, f))
+    found = found._replace(point=np.where(last.distance[:, None] < 1e-6, last.point, found.point))
     # A level ridge can pass for a maximum at close range, but does not fall away on both sides.
     sides = np.concatenate([found.spread.mT, -found.spread.mT], axis=1)
     peaked = (f(found.point[:, None] + 2 * sides) < found.value[:, None] - 1e-3).all(1)

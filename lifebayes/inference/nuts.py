@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifebayes.inference.compatibility import arviz_object
+from lifebayes.inference.modes import Mode
 from lifebayes.inference.posterior import Interval, Posterior
 from lifebayes.inference.problem import Problem
-from lifebayes.inference.sampler import Chains, Effort, sample
+from lifebayes.inference.sampler import Effort, sample
 from lifebayes.inference.status import Ask
 from lifebayes.losses.draws import Draws, array_stats, sampler_trouble
 from lifebayes.losses.expectations import Values
@@ -20,59 +21,64 @@ from lifebayes.losses.outcome import Outcome
 from lifebayes.models.curves import Coordinates
 from lifebayes.models.quantities import Quantity, as_quantities
 
-# A run that fails its diagnostics is repeated with smaller steps, and then with longer chains, thinned.
+# A run that fails its diagnostics is repeated with smaller steps, and with longer chains, thinned.
 EFFORTS = (Effort(0.85, 300, 1), Effort(0.95, 600, 2), Effort(0.995, 1000, 4))
+
+
+class Run(NamedTuple):
+    x: Coordinates  # of the free parameters, shaped (chain, draw)
+    statistics: Mapping[str, np.ndarray]
+    seed: int
+    effort: Effort
+    missed_mode: bool
 
 
 class Nuts(Posterior):
     method = "nuts"
 
-    def __init__(self, problem: Problem, chains: Chains, seed: int, effort: Effort) -> None:
+    def __init__(self, problem: Problem, run: Run) -> None:
         super().__init__(problem)
-        self._chains, self._seed, self._effort = chains, seed, effort
-        self._x = self._target.coordinates(list(chains.u.transpose(2, 0, 1)))
+        self._run, self._shape = run, run.statistics["diverging"].shape
+        self._x = self._target.named(list(run.x.values()))
+        self._divergences = int(run.statistics["diverging"].sum())
 
     @classmethod
-    def run(cls, problem: Problem, seed: int, draws: int, chains: int, progress: bool | None) -> Nuts:
+    def sample(cls, problem: Problem, seed: int, draws: int, chains: int, progress: bool | None) -> Nuts:
         problem.require_proper()
         show = sys.stderr.isatty() if progress is None else progress
         for effort in EFFORTS:
-            posterior = cls(problem, sample(problem, seed, draws, chains, effort, show), seed, effort)
+            u, statistics = sample(problem, seed, draws, chains, effort, show)
+            x = dict(
+                zip(
+                    problem.model.free,
+                    problem.target.space(list(u.transpose(2, 0, 1))).coordinates,
+                    strict=True,
+                )
+            )
+            posterior = cls(problem, Run(x, statistics, seed, effort, _missed_mode(problem.modes, u)))
             # With few draws, only a divergence is a reason to try again.
             if not (posterior._trouble if draws * chains >= 1000 else posterior._divergences):
                 break
         return posterior
 
-    @property
-    def _divergences(self) -> int:
-        return int(self._chains.statistics["diverging"].sum())
-
     @cached_property
     def _trouble(self) -> str:
-        found = sampler_trouble({name: self._x[name] for name in self.model.free}, self._divergences)
-        modes, points = self._problem.modes, self._chains.u.reshape(-1, len(self.model.free))
-        for mode in modes if len(modes) > 1 else ():
-            visited = mode.distance(points).min() < np.sqrt(len(mode.point)) + 1
-            if not visited and mode.log_mass > modes[0].log_mass + np.log(0.02):
-                return f"The posterior has several modes, and the chains missed one. Use quadrature or firmer priors. {found}"
-        return found
+        missed = (
+            "The posterior has several modes, and the chains missed one. Use quadrature or firmer priors."
+        )
+        return f"{missed * self._run.missed_mode} {sampler_trouble(self._run.x, self._divergences)}".strip()
 
     @property
     def notes(self) -> list[str]:
         return super().notes + [self._trouble] * bool(self._trouble)
 
     def provenance(self) -> dict[str, Any]:
-        chains, draws, _ = self._chains.u.shape
-        sampler = {
-            "chains": chains,
-            "draws": draws,
-            **self._effort._asdict(),
-            "divergences": self._divergences,
-        }
-        return super().provenance() | {"seed": self._seed, "sampler": sampler}
+        sizes = dict(zip(("chains", "draws"), self._shape, strict=True))
+        sampler = sizes | self._run.effort._asdict() | {"divergences": self._divergences}
+        return super().provenance() | {"seed": self._run.seed, "sampler": sampler}
 
     def _values(self, quantity: Quantity) -> Values:
-        return quantity(self._x).map(lambda array: np.broadcast_to(array, self._chains.u.shape[:2]))
+        return quantity(self._x).map(lambda array: np.broadcast_to(array, self._shape))
 
     def _outcomes(self, asks: Sequence[Ask]) -> list[Outcome]:
         draws = {q: Draws(q.name, self._values(q)) for q in dict.fromkeys(ask.quantity for ask in asks)}
@@ -88,41 +94,47 @@ class Nuts(Posterior):
             trouble = "Fewer than 20 draws lie outside the interval. Take more draws, or use quadrature."
         ends = np.quantile(capped, [(1 - level) / 2, (1 + level) / 2]), array_stats().hdi(capped, level)
         return [
-            Interval(kind, *np.where(pair > largest / 1e6, np.inf, pair), trouble)
-            for kind, pair in zip(("equal-tailed", "hdi"), ends, strict=True)
+            Interval(kind, lower, upper if not upper > largest / 1e6 else np.inf, trouble)
+            for kind, (lower, upper) in zip(("equal-tailed", "hdi"), ends, strict=True)
         ]
 
     def _cloud(self) -> tuple[Coordinates, np.ndarray]:
-        size = self._chains.u[..., 0].size
-        return self._target.named([self._x[name].ravel() for name in self.model.free]), np.full(
-            size, 1 / size
-        )
+        flat = [draws.ravel() for draws in self._run.x.values()]
+        return self._target.named(flat), np.full(len(flat[0]), 1 / len(flat[0]))
 
     def to_arviz(self, log_likelihood: bool = False) -> Any:
         """With `log_likelihood`, each row's too; as in `Model.to_pymc`, it includes the row's count."""
-        import xarray
-
-        data, (chains, draws, _) = self.data, self._chains.u.shape
-        names = dict.fromkeys(
-            [*self.model.free, *(quantity.name for quantity in as_quantities(self.model, None))]
-        )
-        coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
-        rows = {"row": np.arange(len(data))}
-
-        def dataset(arrays: dict[str, np.ndarray], axes: dict[str, np.ndarray]) -> Any:
-            return xarray.Dataset(
-                {name: (tuple(axes), np.array(array)) for name, array in arrays.items()}, axes
-            )
-
-        groups = {
-            "posterior": dataset(
-                {q.name: self._values(q).value for q in as_quantities(self.model, names.keys())}, coords
-            ),
-            "sample_stats": dataset(self._chains.statistics, coords),
-            "observed_data": dataset({"lifetime": np.where(data.failed, data.upper, data.lower)}, rows),
-        }
+        groups = self._datasets()
         if log_likelihood:
-            groups["log_likelihood"] = dataset(
-                {"lifetime": self._target.by_row(self._x) * data.count}, coords | rows
+            groups["log_likelihood"] = self._dataset(
+                {"lifetime": self._target.by_row(self._x) * self.data.count}
             )
         return arviz_object(groups)
+
+    def _datasets(self) -> dict[str, Any]:
+        reported = [quantity.name for quantity in as_quantities(self.model, None)]
+        quantities = as_quantities(self.model, [*self.model.free, *reported])
+        times = np.where(self.data.failed, self.data.upper, self.data.lower)
+        return {
+            "posterior": self._dataset(
+                {quantity.name: self._values(quantity).value for quantity in quantities}
+            ),
+            "sample_stats": self._dataset(self._run.statistics),
+            "observed_data": self._dataset({"lifetime": times}, ("row",)),
+        }
+
+    @staticmethod
+    def _dataset(arrays: Mapping[str, np.ndarray], dims: tuple[str, ...] = ("chain", "draw", "row")) -> Any:
+        import xarray
+
+        sizes = dict(zip(dims, next(iter(arrays.values())).shape, strict=False))
+        variables = {name: (tuple(sizes), np.array(array)) for name, array in arrays.items()}
+        return xarray.Dataset(variables, {dim: np.arange(size) for dim, size in sizes.items()})
+
+
+def _missed_mode(modes: Sequence[Mode], u: np.ndarray) -> bool:
+    """Whether a mode with 2% of the main one's mass has no draw near it."""
+    return len(modes) > 1 and any(
+        mode.log_mass > modes[0].log_mass + np.log(0.02) and mode.distance(u).min() > np.sqrt(u.shape[-1]) + 1
+        for mode in modes
+    )

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import html
+import os
 from collections.abc import Iterable, Sequence
 from importlib import metadata
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
@@ -63,6 +65,12 @@ class Posterior:
         """The draws as ArviZ holds them: a DataTree, or an InferenceData before ArviZ 1."""
         raise self._declines("draws", "nuts")
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a NetCDF file, with the model and data, that ArviZ opens and `lifebayes.load` reads back."""
+        from lifebayes.inference.storage import save
+
+        save(self, path)
+
     @property
     def notes(self) -> list[str]:
         """Warnings that concern the whole fit."""
@@ -89,6 +97,11 @@ class Posterior:
 
     def __repr__(self) -> str:
         return f"Posterior({self.method}; {self.model!r}; {self.data!r})"
+
+    def _repr_html_(self) -> str:
+        """For Jupyter: the model, the default estimates and any warnings."""
+        paragraphs = [f"<p>{html.escape(text)}</p>" for text in (repr(self), *self.notes)]
+        return "".join([paragraphs[0], self.estimates().to_html(index=False, na_rep="-"), *paragraphs[1:]])
 
     # What a method implements.
 

@@ -15,8 +15,7 @@ from lifebayes.inference import paths
 from lifebayes.inference.modes import Mode, Search, find_modes
 from lifebayes.inference.newton import Function, over_points
 from lifebayes.inference.tails import OUTER_DEPTH, Probe, Tail
-from lifebayes.losses.expectations import Moment, Values
-from lifebayes.losses.formulas import Loss
+from lifebayes.losses.expectations import Values
 from lifebayes.models.model import Model
 from lifebayes.models.priors import LogNormal, Normal, Weak
 from lifebayes.models.quantities import Quantity
@@ -196,21 +195,6 @@ class Problem:
         probe, theta = self.probed(quantity)
         positive = (theta.value[probe.height >= -OUTER_DEPTH] > 0).all() and not (theta.value < 0).any()
         return dataclasses.replace(quantity, support=POSITIVE) if positive else quantity
-
-    @np.errstate(all="ignore")
-    def tails(self, quantity: Quantity, moments: Sequence[Moment]) -> dict[Moment, Tail]:
-        if not moments:
-            return {}
-        (probe, theta), distinct = self.probed(quantity), dict.fromkeys(moments)
-        return dict(zip(distinct, probe.judge(np.array([m.log_size(theta) for m in distinct])), strict=True))
-
-    @np.errstate(all="ignore")
-    def tail_of_loss(self, quantity: Quantity, loss: Loss) -> Tail:
-        """The verdict on the expected loss of the value at the mode."""
-        probe, theta = self.probed(quantity)
-        sizes = np.log(np.abs(loss(theta.value[0, 0], theta.value)))
-        overflowed = ~np.isfinite(sizes) & (theta.spread_out != np.inf)
-        return probe.judge(np.where(overflowed, np.nan, sizes)[None])[0]
 
     def default_prior_notes(self) -> list[str]:
         """Where the weak prior, which the user did not choose, has a real hand in the answer."""

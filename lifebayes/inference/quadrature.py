@@ -17,21 +17,25 @@ from lifebayes.inference.chart import choose_chart
 from lifebayes.inference.grid import Grid, mesh
 from lifebayes.inference.integrated import SAFETY, TOLERANCE, Integrated, typical_spread, widen
 from lifebayes.inference.problem import Problem
-from lifebayes.inference.status import Ask
+from lifebayes.inference.status import Ask, ExpectedLoss
 from lifebayes.inference.tails import OUTER_DEPTH
 from lifebayes.losses.expectations import Moment, log_sum_exp
+from lifebayes.losses.formulas import FormulaLoss
 from lifebayes.losses.outcome import Outcome
 from lifebayes.models.curves import Coordinates
 from lifebayes.models.quantities import Quantity
 
 MOST_PARAMETERS = 3
 _FIRST_STEP, _REFINEMENT, _LEVELS = 0.9, 1.35, 16
+_CUSTOM_LEVELS = 4  # a custom loss that has not settled by then has a corner, and is minimised another way
 _MOST_NODES, _MOST_WORK = 5e6, 6e8  # in one grid; work is nodes × rows
 _KEPT, _ON_FACE = -27.0, -23.0  # log shares of an integrand: worth keeping, and too much for the box's face
 _WIDEST = 100.0  # on the stretched axes: 1e11 standard deviations
 _TRUNCATION = 1e-9  # allowance for what lies outside the box
 
-Demands = dict[Quantity, dict[Moment, bool]]  # the integrands, and whether each is cut off at the bulk
+Demands = dict[
+    Quantity, dict[Moment | ExpectedLoss, bool]
+]  # the integrands, and whether each is cut off at the bulk
 
 
 class Quadrature(Integrated):
@@ -50,11 +54,11 @@ class Quadrature(Integrated):
     def _outcomes(self, asks: Sequence[Ask]) -> list[Outcome]:
         demands: Demands = {}
         for ask in asks:
-            for need in ask.needs:  # a custom loss is given as much room as a squared one
-                moment, cut = (need.moment, need.tail.infinite) if need.moment else (Moment("M", 2), True)
-                demands.setdefault(ask.quantity, {})[moment] = cut
+            demands.setdefault(ask.quantity, {}).update(
+                (need.moment, need.tail.infinite) for need in ask.needs
+            )
         before: list[Outcome] = []
-        for grid, doubt in self._refine(demands):
+        for level, (grid, doubt) in enumerate(self._refine(demands)):
             found = [grid.outcome(ask) for ask in asks]
             spreads = {q: typical_spread(grid.points(q).theta, grid.points(q).weight) for q in demands}
             errors = [
@@ -63,7 +67,9 @@ class Quadrature(Integrated):
             ]
             before = found
             pending = [
-                e for ask, e in zip(asks, errors, strict=False) if e > TOLERANCE and ask.needs[0].moment
+                e
+                for ask, e in zip(asks, errors, strict=False)
+                if e > TOLERANCE and (isinstance(ask.loss, FormulaLoss) or level < _CUSTOM_LEVELS)
             ]
             if errors and not pending and SAFETY * doubt <= TOLERANCE:
                 break
@@ -188,7 +194,8 @@ def _importance(grid: Grid, demands: Demands) -> np.ndarray:
         for cut in set(moments.values()):
             points = grid.points(quantity, OUTER_DEPTH if cut else np.inf)
             shares = [
-                moment.log_size(theta) - log_sum_exp(points.log_weight + moment.log_size(points.theta))
+                moment.log_size(theta)
+                - log_sum_exp(np.fmax(points.log_weight + moment.log_size(points.theta), -np.inf))
                 for moment in moments
                 if moments[moment] == cut
             ]

@@ -54,7 +54,7 @@ def _compiled_for(problem: Problem, frame: np.ndarray) -> Any:
     import_arviz()
     import nutpie
 
-    from lifebayes.models.pymc_model import sampler_data, sampler_model
+    from lifebayes.models.sampler_model import sampler_data, sampler_model
 
     target = problem.target
     kinds = _kinds(target)
@@ -67,7 +67,7 @@ def _compiled_for(problem: Problem, frame: np.ndarray) -> Any:
             if len(_compiled) >= _MOST_COMPILED:
                 del _compiled[next(iter(_compiled))]
             _compiled[key] = nutpie.compile_pymc_model(sampler_model(target, kinds, data))
-        return _compiled[key].with_data(**data)
+        return _compiled[key].with_data(data=data)
 
 
 def sample(problem: Problem, seed: int, draws: int, chains: int, effort: Effort, progress: bool) -> Chains:

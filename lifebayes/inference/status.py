@@ -6,25 +6,40 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.tails import Tail
-from lifebayes.losses.expectations import Moment
+from lifebayes.losses.expectations import Moment, Values
 from lifebayes.losses.formulas import FormulaLoss, Loss, check_sign
 from lifebayes.losses.outcome import Outcome, Row
 from lifebayes.models.quantities import Quantity
 
 
-class Need(NamedTuple):
-    """An expectation that a row rests on. A custom loss has no `moment`: it needs the expected loss itself."""
+class ExpectedLoss(NamedTuple):
+    """What a custom loss needs in place of moments: E[L(d, θ)], for a d in the midst of the posterior."""
 
-    moment: Moment | None
+    loss: Loss
+    d: float
+
+    def log_size(self, theta: Values) -> np.ndarray:
+        """NaN where the user's formula has overflowed."""
+        size = np.log(np.abs(self.loss(self.d, theta.value)))
+        return np.where(np.isfinite(size) | (theta.spread_out == np.inf), size, np.nan)
+
+    def spell(self, quantity: str) -> str:
+        return "The expected loss"
+
+
+class Need(NamedTuple):
+    """An expectation that a row rests on, and the verdict on its existence."""
+
+    moment: Moment | ExpectedLoss
     tail: Tail
 
     def spell(self, quantity: Quantity) -> str:
-        name = quantity.name
-        if not (quantity.is_log or name.isidentifier() or self.moment == Moment("M", 1)):
-            name = f"({name})"
-        return self.moment.spell(name) if self.moment else "The expected loss"
+        bare = quantity.is_log or quantity.name.isidentifier() or self.moment == Moment("M", 1)
+        return self.moment.spell(quantity.name if bare else f"({quantity.name})")
 
 
 class Ask(NamedTuple):
@@ -60,20 +75,26 @@ def plan(problem: Problem, quantities: Sequence[Quantity], losses: Sequence[Loss
     return problem.plans[key]
 
 
+@np.errstate(all="ignore")
 def _plan(problem: Problem, quantities: Sequence[Quantity], losses: Sequence[Loss]) -> list[Ask]:
     asks = []
-    moments = [
-        moment for loss in losses if isinstance(loss, FormulaLoss) for part in loss._needs for moment in part
-    ]
     for quantity in map(problem.with_sign, quantities):
+        probe, theta = problem.probed(quantity)
+        wanted: dict[Loss, tuple[Sequence[Moment | ExpectedLoss], ...]] = {}
         for loss in losses:
             check_sign(loss, quantity.name, quantity.support.low >= 0)
-        tails = problem.tails(quantity, moments)
-        for loss in losses:
-            if isinstance(loss, FormulaLoss):
-                asks.append(Ask(quantity, loss, *([Need(m, tails[m]) for m in part] for part in loss._needs)))
-            else:
-                asks.append(Ask(quantity, loss, [Need(None, problem.tail_of_loss(quantity, loss))], []))
+            wanted[loss] = (
+                loss._needs
+                if isinstance(loss, FormulaLoss)
+                else ([ExpectedLoss(loss, theta.value[0, 0])], [])
+            )
+        moments = dict.fromkeys(moment for parts in wanted.values() for part in parts for moment in part)
+        tails = probe.judge(np.array([moment.log_size(theta) for moment in moments]))
+        needs = {moment: Need(moment, tail) for moment, tail in zip(moments, tails, strict=True)}
+        asks += [
+            Ask(quantity, loss, *([needs[m] for m in part] for part in parts))
+            for loss, parts in wanted.items()
+        ]
     return asks
 
 
@@ -115,15 +136,16 @@ def _impossible(ask: Ask, outcome: Outcome) -> str:
 
 
 def _cause(problem: Problem, quantity: Quantity, need: Need) -> str:
-    name, moment = problem.leading(need.tail.direction), need.moment
+    name = problem.leading(need.tail.direction)
+    moment = need.moment if isinstance(need.moment, Moment) else Moment("M", 1)
     where = f"{need.spell(quantity)} is infinite: the posterior has too much weight as {problem.heading(need.tail)}."
     prior = f"a prior on {name} with a lighter tail there, or one that is bounded, as uniform(low,high) is."
-    if quantity.name == "mttf" and (moment is None or moment.s > 0):
+    if quantity.name == "mttf" and moment.s > 0:
         return (
             f"{where} There the mean life is infinite or huge, so it has no such posterior moment. "
             f"Estimate the median life, quantile(0.5), or give {prior}"
         )
-    others = "WLF, ELF or LINEX(c) with c > 0" if moment is None or moment.s >= 0 else "SELF or PLF"
-    if moment and moment.kind == "K":
+    others = "WLF, ELF or LINEX(c) with c > 0" if moment.s >= 0 else "SELF or PLF"
+    if moment.kind == "K":
         others = "a c nearer zero or of the other sign"
     return f"{where} Try another loss ({others}), or {prior}"

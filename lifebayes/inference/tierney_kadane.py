@@ -9,7 +9,7 @@ its first two moments from the slope and bend of K(s) at 0.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -134,7 +134,7 @@ class TierneyKadane(Approximation):
             (ask.quantity, need.moment): self._recipe(ask.quantity, need.moment, nudges[ask.quantity])
             for ask in asks
             for need in ask.needs
-            if need.moment
+            if isinstance(need.moment, Moment)
         }
         wanted: dict[tuple[Quantity, str], dict[float, None]] = {}
         for (quantity, _), (kind, powers) in recipes.items():
@@ -146,13 +146,13 @@ class TierneyKadane(Approximation):
                 [_Tilt(*key, np.array(list(s), dtype=float)) for key, s in wanted.items()]
             )
         integrals = dict(zip(keys, zip(logs - self._log_mass, noise + self._noise, strict=True), strict=True))
-        moments = {
+        moments: dict[tuple[Quantity, Any], tuple[float, float]] = {
             (quantity, moment): _combine(moment, powers, [integrals[quantity, kind, s] for s in powers])
             for (quantity, moment), (kind, powers) in recipes.items()
         }
 
         def outcome(ask: Ask) -> Outcome:
-            lost = any(np.isnan(moments[ask.quantity, need.moment][0]) for need in ask.needs if need.moment)
+            lost = any(np.isnan(moments[ask.quantity, need.moment][0]) for need in ask.needs)
             value_of, error_of = (
                 (lambda m: moments[ask.quantity, m][0]),
                 (lambda m, _: moments[ask.quantity, m][1]),

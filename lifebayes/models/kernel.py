@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,31 +57,44 @@ def _function(variable: Expression) -> Callable[..., Any]:
     return np.vectorize(one_at_a_time, otypes=[float])
 
 
+class Step(NamedTuple):
+    """One operation: it fills `slot` from the slots `arguments`, as the graph's `variable` is made."""
+
+    slot: int
+    function: Callable[..., Any]
+    arguments: tuple[int, ...]
+    variable: Expression
+
+
 class Kernel:
-    """`outputs` as a function of `varying` inputs, once `bind` has been given the `settled` ones."""
+    """`outputs` as a function of `varying` inputs, once `bind` has been given the `settled` ones.
+
+    Values live in numbered slots: the varying inputs, the settled ones, then `constants` and results. The
+    `early` steps depend on no varying input; the `late` ones do. `outputs` are slots.
+    """
 
     def __init__(
         self, varying: Sequence[Expression], settled: Sequence[Expression], outputs: Sequence[Expression]
     ) -> None:
         self._sizes = len(varying), len(settled)
         self._slot = {variable: slot for slot, variable in enumerate([*varying, *settled])}
-        self._constants: list[Any] = [None] * len(self._slot)
+        self.constants: list[Any] = [None] * len(self._slot)
         self._varies = set(range(len(varying)))
         self._known: dict[Any, int] = {}
-        self._early: list[tuple[int, Callable[..., Any], tuple[int, ...]]] = []
-        self._late: list[tuple[int, Callable[..., Any], tuple[int, ...]]] = []
+        self.early: list[Step] = []
+        self.late: list[Step] = []
         with np.errstate(all="ignore"):
-            self._outputs = [self._visit(output) for output in outputs]
+            self.outputs = [self._visit(output) for output in outputs]
         self._prune()
         del self._slot, self._known
 
     def bind(self, *settled: Any) -> Callable[..., list[Any]]:
         """Compute all that depends on the settled inputs alone, and return the function of the rest."""
         count, others = self._sizes
-        start = list(self._constants)
+        start = list(self.constants)
         start[count : count + others] = settled
         with np.errstate(all="ignore"):
-            for slot, function, arguments in self._early:
+            for slot, function, arguments, _ in self.early:
                 start[slot] = function(*[start[a] for a in arguments])
 
         @np.errstate(all="ignore")
@@ -92,7 +105,7 @@ class Kernel:
                 values[slot] = function(*[values[a] for a in arguments])
                 for old in spent:
                     values[old] = None
-            return [values[slot] for slot in self._outputs]
+            return [values[slot] for slot in self.outputs]
 
         return run
 
@@ -114,8 +127,8 @@ class Kernel:
         number = np.asarray(value)
         number = number[()] if number.dtype == bool else number.astype(float)[()]
         if repr(number) not in self._known:
-            self._known[repr(number)] = len(self._constants)
-            self._constants.append(number)
+            self._known[repr(number)] = len(self.constants)
+            self.constants.append(number)
         return self._known[repr(number)]
 
     def _step(self, variable: Expression) -> int:
@@ -126,10 +139,10 @@ class Kernel:
             return arguments[-1]
         if name == "Sub" and arguments[0] == arguments[1]:
             return self._constant(0)
-        if name == "Mul" and any(self._constants[a] == 0 for a in arguments):
+        if name == "Mul" and any(self.constants[a] == 0 for a in arguments):
             return self._constant(0)
         if name in _NEUTRAL:
-            arguments = tuple(sorted(a for a in arguments if self._constants[a] != _NEUTRAL[name]))
+            arguments = tuple(sorted(a for a in arguments if self.constants[a] != _NEUTRAL[name]))
             if len(arguments) < 2:
                 return arguments[0] if arguments else self._constant(_NEUTRAL[name])
         key = (getattr(variable.owner.op, "scalar_op", variable.owner.op), variable.index, arguments)
@@ -137,26 +150,22 @@ class Kernel:
             function = _function(variable)
             if name in _NEUTRAL and len(arguments) == 2:
                 function = np.add if name == "Add" else np.multiply
-            if all(self._constants[a] is not None for a in arguments):
-                return self._constant(function(*[self._constants[a] for a in arguments]))
-            slot = self._known[key] = len(self._constants)
-            self._constants.append(None)
+            if all(self.constants[a] is not None for a in arguments):
+                return self._constant(function(*[self.constants[a] for a in arguments]))
+            slot = self._known[key] = len(self.constants)
+            self.constants.append(None)
             if self._varies.intersection(arguments):
                 self._varies.add(slot)
-            (self._late if slot in self._varies else self._early).append((slot, function, arguments))
+            (self.late if slot in self._varies else self.early).append(Step(slot, function, arguments, variable))
         return self._known[key]
 
     def _prune(self) -> None:
         """Drop the steps that no output needs, and note each array's last use so that it can be freed."""
-        needed = set(self._outputs)
-        self._steps: list[tuple[int, Callable[..., Any], tuple[int, ...], tuple[int, ...]]] = []
-        for slot, function, arguments in reversed(self._late):
-            if slot in needed:
-                spent = tuple(self._varies.intersection(arguments) - needed)
-                self._steps.append((slot, function, arguments, spent))
-                needed.update(arguments)
-        self._steps.reverse()
-        for slot, _, arguments in reversed(self._early):
-            if slot in needed:
-                needed.update(arguments)
-        self._early = [step for step in self._early if step[0] in needed]
+        needed = set(self.outputs)
+        spent: dict[int, tuple[int, ...]] = {}
+        for step in reversed(self.early + self.late):
+            if step.slot in needed:
+                spent[step.slot] = tuple(self._varies.intersection(step.arguments) - needed)
+                needed.update(step.arguments)
+        self.early, self.late = ([step for step in steps if step.slot in spent] for steps in (self.early, self.late))
+        self._steps = [(step.slot, step.function, step.arguments, spent[step.slot]) for step in self.late]

@@ -1,8 +1,7 @@
-"""The PyMC models: the ordinary one that users get, and the same posterior in the coordinates NUTS samples."""
+"""A model and data set as an ordinary `pm.Model`, for users to sample or extend."""
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,7 +11,6 @@ import pytensor.tensor as pt
 from pymc.distributions import transforms
 from pytensor.graph.replace import graph_replace, vectorize_graph
 
-from lifebayes.models import space
 from lifebayes.models._tensor import Expression
 from lifebayes.models.layout import Layout, Symbols
 from lifebayes.models.likelihood import Kinds, terms
@@ -96,41 +94,3 @@ def _variable(target: Target, name: str, values: Mapping[str, Expression]) -> Ex
     if bounds == prior._support:
         return getattr(pm, distribution)(name, **arguments)
     return pm.Truncated(name, getattr(pm, distribution).dist(**arguments), lower=low, upper=high)
-
-
-def sampler_data(
-    target: Target, kinds: Kinds, centre: np.ndarray, frame: np.ndarray
-) -> dict[str, np.ndarray]:
-    """Everything in the sampler's model that can change without compiling it again."""
-    numbers = [*centre, *frame.ravel(), *target.fixed.values(), *target.space.numbers]
-    found = {"numbers": np.array(numbers)}
-    groups = dict(zip(target.likelihood.kinds, target.likelihood.groups, strict=True))
-    for n, kind in enumerate(kinds):
-        group = groups.get(kind)
-        found[f"rows{n}"] = np.vstack([group.count, group.log_times]) if group else np.zeros((3, 0))
-    return found
-
-
-def sampler_model(target: Target, kinds: Kinds, data: Mapping[str, np.ndarray]) -> pm.Model:
-    """The posterior over z, where u = centre + frame z: near the mode, a standard normal in any unit of time."""
-    layout, axes, size = target.layout, target.space.axes, len(target.free)
-    with pm.Model(check_bounds=False) as model:
-        shared = pm.Data("numbers", data["numbers"])
-        numbers = (shared[n] for n in range(len(data["numbers"])))
-        z = pm.Flat("z", shape=size)
-        u = [next(numbers) for _ in range(size)]
-        u = [functools.reduce(pt.add, [next(numbers) * z[j] for j in range(size)], centre) for centre in u]
-        fixed = {name: next(numbers) for name in target.fixed}
-        graph = space.build(layout, axes, u, list(numbers))
-        coordinates = dict(zip(target.free, graph.coordinates, strict=True)) | fixed
-        values = layout.values([coordinates[name] for name in layout.supports])
-        rows = [pm.Data(f"rows{n}", data[f"rows{n}"]) for n in range(len(kinds))]
-        log_times = [
-            [r[1], r[2]] if kind == "interval" else [r[1]] for r, (kind, _) in zip(rows, kinds, strict=True)
-        ]
-        sums = [
-            (r[0] * term).sum()
-            for r, term in zip(rows, _row_terms(layout, kinds, values, log_times), strict=True)
-        ]
-        pm.Potential("log_posterior", pt.add(*graph.log_priors, *graph.log_jacobians, *sums))
-    return model

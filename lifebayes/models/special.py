@@ -38,29 +38,32 @@ def log_gamma_tail(shape: Expression, z: Expression, *, upper: bool) -> Expressi
     from pytensor.gradient import disconnected_grad
 
     held = disconnected_grad(shape)
+    deep = (held * pt.log(z) - z - pt.gammaln(held) < _DEEP) & (pt.abs(z - held) > 2 * pt.sqrt(held))
+    small = deep & (z > held if upper else z < held)
+
+    def at(k: Expression) -> Expression:
+        """Less the term -z of the far tail, which would swamp the difference."""
+        far = _far_tail(k, pt.switch(small, z, 2 * k + 10 if upper else k / 2), upper) + k * pt.log(z)
+        return pt.switch(deep, pt.switch(small, far, 0.0), _near_tail(k, pt.switch(deep, k, z), upper))
+
     step = 1e-5 * pt.minimum(held, pt.sqrt(held))
-    slope = (_log_tail(held + step, z, upper) - _log_tail(held - step, z, upper)) / (2 * step)
-    return _log_tail(held, z, upper) + (shape - held) * disconnected_grad(slope)
+    slope = (at(held + step) - at(held - step)) / (2 * step)
+    return at(held) - pt.switch(small, z, 0.0) + (shape - held) * disconnected_grad(slope)
 
 
-def _log_tail(k: Expression, z: Expression, upper: bool) -> Expression:
-    front = k * pt.log(z) - z - pt.gammaln(k)
-    right = z > k
-    deep = (front < _DEEP) & (pt.abs(z - k) > 2 * pt.sqrt(k))
-    middle = pt.switch(deep, k, z)
-    p, q = pt.gammainc(k, middle), pt.gammaincc(k, middle)
+def _near_tail(k: Expression, z: Expression, upper: bool) -> Expression:
+    p, q = pt.gammainc(k, z), pt.gammaincc(k, z)
     wanted, other = (q, p) if upper else (p, q)
     large = wanted > 0.5
-    usual = pt.switch(large, pt.log1p(-pt.switch(large, other, 0.0)), pt.log(pt.switch(large, 1.0, wanted)))
+    return pt.switch(large, pt.log1p(-pt.switch(large, other, 0.0)), pt.log(pt.switch(large, 1.0, wanted)))
 
-    # Far out, the continued fractions 8.9.2 and 8.9.1 of the DLMF converge within a few terms.
-    here = deep & (right if upper else ~right)
-    x = pt.switch(here, z, 2 * k + 10 if upper else k / 2)
+
+def _far_tail(k: Expression, z: Expression, upper: bool) -> Expression:
+    """ln(tail / (z^k e^-z)). This far out, the continued fractions of DLMF 8.9 need only a few terms."""
     fraction = 0.0
     for n in range(6, 0, -1):
         if upper:
-            fraction = n * (k - n) / (x - k + 2 * n + 1 + fraction)
+            fraction = n * (k - n) / (z - k + 2 * n + 1 + fraction)
         else:
-            fraction = (k + n - 1) * x / (k + 2 * n - 1 + n * x / (k + 2 * n - fraction))
-    far = front - pt.log(x - k + 1 + fraction if upper else k - fraction)
-    return pt.switch(deep, pt.switch(here, far, 0.0), usual)
+            fraction = (k + n - 1) * z / (k + 2 * n - 1 + n * z / (k + 2 * n - fraction))
+    return -pt.gammaln(k) - pt.log(z - k + 1 + fraction if upper else k - fraction)

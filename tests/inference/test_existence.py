@@ -1,0 +1,113 @@
+"""Each expected status follows from the tails of the posterior, worked out by hand in the comment beside it."""
+
+import numpy as np
+import pytensor.tensor as pt
+import pytest
+
+import lifebayes as lb
+from tests.oracles import weibull_sample
+
+GAMMA = {"shape": "gamma(1.68,3.01)", "scale": "gamma(3.38,0.53)"}
+GUMBEL = {"shape": "gumbel2(4.51)", "scale": "gumbel2(2.17)"}
+OWN = lb.Family("own", {"shape": "positive", "scale": "positive"}, log_cdf=lambda t, shape, scale: pt.log(1 - pt.exp(-((t / scale) ** shape))))
+
+
+def row(model, data, quantity, loss, method="quadrature"):
+    return lb.fit(model, data, method).estimates(loss, quantity).iloc[0]
+
+
+@pytest.mark.parametrize("family", ["weibull", OWN])
+@pytest.mark.parametrize(
+    ("priors", "size", "quantity", "loss", "status"),
+    [
+        # As the shape goes to 0 the likelihood hardly depends on the scale, so the scale keeps its prior's tail.
+        ("jeffreys", 10, "scale", "SELF", "undefined"),
+        ("jeffreys", 10, "scale", "ELF", "undefined"),
+        ("jeffreys", 10, "quantile(0.5)", "SELF", "undefined"),
+        ("jeffreys", 10, "shape", "QLF", "ok"),
+        ("jeffreys", 10, "reliability(1)", "SELF", "ok"),
+        ("jeffreys", 50, "scale", "PLF", "bulk"),
+        ("jeffreys", 5000, "scale", "SELF", "bulk"),
+        ("jeffreys", 2, "shape", "WLF", "undefined"),  # the shape's density is k^(n-2) near 0
+        ("jeffreys", 3, "shape", "WLF", "ok"),
+        (GAMMA, 10, "scale", "PLF", "ok"),
+        (GAMMA, 10, "scale", "LINEX(-1.6)", "undefined"),
+        (GAMMA, 50, "scale", "LINEX(-0.5)", "ok"),
+        (GAMMA, 50, "scale", "LINEX(-0.6)", "bulk"),
+        (GUMBEL, 50, "scale", "PLF", "bulk"),
+        (GUMBEL, 50, "scale", "ELF", "ok"),
+        ("weak", 50, "scale", "PLF", "ok"),
+        ("weak", 50, "shape*scale", "SELF", "ok"),
+        ("weak", 100, "mttf", "SELF", "bulk"),  # Γ(1 + 1/k) outgrows any prior near k = 0
+    ],
+)
+def test_weibull(family, priors, size, quantity, loss, status):
+    found = row(lb.Model(family, priors=priors), lb.Lifetimes(weibull_sample(size)), quantity, loss)
+    assert found["status"] == status
+    assert np.isnan(found["estimate"]) == (status == "undefined")
+    assert ("infinite" in found["note"]) == (status != "ok")
+
+
+@pytest.mark.parametrize("method", ["exact", "quadrature"])
+def test_property_gamma_moments_exist_exactly_where_they_should(method):
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        shape, rate, ratio = rng.uniform(0.3, 8), 10 ** rng.uniform(-6, 6), rng.choice([0.3, 0.9, 0.99, 1, 1.01, 3])
+        posterior = lb.fit(lb.Model("exponential", priors=lb.priors.Gamma(shape, rate / 2)), lb.Lifetimes([rate / 2], [0]), method)
+        rows = posterior.estimates([lb.losses.GE(ratio * shape), lb.losses.LINEX(-ratio * rate)])
+        assert list(rows["status"]) == ["ok" if ratio < 1 else "undefined"] * 2, (shape, rate, ratio)
+        if ratio < 1:
+            assert rows["estimate"][1] == pytest.approx(-shape * np.log1p(-ratio) / (ratio * rate), rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["exact", "quadrature", "lindley", "lindley-diagonal", "tierney-kadane"])
+def test_every_method_withholds_an_estimate_that_does_not_exist(method):
+    found = row(lb.Model("emed", {"beta": 3}, "jeffreys"), lb.Lifetimes([1.0, 3.0]), "alpha", "QLF", method)
+    assert (found["status"], np.isnan(found["estimate"])) == ("undefined", True)
+    assert "E[alpha^-2] is infinite" in found["note"]
+    assert "Try another loss" in found["note"]
+
+
+@pytest.mark.parametrize("method", ["exact", "quadrature"])
+def test_an_estimate_is_kept_where_only_its_risk_is_infinite(method):
+    found = row(lb.Model("exponential", priors="jeffreys"), lb.Lifetimes([1.0, 3.0]), "mttf", "SELF", method)
+    assert (found["estimate"], found["status"], np.isnan(found["risk"])) == (pytest.approx(4, rel=1e-7), "ok", True)
+    assert "risk does not" in found["note"]
+
+
+def test_the_mean_life_of_a_lomax_has_no_posterior_mean_but_has_an_interval():
+    posterior = lb.fit("lomax", lb.Lifetimes(lb.Model("lomax").at(alpha=3, theta=1).draw(60, 1)[0]), "quadrature")
+    found = posterior.estimates(of="mttf").iloc[0]
+    assert (found["status"], "median" in found["note"]) == ("undefined", True)
+    assert 0.1 < posterior.intervals("mttf")["lower"][0] < 0.6
+
+
+@pytest.mark.parametrize("method", ["nuts", "quadrature", "tierney-kadane"])
+@pytest.mark.parametrize(
+    ("family", "prior", "data"),
+    [
+        ("exponential", "jeffreys", lb.Lifetimes([5, 8], [0, 0])),
+        ("weibull", "jeffreys", lb.Lifetimes([5.0])),
+        ("weibull", "jeffreys", lb.Lifetimes([5, 8, 9], [1, 0, 0])),
+        ("weibull", "jeffreys", lb.Lifetimes([5.0], count=7)),
+        ("weibull", "jeffreys", lb.Lifetimes(lower=[0, 5], upper=[5, np.inf], count=[9, 20])),
+        ("weibull", "uniform", lb.Lifetimes(weibull_sample(40))),
+        (OWN, "jeffreys", lb.Lifetimes([5, 8, 9], [1, 0, 0])),
+        ("lomax", "jeffreys", lb.Lifetimes(np.random.default_rng(1).pareto(1, 300))),
+        ("gamma", "jeffreys", lb.Lifetimes([2.0], count=4)),
+        ("exponential+exponential", "jeffreys", lb.Lifetimes([1, 2, 3], [1, 1, 0], component=[1, 1, 0])),
+        ("exponential+exponential", "jeffreys", lb.Lifetimes([1, 2, 30])),
+    ],
+)
+def test_improper_posteriors_are_refused_and_fit_under_proper_priors(family, prior, data, method):
+    with pytest.raises(lb.ImproperPosteriorError, match=r"improper.*proper prior"):
+        lb.fit(lb.Model(family, priors=prior), data, method)
+    if method == "quadrature":
+        assert row(lb.Model(family, priors="gamma(2,1)"), data, "reliability(2)", "SELF")["status"] == "ok"
+
+
+def test_improper_priors_with_a_proper_posterior_are_not_refused():
+    flat = row(lb.Model("exponential", priors="uniform"), lb.Lifetimes([5, 8], [0, 0]), "rate", "SELF")
+    assert flat["estimate"] == pytest.approx(1 / 13)
+    vague = row(lb.Model("exponential", priors="gamma(0.001,0.001)"), lb.Lifetimes([5, 8], [0, 0]), "rate", "SELF")
+    assert vague["estimate"] == pytest.approx(0.001 / 13.001)
