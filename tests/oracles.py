@@ -17,7 +17,9 @@ def _from_tails(upper, lower):
 
 
 def _gamma(shape, z):
-    return _from_tails(mp.gammainc(shape, z, mp.inf, regularized=True), mp.gammainc(shape, 0, z, regularized=True))
+    return _from_tails(
+        mp.gammainc(shape, z, mp.inf, regularized=True), mp.gammainc(shape, 0, z, regularized=True)
+    )
 
 
 def _lognormal(t, mu, sigma):
@@ -40,7 +42,9 @@ TAILS = {
     "burr-xii": lambda t, c, k, scale: _tails(-k * mp.log1p((t / scale) ** c)),
     "lindley": lambda t, theta: _tails(mp.log1p(theta * t / (1 + theta)) - theta * t),
     "exponentiated-exponential": lambda t, alpha, rate: _tails(log_cdf=alpha * _tails(-rate * t)[1]),
-    "exponentiated-weibull": lambda t, alpha, shape, scale: _tails(log_cdf=alpha * _tails(-((t / scale) ** shape))[1]),
+    "exponentiated-weibull": lambda t, alpha, shape, scale: _tails(
+        log_cdf=alpha * _tails(-((t / scale) ** shape))[1]
+    ),
     "emed": lambda t, alpha, beta: _tails(log_cdf=alpha * _gamma(2, t / beta)[1]),
 }
 

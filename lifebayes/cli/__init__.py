@@ -5,6 +5,7 @@ Nothing here imports NumPy, pandas or PyMC before a command runs, so that `--hel
 
 from __future__ import annotations
 
+import gc
 import io
 import logging
 import sys
@@ -68,6 +69,7 @@ def _root(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    gc.set_threshold(100_000)  # importing PyMC and compiling make millions of objects, and few are garbage
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,

@@ -36,9 +36,8 @@ class Integrated(Posterior):
     def _intervals(self, quantity: Quantity, level: float) -> list[Interval]:
         coarse, fine, quantity = self._grids(self._problem.with_sign(quantity))
         found = []
-        for before, now in zip(
-            *(Marginal(grid, quantity).intervals(level) for grid in (coarse, fine)), strict=True
-        ):
+        rough, best = Marginal(coarse, quantity, effort=0.125), Marginal(fine, quantity)
+        for before, now in zip(rough.intervals(level), best.intervals(level), strict=True):
             moved = max(abs(now.lower - before.lower), abs(now.upper - before.upper))
             doubt = "The interval has not settled to 1% of its width. Use nuts."
             found.append(now._replace(trouble=doubt) if moved > 0.01 * (now.upper - now.lower) else now)

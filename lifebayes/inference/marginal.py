@@ -16,14 +16,14 @@ _FARTHEST = 5.5  # normal score of the outermost knots: 2e-8 in each tail
 
 
 class Marginal:
-    """A smooth curve through the quantity's quantiles against normal scores."""
+    """A smooth curve through the quantity's quantiles against normal scores. Less `effort` makes it rougher."""
 
-    def __init__(self, grid: Grid, quantity: Quantity) -> None:
+    def __init__(self, grid: Grid, quantity: Quantity, effort: float = 1.0) -> None:
         from scipy.interpolate import CubicSpline
         from scipy.special import ndtr, ndtri
 
         self._support, self._is_log = quantity.support, grid.values(quantity).log is not None
-        low, high, mass = _segments(grid, quantity)
+        low, high, mass = _segments(grid, quantity, effort)
         self.sound = not np.isnan(low + high)[mass > 1e-9].any()
         finite = np.isfinite(low) & np.isfinite(high)
         at_bottom, self._at_top = mass[low == -np.inf].sum(), mass[high == np.inf].sum()
@@ -85,7 +85,7 @@ class Marginal:
         return Points(Values.from_log(y) if self._is_log else Values(y, None), -(scores**2) / 2)
 
 
-def _segments(grid: Grid, quantity: Quantity) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _segments(grid: Grid, quantity: Quantity, effort: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Cut the grid's lines into short pieces, along the axis where the quantity changes most.
 
     Returns the quantity's range on each piece, and the piece's probability. Fourier interpolation suits
@@ -100,13 +100,22 @@ def _segments(grid: Grid, quantity: Quantity) -> tuple[np.ndarray, np.ndarray, n
         return (steps * np.delete(weight, 0, axis)).sum()
 
     axis = max(range(y.ndim), key=change)
-    size, nodes = y.shape[axis], grid.axes[axis]
-    if size == 1:
+    if y.size == 1:
         return y.ravel(), y.ravel(), np.ones(1)
-    pieces = size * int(np.clip(_SEGMENTS // y.size, 4, 1024))
+    spans = [
+        np.flatnonzero(np.moveaxis(weight, j, 0).reshape(n, -1).max(1) > 1e-15) for j, n in enumerate(y.shape)
+    ]
+    box = tuple(slice(max(span[0] - 1, 0), span[-1] + 2) for span in spans)
+    weight, axes = (
+        weight[box],
+        [line[part][:n] for line, part, n in zip(grid.axes, box, y.shape, strict=True)],
+    )
+    size, nodes = weight.shape[axis], axes[axis]
+    pieces = size * 2 ** int(
+        np.log2(np.clip(effort * _SEGMENTS / weight.size / quantity.cost**0.5, 4, effort * 128))
+    )
     fine = np.fft.irfft(np.fft.rfft(weight, axis=axis), 2 * pieces, axis=axis)
     mass = np.moveaxis(fine, axis, 0)[1::2]
-    axes = [line if length > 1 else line[:1] for line, length in zip(grid.axes, y.shape, strict=True)]
     axes[axis] = nodes[0] + (nodes[1] - nodes[0]) * size / pieces * np.arange(pieces + 1)
     edges = np.moveaxis(quantity(grid.locate(mesh(axes))).spread_out, axis, 0)
     held = np.abs(mass) > 1e-14 * mass.max()

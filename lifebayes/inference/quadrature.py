@@ -7,7 +7,7 @@ grows until every integrand is negligible on its faces, and the step shrinks unt
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -28,7 +28,7 @@ from lifebayes.models.quantities import Quantity
 MOST_PARAMETERS = 3
 _FIRST_STEP, _REFINEMENT, _LEVELS = 0.9, 1.35, 16
 _CUSTOM_LEVELS = 4  # a custom loss that has not settled by then has a corner, and is minimised another way
-_MOST_NODES, _MOST_WORK = 5e6, 6e8  # in one grid; work is nodes × rows
+_MOST_NODES, _MOST_WORK = 5e6, 4e8  # in one grid; work is nodes × rows
 _KEPT, _ON_FACE = -27.0, -23.0  # log shares of an integrand: worth keeping, and too much for the box's face
 _WIDEST = 100.0  # on the stretched axes: 1e11 standard deviations
 _TRUNCATION = 1e-9  # allowance for what lies outside the box
@@ -69,7 +69,7 @@ class Quadrature(Integrated):
             pending = [
                 e
                 for ask, e in zip(asks, errors, strict=False)
-                if e > TOLERANCE and (isinstance(ask.loss, FormulaLoss) or level < _CUSTOM_LEVELS)
+                if TOLERANCE < e < math.inf and (isinstance(ask.loss, FormulaLoss) or level < _CUSTOM_LEVELS)
             ]
             if errors and not pending and SAFETY * doubt <= TOLERANCE:
                 break
@@ -78,17 +78,20 @@ class Quadrature(Integrated):
     def _refine(self, demands: Demands) -> Iterator[tuple[Grid, float]]:
         """Ever finer grids, at least two, each with a relative error that applies to all its integrals."""
         box, mass = self._first_box(demands), math.nan
-        step = max(_FIRST_STEP, self._finest_step(box) * _REFINEMENT)
+        step = max(_FIRST_STEP, self._finest_step(box, demands) * _REFINEMENT)
         for level in range(_LEVELS):
             grid, box, leak = self._enclose(box, step, demands)
             before, mass = mass, log_sum_exp(grid.log_weight)
             yield grid, max(abs(mass - before) if level else 1.0, leak, self._unresolved(step), _TRUNCATION)
             step /= _REFINEMENT
-            if level and step < self._finest_step(box):
+            if level and step < self._finest_step(box, demands):
                 return
 
-    def _finest_step(self, box: np.ndarray) -> float:
-        nodes = min(_MOST_NODES, _MOST_WORK / max(self._target.likelihood.rows, 1))
+    def _finest_step(self, box: np.ndarray, quantities: Iterable[Quantity] = ()) -> float:
+        terms = self._target.likelihood.rows * (
+            self.model.components if self._target.has_unlabelled_failures else 1
+        )
+        nodes = min(_MOST_NODES, _MOST_WORK / (1 + terms + 3 * sum(quantity.cost for quantity in quantities)))
         return float((np.prod(box[:, 1] - box[:, 0]) / nodes) ** (1 / len(box)))
 
     def _grid(self, box: np.ndarray, step: float) -> Grid:
@@ -131,7 +134,7 @@ class Quadrature(Integrated):
             faces = np.array([profile[[0, -1]] for profile in profiles])
             wider = box + (faces > _ON_FACE) * np.maximum(0.2 * (box[:, 1:] - box[:, :1]), 2) * [-1, 1]
             wider = np.clip(wider, -_WIDEST, _WIDEST)
-            if (wider == box).all() or step < self._finest_step(wider) / _REFINEMENT:
+            if (wider == box).all() or step < self._finest_step(wider, demands) / _REFINEMENT:
                 kept = [
                     axis[profile > _KEPT][[0, -1]] for axis, profile in zip(grid.axes, profiles, strict=True)
                 ]

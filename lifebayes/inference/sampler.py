@@ -97,6 +97,7 @@ def sample(problem: Problem, seed: int, draws: int, chains: int, effort: Effort,
         chains=chains,
         seed=seed,
         target_accept=effort.target_accept,
+        mindepth=2,  # on a whitened posterior the shortest trajectories barely move
         progress_bar=progress,
         return_raw_trace=True,
         blocking=False,

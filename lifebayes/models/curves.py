@@ -15,7 +15,8 @@ from lifebayes.models.stable import log_add
 
 Coordinates = Mapping[str, Any]  # each parameter's coordinate (see Support); the arrays broadcast together
 
-_BISECTIONS = 60
+_BISECTIONS = 28  # leave a bracket so short that a straight line across it is exact
+_NODES = np.arange(-16, 20, 0.125)  # of the integral for a mean
 _FARTHEST = 30.0  # times are sought within sinh(30) of 0 on the log scale
 
 
@@ -50,6 +51,13 @@ class Curves:
         function = _function(self._layout, role, self._component)
         return function and function(log_t, *[x[name] for name in self._layout.supports])[0]
 
+    def cost(self, role: str) -> int:
+        """About how many curves must be evaluated for one `quantile` or `mean`."""
+        families = self._layout.families
+        if role == "quantile":
+            return 1 if len(families) == 1 and role in families[0]._formulas else _BISECTIONS * len(families)
+        return sum(1 if role in family._formulas else len(_NODES) for family in families)
+
     def log_weight(self, x: Coordinates) -> Any:
         return self.formula("log_weight", x)
 
@@ -73,8 +81,8 @@ class Curves:
         if declared is not None:
             return declared
         if np.all(p <= 0.5):
-            return solve_log_time(lambda log_t: self.log_cdf(x, log_t) < np.log(p))
-        return solve_log_time(lambda log_t: self.log_survival(x, log_t) > np.log1p(-p))
+            return solve_log_time(lambda log_t: self.log_cdf(x, log_t) - np.log(p))
+        return solve_log_time(lambda log_t: np.log1p(-p) - self.log_survival(x, log_t))
 
     @np.errstate(all="ignore")
     def log_mean(self, x: Coordinates) -> Any:
@@ -89,9 +97,9 @@ class Curves:
     def integrated_log_mean(self, x: Coordinates) -> Any:
         """∫ t f(t) dt by the trapezoidal rule in ln t, stretched about the quartiles."""
         low, high = self.log_quantile(x, 0.25), self.log_quantile(x, 0.75)
-        centre, width, step = (low + high) / 2, (high - low) / 2, 0.125
+        centre, width, step = (low + high) / 2, (high - low) / 2, _NODES[1] - _NODES[0]
         total, last = np.full(np.shape(centre), -np.inf), np.full(np.shape(centre), -np.inf)
-        for z in np.arange(-16, 20, step):
+        for z in _NODES:
             log_t = centre + 2 * width * np.sinh(z / 2)
             term = self.log_density(x, log_t) + 2 * log_t + np.log(step * width * np.cosh(z / 2))
             total = np.logaddexp(total, np.fmax(term, -np.inf))
@@ -100,10 +108,14 @@ class Curves:
         return np.where(last > total - 15, np.inf, total)  # the integrand has not died away
 
 
-def solve_log_time(too_early: Callable[[Any], Any]) -> Any:
-    """The logarithm of the time at which `too_early(log_t)` turns false, for every element at once."""
+@np.errstate(all="ignore")
+def solve_log_time(excess: Callable[[Any], Any]) -> Any:
+    """The root of an increasing function of log-time, for every element at once; infinite if out of reach."""
     z, step = 0.0, _FARTHEST
     for _ in range(_BISECTIONS):
         step /= 2
-        z = z + np.where(too_early(np.sinh(z)), step, -step)
-    return np.sinh(z)
+        z = z + np.where(excess(np.sinh(z)) < 0, step, -step)
+    low, high = np.sinh(z - step), np.sinh(z + step)
+    below, above = excess(low), excess(high)
+    root = low + (high - low) * np.clip(np.nan_to_num(below / (below - above), nan=0.5), 0, 1)
+    return np.where(np.abs(z) + 2 * step > _FARTHEST, z * np.inf, root)

@@ -88,14 +88,19 @@ class Kernel:
         self._prune()
         del self._slot, self._known
 
-    def bind(self, *settled: Any) -> Callable[..., list[Any]]:
-        """Compute all that depends on the settled inputs alone, and return the function of the rest."""
+    @np.errstate(all="ignore")
+    def settle(self, *settled: Any) -> list[Any]:
+        """The slots, with all that depends on the settled inputs alone filled in."""
         count, others = self._sizes
-        start = list(self.constants)
-        start[count : count + others] = settled
-        with np.errstate(all="ignore"):
-            for slot, function, arguments, _ in self.early:
-                start[slot] = function(*[start[a] for a in arguments])
+        values = list(self.constants)
+        values[count : count + others] = settled
+        for slot, function, arguments, _ in self.early:
+            values[slot] = function(*[values[a] for a in arguments])
+        return values
+
+    def bind(self, *settled: Any) -> Callable[..., list[Any]]:
+        """The function of the varying inputs."""
+        start, count = self.settle(*settled), self._sizes[0]
 
         @np.errstate(all="ignore")
         def run(*varying: Any) -> list[Any]:
@@ -156,7 +161,9 @@ class Kernel:
             self.constants.append(None)
             if self._varies.intersection(arguments):
                 self._varies.add(slot)
-            (self.late if slot in self._varies else self.early).append(Step(slot, function, arguments, variable))
+            (self.late if slot in self._varies else self.early).append(
+                Step(slot, function, arguments, variable)
+            )
         return self._known[key]
 
     def _prune(self) -> None:
@@ -167,5 +174,7 @@ class Kernel:
             if step.slot in needed:
                 spent[step.slot] = tuple(self._varies.intersection(step.arguments) - needed)
                 needed.update(step.arguments)
-        self.early, self.late = ([step for step in steps if step.slot in spent] for steps in (self.early, self.late))
+        self.early, self.late = (
+            [step for step in steps if step.slot in spent] for steps in (self.early, self.late)
+        )
         self._steps = [(step.slot, step.function, step.arguments, spent[step.slot]) for step in self.late]

@@ -8,9 +8,10 @@ are set out as one function with a plain loop for each kind of row.
 
 from __future__ import annotations
 
+import functools
 import hashlib
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -23,26 +24,61 @@ from pytensor.scalar import get_scalar_type
 from lifebayes.models import space
 from lifebayes.models._tensor import Expression, operation
 from lifebayes.models.kernel import Kernel, Step
-from lifebayes.models.layout import Layout
+from lifebayes.models.layout import Layout, RowKind
 from lifebayes.models.likelihood import Kinds, terms
 from lifebayes.models.target import Target
 
 _OPERATORS = {"Add": " + ", "Sub": " - ", "Mul": " * ", "TrueDiv": " / "}
 
 
+class _Rows(NamedTuple):
+    """One kind of row's term and its slopes, sorted by how often each step must be taken."""
+
+    kernel: Kernel  # its inputs are the free coordinates, the fixed ones, and the log-times
+    columns: list[int]  # slots that hang on the row but on no free parameter: once for a data set
+    before: list[Step]  # on no row: once for a point
+    within: list[Step]
+
+
+@functools.lru_cache(maxsize=256)
+def _rows(layout: Layout, free: tuple[str, ...], kind: tuple[RowKind, int]) -> _Rows:
+    coordinates, values = layout.symbols()
+    fixed = dict(zip(layout.supports, coordinates, strict=True))
+    by = [fixed.pop(name) for name in free]
+    (log_times,), (term,) = terms(layout, (kind,), values)
+    kernel = Kernel(
+        by, [*fixed.values(), *log_times], [term, *pt.grad(term, by, disconnected_inputs="ignore")]
+    )
+    steps, by_row = (
+        kernel.early + kernel.late,
+        set(range(len(coordinates), len(coordinates) + len(log_times))),
+    )
+    for step in steps:
+        by_row |= {step.slot} if by_row.intersection(step.arguments) else set()
+    within = [step for step in kernel.late if step.slot in by_row]
+    read = {*kernel.outputs, *(slot for step in within for slot in step.arguments)}
+    columns = sorted(read & by_row - {step.slot for step in within})
+    return _Rows(kernel, columns, [step for step in steps if step.slot not in by_row], within)
+
+
 def sampler_data(target: Target, kinds: Kinds, centre: np.ndarray, frame: np.ndarray) -> np.ndarray:
     """Everything that can change without compiling again: the numbers, where each kind of row starts, the rows."""
     numbers = [*target.fixed.values(), *centre, *frame[np.tril_indices(len(centre))], *target.space.numbers]
-    groups = dict(zip(target.likelihood.kinds, target.likelihood.groups, strict=True))
-    rows = [np.vstack([g.count, g.log_times]).T.ravel() if (g := groups.get(kind)) else np.zeros(0) for kind in kinds]
-    starts = len(numbers) + len(kinds) + 1 + np.cumsum([0, *map(len, rows)])
-    return np.concatenate([numbers, starts, *rows])
+    tables = dict.fromkeys(kinds, np.zeros(0))
+    for kind, group in zip(target.likelihood.kinds, target.likelihood.groups, strict=True):
+        rows = _rows(target.layout, target.free, kind)
+        slots = rows.kernel.settle(*target.fixed.values(), *group.log_times)
+        tables[kind] = np.column_stack([group.count, *(slots[slot] for slot in rows.columns)]).ravel()
+    starts = len(numbers) + len(kinds) + 1 + np.cumsum([0, *map(len, tables.values())])
+    return np.concatenate([numbers, starts, *tables.values()])
 
 
 def sampler_model(target: Target, kinds: Kinds, data: np.ndarray) -> pm.Model:
     with pm.Model() as model:
         log_posterior = LogPosterior(target.layout, target.space.axes, kinds)
-        pm.Potential("log_posterior", log_posterior(pm.Flat("z", shape=len(target.free)), pm.Data("data", data))[0])
+        pm.Potential(
+            "log_posterior", log_posterior(pm.Flat("z", shape=len(target.free)), pm.Data("data", data))[0]
+        )
     return model
 
 
@@ -52,8 +88,8 @@ class LogPosterior(Op):
     def __init__(self, layout: Layout, axes: Sequence[space.Axis], kinds: Kinds) -> None:
         self.source = _Source()
         size, add = len(axes), self.source.lines.append
-        free = [axis.name for axis in axes]
-        fixed = {name: f"data[{n}]" for n, name in enumerate(name for name in layout.supports if name not in free)}
+        free = tuple(axis.name for axis in axes)
+        fixed = [f"data[{n}]" for n in range(len(layout.supports) - size)]
 
         z, centre, frame = _scalars(size), _scalars(size), [_scalars(i + 1) for i in range(size)]
         numbers = space.number_symbols(axes)
@@ -63,25 +99,24 @@ class LogPosterior(Op):
         inputs = [*z, *centre, *(f for row in frame for f in row), *numbers]
         first_start = len(fixed) + len(inputs) - size
         given = [f"z[{j}]" for j in range(size)] + [f"data[{n}]" for n in range(len(fixed), first_start)]
-        total, *x = self.source.block(Kernel([], inputs, [log_prior, *graph.coordinates]), given)
+        total, *x = self.source.compute(inputs, [log_prior, *graph.coordinates], given)
         sums = ["total", *(f"slope{j}" for j in range(size))]
         add(f"{', '.join(sums)} = {total}{', 0.0' * size}")
 
-        coordinates, values = layout.symbols()
-        symbols = dict(zip(layout.supports, coordinates, strict=True))
-        known = dict(zip(free, x, strict=True)) | fixed
-        for n, (log_times, term) in enumerate(zip(*terms(layout, kinds, values), strict=True), first_start):
-            slopes = pt.grad(term, [symbols[name] for name in free], disconnected_inputs="ignore")
-            loop = f"for i in range(int(data[{n}]), int(data[{n + 1}]), {len(log_times) + 1}):"
-            row = [f"data[i + {j + 1}]" for j in range(len(log_times))]
-            kernel = Kernel(log_times, coordinates, [term, *slopes])
-            results = self.source.block(kernel, row + [known[name] for name in layout.supports], loop)
-            self.source.lines += [f"    {s} += data[i] * {result}" for s, result in zip(sums, results, strict=True)]
+        for n, kind in enumerate(kinds, first_start):
+            rows = _rows(layout, free, kind)
+            names = self.source.block(rows.kernel, x + fixed, rows.before)
+            add(f"for i in range(int(data[{n}]), int(data[{n + 1}]), {len(rows.columns) + 1}):")
+            flags = {step.slot for step in rows.kernel.early if step.variable.dtype == "bool"}
+            names |= {s: f"(data[i + {j}]{' != 0' * (s in flags)})" for j, s in enumerate(rows.columns, 1)}
+            self.source.extend(names, rows.within, indent="    ")
+            for name, slot in zip(sums, rows.kernel.outputs, strict=True):
+                add(f"    {name} += data[i] * {names[slot]}")
 
         # The chain rule: to first order the log-likelihood is its slopes times the coordinates.
         by_coordinate = _scalars(size)
         linear = pt.add(log_prior, *map(pt.mul, by_coordinate, graph.coordinates))
-        gradient = self.source.block(Kernel([], inputs + by_coordinate, pt.grad(linear, z)), given + sums[1:])
+        gradient = self.source.compute(inputs + by_coordinate, pt.grad(linear, z), given + sums[1:])
         add(f"gradient = np.empty({size})")
         self.source.lines += [f"gradient[{j}] = {slope}" for j, slope in enumerate(gradient)]
         add("return np.asarray(total), gradient")
@@ -92,7 +127,9 @@ class LogPosterior(Op):
     def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[list[Any]]) -> None:
         outputs[0][0], outputs[1][0] = self.source.compile(final_function=True)(*inputs)
 
-    def pullback(self, inputs: Any, outputs: Sequence[Expression], cotangents: Sequence[Expression]) -> list[Any]:
+    def pullback(
+        self, inputs: Any, outputs: Sequence[Expression], cotangents: Sequence[Expression]
+    ) -> list[Any]:
         return [cotangents[0] * outputs[1], DisconnectedType()()]
 
     L_op = pullback  # its name before PyTensor 3
@@ -103,7 +140,9 @@ class LogPosterior(Op):
 
 @register_funcify_and_cache_key(LogPosterior)
 def _funcify(op: LogPosterior, node: Apply | None = None, **kwargs: Any) -> tuple[Callable[..., Any], str]:
-    return op.source.compile(), hashlib.sha256(repr((op.source.lines, list(op.source.functions))).encode()).hexdigest()
+    return op.source.compile(), hashlib.sha256(
+        repr((op.source.lines, list(op.source.functions))).encode()
+    ).hexdigest()
 
 
 def _scalars(count: int) -> list[Expression]:
@@ -117,16 +156,27 @@ class _Source:
         self.lines: list[str] = []
         self.functions: dict[str, tuple[str, Callable[..., Any]]] = {}
 
-    def block(self, kernel: Kernel, inputs: Sequence[str], loop: str | None = None) -> list[str]:
-        """Add the kernel's steps, the late ones inside `loop`, and return the names of its outputs."""
-        names, prefix = dict(enumerate(inputs)), f"v{len(self.lines)}_"
-        names |= {slot: f"({value.item()!r})" for slot, value in enumerate(kernel.constants) if value is not None}
-        for indent, steps in (("", kernel.early), ("    ", kernel.late)):
-            self.lines += [loop] if indent and loop else []
-            for step in steps:
-                names[step.slot] = f"{prefix}{step.slot}"
-                self.lines.append(f"{indent}{names[step.slot]} = {self._call(step, [names[a] for a in step.arguments])}")
+    def compute(self, inputs: list[Expression], outputs: list[Expression], given: list[str]) -> list[str]:
+        """Add the lines that compute `outputs` from the inputs named `given`, and return their names."""
+        kernel = Kernel([], inputs, outputs)
+        names = self.block(kernel, given, kernel.early)
         return [names[slot] for slot in kernel.outputs]
+
+    def block(self, kernel: Kernel, inputs: Sequence[str], steps: Sequence[Step]) -> dict[int, str]:
+        """Add some of a kernel's steps, and return the name of each slot so far."""
+        names = {
+            slot: f"({value.item()!r})" for slot, value in enumerate(kernel.constants) if value is not None
+        }
+        names.update(enumerate(inputs))
+        self.extend(names, steps)
+        return names
+
+    def extend(self, names: dict[int, str], steps: Sequence[Step], indent: str = "") -> None:
+        for step in steps:
+            names[step.slot] = f"v{len(self.lines)}"
+            self.lines.append(
+                f"{indent}{names[step.slot]} = {self._call(step, [names[a] for a in step.arguments])}"
+            )
 
     def _call(self, step: Step, arguments: list[str]) -> str:
         """Arithmetic is written out; every other operation is PyTensor's own for Numba."""
@@ -136,7 +186,10 @@ class _Source:
             return f"-{arguments[0]}"
         node = step.variable.owner
         scalar_op = getattr(node.op, "scalar_op", None)
-        dtypes = ["bool" if v.dtype == "bool" else v.dtype if kind == "ScalarLoop" else "float64" for v in node.inputs]
+        dtypes = [
+            "bool" if v.dtype == "bool" else v.dtype if kind == "ScalarLoop" else "float64"
+            for v in node.inputs
+        ]
         key = f"{node.op}{dtypes}"
         if key not in self.functions:
             own = scalar_op.make_node(*(get_scalar_type(dtype)() for dtype in dtypes)) if scalar_op else node
@@ -147,4 +200,4 @@ class _Source:
     def compile(self, **options: Any) -> Callable[..., Any]:
         namespace: dict[str, Any] = {"np": np, "inf": np.inf, "nan": np.nan, **dict(self.functions.values())}
         exec("\n    ".join(["def log_posterior(z, data):", *self.lines]), namespace)
-        return numba_njit(namespace["log_posterior"], error_model="numpy", **options)
+        return numba_njit(namespace["log_posterior"], error_model="numpy", fastmath=False, **options)

@@ -176,7 +176,7 @@ def _life(curves: Curves, cloud: Cloud, age: float, shares: np.ndarray, horizon:
     def failing(log_r: Any) -> np.ndarray:
         return -np.expm1(_log_lasting(start, _log_survival(curves, cloud, np.logaddexp(np.log(age), log_r))))
 
-    log_r, step = solve_log_time(lambda log_r: failing(log_r) @ cloud.weight < shares), 1e-4
+    log_r, step = solve_log_time(lambda log_r: failing(log_r) @ cloud.weight - shares), 1e-4
     at, slopes = failing(log_r), (failing(log_r + step) - failing(log_r - step)) @ cloud.weight / (2 * step)
     found: Row = {}
     for name, life, chances, slope in zip(_ENDS, np.exp(log_r), at, slopes, strict=True):

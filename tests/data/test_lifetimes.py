@@ -16,7 +16,9 @@ def test_a_left_censored_unit_failed_after_its_entry():
 
 
 def test_frame_reads_back():
-    data = lb.Lifetimes(lower=[0, 1, 2], upper=[1, 1, None], count=[2, 1, 7], component=[1, None, 2], entry=[0, 0.5, 0])
+    data = lb.Lifetimes(
+        lower=[0, 1, 2], upper=[1, 1, None], count=[2, 1, 7], component=[1, None, 2], entry=[0, 0.5, 0]
+    )
     again = lb.read(data.to_frame())
     for name in ("lower", "upper", "count", "component", "entry"):
         np.testing.assert_array_equal(getattr(again, name), getattr(data, name))

@@ -41,10 +41,14 @@ def test_lindley_against_its_formula_in_mpmath(method, quantity):
     def mean(u):
         total = u(*at)
         for i, j in itertools.product((0, 1), repeat=2):
-            total += (partial(u, at, i, j) + 2 * partial(u, at, i) * partial(log_prior, at, j)) * sigma[i, j] / 2
+            total += (
+                (partial(u, at, i, j) + 2 * partial(u, at, i) * partial(log_prior, at, j)) * sigma[i, j] / 2
+            )
         for i, j, k, m in itertools.product((0, 1), repeat=4):
             if full or i == j == k:
-                total += partial(log_likelihood, at, i, j, k) * sigma[i, j] * sigma[k, m] * partial(u, at, m) / 2
+                total += (
+                    partial(log_likelihood, at, i, j, k) * sigma[i, j] * sigma[k, m] * partial(u, at, m) / 2
+                )
         return total
 
     f = FUNCTIONS[quantity]
@@ -75,12 +79,20 @@ def test_both_are_exact_for_a_normal_posterior_of_a_negative_parameter():
 
 
 def test_breakdowns_are_flagged_and_never_clipped():
-    row = lb.fit(lb.Model("exponential", priors="gamma(1,30)"), lb.Lifetimes([1.0], count=5), "lindley").estimates().iloc[0]
+    row = (
+        lb.fit(lb.Model("exponential", priors="gamma(1,30)"), lb.Lifetimes([1.0], count=5), "lindley")
+        .estimates()
+        .iloc[0]
+    )
     assert (row["estimate"], row["status"]) == (pytest.approx(1 + 1 / 5 - 30 / 5), "unreliable")
-    no_mode = lb.fit(lb.Model("exponential", priors="gamma(0.5,1)"), lb.Lifetimes([1.0], [0]), "tierney-kadane").estimates()
+    no_mode = lb.fit(
+        lb.Model("exponential", priors="gamma(0.5,1)"), lb.Lifetimes([1.0], [0]), "tierney-kadane"
+    ).estimates()
     assert (no_mode["status"][0], "no mode" in no_mode["note"][0]) == ("unreliable", True)
     for method in ("lindley", "tierney-kadane"):
-        cut = lb.fit(lb.Model("exponential", priors="uniform(0,1.1)"), lb.Lifetimes([1.0], count=9), method).estimates()
+        cut = lb.fit(
+            lb.Model("exponential", priors="uniform(0,1.1)"), lb.Lifetimes([1.0], count=9), method
+        ).estimates()
         assert (cut["status"][0], "bounds" in cut["note"][0]) == ("unreliable", True)
 
 
@@ -134,4 +146,6 @@ def test_mle_of_a_labelled_mixture_against_closed_form():
     posterior = lb.fit("exponential+exponential", data, "mle")
     expected = [[1, 30**-0.5], [0.25, 0.25 * 10**-0.5], [0.75, (0.75 * 0.25 / 40) ** 0.5]]
     np.testing.assert_allclose(posterior.estimates()[["estimate", "standard_error"]], expected, rtol=1e-6)
-    assert posterior.intervals("rate1")["upper"][0] == pytest.approx(np.exp(stats.norm.ppf(0.975) / 30**0.5), rel=1e-6)
+    assert posterior.intervals("rate1")["upper"][0] == pytest.approx(
+        np.exp(stats.norm.ppf(0.975) / 30**0.5), rel=1e-6
+    )

@@ -9,11 +9,22 @@ import lifebayes as lb
 pytestmark = pytest.mark.slow
 REPLICATIONS, FALSE_ALARM = 400, 1e-3
 CASES = {
-    "emed": (lb.Model("emed", priors={"alpha": "gamma(6,4)", "beta": "gamma(6,2)"}), lb.schemes.TypeII(30, 18)),
-    "weibull": (lb.Model("weibull", priors={"shape": "gamma(6,4)", "scale": "gamma(3.38,0.53)"}), lb.schemes.TypeII(30, 18)),
-    "eiwd-mixture": (lb.Model("eiwd-mixture", {"beta": 1}, {"*": "gamma(4,2)", "w": "beta(3,3)"}), lb.schemes.TypeI(40, 4)),
+    "emed": (
+        lb.Model("emed", priors={"alpha": "gamma(6,4)", "beta": "gamma(6,2)"}),
+        lb.schemes.TypeII(30, 18),
+    ),
+    "weibull": (
+        lb.Model("weibull", priors={"shape": "gamma(6,4)", "scale": "gamma(3.38,0.53)"}),
+        lb.schemes.TypeII(30, 18),
+    ),
+    "eiwd-mixture": (
+        lb.Model("eiwd-mixture", {"beta": 1}, {"*": "gamma(4,2)", "w": "beta(3,3)"}),
+        lb.schemes.TypeI(40, 4),
+    ),
     "weibull-lomax": (
-        lb.Model("weibull-lomax", {"theta1": 0.5, "theta2": 1.5}, {"*": "gamma(4,1.5)", "p": "beta(1.5,3.5)"}),
+        lb.Model(
+            "weibull-lomax", {"theta1": 0.5, "theta2": 1.5}, {"*": "gamma(4,1.5)", "p": "beta(1.5,3.5)"}
+        ),
         lb.schemes.Progressive([1] * 15),
     ),
 }
@@ -22,12 +33,16 @@ CASES = {
 def least_p_value(name, censoring_term):
     (model, scheme), rng, ranks = CASES[name], np.random.default_rng(1), []
     for seed in range(REPLICATIONS):
-        truth = {parameter: prior.to_scipy().rvs(random_state=rng) for parameter, prior in model.priors.items()}
+        truth = {
+            parameter: prior.to_scipy().rvs(random_state=rng) for parameter, prior in model.priors.items()
+        }
         data = scheme.simulate(model.at(**truth), rng)
         if not censoring_term:  # a survivor at time zero adds nothing to the likelihood
             data = lb.Lifetimes(data.lower * data.failed, data.failed, data.count, component=data.component)
         draws = lb.fit(model, data, seed=seed, draws=495, chains=2).to_arviz().posterior
-        ranks.append([(draws[parameter].values.ravel()[::10] < value).sum() for parameter, value in truth.items()])
+        ranks.append(
+            [(draws[parameter].values.ravel()[::10] < value).sum() for parameter, value in truth.items()]
+        )
     counts = [np.bincount(column // 10, minlength=10) for column in np.transpose(ranks)]
     return min(stats.chisquare(count).pvalue for count in counts) * len(counts)
 

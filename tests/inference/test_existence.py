@@ -9,7 +9,11 @@ from tests.oracles import weibull_sample
 
 GAMMA = {"shape": "gamma(1.68,3.01)", "scale": "gamma(3.38,0.53)"}
 GUMBEL = {"shape": "gumbel2(4.51)", "scale": "gumbel2(2.17)"}
-OWN = lb.Family("own", {"shape": "positive", "scale": "positive"}, log_cdf=lambda t, shape, scale: pt.log(1 - pt.exp(-((t / scale) ** shape))))
+OWN = lb.Family(
+    "own",
+    {"shape": "positive", "scale": "positive"},
+    log_cdf=lambda t, shape, scale: pt.log(1 - pt.exp(-((t / scale) ** shape))),
+)
 
 
 def row(model, data, quantity, loss, method="quadrature"):
@@ -52,8 +56,16 @@ def test_weibull(family, priors, size, quantity, loss, status):
 def test_property_gamma_moments_exist_exactly_where_they_should(method):
     rng = np.random.default_rng(0)
     for _ in range(30):
-        shape, rate, ratio = rng.uniform(0.3, 8), 10 ** rng.uniform(-6, 6), rng.choice([0.3, 0.9, 0.99, 1, 1.01, 3])
-        posterior = lb.fit(lb.Model("exponential", priors=lb.priors.Gamma(shape, rate / 2)), lb.Lifetimes([rate / 2], [0]), method)
+        shape, rate, ratio = (
+            rng.uniform(0.3, 8),
+            10 ** rng.uniform(-6, 6),
+            rng.choice([0.3, 0.9, 0.99, 1, 1.01, 3]),
+        )
+        posterior = lb.fit(
+            lb.Model("exponential", priors=lb.priors.Gamma(shape, rate / 2)),
+            lb.Lifetimes([rate / 2], [0]),
+            method,
+        )
         rows = posterior.estimates([lb.losses.GE(ratio * shape), lb.losses.LINEX(-ratio * rate)])
         assert list(rows["status"]) == ["ok" if ratio < 1 else "undefined"] * 2, (shape, rate, ratio)
         if ratio < 1:
@@ -71,12 +83,18 @@ def test_every_method_withholds_an_estimate_that_does_not_exist(method):
 @pytest.mark.parametrize("method", ["exact", "quadrature"])
 def test_an_estimate_is_kept_where_only_its_risk_is_infinite(method):
     found = row(lb.Model("exponential", priors="jeffreys"), lb.Lifetimes([1.0, 3.0]), "mttf", "SELF", method)
-    assert (found["estimate"], found["status"], np.isnan(found["risk"])) == (pytest.approx(4, rel=1e-7), "ok", True)
+    assert (found["estimate"], found["status"], np.isnan(found["risk"])) == (
+        pytest.approx(4, rel=1e-7),
+        "ok",
+        True,
+    )
     assert "risk does not" in found["note"]
 
 
 def test_the_mean_life_of_a_lomax_has_no_posterior_mean_but_has_an_interval():
-    posterior = lb.fit("lomax", lb.Lifetimes(lb.Model("lomax").at(alpha=3, theta=1).draw(60, 1)[0]), "quadrature")
+    posterior = lb.fit(
+        "lomax", lb.Lifetimes(lb.Model("lomax").at(alpha=3, theta=1).draw(60, 1)[0]), "quadrature"
+    )
     found = posterior.estimates(of="mttf").iloc[0]
     assert (found["status"], "median" in found["note"]) == ("undefined", True)
     assert 0.1 < posterior.intervals("mttf")["lower"][0] < 0.6
@@ -109,5 +127,7 @@ def test_improper_posteriors_are_refused_and_fit_under_proper_priors(family, pri
 def test_improper_priors_with_a_proper_posterior_are_not_refused():
     flat = row(lb.Model("exponential", priors="uniform"), lb.Lifetimes([5, 8], [0, 0]), "rate", "SELF")
     assert flat["estimate"] == pytest.approx(1 / 13)
-    vague = row(lb.Model("exponential", priors="gamma(0.001,0.001)"), lb.Lifetimes([5, 8], [0, 0]), "rate", "SELF")
+    vague = row(
+        lb.Model("exponential", priors="gamma(0.001,0.001)"), lb.Lifetimes([5, 8], [0, 0]), "rate", "SELF"
+    )
     assert vague["estimate"] == pytest.approx(0.001 / 13.001)

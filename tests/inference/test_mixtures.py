@@ -9,8 +9,15 @@ TIMES, LABELS = lb.Model("exponential+exponential").at(rate1=0.2, rate2=4, w=0.4
 
 def test_unlabelled_components_are_ordered_against_a_brute_force_grid():
     model = lb.Model("exponential+exponential", priors="gamma(2,1)")
-    a, b, w = np.meshgrid(np.linspace(0.05, 0.6, 60), np.linspace(1, 12, 60), np.linspace(0.1, 0.8, 60), sparse=True)
-    log = np.log(a * b) - a - b + sum(np.log(w * a * np.exp(-a * t) + (1 - w) * b * np.exp(-b * t)) for t in TIMES)
+    a, b, w = np.meshgrid(
+        np.linspace(0.05, 0.6, 60), np.linspace(1, 12, 60), np.linspace(0.1, 0.8, 60), sparse=True
+    )
+    log = (
+        np.log(a * b)
+        - a
+        - b
+        + sum(np.log(w * a * np.exp(-a * t) + (1 - w) * b * np.exp(-b * t)) for t in TIMES)
+    )
     expected = [(special.softmax(log) * x).sum() for x in (a, b, w)]
     rows = lb.crosscheck(model, lb.Lifetimes(TIMES), seed=1)
     np.testing.assert_allclose(rows.query("method == 'quadrature'")["estimate"], expected, rtol=1e-4)
@@ -40,7 +47,10 @@ def test_heavy_ties_neither_crash_nor_shift_the_weights():
     truth = {"shape1": 3, "scale1": 6, "shape2": 6, "scale2": 20, "w": 0.3}
     t = np.maximum(np.round(lb.Model("weibull+weibull").at(**truth).draw(1500, 2)[0]), 1)
     values, counts = np.unique(t, return_counts=True)
-    repeated, counted = (lb.fit("weibull+weibull", d, "mle").estimates() for d in (lb.Lifetimes(t), lb.Lifetimes(values, count=counts)))
+    repeated, counted = (
+        lb.fit("weibull+weibull", d, "mle").estimates()
+        for d in (lb.Lifetimes(t), lb.Lifetimes(values, count=counts))
+    )
     np.testing.assert_allclose(repeated["estimate"], counted["estimate"], rtol=1e-6)
     rows = lb.fit("weibull+weibull", lb.Lifetimes(t), seed=1).estimates()
     assert set(rows["status"]) == {"ok"}
@@ -53,5 +63,8 @@ def test_three_families_with_a_shared_parameter_against_the_dirichlet_posterior(
     t, labels = truth.draw(150, 4)
     rows = lb.fit(model, lb.Lifetimes(t, component=labels), seed=1).estimates().set_index("quantity")
     weights = rows.loc[["w1", "w2", "w3"]]
-    assert (abs(weights["estimate"] - stats.dirichlet(np.bincount(labels)[1:] + 1).mean()) < 4 * weights["estimate_error"]).all()
+    assert (
+        abs(weights["estimate"] - stats.dirichlet(np.bincount(labels)[1:] + 1).mean())
+        < 4 * weights["estimate_error"]
+    ).all()
     assert rows["estimate"]["shape"] == pytest.approx(2, abs=0.4)

@@ -23,7 +23,10 @@ def test_new_data_fixed_values_and_hyperparameters_do_not_recompile():
     lb.fit(EMED, lb.read("carbon-fibre"), seed=1)
     before, model = dict(sampler._compiled), lb.Model("emed", {"beta": 4.5}, "chi-square(0.3)")
     data = lb.Lifetimes([3, 9, 14, 20], [1, 1, 1, 0], [4, 4, 4, 6])
-    assert set(lb.crosscheck(model, data, methods=["exact", "nuts"], seed=1)["verdict"]) == {"reference", "agrees"}
+    assert set(lb.crosscheck(model, data, methods=["exact", "nuts"], seed=1)["verdict"]) == {
+        "reference",
+        "agrees",
+    }
     assert sampler._compiled.keys() == before.keys()
 
 
@@ -33,7 +36,9 @@ def test_two_errors_cover_the_exact_values_95_times_in_100_over_seeds():
     covered = []
     for seed in range(200):
         rows = lb.fit(EMED, data, seed=seed).estimates("all")
-        covered.append(abs(rows[["estimate", "risk"]].values - exact) < 2 * rows[["estimate_error", "risk_error"]].values)
+        covered.append(
+            abs(rows[["estimate", "risk"]].values - exact) < 2 * rows[["estimate_error", "risk_error"]].values
+        )
     print(np.mean(covered), np.mean(covered, axis=0).min())
     assert 0.92 < np.mean(covered) < 0.98
     assert np.mean(covered, axis=0).min() > 0.89  # 0.954 less four binomial standard errors
@@ -45,7 +50,9 @@ def test_draws_are_an_arviz_object_and_intervals_agree_with_quadrature():
     trace = posterior.to_arviz(log_likelihood=True)
     assert list(az.summary(trace).index) == ["shape", "scale"]
     shape, scale = (trace.posterior[name].values[..., None] for name in ("shape", "scale"))
-    np.testing.assert_allclose(trace.log_likelihood["lifetime"], stats.weibull_min.logpdf(data.lower, shape, scale=scale))
+    np.testing.assert_allclose(
+        trace.log_likelihood["lifetime"], stats.weibull_min.logpdf(data.lower, shape, scale=scale)
+    )
     np.testing.assert_allclose(lb.estimate(trace, "PLF")["estimate"], posterior.estimates("PLF")["estimate"])
     ends = [p.intervals()[["lower", "upper"]] for p in (posterior, lb.fit("weibull", data, "quadrature"))]
     np.testing.assert_allclose(*ends, rtol=0.04)
@@ -60,7 +67,18 @@ def test_too_few_draws_and_too_heavy_tails_are_unreliable():
 
 
 def test_the_crosscheck_catches_a_mistake_planted_in_a_closed_form(command, monkeypatch):
-    call = ["check", "carbon-fibre", "--model", "emed", "--fix", "beta=3", "--prior", "gamma(1.4,0.4)", "--seed", 1]
+    call = [
+        "check",
+        "carbon-fibre",
+        "--model",
+        "emed",
+        "--fix",
+        "beta=3",
+        "--prior",
+        "gamma(1.4,0.4)",
+        "--seed",
+        1,
+    ]
     assert command(*call).status == 0
     right = hazards.LOG_H["emed", "alpha"]
     monkeypatch.setitem(hazards.LOG_H, ("emed", "alpha"), lambda t, beta: right(t, beta) + 0.03)

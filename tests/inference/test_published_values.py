@@ -17,8 +17,12 @@ import lifebayes as lb
     ],
 )
 def test_maximum_likelihood_to_the_printed_digits(outside, name, family, of, printed):
-    found = lb.fit(family, lb.read(outside / "data/public" / f"{name}.csv"), "mle").estimates(of=of)["estimate"]
-    assert [f"{value:.{len(text.partition('.')[2])}f}" for value, text in zip(found, printed, strict=True)] == printed
+    found = lb.fit(family, lb.read(outside / "data/public" / f"{name}.csv"), "mle").estimates(of=of)[
+        "estimate"
+    ]
+    assert [
+        f"{value:.{len(text.partition('.')[2])}f}" for value, text in zip(found, printed, strict=True)
+    ] == printed
 
 
 def test_a_very_flat_likelihood_against_the_reliability_package(outside):
@@ -29,10 +33,22 @@ def test_a_very_flat_likelihood_against_the_reliability_package(outside):
 @pytest.mark.parametrize(
     ("name", "model", "means", "errors"),
     [
-        ("ball_bearings_v4880", lb.Model("exponentiated-exponential", priors="gamma(0.001,0.001)"), [5.326, 0.03172], [0.024, 7e-5]),
-        ("murthy_inverse_weibull_30", lb.Model("inverse-weibull", priors={"shape": "uniform(0,10)", "scale": "uniform(0,2)"}), [3.860, 0.8044], [0.003, 2e-4]),
+        (
+            "ball_bearings_v4880",
+            lb.Model("exponentiated-exponential", priors="gamma(0.001,0.001)"),
+            [5.326, 0.03172],
+            [0.024, 7e-5],
+        ),
+        (
+            "murthy_inverse_weibull_30",
+            lb.Model("inverse-weibull", priors={"shape": "uniform(0,10)", "scale": "uniform(0,2)"}),
+            [3.860, 0.8044],
+            [0.003, 2e-4],
+        ),
     ],
 )
 def test_posterior_means_within_three_of_multibugs_errors(outside, name, model, means, errors):
-    found = lb.fit(model, lb.read(outside / "data/public" / f"{name}.csv"), "quadrature").estimates()["estimate"]
+    found = lb.fit(model, lb.read(outside / "data/public" / f"{name}.csv"), "quadrature").estimates()[
+        "estimate"
+    ]
     assert (abs(found - means) < 3 * np.array(errors)).all()

@@ -21,8 +21,13 @@ def shape_density(t):
 @pytest.mark.parametrize("size", [2, 3, 10, 50])
 def test_weibull_funnel_against_scipy_quad_with_a_bound_that_holds(size):
     t = weibull_sample(size)
-    density, posterior = shape_density(t), lb.fit(lb.Model("weibull", priors="jeffreys"), lb.Lifetimes(t), "quadrature")
-    mean, square = (integrate.quad(lambda k, s=s: k**s * density(k), 0, np.inf, epsabs=0, epsrel=1e-12)[0] for s in (1, 2))
+    density, posterior = (
+        shape_density(t),
+        lb.fit(lb.Model("weibull", priors="jeffreys"), lb.Lifetimes(t), "quadrature"),
+    )
+    mean, square = (
+        integrate.quad(lambda k, s=s: k**s * density(k), 0, np.inf, epsabs=0, epsrel=1e-12)[0] for s in (1, 2)
+    )
     row = posterior.estimates(of="shape").iloc[0]
     assert abs(row["estimate"] - mean) <= row["estimate_error"] <= 1e-6 * mean
     assert abs(row["risk"] - (square - mean**2)) <= row["risk_error"] <= 1e-6 * row["risk"]
@@ -36,9 +41,15 @@ def test_interval_of_a_derived_quantity_against_scipy_quad():
     density = shape_density(t)
 
     def below(r):  # given the shape, scale^-shape is gamma
-        return integrate.quad(lambda k: density(k) * special.gammaincc(10, -np.log(r) * (t**k).sum() / 0.3**k), 0, 20)[0]
+        return integrate.quad(
+            lambda k: density(k) * special.gammaincc(10, -np.log(r) * (t**k).sum() / 0.3**k), 0, 20
+        )[0]
 
-    row = lb.fit(lb.Model("weibull", priors="jeffreys"), lb.Lifetimes(t), "quadrature").intervals("reliability(0.3)").iloc[0]
+    row = (
+        lb.fit(lb.Model("weibull", priors="jeffreys"), lb.Lifetimes(t), "quadrature")
+        .intervals("reliability(0.3)")
+        .iloc[0]
+    )
     assert (below(row["lower"]), below(row["upper"])) == pytest.approx((0.025, 0.975), abs=1e-5)
 
 
@@ -57,16 +68,27 @@ def test_property_the_bound_holds_for_random_gamma_posteriors_against_scipy():
 def test_lognormal_below_one_against_the_student_t_posterior():
     logs = np.random.default_rng(1).normal(-6, 0.8, 12)
     model = lb.Model("lognormal", priors={"mu": "uniform", "sigma": "jeffreys"})
-    posterior, student = lb.fit(model, lb.Lifetimes(np.exp(logs)), "quadrature"), stats.t(11, logs.mean(), stats.sem(logs))
+    posterior, student = (
+        lb.fit(model, lb.Lifetimes(np.exp(logs)), "quadrature"),
+        stats.t(11, logs.mean(), stats.sem(logs)),
+    )
     row = posterior.estimates(of="mu").iloc[0]
-    assert (row["estimate"], row["risk"], row["status"]) == (pytest.approx(student.mean(), rel=1e-8), pytest.approx(student.var(), rel=1e-6), "ok")
-    np.testing.assert_allclose(posterior.intervals("mu")[["lower", "upper"]], [student.interval(0.95)] * 2, rtol=1e-5)
+    assert (row["estimate"], row["risk"], row["status"]) == (
+        pytest.approx(student.mean(), rel=1e-8),
+        pytest.approx(student.var(), rel=1e-6),
+        "ok",
+    )
+    np.testing.assert_allclose(
+        posterior.intervals("mu")[["lower", "upper"]], [student.interval(0.95)] * 2, rtol=1e-5
+    )
     with pytest.raises(lb.InputError, match="needs a positive quantity"):
         posterior.estimates("PLF")
 
 
 def test_a_posterior_against_its_priors_bound_against_scipy():
-    posterior = lb.fit(lb.Model("exponential", priors="uniform(0,0.5)"), lb.Lifetimes([1.0], count=400), "quadrature")
+    posterior = lb.fit(
+        lb.Model("exponential", priors="uniform(0,0.5)"), lb.Lifetimes([1.0], count=400), "quadrature"
+    )
     mean = 401 / 400 * special.gammainc(402, 200) / special.gammainc(401, 200)
     assert posterior.estimates()["estimate"][0] == pytest.approx(mean, rel=1e-8)
     assert posterior.intervals()["upper"][1] == 0.5

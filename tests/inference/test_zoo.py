@@ -32,7 +32,9 @@ def test_every_family_with_every_applicable_method(family):
     assert set(life.query("method == 'nuts'")["verdict"]) == {"agrees"}
     assert "disagrees" not in set(rows["verdict"])
     assert life.query("method != 'lindley-diagonal'")["estimate_difference"].abs().max() < 0.03
-    assert life["estimate"].iloc[0] == pytest.approx(lb.Model(family).at(**TRUTH[family]).quantile(0.1), rel=0.4)
+    assert life["estimate"].iloc[0] == pytest.approx(
+        lb.Model(family).at(**TRUTH[family]).quantile(0.1), rel=0.4
+    )
 
 
 @pytest.mark.parametrize("family", sorted(set(FAMILIES) - {"lindley"}))  # the Lindley family has no scale
@@ -49,7 +51,9 @@ def test_the_default_prior_gives_the_same_answer_in_any_unit(family):
 
 def agrees(model, data, of=None):
     rows = lb.crosscheck(model, data, of=of, methods=["quadrature", "nuts"], seed=1)
-    assert set(rows["verdict"]) == {"reference", "agrees"}, rows[["quantity", "method", "status", "note"]].values
+    assert set(rows["verdict"]) == {"reference", "agrees"}, rows[
+        ["quantity", "method", "status", "note"]
+    ].values
     return rows.query("method == 'quadrature'")["estimate"].values
 
 
@@ -59,7 +63,9 @@ def test_nuts_needs_no_rescaling_even_where_a_parameter_has_a_fitted_unit(unit):
 
 
 def test_six_failures_in_1703_units():
-    data = lb.Lifetimes([230, 334, 423, 990, 1009, 1510, 300, 800, 1600], [1] * 6 + [0] * 3, [1] * 6 + [900, 600, 197])
+    data = lb.Lifetimes(
+        [230, 334, 423, 990, 1009, 1510, 300, 800, 1600], [1] * 6 + [0] * 3, [1] * 6 + [900, 600, 197]
+    )
     agrees("weibull", data, ["shape", "reliability(2000)"])
 
 
@@ -72,18 +78,28 @@ def test_85_percent_left_censored_with_truncation():
 
 
 def test_no_failures_with_a_proper_prior():
-    agrees(lb.Model("weibull", priors={"shape": "gamma(8,4)", "scale": "lognormal(7,1)"}), lb.Lifetimes([500, 800], [0, 0], [12, 3]), ["shape", "reliability(900)"])
+    agrees(
+        lb.Model("weibull", priors={"shape": "gamma(8,4)", "scale": "lognormal(7,1)"}),
+        lb.Lifetimes([500, 800], [0, 0], [12, 3]),
+        ["shape", "reliability(900)"],
+    )
 
 
 @pytest.mark.parametrize("method", ["nuts", "quadrature", "mle"])
 def test_intervals_for_reliability_stay_within_0_and_1(method):
-    rows = lb.fit("weibull", lb.Lifetimes([3, 4, 6, 7]), method, seed=1).intervals([f"reliability({t})" for t in (1e-30, 0.1, 5, 12, 1e6)])
+    rows = lb.fit("weibull", lb.Lifetimes([3, 4, 6, 7]), method, seed=1).intervals(
+        [f"reliability({t})" for t in (1e-30, 0.1, 5, 12, 1e6)]
+    )
     assert ((rows["lower"] >= 0) & (rows["lower"] <= rows["upper"]) & (rows["upper"] <= 1)).all()
 
 
 def test_a_survivor_at_time_zero_changes_nothing():
     with_zero, without = lb.Lifetimes([0, 3, 4, 6], [0, 1, 1, 1]), lb.Lifetimes([3, 4, 6])
-    assert lb.fit("weibull", with_zero, "quadrature").estimates().equals(lb.fit("weibull", without, "quadrature").estimates())
+    assert (
+        lb.fit("weibull", with_zero, "quadrature")
+        .estimates()
+        .equals(lb.fit("weibull", without, "quadrature").estimates())
+    )
 
 
 def test_a_billion_units_on_a_row_recover_the_truth():

@@ -24,7 +24,9 @@ DRAWS = np.random.default_rng(1).gamma(12, 1 / 5, (4, 1000))
 
 @pytest.mark.parametrize("name", DEFINITIONS)
 def test_formula_and_custom_loss_against_direct_minimisation_by_scipy(name):
-    best = minimize_scalar(lambda d: DEFINITIONS[name](d, DRAWS).mean(), bounds=(1, 5), options={"xatol": 1e-10})
+    best = minimize_scalar(
+        lambda d: DEFINITIONS[name](d, DRAWS).mean(), bounds=(1, 5), options={"xatol": 1e-10}
+    )
     formula, custom = lb.estimate(DRAWS, [name, DEFINITIONS[name]]).itertuples()
     assert formula.loss == name
     for row in (formula, custom):
@@ -45,7 +47,9 @@ def test_two_errors_cover_the_gamma_values_95_times_in_100_on_correlated_draws()
     for _ in range(200):
         normal = signal.lfilter([0.8], [1, -0.6], rng.normal(size=(4, 1050)))[:, 50:]
         rows = lb.estimate(np.interp(normal, table, quantiles), "all")
-        covered.append(abs(rows[["estimate", "risk"]].values - exact) < 2 * rows[["estimate_error", "risk_error"]].values)
+        covered.append(
+            abs(rows[["estimate", "risk"]].values - exact) < 2 * rows[["estimate_error", "risk_error"]].values
+        )
     assert 0.93 < np.mean(covered) < 0.98
     assert np.mean(covered, axis=0).min() > 0.89  # 0.954 less four binomial standard errors
 
@@ -58,16 +62,22 @@ def test_linex_neither_overflows_on_millions_nor_cancels_on_billionths():
     assert np.isfinite([wide["estimate"], wide["risk"]]).all()
     assert wide["status"] == "unreliable"
     small = lb.estimate(1e-9 * DRAWS, "LINEX(1)").iloc[0]
-    assert (small["estimate"], small["risk"]) == pytest.approx((1e-9 * DRAWS.mean(), 1e-18 * DRAWS.var() / 2), rel=1e-6, abs=0)
+    assert (small["estimate"], small["risk"]) == pytest.approx(
+        (1e-9 * DRAWS.mean(), 1e-18 * DRAWS.var() / 2), rel=1e-6, abs=0
+    )
 
 
 def test_property_estimates_are_ordered_and_follow_the_unit():
     rng = np.random.default_rng(4)
     for _ in range(10):
         draws, unit = rng.lognormal(0, rng.uniform(0.05, 0.5), 2000), 10 ** rng.uniform(-20, 20)
-        plain, scaled = (lb.estimate(k * draws, ["QLF", "WLF", "GE(0.5)", "SELF", "PLF", "WBLF"]) for k in (1, unit))
+        plain, scaled = (
+            lb.estimate(k * draws, ["QLF", "WLF", "GE(0.5)", "SELF", "PLF", "WBLF"]) for k in (1, unit)
+        )
         assert plain["estimate"].is_monotonic_increasing
-        np.testing.assert_allclose(scaled[["estimate", "estimate_error"]], unit * plain[["estimate", "estimate_error"]], rtol=1e-6)
+        np.testing.assert_allclose(
+            scaled[["estimate", "estimate_error"]], unit * plain[["estimate", "estimate_error"]], rtol=1e-6
+        )
 
 
 def test_heavy_tails_and_stuck_chains_are_unreliable():

@@ -37,11 +37,17 @@ def test_parameter_names():
 
 def test_a_lone_prior_goes_to_positive_parameters_and_leaves_weights_uniform():
     model = lb.Model("eiwd-mixture", {"beta": 1}, {"*": "jeffreys", "theta2": lb.priors.Gamma(2, 1)})
-    assert {name: str(p) for name, p in model.priors.items()} == {"theta1": "jeffreys", "theta2": "gamma(2,1)", "w": "uniform"}
+    assert {name: str(p) for name, p in model.priors.items()} == {
+        "theta1": "jeffreys",
+        "theta2": "gamma(2,1)",
+        "w": "uniform",
+    }
 
 
 def test_draws_from_three_components_have_their_weights():
-    population = lb.Model("exponential+exponential+rayleigh").at(rate1=1, rate2=9, scale3=2, w1=0.2, w2=0.5, w3=0.3)
+    population = lb.Model("exponential+exponential+rayleigh").at(
+        rate1=1, rate2=9, scale3=2, w1=0.2, w2=0.5, w3=0.3
+    )
     times, labels = population.draw(20_000, 3)
     assert stats.chisquare(np.bincount(labels)[1:], [4000, 10_000, 6000]).pvalue > 1e-3
     assert stats.kstest(times, lambda t: 1 - population.reliability(t)).pvalue > 1e-3

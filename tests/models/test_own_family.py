@@ -12,7 +12,9 @@ DAGUM = lb.Family(
     {"a": "positive", "p": "positive", "scale": "positive"},
     log_cdf=lambda t, a, p, scale: -p * pt.log(1 + (t / scale) ** -a),
 )
-OWN_WEIBULL = lb.Family("mine", {"k": "positive", "s": "positive"}, log_survival=lambda t, k, s: -((t / s) ** k))
+OWN_WEIBULL = lb.Family(
+    "mine", {"k": "positive", "s": "positive"}, log_survival=lambda t, k, s: -((t / s) ** k)
+)
 
 
 def test_everything_is_derived_from_a_log_cdf_against_scipy():
@@ -27,7 +29,9 @@ def test_everything_is_derived_from_a_log_cdf_against_scipy():
 
 def test_a_naive_formula_is_made_stable_in_the_far_tail():
     naive = lb.Family(
-        "naive", {"a": "positive", "r": "positive"}, log_survival=lambda t, a, r: pt.log(1 - (1 - pt.exp(-r * t)) ** a)
+        "naive",
+        {"a": "positive", "r": "positive"},
+        log_survival=lambda t, a, r: pt.log(1 - (1 - pt.exp(-r * t)) ** a),
     )
     curves = lb.Model(naive).at(a=2, r=1)._curves
     assert curves.log_survival({"a": np.log(2), "r": 0.0}, np.log(1000)) == pytest.approx(np.log(2) - 1000)
@@ -36,7 +40,9 @@ def test_a_naive_formula_is_made_stable_in_the_far_tail():
 
 @pytest.mark.parametrize("method", ["quadrature", "lindley", "tierney-kadane", "mle"])
 def test_own_weibull_gives_the_built_in_answers_in_any_unit(method):
-    data = lb.Lifetimes(lower=np.array([0, 2, 3, 4, 5, 6, 7]) * 1e9, upper=np.array([2, 2, 4, 4, 5, 6, np.inf]) * 1e9)
+    data = lb.Lifetimes(
+        lower=np.array([0, 2, 3, 4, 5, 6, 7]) * 1e9, upper=np.array([2, 2, 4, 4, 5, 6, np.inf]) * 1e9
+    )
     ours = lb.fit(lb.Model(OWN_WEIBULL), data, method).estimates(of=["k", "B10", "hazard(3e9)"])
     theirs = lb.fit("weibull", data, method).estimates(of=["shape", "B10", "hazard(3e9)"])
     np.testing.assert_allclose(ours["estimate"], theirs["estimate"], rtol=1e-6)
@@ -93,7 +99,9 @@ def test_what_is_not_a_distribution_is_refused_with_the_reason(formulas, reason)
 
 def test_the_command_loads_a_family_from_a_file(command, tmp_path):
     path = tmp_path / "mine.py"
-    path.write_text("import lifebayes as lb\nf = lb.Family('e', {'r': 'positive'}, log_survival=lambda t, r: -r * t)\n")
+    path.write_text(
+        "import lifebayes as lb\nf = lb.Family('e', {'r': 'positive'}, log_survival=lambda t, r: -r * t)\n"
+    )
     done = command("fit", "bank-waiting", "--model", f"{path}:e", "--method", "mle")
     assert f"{1 / lb.read('bank-waiting').lower.mean():.7g}" in done.out
     broken = tmp_path / "broken.py"

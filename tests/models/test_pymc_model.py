@@ -15,7 +15,11 @@ def point(model, **values):
     found = {}
     for rv in model.free_RVs:
         transform, value = model.rvs_to_transforms[rv], np.float64(values[rv.name])
-        moved = value if transform is None else transform.forward(value, *rv.owner.inputs).eval(mode="FAST_COMPILE")
+        moved = (
+            value
+            if transform is None
+            else transform.forward(value, *rv.owner.inputs).eval(mode="FAST_COMPILE")
+        )
         found[model.rvs_to_values[rv].name] = moved
     return found
 

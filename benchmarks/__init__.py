@@ -1,0 +1,1 @@
+"""Speed beside the alternatives. Run `make bench`, or `python -m benchmarks [PART ...]`."""

@@ -1,0 +1,55 @@
+"""Whole processes, from start to exit, on the Weibull-Lomax model."""
+
+import compileall
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import lifebayes as lb
+from benchmarks.cases import CASES, data_of, say, timed
+
+COMMAND = str(Path(sys.executable).with_name("lifebayes"))
+NAME, REPEATS = "weibull-lomax", 3
+OTHER_METHODS = ("exact", "quadrature", "lindley", "lindley-diagonal", "tierney-kadane", "mle")
+
+
+def run() -> None:
+    compileall.compile_dir(Path(lb.__file__).parent, quiet=1)  # as installing a wheel does
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "data.csv")
+        data_of(NAME, 1).to_frame().to_csv(path, index=False)
+        fit = [COMMAND, "fit", str(path), "--model", NAME, "--loss", "all", "--seed", "1"]
+        fit += [f"--fix={name}={value}" for name, value in CASES[NAME].fixed.items()]
+        fit += [f"--prior={name}={prior}" for name, prior in CASES[NAME].priors.items()]
+        script = [sys.executable, str(Path(__file__).with_name("by_hand.py")), NAME, str(path)]
+
+        def seconds(call: list[str], cache: str) -> float:
+            caches = {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache}
+            return timed(subprocess.run, call, env=os.environ | caches, check=True, capture_output=True)[0]
+
+        rounds = []
+        for _ in range(REPEATS):  # the two sides alternate, so that a slow spell of the machine falls on both
+            ours, theirs = tempfile.mkdtemp(dir=folder), tempfile.mkdtemp(dir=folder)
+            took = {}
+            for state in ("cold", "warm"):
+                took[state], took[f"script {state}"] = seconds(fit, ours), seconds(script, theirs)
+            for method in OTHER_METHODS:
+                took[method] = seconds([*fit, "--method", method], tempfile.mkdtemp(dir=folder))
+            took["import"] = seconds([sys.executable, "-c", "import pymc"], theirs)
+            rounds.append(took | {word: seconds([COMMAND, word], ours) for word in ("--help", "list")})
+    median = {key: statistics.median(took[key] for took in rounds) for key in rounds[0]}
+    for method in OTHER_METHODS:
+        say(
+            f"`fit --method {method}`, empty caches",
+            median[method],
+            median["script warm"],
+            3,
+            "the script has warm caches",
+        )
+    for state in ("cold", "warm"):
+        say(f"`fit` with NUTS, {state}", median[state], median[f"script {state}"], 1)
+    for word in ("--help", "list"):
+        say(f"`lifebayes {word}`", median[word], median["import"], 4, "against `import pymc`")
