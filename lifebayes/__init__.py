@@ -17,21 +17,22 @@ if TYPE_CHECKING:
     from lifebayes.inference.crosscheck import crosscheck as crosscheck
     from lifebayes.inference.methods import fit as fit
     from lifebayes.inference.posterior import Posterior as Posterior
+    from lifebayes.inference.storage import load as load
     from lifebayes.losses.estimate import estimate as estimate
     from lifebayes.models import priors as priors
     from lifebayes.models.family import Family as Family
     from lifebayes.models.model import Model as Model
     from lifebayes.report import plots as plots
-    from lifebayes.studies.claims import check_claims as check_claims
-    from lifebayes.studies.published.papers import reproduce as reproduce
-    from lifebayes.studies.simulation.study import Study as Study
-    from lifebayes.studies.simulation.run import simulate as simulate
-    from lifebayes.studies.prediction import predict as predict
-    from lifebayes.studies.comparison import compare as compare
-    from lifebayes.studies.sensitivity import sensitivity as sensitivity
-    from lifebayes.studies.elicitation import elicit as elicit
     from lifebayes.report.page import write_report as write_report
-    from lifebayes.inference.storage import load as load
+    from lifebayes.report.simulation import wide_table as wide_table
+    from lifebayes.studies.claims import check_claims as check_claims
+    from lifebayes.studies.comparison import compare as compare
+    from lifebayes.studies.elicitation import elicit as elicit
+    from lifebayes.studies.prediction import predict as predict
+    from lifebayes.studies.published.papers import reproduce as reproduce
+    from lifebayes.studies.sensitivity import sensitivity as sensitivity
+    from lifebayes.studies.simulation.run import simulate as simulate
+    from lifebayes.studies.simulation.study import Study as Study
 
 # Each public name, and the module that it is or that holds it.
 _PUBLIC = {
@@ -58,6 +59,7 @@ _PUBLIC = {
     "compare": "studies.comparison",
     "sensitivity": "studies.sensitivity",
     "elicit": "studies.elicitation",
+    "wide_table": "report.simulation",
     "write_report": "report.page",
     "load": "inference.storage",
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from statistics import NormalDist
 from typing import Any
@@ -27,6 +28,7 @@ class MaximumLikelihood(Posterior):
         self._mode = problem.maximum_likelihood
         self.log_likelihood: float = self._mode.value
         self._trouble = self._remark = ""
+        self._delta = functools.lru_cache(maxsize=64)(self._find_delta)
         if problem.likelihood_search.stray_value > self.log_likelihood + 1e-3:
             if self._target.has_unlabelled_failures:
                 self._remark = (
@@ -44,7 +46,7 @@ class MaximumLikelihood(Posterior):
         return []
 
     @np.errstate(all="ignore")
-    def _delta(self, quantity: Quantity) -> tuple[float, float]:
+    def _find_delta(self, quantity: Quantity) -> tuple[float, float]:
         """The quantity's value and standard error; of its logarithm, if it has one."""
 
         def y(u: list[np.ndarray]) -> np.ndarray:

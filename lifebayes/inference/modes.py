@@ -52,14 +52,14 @@ def _cloud(size: int, count: int) -> np.ndarray:
     return np.vstack([np.zeros(size), spreads * np.random.default_rng(0).standard_normal((count, size))])
 
 
-def find_modes(f: Function, size: int, starts: int) -> Search:
+def find_modes(f: Function, size: int, starts: int, precise: bool) -> Search:
     """Climb from the best `starts` trial points, and from more if those lead nowhere."""
     cloud = _cloud(size, 24 * starts)
     points = cloud[np.argsort(-f(cloud), kind="stable")[:starts]]
     found = maximise(f, points, np.tile(0.3 * np.eye(size), (starts, 1, 1)))
-    # One more step, with finer differences, settles the last digits.
-    last = newton_step(f, found.point, found.frame, functools.partial(fine_differences, f))
-    found = found._replace(point=np.where(last.distance[:, None] < 1e-6, last.point, found.point))
+    if precise:  # one more step, with finer differences, settles the last digits
+        last = newton_step(f, found.point, found.frame, functools.partial(fine_differences, f))
+        found = found._replace(point=np.where(last.distance[:, None] < 1e-6, last.point, found.point))
     # A level ridge can pass for a maximum at close range, but does not fall away on both sides.
     sides = np.concatenate([found.spread.mT, -found.spread.mT], axis=1)
     peaked = (f(found.point[:, None] + 2 * sides) < found.value[:, None] - 1e-3).all(1)
@@ -69,6 +69,6 @@ def find_modes(f: Function, size: int, starts: int) -> Search:
         if peaked[n] and all(mode.distance(found.point[n]) > 0.1 for mode in modes):
             modes.append(Mode(found.point[n], found.spread[n], float(found.value[n])))
     if not modes and starts == 1:
-        return find_modes(f, size, 4)
+        return find_modes(f, size, 4, precise)
     strays = np.where(peaked, -np.inf, found.value)
     return Search(modes, found.point[strays.argmax()], float(strays.max()))

@@ -76,7 +76,7 @@ def newton_step(f: Function, point: np.ndarray, frame: np.ndarray, expand: Expan
     in_sight = (bends[:, 0] > 1e-2) & (bends[:, -1] < 1e2)
     distance = np.where(in_sight, (move * move).sum(1), np.inf)
     move = (frame @ move[..., None])[..., 0]
-    if (far := distance > 0.5).any():
+    if (far := distance > 1.5).any():
         tried = f(point[:, None] + _LENGTHS[:, None] * move[:, None])
         move *= np.where(far, _LENGTHS[np.fmax(tried, -np.inf).argmax(1)], 1)[:, None]
     return Step(point + move, frame, value, frame / np.sqrt(scale)[..., None], distance)

@@ -47,10 +47,11 @@ class Problem:
     def _search(self, f: Function, space: Space) -> Search:
         target, size = self.target, len(self.model.free)
         starts = 24 if target.has_unlabelled_failures else 1 if self.separable or size <= 2 else 4
-        found = find_modes(f, size, starts)
+        precise = space is not target.space  # the likelihood's maximum is reported; a mode only guides
+        found = find_modes(f, size, starts, precise)
         if target.likelihood is not target.full_likelihood and not self._condenses_well(found, space):
             target.likelihood = target.full_likelihood
-            found = find_modes(f, size, starts)
+            found = find_modes(f, size, starts, precise)
         return found
 
     def _condenses_well(self, found: Search, space: Space) -> bool:

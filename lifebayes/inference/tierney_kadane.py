@@ -48,17 +48,6 @@ class TierneyKadane(Approximation):
             target.space(list((mode.point + np.vstack([0 * mode.point, 1e-3 * mode.frame.T])).T)).coordinates
         )
         self._point, self._frame = corners[:, 0], (corners[:, 1:] - corners[:, :1]) / 1e-3
-        with np.errstate(all="ignore"):
-            (self._log_mass,), (self._noise,), (point,), (frame,) = self._laplace([])
-            self._trouble = _NO_MODE
-            if np.isfinite(self._log_mass):
-                self._point, self._frame = point, frame
-                values = np.array(
-                    [support.value(x) for support, x in zip(self._supports, point, strict=True)]
-                )
-                self._trouble = self._misplaced(
-                    values, np.exp(self._log_slopes(point)) * np.linalg.norm(frame, axis=1)
-                )
 
     def _log_slopes(self, points: np.ndarray) -> np.ndarray:
         """ln dθ/dx for each parameter."""
@@ -82,11 +71,11 @@ class TierneyKadane(Approximation):
             return points[:, j], frames[:, j], np.zeros(frames.shape)
         return fine_differences(lambda at: self._y(quantity, at), points, frames)
 
-    def _laplace(self, tilts: Sequence[_Tilt]) -> tuple[np.ndarray, ...]:
-        """For each u, or for u = 1: the log integral (NaN with no mode), its error, the mode and its frame."""
-        ends = np.cumsum([0, *(len(tilt.s) for tilt in tilts)])
+    def _ratios(self, tilts: Sequence[_Tilt]) -> tuple[np.ndarray, np.ndarray, str]:
+        """For each u: ln E[u] (NaN with no mode) and its numerical error. Then any doubt about them all."""
+        ends = np.cumsum([1, *(len(tilt.s) for tilt in tilts)])  # the first integral has u = 1
         parts = [(tilt, slice(start, end)) for tilt, start, end in zip(tilts, ends, ends[1:], strict=False)]
-        size, count = len(self._point), max(ends[-1], 1)
+        size, count = len(self._point), ends[-1]
 
         def value(points: np.ndarray) -> np.ndarray:
             total = over_points(lambda x: self._target.likelihood(self._target.named(x)))(points)
@@ -99,19 +88,22 @@ class TierneyKadane(Approximation):
             both = self._derivatives.of_likelihood(points), self._derivatives.of_prior(points)
             total, gradient, hessian = map(np.add, *both)
             gradient, hessian = (gradient[:, None] @ frames)[:, 0], frames.mT @ hessian @ frames
+            log_u, y_slope, y_bend = np.zeros((3, count)), np.zeros(points.shape), np.zeros(frames.shape)
             for tilt, rows in parts:
-                y, y_slope, y_bend = self._expand_y(tilt.quantity, points[rows], frames[rows])
-                log_u, slope, bend = self._log_u(tilt, y)
-                total[rows] += log_u
-                gradient[rows] += (slope * y_slope.T).T
-                hessian[rows] += (bend * y_slope.T[:, None] * y_slope.T + slope * y_bend.T).T
-            return total, gradient, hessian
+                y, y_slope[rows], y_bend[rows] = self._expand_y(tilt.quantity, points[rows], frames[rows])
+                log_u[0, rows], log_u[1, rows], log_u[2, rows] = self._log_u(tilt, y)
+            slope, bend = log_u[1, :, None, None], log_u[2, :, None, None]
+            hessian += bend * y_slope[:, None] * y_slope[..., None] + slope * y_bend
+            return total + log_u[0], gradient + slope[:, 0] * y_slope, hessian
 
         start, frames = np.tile(self._point, (count, 1)), np.tile(self._frame, (count, 1, 1))
         found = maximise(value, start, frames, expand, tolerance=1e-17, steps=40)
         log_mass = found.value + np.linalg.slogdet(found.spread)[1] + self._log_slopes(found.point).sum(1)
         noise = np.sqrt(found.distance) + ROUNDING * (np.abs(found.value) + 1) / 4
-        return np.where(np.isfinite(found.distance), log_mass, np.nan), noise, found.point, found.spread
+        log_mass = np.where(np.isfinite(found.distance), log_mass, np.nan)
+        mode = np.array([support.value(x) for support, x in zip(self._supports, found.point[0], strict=True)])
+        sd = np.exp(self._log_slopes(found.point[0])) * np.linalg.norm(found.spread[0], axis=1)
+        return log_mass[1:] - log_mass[0], noise[1:] + noise[0], self._misplaced(mode, sd)
 
     def _recipe(self, quantity: Quantity, moment: Moment, nudge: float) -> tuple[str, list[float]]:
         """The integrals that a moment is made from."""
@@ -140,12 +132,9 @@ class TierneyKadane(Approximation):
         for (quantity, _), (kind, powers) in recipes.items():
             wanted.setdefault((quantity, kind), {}).update(dict.fromkeys(powers))
         keys = [(*key, s) for key, powers in wanted.items() for s in powers]
-        logs = noise = np.full(len(keys), np.nan)
-        if np.isfinite(self._log_mass):
-            logs, noise, _, _ = self._laplace(
-                [_Tilt(*key, np.array(list(s), dtype=float)) for key, s in wanted.items()]
-            )
-        integrals = dict(zip(keys, zip(logs - self._log_mass, noise + self._noise, strict=True), strict=True))
+        tilts = [_Tilt(*key, np.array(list(powers), dtype=float)) for key, powers in wanted.items()]
+        logs, noise, trouble = self._ratios(tilts)
+        integrals = dict(zip(keys, zip(logs, noise, strict=True), strict=True))
         moments: dict[tuple[Quantity, Any], tuple[float, float]] = {
             (quantity, moment): _combine(moment, powers, [integrals[quantity, kind, s] for s in powers])
             for (quantity, moment), (kind, powers) in recipes.items()
@@ -157,7 +146,7 @@ class TierneyKadane(Approximation):
                 (lambda m: moments[ask.quantity, m][0]),
                 (lambda m, _: moments[ask.quantity, m][1]),
             )
-            return self._outcome(ask, value_of, error_of, _NO_MODE if lost else self._trouble)
+            return self._outcome(ask, value_of, error_of, _NO_MODE if lost else trouble)
 
         return list(map(outcome, asks))
 

@@ -105,9 +105,11 @@ class Derivatives:
     @np.errstate(all="ignore")
     def of_likelihood(self, points: np.ndarray) -> list[np.ndarray]:
         totals = np.zeros((self._count, len(points)))
+        columns = list(points.T[..., None])
         for run, count in self._groups:
-            for total, term in zip(totals, run(*points.T[..., None]), strict=True):
-                total += add_rows(term, count)
+            for n, term in enumerate(run(*columns)):
+                if term.ndim or term:  # many partial derivatives are just zero
+                    totals[n] += add_rows(term, count)
         return self._tensors(totals)
 
     def of_prior(self, points: np.ndarray) -> list[np.ndarray]:

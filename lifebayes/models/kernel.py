@@ -8,6 +8,7 @@ seconds to compile, or loop in Python over some operations, and none broadcasts 
 from __future__ import annotations
 
 import functools
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -55,6 +56,13 @@ def _function(variable: Expression) -> Callable[..., Any]:
         return results[variable.index][0]
 
     return np.vectorize(one_at_a_time, otypes=[float])
+
+
+def _getter(slots: tuple[int, ...]) -> Callable[[list[Any]], Any]:
+    """Picks a step's arguments; on small arrays a comprehension would cost as much as the step."""
+    return (
+        operator.itemgetter(*slots) if len(slots) > 1 else operator.itemgetter(slice(slots[0], slots[0] + 1))
+    )
 
 
 class Step(NamedTuple):
@@ -107,7 +115,7 @@ class Kernel:
             values = start.copy()
             values[:count] = varying
             for slot, function, arguments, spent in self._steps:
-                values[slot] = function(*[values[a] for a in arguments])
+                values[slot] = function(*arguments(values))
                 for old in spent:
                     values[old] = None
             return [values[slot] for slot in self.outputs]
@@ -177,4 +185,6 @@ class Kernel:
         self.early, self.late = (
             [step for step in steps if step.slot in spent] for steps in (self.early, self.late)
         )
-        self._steps = [(step.slot, step.function, step.arguments, spent[step.slot]) for step in self.late]
+        self._steps = [
+            (step.slot, step.function, _getter(step.arguments), spent[step.slot]) for step in self.late
+        ]

@@ -136,6 +136,7 @@ class Likelihood:
 
 def add_rows(term: Any, count: np.ndarray) -> Any:
     """Sum over the last axis. A term that is the same for every row has no length along it."""
-    if np.ndim(term) and term.shape[-1] == len(count):
-        return term @ count
-    return (term[..., 0] if np.ndim(term) else term) * count.sum()
+    length = getattr(term, "shape", ())[-1:]
+    if length == count.shape:
+        return term.dot(count) if term.ndim < 3 else term @ count
+    return (term[..., 0] if length else term) * count.sum()
