@@ -1,4 +1,4 @@
-"""The four papers' models, each with a way to simulate new data, and what the parts of the benchmark share."""
+"""The four papers' models, each with a way to simulate new data, and the timer."""
 
 import time
 from collections.abc import Callable

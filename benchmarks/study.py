@@ -40,7 +40,8 @@ def run() -> None:
         for data, result in zip(samples, results, strict=True)
         for method in ("lindley", "tierney-kadane")
     ]
-    remark = f"the loop is timed on {SUBSET} of every {REPLICATIONS}; median gap in estimates {np.nanmedian(np.abs(gaps)):.0e}"
+    gap = np.nanmedian(np.abs(gaps))
+    remark = f"the loop is timed on {SUBSET} of every {REPLICATIONS}; median gap in estimates {gap:.0e}"
     two, rows = timed(lb.simulate, study(REPLICATIONS), workers=2, progress=False)
     say("the study, 2 workers", two, seconds * REPLICATIONS / SUBSET, 20, remark)
     one, same = timed(lb.simulate, study(REPLICATIONS), workers=1, progress=False)

@@ -9,7 +9,7 @@ import gc
 import io
 import logging
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import typer
 
@@ -28,7 +28,7 @@ from lifebayes.cli import (
 from lifebayes.cli.options import flatten
 from lifebayes.errors import InputError
 
-COMMANDS = {
+COMMANDS: dict[str, Callable[..., None]] = {
     "fit": fit.fit,
     "check": check.check,
     "predict": predict.predict,

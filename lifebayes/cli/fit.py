@@ -49,7 +49,7 @@ def fit(
     except lb.NotApplicableError:
         intervals = None
     flat = rows if intervals is None else _with_intervals(rows, intervals)
-    document = about | {"intervals": [] if intervals is None else intervals}
+    document = {**about, "intervals": [] if intervals is None else intervals}
     out.emit(rows, document, lambda: fit_layout(rows, intervals, about), flat)
 
 

@@ -43,7 +43,8 @@ OfOption = Annotated[
     option(
         "--of",
         "QUANTITY",
-        "A parameter (default: each), reliability(t), hazard(t), quantile(p), B10, mttf, or a formula in the parameters. Repeatable.",
+        "A parameter (default: each), reliability(t), hazard(t), quantile(p), B10, mttf, "
+        "or a formula in the parameters. Repeatable.",
     ),
 ]
 MethodOption = Annotated[
@@ -83,7 +84,8 @@ class ModelOptions:
         option(
             "--prior",
             "[NAME=]PRIOR",
-            "Such as shape=gamma(2,1). With no name, for every positive parameter. Default: weak. Repeatable.",
+            "Such as shape=gamma(2,1). With no name, for every positive parameter. "
+            "Default: weak. Repeatable.",
         ),
     ] = None
     share: Annotated[

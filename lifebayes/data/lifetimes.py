@@ -78,6 +78,7 @@ class Lifetimes:
         self.entry: np.ndarray = np.concatenate([entered, entered[extra]])
         self.component_names = tuple(component_names)
         self.origin: str = ""  # what `read` says it read
+        self._label_places: dict[int, str] = {}  # where each label first stands in the file, for messages
         for array in (self.lower, self.upper, self.count, self.component, self.entry):
             array.flags.writeable = False
         if not self.units:

@@ -58,14 +58,14 @@ class Approximation(Posterior):
         return Outcome(found.estimate, found.risk, math.nan, math.nan, trouble)
 
     def _misplaced(self, values: np.ndarray, sd: np.ndarray) -> str:
-        """Why a normal curve with these centres and spreads is no guide to the posterior; empty if it may be."""
+        """Why a normal curve of this centre and spread is no guide to the posterior, if it is not."""
         for name, value, spread in zip(self.model.free, values, sd, strict=True):
             bounds, support = self._target.space.bounds[name], self._target.layout.supports[name]
             gaps = [(value - bounds.low) / spread, (bounds.high - value) / spread]
             if any(
                 gap < 3 and own != natural for gap, own, natural in zip(gaps, bounds, support, strict=True)
             ):
-                return f"The prior's bounds on {name} cut into the posterior, which {self.method} ignores. Use nuts."
+                return f"The prior's bounds on {name} cut into the posterior. Use quadrature or nuts."
         modes = self._problem.modes
         if len(modes) > 1 and modes[1].log_mass > modes[0].log_mass + math.log(0.01):
             return f"The posterior has several modes, and {self.method} sees one. Use nuts or quadrature."

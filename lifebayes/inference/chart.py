@@ -1,4 +1,4 @@
-"""Where quadrature puts its nodes: a map from the grid's axes to the space, which straightens the posterior."""
+"""Where quadrature puts its nodes: a map from the grid's axes that straightens the posterior."""
 
 from __future__ import annotations
 

@@ -80,7 +80,7 @@ class Lindley(Approximation):
             x = [support.coordinate(value) for support, value in zip(self._supports, values, strict=True)]
             return quantity(self._target.named(x)).spread_out + 0 * values[0]
 
-        # A derived quantity may have no formula, so it is differenced, in steps that stay within the supports.
+        # A derived quantity may have no formula, so it is differenced, within the supports.
         room = [
             min(v - support.low, support.high - v)
             for support, v in zip(self._supports, self._point, strict=True)
@@ -105,8 +105,8 @@ class Lindley(Approximation):
                 mean = value_of(Moment("M", 1))
                 if value_of(Moment("M", 2)) < mean**2 * (1 - 1e-14) and not trouble:
                     trouble = (
-                        f"The correction to {ask.quantity.name} exceeds its standard deviation, so the expansion "
-                        "does not hold. Use quadrature or nuts."
+                        f"The correction to {ask.quantity.name} exceeds its standard deviation, "
+                        "so the expansion does not hold. Use quadrature or nuts."
                     )
                 known[ask.quantity] = value_of, trouble
             value_of, trouble = known[ask.quantity]

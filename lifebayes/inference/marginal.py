@@ -16,7 +16,7 @@ _FARTHEST = 5.5  # normal score of the outermost knots: 2e-8 in each tail
 
 
 class Marginal:
-    """A smooth curve through the quantity's quantiles against normal scores. Less `effort` makes it rougher."""
+    """A smooth curve through the quantity's quantiles against normal scores. `effort` sets its detail."""
 
     def __init__(self, grid: Grid, quantity: Quantity, effort: float = 1.0) -> None:
         from scipy.interpolate import CubicSpline

@@ -38,7 +38,7 @@ class Problem:
 
     @cached_property
     def separable(self) -> bool:
-        """Whether the tails are known to lie along the axes, as for rates and weights with labelled failures."""
+        """Whether the tails are known to lie along the axes, as for rates with labelled failures."""
         truncated = self.model.components > 1 and self.data.entry.any()
         return len(self.model.free) == 1 or not (
             self.target.has_unlabelled_failures or truncated or self.model._rates is None
@@ -72,8 +72,9 @@ class Problem:
         found = self.likelihood_search
         if not found.modes:
             raise NotApplicableError(
-                f"The likelihood has no maximum: it keeps rising, or stays level, as {self._heading(found.stray)}"
-                f"{self._context()}. mle and lindley need one. Use nuts or quadrature, with proper priors."
+                "The likelihood has no maximum: it keeps rising, or stays level, as "
+                f"{self._heading(found.stray)}{self._context()}. mle and lindley need one. "
+                "Use nuts or quadrature, with proper priors."
             )
         return found.modes[0]
 
@@ -155,7 +156,7 @@ class Problem:
 
     @property
     def _reach(self) -> float:
-        """A tail that falls as a power of the coordinate may hide a divergence out to about the sample size."""
+        """A tail that falls as a power of the coordinate can hide a divergence out to the sample size."""
         return 1e3 * max(self.data.failures, 1000)
 
     @cached_property
@@ -202,18 +203,15 @@ class Problem:
         notes = []
         for name, point, sd in zip(self.model.free, self.mode.point, self.mode.sd, strict=True):
             prior = plain(self.target.priors[name])[0]
-            chosen = self.model.priors[name] != Weak() or name in self.target.after
-            if (
-                not chosen
-                and isinstance(prior, LogNormal | Normal)
-                and self.target.space.bounds[name] in (POSITIVE, REAL)
-            ):
-                # The prior's pull on the mode, in posterior standard deviations, and its share of the precision.
-                if abs(point) * sd / prior.sigma**2 > 0.5 or (sd / prior.sigma) ** 2 > 0.2:
-                    notes.append(
-                        f"The data say little about {name}, so the default prior shapes the answer. "
-                        "Give it a prior of your own, or try `lifebayes sensitivity`."
-                    )
+            centred = self.target.space.bounds[name] in (POSITIVE, REAL) and name not in self.target.after
+            if self.model.priors[name] != Weak() or not centred or not isinstance(prior, LogNormal | Normal):
+                continue
+            # The prior's pull on the mode, in posterior standard deviations, and its share of the precision.
+            if abs(point) * sd / prior.sigma**2 > 0.5 or (sd / prior.sigma) ** 2 > 0.2:
+                notes.append(
+                    f"The data say little about {name}, so the default prior shapes the answer. "
+                    "Give it a prior of your own, or try `lifebayes sensitivity`."
+                )
         return notes
 
 

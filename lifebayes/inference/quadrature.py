@@ -125,7 +125,7 @@ class Quadrature(Integrated):
         )
 
     def _enclose(self, box: np.ndarray, step: float, demands: Demands) -> tuple[Grid, np.ndarray, float]:
-        """A grid on a box that holds all that matters; the tightest such box; and the share left on its faces."""
+        """A grid on a box that holds all that matters, the tightest such box, and the share on its faces."""
         while True:
             grid = self._grid(box, step)
             importance = _importance(grid, demands)
@@ -138,7 +138,7 @@ class Quadrature(Integrated):
                 kept = [
                     axis[profile > _KEPT][[0, -1]] for axis, profile in zip(grid.axes, profiles, strict=True)
                 ]
-                return grid, np.array(kept) + [-step / 2, step / 2], math.exp(faces.max())
+                return grid, np.add(kept, [-step / 2, step / 2]), math.exp(faces.max())
             box = wider
 
     def _share(self, log_mass: float) -> float:

@@ -118,8 +118,8 @@ def report(problem: Problem, ask: Ask, outcome: Outcome | None, method: str, see
         notes.append(f"The estimate exists, but its risk does not. {_cause(problem, quantity, need)}")
     if not sees_far and (need := first("remote", ask.needs)):
         outcome.trouble += (
-            f" {need.spell(quantity)} is finite, but comes from far in the tail ({problem.heading(need.tail)}), "
-            "which this method does not see. Use quadrature or another loss."
+            f" {need.spell(quantity)} is finite, but comes from far in the tail "
+            f"({problem.heading(need.tail)}), which this method does not see. Use quadrature or another loss."
         )
     outcome.trouble = f"{_impossible(ask, outcome)} {outcome.trouble}".strip()
     return outcome.row(quantity.name, str(ask.loss), method, "bulk" if ask.bulk else "ok", " ".join(notes))
@@ -138,7 +138,8 @@ def _impossible(ask: Ask, outcome: Outcome) -> str:
 def _cause(problem: Problem, quantity: Quantity, need: Need) -> str:
     name = problem.leading(need.tail.direction)
     moment = need.moment if isinstance(need.moment, Moment) else Moment("M", 1)
-    where = f"{need.spell(quantity)} is infinite: the posterior has too much weight as {problem.heading(need.tail)}."
+    way = problem.heading(need.tail)
+    where = f"{need.spell(quantity)} is infinite: the posterior has too much weight as {way}."
     prior = f"a prior on {name} with a lighter tail there, or one that is bounded, as uniform(low,high) is."
     if quantity.name == "mttf" and moment.s > 0:
         return (

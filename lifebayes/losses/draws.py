@@ -78,8 +78,8 @@ class Draws:
         worst = max(tails, key=tails.__getitem__)
         if tails[worst] > LARGEST_PARETO_K and not found.trouble:
             found.trouble = (
-                f"A few draws dominate the average for {worst} (Pareto k {tails[worst]:.2f}), so the value and "
-                "its error are in doubt. Use quadrature or another loss."
+                f"A few draws dominate the average for {worst} (Pareto k {tails[worst]:.2f}), "
+                "so the value and its error are in doubt. Use quadrature or another loss."
             )
         return found
 

@@ -27,8 +27,8 @@ def parse_arithmetic(text: str, parameters: Collection[str]) -> tuple[Callable[.
 
     functions = {"exp": np.exp, "log": np.log, "ln": np.log, "sqrt": np.sqrt, "abs": np.abs, "gamma": gamma}
     refusal = InputError(
-        f"Cannot read the quantity {text!r}. Write a parameter, reliability(t), hazard(t), quantile(p), B10, mttf, "
-        f"or a formula in the parameters with + - * / ^ and {', '.join(functions)}."
+        f"Cannot read the quantity {text!r}. Write a parameter, reliability(t), hazard(t), "
+        f"quantile(p), B10, mttf, or a formula with + - * / ^ and {', '.join(functions)}."
     )
 
     def evaluate(node: ast.AST, values: Mapping[str, Any]) -> Any:

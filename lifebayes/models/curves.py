@@ -111,7 +111,7 @@ class Curves:
 @np.errstate(all="ignore")
 def solve_log_time(excess: Callable[[Any], Any]) -> Any:
     """The root of an increasing function of log-time, for every element at once; infinite if out of reach."""
-    z, step = 0.0, _FARTHEST
+    z, step = np.zeros(()), _FARTHEST
     for _ in range(_BISECTIONS):
         step /= 2
         z = z + np.where(excess(np.sinh(z)) < 0, step, -step)

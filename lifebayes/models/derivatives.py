@@ -26,7 +26,7 @@ def _indices(size: int, order: int) -> list[tuple[int, ...]]:
 
 
 def _partials(output: Expression, by: Sequence[Expression], order: int) -> list[Expression]:
-    found = {(): output}
+    found: dict[tuple[int, ...], Expression] = {(): output}
     for index in _indices(len(by), order - 1):
         first = index[-1] if index else 0
         slopes = pt.grad(found[index], by[first:], disconnected_inputs="ignore")

@@ -96,8 +96,8 @@ class Formulas:
             except Exception as error:
                 raise InputError(
                     f"The {role} of {self._family.name} failed ({error}). It must take "
-                    f"({', '.join(['t'] * len(arguments) + list(self._values))}) and return one number built from "
-                    "pytensor.tensor operations, such as pt.exp, pt.log and pt.switch."
+                    f"({', '.join(['t'] * len(arguments) + list(self._values))}) and return one number "
+                    "built from pytensor.tensor operations, such as pt.exp, pt.log and pt.switch."
                 ) from error
             self._declared[role] = result
         return self._declared[role]

@@ -5,11 +5,13 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from lifebayes.data.lifetimes import Lifetimes, RowError
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.errors import InputError
 from lifebayes.models._tensor import Expression, pt
 from lifebayes.models.condense import condense
 from lifebayes.models.curves import Coordinates
@@ -20,7 +22,8 @@ Kinds = tuple[tuple[RowKind, int], ...]
 _CHUNK = 2**16  # points × rows in one pass: small enough to stay in the processor's cache
 
 
-class Group(NamedTuple):
+@dataclass(frozen=True)
+class Group:
     """Rows of one kind and label. `log_times` has one line, or two for intervals."""
 
     kind: RowKind
@@ -35,13 +38,13 @@ class Group(NamedTuple):
         key = self.log_times[0] + 1j * self.log_times[1] if self.kind == "interval" else self.log_times[0]
         unique, place = np.unique(key, return_inverse=True)
         log_times = np.array([unique.real, unique.imag] if self.kind == "interval" else [unique])
-        return self._replace(log_times=log_times, count=np.bincount(place, self.count), rows=self.rows[:0])
+        return replace(self, log_times=log_times, count=np.bincount(place, self.count), rows=self.rows[:0])
 
     def condensed(self) -> Group:
         if self.kind == "interval":
             return self
         log_times, count = condense(self.log_times[0], self.count)
-        return self._replace(log_times=log_times[None], count=count)
+        return replace(self, log_times=log_times[None], count=count)
 
 
 def group_rows(layout: Layout, data: Lifetimes) -> list[Group]:
@@ -49,12 +52,12 @@ def group_rows(layout: Layout, data: Lifetimes) -> list[Group]:
     components = len(layout.families)
     labels = data.component if components > 1 else np.zeros(len(data), dtype=int)
     if labels.max() > components:
-        index = int((labels > components).argmax())
-        problem = (
-            f"component {labels[index]} is unknown to a model of {components}. Use 1 to {components}, "
+        label = int(labels[labels > components].min())
+        place = data._label_places.get(label, f"Row {(labels == label).argmax() + 1}")
+        raise InputError(
+            f"{place}: component {label} is unknown to a model of {components}. Use 1 to {components}, "
             "leave the cell empty, or add a component to the model."
         )
-        raise RowError(index, "component", problem)
     exact, counted = data.lower == data.upper, data.count > 0
     # An unlabelled survivor at time zero says nothing. A labelled one still counts towards its weight.
     survivor = ~data.failed & ((data.lower > 0) | (labels > 0))

@@ -80,7 +80,7 @@ class Model:
         return Population(self._layout, known)
 
     def to_pymc(self, data: Lifetimes) -> Any:
-        """An ordinary `pm.Model`: a variable for each free parameter, and the observed variable `lifetime`."""
+        """An ordinary `pm.Model`: a variable for each free parameter, and the observed `lifetime`."""
         from lifebayes.models.pymc_model import named_model
         from lifebayes.models.target import Target
 
@@ -152,7 +152,8 @@ class Model:
             layout.sticks and name in {layout.weight, *layout.weights} - {*self.free}
         ):
             raise InputError(
-                f"{name} cannot take {prior}. Give a mixture's weights one prior, {layout.weight}=dirichlet(a1,a2,...)."
+                f"{name} cannot take {prior}. Give a mixture's weights one prior, "
+                f"{layout.weight}=dirichlet(a1,a2,...)."
             )
         if name not in layout.supports:
             raise unknown(f"{self.name} parameter", name, self.free)

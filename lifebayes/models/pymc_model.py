@@ -29,7 +29,7 @@ def _row_terms(layout: Layout, kinds: Kinds, values: Symbols, log_times: Sequenc
 
 
 def named_model(target: Target) -> pm.Model:
-    """`lifetime` holds each row's time (an interval's upper end); its log-density includes the row's count."""
+    """`lifetime` holds each row's time (an interval's upper end); its log-density includes the count."""
     layout, data, groups = target.layout, target.data, target.groups
     observed = np.where(data.failed, data.upper, data.lower)
 

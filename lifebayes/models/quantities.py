@@ -155,8 +155,8 @@ def _of_parameters(model: Model, name: str, function: Callable[..., Any], names:
             return np.asarray(function(**values), dtype=float)
         except Exception as error:
             raise InputError(
-                f"The quantity {name} failed ({error}). It must take NumPy arrays of the parameters, by name, "
-                "and return an array; use np.exp and np.where in place of math.exp and if."
+                f"The quantity {name} failed ({error}). It must take NumPy arrays of the parameters, "
+                "by name, and return an array; use np.exp and np.where in place of math.exp and if."
             ) from error
 
     return Quantity(name, evaluate, REAL, is_log=False)

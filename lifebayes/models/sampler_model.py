@@ -62,7 +62,7 @@ def _rows(layout: Layout, free: tuple[str, ...], kind: tuple[RowKind, int]) -> _
 
 
 def sampler_data(target: Target, kinds: Kinds, centre: np.ndarray, frame: np.ndarray) -> np.ndarray:
-    """Everything that can change without compiling again: the numbers, where each kind of row starts, the rows."""
+    """All that can change without compiling again: numbers, where each kind of row starts, and the rows."""
     numbers = [*target.fixed.values(), *centre, *frame[np.tril_indices(len(centre))], *target.space.numbers]
     tables = dict.fromkeys(kinds, np.zeros(0))
     for kind, group in zip(target.likelihood.kinds, target.likelihood.groups, strict=True):
@@ -194,7 +194,8 @@ class _Source:
         if key not in self.functions:
             own = scalar_op.make_node(*(get_scalar_type(dtype)() for dtype in dtypes)) if scalar_op else node
             self.functions[key] = f"f{len(self.functions)}", numba_funcify(own.op, node=own)
-        call = f"{self.functions[key][0]}({', '.join(a if scalar_op else f'np.asarray({a})' for a in arguments)})"
+        passed = arguments if scalar_op else [f"np.asarray({argument})" for argument in arguments]
+        call = f"{self.functions[key][0]}({', '.join(passed)})"
         return call + f"[{step.variable.index}]" * (len(node.outputs) > 1) + ("" if scalar_op else ".item()")
 
     def compile(self, **options: Any) -> Callable[..., Any]:

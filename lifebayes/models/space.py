@@ -8,7 +8,7 @@ serves every data set and every choice of hyperparameters.
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from lifebayes.models._tensor import Expression, pt
@@ -25,7 +25,7 @@ class Axis(NamedTuple):
     """The structure of one free parameter; its numbers are the shift, two bounds and the hyperparameters."""
 
     name: str
-    prior: type[Prior]
+    log_density: Callable[..., Expression]
     hyperparameters: int
     prior_per: str | None  # the parameter that multiplies the first hyperparameter
     shift_per: str | None  # the parameter that multiplies the shift
@@ -44,7 +44,7 @@ def log_prior(axis: Axis, values: Mapping[str, Expression], numbers: Sequence[An
     value = values[axis.name]
     hyper = hyperparameters(numbers, values[axis.prior_per] if axis.prior_per else None)
     stable = Stabiliser([*values.values(), *numbers], [value] if axis.from_zero else [])
-    return stable(axis.prior._log_density(value, *hyper))
+    return stable(axis.log_density(value, *hyper))
 
 
 def build(
@@ -52,7 +52,8 @@ def build(
 ) -> Graph:
     own = split(axes, numbers)
     ordered: dict[str, Expression] = {}
-    coordinates, values, jacobians = {}, {}, {}
+    values: dict[str, Expression] = {}
+    coordinates, jacobians = {}, {}
     for axis, point in zip(axes, u, strict=True):
         ordered[axis.name] = ordered[axis.after] + pt.exp(point) if axis.after else point
     for axis, point in sorted(zip(axes, u, strict=True), key=lambda pair: pair[0].shift_per is not None):
@@ -110,7 +111,14 @@ class Space:
             count, unit = len(prior._numbers), units[name]
             axes.append(
                 Axis(
-                    name, type(prior), count, prior_per, unit.per, after.get(name), narrowed, bounds.low == 0
+                    name,
+                    prior._log_density,
+                    count,
+                    prior_per,
+                    unit.per,
+                    after.get(name),
+                    narrowed,
+                    bounds.low == 0,
                 )
             )
             self.numbers += [unit.power * log_time, *bounds, *prior._numbers]

@@ -42,7 +42,7 @@ def units(family: Family) -> dict[str, Unit]:
         found[name] = Unit(float(np.round(2 * pair.mean()) / 2) + 0.0)
         for other, support in family.parameters.items():
             ratio = pair / [support.value(x[other]) for x in points]
-            if other != name and abs(ratio[0]) > 0.01 and np.isclose(*ratio, rtol=1e-4):
+            if other != name and abs(ratio[0]) > 0.01 and np.isclose(ratio[0], ratio[1], rtol=1e-4):
                 found[name] = Unit(round(float(ratio[0]), 3), other)
     return found
 

@@ -118,7 +118,7 @@ class Target:
 
     @cached_property
     def dirichlet(self) -> list[float] | None:
-        """The concentrations, if the priors of the stick's shares amount to a Dirichlet prior on the weights."""
+        """The concentrations, if the priors of the stick's shares amount to a Dirichlet prior."""
         betas: list[Any] = [self.priors.get(stick) for stick in self.layout.sticks]
         if not betas or not all(isinstance(prior, Beta) for prior in betas):
             return None

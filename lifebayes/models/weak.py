@@ -32,7 +32,7 @@ class Scaled(Prior):
 
 
 def typical_log_time(groups: Sequence[Group]) -> float:
-    """The mean log-time of the failures (an interval counts at its end), or of the survivors if none failed."""
+    """The mean log-time of the failures (an interval counts at its end), or else of the survivors."""
     for kinds in (("failure", "left", "interval"), ("survivor",)):
         if chosen := [group for group in groups if group.kind in kinds]:
             total = sum(group.log_times[-1] @ group.count for group in chosen)
@@ -45,7 +45,7 @@ def parameter_units(layout: Layout, fixed: Mapping[str, float]) -> dict[str, Uni
     for family, names in zip(layout.families, layout.names, strict=True):
         for own, (power, per) in units(family).items():
             per = per and names[per]
-            found[names[own]] = Unit(power * fixed[per]) if per in fixed else Unit(power, per)
+            found[names[own]] = Unit(power * fixed[per]) if per and per in fixed else Unit(power, per)
     return found
 
 

@@ -22,7 +22,7 @@ Cells = Sequence[Sequence[str]]  # the header, then the rows
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
+    "~": r"$\sim$",
     "^": r"\textasciicircum{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
@@ -59,7 +59,8 @@ def number(value: Any, digits: int = 6) -> str:
     if _missing(value):
         return "-"
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
-        return f"{value:.{digits}g}"
+        text = f"{value:.{digits}g}"
+        return f"{float(text):.0f}" if "e+" in text and abs(float(text)) < 1e9 else text
     return printable(value)
 
 
@@ -69,7 +70,7 @@ def with_error(value: float, error: float) -> str:
         return number(value)
     digits = min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, 2), 12)
     shown = f"{value:#.{digits}g}".removesuffix(".")
-    return f"{number(float(shown), 7) if 'e+' in shown else shown} ± {float(f'{error:.2g}'):g}"
+    return f"{number(value, digits) if 'e+' in shown else shown} ± {number(error, 2)}"
 
 
 def cells(frame: pd.DataFrame) -> list[list[str]]:
@@ -211,7 +212,10 @@ Block = str | Cells  # a paragraph or a table
 _STYLES: dict[str, tuple[Callable[[str], str], Callable[[Cells], str]]] = {
     "table": (wrapped, as_text),
     "markdown": (_markdown_paragraph, as_markdown),
-    "latex": (lambda text: latex_text(text) + "\n", as_latex),
+    "latex": (
+        lambda text: latex_text(text) + "\n",
+        lambda table: f"\\nopagebreak\\medskip\n{as_latex(table)}\\medskip\n",
+    ),
     "html": (lambda text: f"<p>{html_text(text)}</p>\n", as_html),
 }
 

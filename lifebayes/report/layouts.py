@@ -29,7 +29,8 @@ def heading(about: Mapping[str, Any]) -> list[Block]:
     fixed = ", ".join(f"{name} = {number(value, 10)}" for name, value in about["fixed"].items())
     data = about["data"]
     lines: list[Block] = [
-        f"Model: {about['model']}{fixed and f' with {fixed}'}. Data: {data['units']} units, {data['failed']} failed."
+        f"Model: {about['model']}{fixed and f' with {fixed}'}. "
+        f"Data: {data['units']} units, {data['failed']} failed."
     ]
     if "log_likelihood" in about:
         return [*lines, f"Method: maximum likelihood. Log-likelihood: {number(about['log_likelihood'], 9)}."]
@@ -110,7 +111,7 @@ def _general_notes(about: Mapping[str, Any], notes: Footnotes) -> list[str]:
 
 
 def _percent(share: float) -> str:
-    return "" if math.isnan(share) else "0" if abs(share) < 1e-11 else f"{float(f'{100 * share:.2g}'):+g}%"
+    return "" if math.isnan(share) else "0" if abs(share) < 1e-8 else f"{float(f'{100 * share:.2g}'):+g}%"
 
 
 def crosscheck_tables(rows: pd.DataFrame, notes: Footnotes) -> list[Block]:
@@ -150,7 +151,8 @@ def crosscheck_verdict(rows: pd.DataFrame) -> str:
         f" (|z| below {rows.attrs['z_limit']:.1f} for NUTS)" if (compared["method"] == "nuts").any() else ""
     )
     unchecked = f" {cells} of the estimates could not be cross-checked." if cells else ""
-    return f"All {len(compared)} comparisons agree within their errors{limit}.{unchecked}"
+    agreed = f"All {len(compared)} comparisons agree" if len(compared) > 1 else "The two methods agree"
+    return f"{agreed} within their errors{limit}.{unchecked}"
 
 
 def crosscheck_layout(rows: pd.DataFrame) -> list[Block]:

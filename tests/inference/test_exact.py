@@ -37,7 +37,7 @@ def eiwd_by_the_papers_alternating_sum(data, s):
     t1, t2 = (mp.fsum(1 / mp.mpf(t) for t in data.lower[data.component == k]) for k in (1, 2))
     m, end = int(data.count[-1]), 1 / mp.mpf(data.lower[-1])
     totals = [0, 0, 0]
-    for i, j in ((i, j) for i in range(m + 1) for j in range(i + 1)):
+    for j, i in itertools.combinations_with_replacement(range(m + 1), 2):
         a, b, r1, r2 = n1 + j + 1, n2 + i - j + 1, t1 + j * end, t2 + (i - j) * end
         term = (
             (-1) ** i

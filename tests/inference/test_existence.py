@@ -1,4 +1,4 @@
-"""Each expected status follows from the tails of the posterior, worked out by hand in the comment beside it."""
+"""Each expected status follows from the tails of the posterior, as the comment beside it says."""
 
 import numpy as np
 import pytensor.tensor as pt
@@ -24,7 +24,7 @@ def row(model, data, quantity, loss, method="quadrature"):
 @pytest.mark.parametrize(
     ("priors", "size", "quantity", "loss", "status"),
     [
-        # As the shape goes to 0 the likelihood hardly depends on the scale, so the scale keeps its prior's tail.
+        # As the shape goes to 0 the likelihood hardly depends on the scale, which keeps its prior's tail.
         ("jeffreys", 10, "scale", "SELF", "undefined"),
         ("jeffreys", 10, "scale", "ELF", "undefined"),
         ("jeffreys", 10, "quantile(0.5)", "SELF", "undefined"),

@@ -1,6 +1,5 @@
 import numpy as np
 import pandas as pd
-import pytest
 from scipy import stats
 
 import lifebayes as lb
@@ -39,7 +38,6 @@ def test_two_errors_cover_the_exact_values_95_times_in_100_over_seeds():
         covered.append(
             abs(rows[["estimate", "risk"]].values - exact) < 2 * rows[["estimate_error", "risk_error"]].values
         )
-    print(np.mean(covered), np.mean(covered, axis=0).min())
     assert 0.92 < np.mean(covered) < 0.98
     assert np.mean(covered, axis=0).min() > 0.89  # 0.954 less four binomial standard errors
 

@@ -19,6 +19,8 @@ from lifebayes.data.reading.table import Table
 _NUMERIC = ("time", "lower", "upper", "failures", "suspensions", "count", "removed", "entry")
 _SIDES = ("failures", "suspensions")
 
+_PLACED_LABELS = 100  # more than any model has components
+
 Arrays = dict[str, Any]  # the arguments of `Lifetimes`
 
 
@@ -48,6 +50,14 @@ def build(table: Table, options: ReadOptions, mixture: bool) -> Lifetimes:
         side = "failures" if arrays["failed"][error.index] else "suspensions"
         column = next(columns[role] for role in (error.field, side, "time", "end") if role in columns)
         raise column.error(error.index if rows is None else int(rows[error.index]), error.problem) from None
+    if data.component.any():
+        found, first = np.unique(data.component, return_index=True)
+        for label, index in zip(found[:_PLACED_LABELS], first, strict=False):
+            column = columns["component"]
+            if label:
+                data._label_places[int(label)] = (
+                    f"{column.place(index if rows is None else rows[index])}, column {column}"
+                )
     data.origin = _summary(data, table, columns, told, mark)
     return data
 

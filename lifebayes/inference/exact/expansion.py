@@ -6,6 +6,7 @@ Labelled rows multiply one component's factor. The r unlabelled survivors at one
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from typing import Any
@@ -32,6 +33,11 @@ MOST_INTEGRATED_TERMS = 2**16  # where a factor has no closed form
 def decline(problem: Problem, reason: str) -> NotApplicableError:
     other = "quadrature or nuts" if len(problem.model.free) <= MOST_PARAMETERS else "nuts"
     return NotApplicableError(f"exact has no closed form here: {reason}. Use {other}.")
+
+
+def _on_its_own(name: str, logit: np.ndarray) -> tuple[Coordinates, np.ndarray]:
+    """The line of a weight that is not a parameter; its prior is among its factor's powers."""
+    return {name: logit}, np.zeros_like(logit)
 
 
 class Expansion:
@@ -101,7 +107,7 @@ class Expansion:
         return Line(mode.point[j], min(mode.conditional_sd[j], 1.0), at)
 
     def _rate(self, k: int, name: str, groups: list[Group]) -> Factor:
-        """With z = θ^power H(t), a failure adds z exp(-z); a row of the `plain` kind exp(-z); others 1 - exp(-z)."""
+        """With z = θ^power H(t), a failure adds z exp(-z), other `plain` rows exp(-z), the rest 1 - exp(-z)."""
         power, is_reversed = self._rates[name]
         known = log_h(self._problem.model, k, name, is_reversed)
         plain = {"failure": 1, "left": 1} if is_reversed else {"failure": 1, "survivor": 1, "entry": -1}
@@ -116,7 +122,7 @@ class Expansion:
         exposure = sum(np.exp(logs - unit) @ count for logs, count in linear)
         failures = sum(group.count.sum() for group in groups if group.kind == "failure")
 
-        def base(x: np.ndarray) -> np.ndarray:
+        def base(x: np.ndarray) -> Any:
             log_rate = power * x
             total = failures * (log_rate + unit if failures else 0) - (
                 exposure and exposure * np.exp(log_rate + unit)
@@ -178,7 +184,7 @@ class Expansion:
             line = Line(
                 math.log(a.mean() / (b - a).mean()),
                 min(2 / math.sqrt(b[0]), 1),
-                lambda u, n=name: ({n: u}, 0 * u),
+                functools.partial(_on_its_own, name),
             )
             self.factors[name] = Factor(
                 name, line, np.zeros_like, logs, np.column_stack([a, b - a]), BetaForm(a, b - a)

@@ -50,8 +50,9 @@ class Exact(Integrated):
         _, first, place = np.unique(factor.powers @ [1.0, np.pi], return_index=True, return_inverse=True)
         return first, np.log(np.bincount(place, np.exp(self._log_weight(step)[0])))
 
-    def _find_mixture(self, name: str) -> tuple[GammaForm | BetaForm | None, np.ndarray]:
+    def _find_mixture(self, name: str) -> tuple[GammaForm | BetaForm, np.ndarray]:
         factor = self._terms.factors[name]
+        assert factor.form
         if not isinstance(factor.form, BetaForm):
             return factor.form, self._log_weight(_FINE)[0]
         first, log_weight = self._distinct(factor, _FINE)
@@ -81,7 +82,8 @@ class Exact(Integrated):
 
     def _grids(self, quantity: Quantity) -> tuple[Grid, Grid, Quantity]:
         name, quantity = self._factor_of(quantity)
-        return *(self._marginal(name or self.model.free[0], step) for step in (_COARSE, _FINE)), quantity
+        name = name or self.model.free[0]
+        return self._marginal(name, _COARSE), self._marginal(name, _FINE), quantity
 
     def _outcomes(self, asks: Sequence[Ask]) -> list[Outcome]:
         return [self._closed(ask) or self._along_line(ask) for ask in asks]

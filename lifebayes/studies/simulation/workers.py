@@ -50,7 +50,7 @@ def cores() -> int:
 
 def _runner(study: Study) -> Callable[[Tasks], Batch]:
     import scipy.linalg  # noqa: F401  (it brings a BLAS of its own, which must be loaded to be limited)
-    from threadpoolctl import ThreadpoolController  # type: ignore
+    from threadpoolctl import ThreadpoolController
 
     from lifebayes.studies.simulation.replicate import Replicator
 

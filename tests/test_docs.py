@@ -1,0 +1,65 @@
+"""Every example in the README and the manual runs as written, in an empty folder.
+
+A page's `python` blocks run in order in one namespace, and each line of its `sh` blocks in a shell. A block
+that begins `# file: NAME` is saved under that name instead. A line that should not exit with 0 says so:
+`# exits with 2`. Lines that install or call make are run by test_packaging.py and by CI itself.
+"""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import lifebayes as lb
+from lifebayes.cli import COMMANDS
+from lifebayes.models.families import FAMILIES
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@pytest.mark.slow
+@each_page
+def test_examples_run(page, tmp_path):
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "MPLBACKEND": "Agg",
+    }
+    script = []
+    for language, body in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.M | re.S):
+        if named := re.match(r"# file: (\S+)\n", body):
+            script.append(f"pathlib.Path({named[1]!r}).write_text({body[named.end() :]!r})")
+        elif language == "python":
+            script.append(body)
+        elif language == "sh":
+            for line in body.replace("\\\n", " ").splitlines():
+                if not line.startswith(("make ", "pip ")):
+                    status = int((re.search(r"# exits with (\d)$", line) or [0, 0])[1])
+                    script.append(
+                        f"assert subprocess.run({line!r}, shell=True).returncode == {status}, {line!r}"
+                    )
+    source = "\n".join(["import pathlib, subprocess", *script])
+    done = subprocess.run(
+        [sys.executable, "-c", source], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr[-3000:]
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    targets = re.findall(
+        r"\]\((?!https?:)([^)#]+)", re.sub(r"```.*?```|`.*?`", "", page.read_text(), flags=re.S)
+    )
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("page", "names"), [("api.md", lb.__all__), ("command.md", COMMANDS), ("models.md", FAMILIES)]
+)
+def test_every_public_name_is_in_the_manual(page, names):
+    text = (ROOT / "docs" / page).read_text()
+    assert [name for name in names if not re.search(rf"`(lb\.)?{name}\b", text)] == []
