@@ -67,7 +67,7 @@ def newton_step(f: Function, point: np.ndarray, frame: np.ndarray, expand: Expan
     value, gradient, hessian = expand(point, frame) if expand else differences(f, point, frame)
     scale = np.maximum(1, np.abs(value) / _LARGE_VALUE)[:, None]
     gradient, curvature = gradient / scale, -hessian / scale[..., None]
-    lost = ~np.isfinite(gradient.sum(1) + curvature.sum((1, 2)))
+    lost = ~(np.abs(gradient).sum(1) + np.abs(curvature).sum((1, 2)) < 1e100)
     if lost.any():  # stay, and look closer
         gradient[lost], curvature[lost] = 0, -1e4 * np.eye(frame.shape[-1])
     bends, axes = np.linalg.eigh(curvature)

@@ -22,7 +22,7 @@ from lifebayes.models.curves import Coordinates
 from lifebayes.models.quantities import Quantity, as_quantities
 
 # A run that fails its diagnostics is repeated with smaller steps, and with longer chains, thinned.
-EFFORTS = (Effort(0.85, 300, 1), Effort(0.95, 600, 2), Effort(0.995, 1000, 4))
+EFFORTS = (Effort(0.8, 300, 1), Effort(0.95, 600, 2), Effort(0.995, 1000, 4))
 
 
 class Run(NamedTuple):

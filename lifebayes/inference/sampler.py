@@ -89,6 +89,7 @@ def sample(problem: Problem, seed: int, draws: int, chains: int, effort: Effort,
     compiled = dataclasses.replace(_compiled_for(problem, frame), initial_point_func=initial_point)
     import nutpie
 
+    # nutpie's `mindepth` would raise the ESS, but in 0.16 it biases the draws of a skewed posterior.
     # Waiting here, not in nutpie, lets an interrupt stop the program instead of returning half a sample.
     running = nutpie.sample(
         compiled,
@@ -97,7 +98,6 @@ def sample(problem: Problem, seed: int, draws: int, chains: int, effort: Effort,
         chains=chains,
         seed=seed,
         target_accept=effort.target_accept,
-        mindepth=2,  # on a whitened posterior the shortest trajectories barely move
         progress_bar=progress,
         return_raw_trace=True,
         blocking=False,

@@ -42,6 +42,14 @@ def test_two_errors_cover_the_exact_values_95_times_in_100_over_seeds():
     assert np.mean(covered, axis=0).min() > 0.89  # 0.954 less four binomial standard errors
 
 
+def test_no_bias_over_seeds_on_a_skewed_posterior_against_quadrature():
+    data = lb.Lifetimes([230, 334, 423, 990, 1009, 1510, 300, 1600], [1] * 6 + [0] * 2, [1] * 6 + [1500, 197])
+    exact = lb.fit("weibull", data, "quadrature").estimates(of="shape").iloc[0]
+    rows = pd.concat(lb.fit("weibull", data, seed=seed).estimates(of="shape") for seed in range(16))
+    for field in ("estimate", "risk"):
+        assert abs(((rows[field] - exact[field]) / rows[f"{field}_error"]).mean()) < 1  # four standard errors
+
+
 def test_draws_are_an_arviz_object_and_intervals_agree_with_quadrature():
     data = lb.Lifetimes(weibull_sample(30, 2, 3))
     posterior, az = lb.fit("weibull", data, seed=1), import_arviz()

@@ -107,7 +107,7 @@ class Expansion:
         return Line(mode.point[j], min(mode.conditional_sd[j], 1.0), at)
 
     def _rate(self, k: int, name: str, groups: list[Group]) -> Factor:
-        """With z = θ^power H(t), a failure adds z exp(-z), other `plain` rows exp(-z), the rest 1 - exp(-z)."""
+        """With z = θ^power H(t), a failure adds z exp(-z), `plain` rows exp(-z), others 1 - exp(-z)."""
         power, is_reversed = self._rates[name]
         known = log_h(self._problem.model, k, name, is_reversed)
         plain = {"failure": 1, "left": 1} if is_reversed else {"failure": 1, "survivor": 1, "entry": -1}
