@@ -12,8 +12,9 @@ from lifebayes.inference.modes import Mode
 from lifebayes.inference.newton import Function, newton_step
 
 _TRIES = 10  # Newton steps for one point of a ridge, before a shorter stride is tried
-_SETBACKS = 3  # shorter strides, before the ridge is given up
+_SETBACKS = 5  # shorter strides, before the ridge is given up
 _ROUNDS = 250
+_ACROSS = 2.0 ** np.arange(-1, 15)  # standard deviations at which a ridge's width is measured
 
 
 @dataclass
@@ -128,4 +129,26 @@ def ridges(f: Function, mode: Mode, reach: float) -> list[Path]:
                 climbing.append((walker, point, frame))
             else:
                 starting += [walker] * walker.fall_back()
-    return [walker.path for walker in walkers]
+    paths = [walker.path for walker in walkers]
+    widening = _log_widening(
+        f, *(np.concatenate([getattr(p, part) for p in paths]) for part in ("points", "spreads"))
+    )
+    for path, own in zip(paths, np.split(widening, np.cumsum([len(p.points) for p in paths])), strict=False):
+        path.height = list(path.height + own - own[0])
+    return paths
+
+
+def _log_widening(f: Function, points: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    """How much wider a ridge is than its curvature says, from the density across it.
+
+    Where a family nears a limit with a bounded range, the ridge runs along the top of a cliff: sharply
+    curved there, but broad on one side. Laplace's method alone would take it to be thinning out.
+    """
+    directions, lengths, _ = np.linalg.svd(spreads, full_matrices=False)
+    axes = (directions * lengths[:, None]).mT
+    top = f(points)[:, None, None, None]
+    across = f(points[:, None, None, None] + np.outer([-1, 1], _ACROSS)[..., None] * axes[:, :, None, None])
+    shares = np.exp(np.minimum.accumulate(np.minimum(across - top, 0), axis=3))
+    widths = math.sqrt(2) * _ACROSS[0] + np.log(2) * (shares @ _ACROSS).sum(2)
+    measurable = np.abs(top.ravel()) < 1e9  # further down, one unit of log density is lost in rounding
+    return np.where(measurable, np.log(widths / np.sqrt(2 * np.pi)).sum(1), 0)

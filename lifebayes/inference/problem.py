@@ -14,8 +14,10 @@ from lifebayes.errors import ImproperPosteriorError, InputError, NotApplicableEr
 from lifebayes.inference import paths
 from lifebayes.inference.modes import Mode, Search, find_modes
 from lifebayes.inference.newton import Function, over_points
+from lifebayes.inference.poles import find_pole
 from lifebayes.inference.tails import OUTER_DEPTH, Probe, Tail
 from lifebayes.losses.expectations import Values
+from lifebayes.models.families import FAMILIES
 from lifebayes.models.model import Model
 from lifebayes.models.priors import LogNormal, Normal, Weak
 from lifebayes.models.quantities import Quantity
@@ -92,9 +94,12 @@ class Problem:
             )
         if self.target.improper:
             raise self._improper(found.stray)
+        own = any(FAMILIES.get(family.name) != family for family in self.target.layout.families)
         raise InputError(
-            f"Found no posterior mode: the density keeps rising as {self._heading(found.stray)}, and may be "
-            f"improper{self._context()}. Give that parameter a prior with a lighter tail, such as a gamma."
+            f"Found no posterior mode: the density was still rising as {self._heading(found.stray)}"
+            f"{self._context()}. Give that parameter a firmer prior, such as a gamma"
+            + (", or enter the rounded times as intervals." if "tied" in self._context() else ".")
+            + own * " If your family's range depends on a parameter, as with a threshold, fix that parameter."
         )
 
     @property
@@ -152,7 +157,13 @@ class Problem:
         return " and ".join(ends)
 
     def heading(self, tail: Tail) -> str:
-        return self._heading(tail.direction)
+        if tail.pole is None or tail.direction is None:
+            return self._heading(tail.direction)
+        x, supports = self.target.coordinates(list(tail.pole)), self.target.layout.supports
+        moving = [name for name, step in zip(self.model.free, tail.direction, strict=True) if step]
+        return " and ".join(
+            f"{name} → {round(float(supports[name].value(x[name])), 6) + 0:.4g}" for name in moving
+        )
 
     @property
     def _reach(self) -> float:
@@ -187,8 +198,18 @@ class Problem:
         extreme = np.abs([x[name] for name in self.model.free]).max(0) > _OVERFLOW
         overflowed = ~np.isfinite(theta.spread_out)
         # A user's function is not computed on the log scale, so it overflows much sooner.
-        spoilt = extreme & overflowed if quantity.is_log else extreme | (overflowed & (probe.height < -1000))
+        spoilt = extreme | (overflowed & (probe.height < -1000))
+        if quantity.is_log:
+            spoilt = overflowed & (extreme | (not quantity.may_be_infinite))
         return probe, theta.map(lambda array: np.where(spoilt, np.nan, array))
+
+    def pole(self, quantity: Quantity) -> Tail | None:
+        if quantity.is_log or quantity.parameter:
+            return None
+        value_at = over_points(lambda u: quantity(self.target.coordinates(u)).value + np.zeros(u[0].shape))
+        return find_pole(
+            self._wide_probe, value_at, lambda points: self.log_density(points) - self.mode.value
+        )
 
     def with_sign(self, quantity: Quantity) -> Quantity:
         """A user's function counts as positive if it is so wherever the paths lead."""
@@ -217,5 +238,5 @@ class Problem:
 
 def _remedy(names: Sequence[str]) -> str:
     return (
-        f"Give {' and '.join(names)} a proper prior, such as {names[0]}=weak or {names[0]}=gamma(shape,rate)."
+        f"Give {' and '.join(names)} a proper prior, such as {names[0]}=weak, or one from `lifebayes elicit`."
     )

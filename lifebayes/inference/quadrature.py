@@ -28,7 +28,7 @@ from lifebayes.models.quantities import Quantity
 MOST_PARAMETERS = 3
 _FIRST_STEP, _REFINEMENT, _LEVELS = 0.9, 1.35, 16
 _CUSTOM_LEVELS = 4  # a custom loss that has not settled by then has a corner, and is minimised another way
-_MOST_NODES, _MOST_WORK = 5e6, 4e8  # in one grid; work is nodes × rows
+_MOST_NODES, _MOST_WORK = 5e6, 6e8  # in one grid; work is nodes × rows
 _KEPT, _ON_FACE = -27.0, -23.0  # log shares of an integrand: worth keeping, and too much for the box's face
 _WIDEST = 100.0  # on the stretched axes: 1e11 standard deviations
 _TRUNCATION = 1e-9  # allowance for what lies outside the box
@@ -77,21 +77,24 @@ class Quadrature(Integrated):
 
     def _refine(self, demands: Demands) -> Iterator[tuple[Grid, float]]:
         """Ever finer grids, at least two, each with a relative error that applies to all its integrals."""
-        box, mass = self._first_box(demands), math.nan
+        box, mass, spent = self._first_box(demands), math.nan, 0.0
         step = max(_FIRST_STEP, self._finest_step(box, demands) * _REFINEMENT)
         for level in range(_LEVELS):
             grid, box, leak = self._enclose(box, step, demands)
             before, mass = mass, log_sum_exp(grid.log_weight)
             yield grid, max(abs(mass - before) if level else 1.0, leak, self._unresolved(step), _TRUNCATION)
             step /= _REFINEMENT
-            if level and step < self._finest_step(box, demands):
+            spent += grid.height.size * self._cost(demands)
+            if level and (step < self._finest_step(box, demands) or spent > _MOST_WORK):
                 return
 
+    def _cost(self, quantities: Iterable[Quantity]) -> int:
+        """Of one node, in rows of the likelihood."""
+        terms = self.model.components if self._target.has_unlabelled_failures else 1
+        return 1 + terms * self._target.likelihood.rows + 3 * sum(quantity.cost for quantity in quantities)
+
     def _finest_step(self, box: np.ndarray, quantities: Iterable[Quantity] = ()) -> float:
-        terms = self._target.likelihood.rows * (
-            self.model.components if self._target.has_unlabelled_failures else 1
-        )
-        nodes = min(_MOST_NODES, _MOST_WORK / (1 + terms + 3 * sum(quantity.cost for quantity in quantities)))
+        nodes = min(_MOST_NODES, _MOST_WORK / self._cost(quantities))
         return float((np.prod(box[:, 1] - box[:, 0]) / nodes) ** (1 / len(box)))
 
     def _grid(self, box: np.ndarray, step: float) -> Grid:

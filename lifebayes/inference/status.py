@@ -90,6 +90,13 @@ def _plan(problem: Problem, quantities: Sequence[Quantity], losses: Sequence[Los
             )
         moments = dict.fromkeys(moment for parts in wanted.values() for part in parts for moment in part)
         tails = probe.judge(np.array([moment.log_size(theta) for moment in moments]))
+        if pole := problem.pole(quantity):
+            tails = [
+                tail
+                if tail.verdict == "undefined" or (isinstance(m, Moment) and m.kind != "K" and m.s <= 0)
+                else pole
+                for m, tail in zip(moments, tails, strict=True)
+            ]
         needs = {moment: Need(moment, tail) for moment, tail in zip(moments, tails, strict=True)}
         asks += [
             Ask(quantity, loss, *([needs[m] for m in part] for part in parts))

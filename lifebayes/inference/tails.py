@@ -20,6 +20,7 @@ class Tail(NamedTuple):
 
     verdict: Literal["finite", "remote", "bulk", "undefined"]
     direction: np.ndarray | None = None  # of the path that shows it
+    pole: np.ndarray | None = None  # the point, if the cause is no tail but a pole of the quantity
 
     @property
     def infinite(self) -> bool:
@@ -61,6 +62,8 @@ class Probe:
             rows, after
         ]
         self.height[rows, column] = -depth
+        ends = self.distance[rows, after - 1], self.distance[rows, after]
+        self.distance[rows, column] = ends[0] + share[:, 0] * (ends[1] - ends[0])
 
     @np.errstate(all="ignore")
     def judge(self, log_sizes: np.ndarray) -> list[Tail]:
@@ -71,7 +74,8 @@ class Probe:
         integrand = np.where(known & ~np.isnan(integrand), integrand, np.nan)
         diverges = (integrand == np.inf).any(2) | self._ends_too_high(integrand)
 
-        integrand = np.fmax(integrand, -np.inf)
+        # What a stretch of the tail adds is its height times its length, which grows with the distance.
+        integrand = np.fmax(integrand + np.log(np.fmax(self.distance / self.distance[:, 1:2], 1)), -np.inf)
         near = np.where(self.height >= -REMOTE_DEPTH, integrand, -np.inf).max((1, 2))
         far = np.where(self.height < -REMOTE_DEPTH, integrand, -np.inf).max(2)
         found = []
@@ -102,7 +106,10 @@ class Probe:
         drop = middle - last
         as_power = drop > 1.25 * np.log(c / b)
         steadily = (drop > 0.2) & (drop / (c - b) > 0.8 * (first - middle) / (b - a))
-        return (usable.sum(2) >= 3) & (last > -np.inf) & ~as_power & ~steadily
+        # A ridge may be lost soon after it levels out, before the three points show it.
+        before = (self.distance[:, :-2] < c[..., None] / 1.2).sum(2) - 1
+        level = np.abs(integrand[functions, paths, before] - last) < 0.2
+        return (usable.sum(2) >= 3) & (last > -np.inf) & (level | ~(as_power | steadily))
 
     def rises(self) -> bool:
         """Whether the density itself ends far above the mode."""

@@ -11,12 +11,13 @@ import numpy as np
 from lifebayes.models._tensor import pt
 from lifebayes.models.kernel import Kernel
 from lifebayes.models.layout import Layout
-from lifebayes.models.stable import log_add
+from lifebayes.models.stable import log_add, log_ratio
 
 Coordinates = Mapping[str, Any]  # each parameter's coordinate (see Support); the arrays broadcast together
 
 _BISECTIONS = 28  # leave a bracket so short that a straight line across it is exact
 _NODES = np.arange(-16, 20, 0.125)  # of the integral for a mean
+_PASSES = 4
 _FARTHEST = 30.0  # times are sought within sinh(30) of 0 on the log scale
 
 
@@ -74,7 +75,7 @@ class Curves:
     def log_hazard(self, x: Coordinates, log_t: Any) -> Any:
         if self._component is not None:
             return self.formula("log_hazard", x, log_t)
-        return self.log_density(x, log_t) - self.log_survival(x, log_t)
+        return log_ratio(self.log_density(x, log_t), self.log_survival(x, log_t), np)
 
     def log_quantile(self, x: Coordinates, p: Any) -> Any:
         declared = None if self._component is None else self.formula("quantile", x, np.log(p))
@@ -95,17 +96,37 @@ class Curves:
 
     @np.errstate(all="ignore")
     def integrated_log_mean(self, x: Coordinates) -> Any:
-        """∫ t f(t) dt by the trapezoidal rule in ln t, stretched about the quartiles."""
-        low, high = self.log_quantile(x, 0.25), self.log_quantile(x, 0.75)
-        centre, width, step = (low + high) / 2, (high - low) / 2, _NODES[1] - _NODES[0]
-        total, last = np.full(np.shape(centre), -np.inf), np.full(np.shape(centre), -np.inf)
-        for z in _NODES:
-            log_t = centre + 2 * width * np.sinh(z / 2)
-            term = self.log_density(x, log_t) + 2 * log_t + np.log(step * width * np.cosh(z / 2))
-            total = np.logaddexp(total, np.fmax(term, -np.inf))
-            overflowed = ~np.isfinite(term) & (log_t > 100)
-            last = np.where(overflowed, last, term)
-        return np.where(last > total - 15, np.inf, total)  # the integrand has not died away
+        """∫ t f(t) dt by the trapezoidal rule in ln t; NaN where that does not settle."""
+        own = self._layout.names[self._component or 0].values()
+        shape = np.broadcast(*(x[name] for name in own)).shape
+        flat = {name: np.broadcast_to(x[name] if name in own else 0.0, shape).ravel() for name in x}
+        low, high = self.log_quantile(flat, 0.25), self.log_quantile(flat, 0.75)
+        centre, width, found = (low + high) / 2, (high - low) / 2, np.full(low.shape, np.nan)
+        for _ in range(_PASSES):  # first about the quartiles, then about the integrand's own peak
+            left = np.flatnonzero(np.isnan(found) & np.isfinite(centre + width))
+            for rows in np.array_split(left, len(left) // 256 + 1):
+                part = {name: values[rows, None] for name, values in flat.items()}
+                found[rows], centre[rows], width[rows] = self._mean_about(
+                    part, centre[rows, None], width[rows, None]
+                )
+        return found.reshape(shape)
+
+    def _mean_about(self, x: Coordinates, centre: np.ndarray, width: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The log mean from nodes stretched about a centre, and a better centre and width for them."""
+        log_t, gaps = (
+            centre + 2 * width * np.sinh(_NODES / 2),
+            width * np.cosh(_NODES / 2) * (_NODES[1] - _NODES[0]),
+        )
+        terms = self.log_density(x, log_t) + 2 * log_t + np.log(gaps)
+        terms = np.where(terms < np.inf, terms, -np.inf)
+        rows, peak = np.arange(len(terms)), terms.argmax(1)
+        shares = np.exp(terms - terms[rows, peak, None])
+        total, last = shares.sum(1), len(_NODES) - 1 - np.isfinite(terms)[:, ::-1].argmax(1)
+        settled = np.abs(2 * shares[:, ::2].sum(1) / total - 1) < 1e-5
+        unending = shares[rows, last] > 1e-7 * total  # at the last time that the formula can reach
+        found = np.where(settled & ~unending, terms[rows, peak] + np.log(total), np.nan)
+        endless = unending & (log_t[rows, last] > centre[:, 0].clip(0) + 100)
+        return np.where(endless, np.inf, found), log_t[rows, peak], gaps[rows, peak] / 2
 
 
 @np.errstate(all="ignore")

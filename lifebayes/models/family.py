@@ -9,7 +9,7 @@ from typing import Any
 
 from lifebayes.errors import InputError
 from lifebayes.models._tensor import Expression, pt
-from lifebayes.models.stable import Stabiliser, log_cdf_from_log_hazard, log_hazard_from_log_cdf
+from lifebayes.models.stable import Stabiliser, log_cdf_from_log_hazard, log_hazard_from_log_cdf, log_ratio
 from lifebayes.models.support import as_support
 
 Formula = Callable[..., Expression]
@@ -135,9 +135,9 @@ class Formulas:
 
     @cached_property
     def log_hazard(self) -> Expression:
-        if self._has("log_survival") and not self._has("log_cdf"):
+        if self._has("log_survival") and not self._has("log_density"):
             return self._log_slope("log_survival")
-        return self.log_density - self.log_survival
+        return log_ratio(self.log_density, self.log_survival, pt)
 
     def _log_slope(self, role: str) -> Expression:
         return self._stable.log_abs(pt.grad(self._raw(role), self._t, disconnected_inputs="ignore"))

@@ -37,6 +37,7 @@ class Quantity:
     parameter: str | None = None  # set if the quantity is just that parameter
     weight: str | None = None  # set if it is just that weight of a mixture
     cost: int = 1  # of one value, in rows of the likelihood
+    may_be_infinite: bool = False  # otherwise an infinite logarithm is an overflow
 
     @np.errstate(all="ignore")
     def __call__(self, x: Coordinates) -> Values:
@@ -93,7 +94,7 @@ def _named(model: Model, text: str) -> Quantity | None:
     if text in layout.weights:
         return Quantity(text, curves.components[layout.weights.index(text)].log_weight, UNIT, weight=text)
     if text.lower() == "mttf":
-        return Quantity("mttf", curves.log_mean, POSITIVE, cost=curves.cost("mean"))
+        return Quantity("mttf", curves.log_mean, POSITIVE, cost=curves.cost("mean"), may_be_infinite=True)
     if life := re.fullmatch(r"[Bb](\d+\.?\d*|\.\d+)", text):
         text = f"quantile({float(life[1] + 'e-2')})"
     if not re.fullmatch(r"(?i)(reliability|hazard|quantile)\s*(\([^()]*\))?", text):
@@ -106,16 +107,9 @@ def _named(model: Model, text: str) -> Quantity | None:
         raise InputError(f"Cannot compute {text}. Give {kind} {wanted}, as in {kind}(0.5).")
     name, (number,) = spell_term(kind, *numbers), numbers
     if kind == "quantile":
-        # A quantile is never 0 or infinite; where it comes out so, it is beyond reach and unknown.
-        return Quantity(
-            name, lambda x: _finite(curves.log_quantile(x, number)), POSITIVE, cost=curves.cost(kind)
-        )
+        return Quantity(name, lambda x: curves.log_quantile(x, number), POSITIVE, cost=curves.cost(kind))
     curve, support = (curves.log_hazard, POSITIVE) if kind == "hazard" else (curves.log_survival, UNIT)
     return Quantity(name, lambda x: curve(x, np.log(number)), support)
-
-
-def _finite(values: Any) -> Any:
-    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _parameter(model: Model, name: str) -> Quantity:

@@ -9,6 +9,7 @@ import math
 
 from lifebayes.models._tensor import Expression, pt
 
+_TINY = -40.0
 _DEEP = -500.0  # below this log-probability the library functions come near underflow
 
 
@@ -37,7 +38,9 @@ def log_gamma_tail(shape: Expression, z: Expression, *, upper: bool) -> Expressi
     """
     from pytensor.gradient import disconnected_grad
 
-    held = disconnected_grad(shape)
+    held, log_z = disconnected_grad(shape), pt.log(z)
+    tiny = log_z < _TINY  # z itself may underflow, while z^shape does not
+    z = pt.switch(tiny, 1.0, z)
     deep = (held * pt.log(z) - z - pt.gammaln(held) < _DEEP) & (pt.abs(z - held) > 2 * pt.sqrt(held))
     small = deep & (z > held if upper else z < held)
 
@@ -48,7 +51,9 @@ def log_gamma_tail(shape: Expression, z: Expression, *, upper: bool) -> Expressi
 
     step = 1e-5 * pt.minimum(held, pt.sqrt(held))
     slope = (at(held + step) - at(held - step)) / (2 * step)
-    return at(held) - pt.switch(small, z, 0.0) + (shape - held) * disconnected_grad(slope)
+    usual = at(held) - pt.switch(small, z, 0.0) + (shape - held) * disconnected_grad(slope)
+    first_term = shape * pt.switch(tiny, log_z, _TINY) - pt.gammaln(shape + 1)  # of the series for P
+    return pt.switch(tiny, pt.log1mexp(first_term) if upper else first_term, usual)
 
 
 def _near_tail(k: Expression, z: Expression, upper: bool) -> Expression:

@@ -10,9 +10,11 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from lifebayes.models._tensor import Expression, operation, pt
 
+_ROUNDING = 1e-14
 _NEGLIGIBLE = -40.0  # exp of this, added to 1, is lost in rounding
 
 
@@ -38,11 +40,17 @@ def log_hazard_from_log_cdf(log_cdf: Expression, log_survival: Expression) -> Ex
     return pt.switch(early, log_cdf, pt.log(-pt.switch(early, -1.0, log_survival)))
 
 
+def log_ratio(log_top: Any, log_bottom: Any, arrays: Any) -> Any:
+    """In NumPy or PyTensor. NaN where the logarithms are so large that their difference is mere rounding."""
+    return arrays.where(log_bottom > -1e9, log_top - log_bottom, math.nan)
+
+
 class Stabiliser:
     """Rewrites expressions in `inputs`, of which those in `positive` are known to be above zero."""
 
     def __init__(self, inputs: Iterable[Expression], positive: Iterable[Expression]) -> None:
-        self._rewritten = {variable: variable for variable in inputs}
+        self._inputs = set(inputs)
+        self._rewritten = {variable: variable for variable in self._inputs}
         self._signs = dict.fromkeys(positive, 1)
         self._logs: dict[Expression, Expression] = {}
 
@@ -72,6 +80,12 @@ class Stabiliser:
         match operation(v), v.owner.inputs:
             case "Log", [x] if self._sign(x) > 0:
                 return self.log_abs(x)
+            case "Log", [x] if len(unsigned := [f for f in self._factors(x, 1) if not self._sign(f[0])]) == 1:
+                # One factor of unknown sign decides whether the logarithm exists.
+                sign = math.prod(self._sign(factor) or 1 for factor, _ in self._factors(x, 1))
+                return pt.switch(sign * self(unsigned[0][0]) < 0, math.nan, self.log_abs(x))
+            case "Sub", [x, y] if 1 in (_number(x), _number(y)) and self._sign(v):
+                return self._sign(v) * pt.exp(self.log_abs(v))  # as in 1 - exp(-x) and exp(x) - 1
             case "Log1p", [x] if self._sign(x) > 0:
                 return pt.softplus(self.log_abs(x))
             case "Log1p", [x] if self._sign(x) < 0 and self._log_sign(x) < 0:
@@ -161,14 +175,14 @@ class Stabiliser:
                 return self(x)
             case ("Neg", [x]) | ("Second", [_, x]):
                 return self.log_abs(x)
-            case "Switch", [test, _, x] if operation(test) == "IsInf":  # a guard in PyTensor's derivatives
-                return self.log_abs(x)
-            case "Mul", factors:
-                return pt.add(*map(self.log_abs, factors))
-            case "TrueDiv", [x, y]:
-                return self.log_abs(x) - self.log_abs(y)
             case "Pow", [x, y]:
                 return self(y) * self.log_abs(x)
+            case "Mul" | "TrueDiv", _:
+                # Powers and exponentials can have huge logarithms that cancel. They must meet each other
+                # before the modest ones are added, or those are lost in rounding.
+                factors = sorted(self._factors(v, 1), key=lambda pair: self._is_modest(pair[0]))
+                logs = [self.log_abs(x) if power > 0 else -self.log_abs(x) for x, power in factors]
+                return functools.reduce(pt.add, logs)
             case "Reciprocal" | "Sqrt" | "Sqr" as name, [x]:
                 return {"Reciprocal": -1.0, "Sqrt": 0.5, "Sqr": 2.0}[name] * self.log_abs(x)
             case "Sigmoid", [x]:
@@ -196,7 +210,39 @@ class Stabiliser:
                 return pt.softplus(self.log_abs(y if _number(x) == 1 else x))
             case "Add" | "Sub" as name, terms if self._adds_sizes(name, terms):
                 return log_add([self.log_abs(term) for term in terms])
+            case "Add" | "Sub" as name, terms:
+                return self._log_difference(name, terms)
         return pt.log(self(v) if self._sign(v) > 0 else pt.abs(self(v)))
+
+    def _log_difference(self, name: str, terms: Sequence[Expression]) -> Expression:
+        """ln |a sum that may cancel|; -inf where only rounding is left, which could pass for a high density."""
+        if len(terms) == 2 and all(map(self._sign, terms)):
+            a, b = map(self.log_abs, terms)
+            gap = pt.abs(a - b)
+            return pt.switch(
+                gap > _ROUNDING * (1 + pt.abs(a)), pt.maximum(a, b) + pt.log1mexp(-gap), -math.inf
+            )
+        parts = [self(term) for term in terms]
+        size = pt.abs(pt.add(*parts) if name == "Add" else parts[0] - parts[1])
+        return pt.switch(size < _ROUNDING * pt.add(*map(pt.abs, parts)), -math.inf, pt.log(size))
+
+    def _factors(self, v: Expression, power: int) -> list[tuple[Expression, int]]:
+        """|v|^power as a product of factors, each to the power 1 or -1."""
+        match operation(v), v.owner.inputs if v.owner else []:
+            case ("Neg", [x]) | ("Second", [_, x]):
+                return self._factors(x, power)
+            case "Switch", [test, _, x] if operation(test) == "IsInf":  # a guard in PyTensor's derivatives
+                return self._factors(x, power)
+            case "Mul", factors:
+                return [pair for factor in factors for pair in self._factors(factor, power)]
+            case "TrueDiv", [x, y]:
+                return self._factors(x, power) + self._factors(y, -power)
+            case "Pow", [x, y] if operation(y) == "Sub" and _number(y.owner.inputs[1]) == 1:
+                return [(x ** y.owner.inputs[0], power), *self._factors(x, -power)]
+        return [(v, power)]
+
+    def _is_modest(self, v: Expression) -> bool:
+        return v in self._inputs or v.owner is None
 
     def _adds_sizes(self, name: str, terms: Sequence[Expression]) -> bool:
         signs = [self._sign(term) for term in terms]

@@ -131,3 +131,46 @@ def test_improper_priors_with_a_proper_posterior_are_not_refused():
         lb.Model("exponential", priors="gamma(0.001,0.001)"), lb.Lifetimes([5, 8], [0, 0]), "rate", "SELF"
     )
     assert vague["estimate"] == pytest.approx(0.001 / 13.001)
+
+
+@pytest.mark.parametrize(("size", "estimate", "risk"), [(2, False, False), (3, True, False), (4, True, True)])
+def test_a_student_t_posterior_has_only_its_own_moments(size, estimate, risk):
+    model = lb.Model("lognormal", priors={"mu": "uniform", "sigma": "jeffreys"})
+    found = row(model, lb.Lifetimes([2, 5, 9, 4][:size]), "mu", "SELF")
+    assert (np.isfinite(found["estimate"]), np.isfinite(found["risk"])) == (estimate, risk)
+
+
+@pytest.mark.parametrize(("size", "status"), [(25, "undefined"), (400, "bulk")])
+def test_a_pole_in_a_formula_is_found(size, status):
+    data = lb.Lifetimes(np.random.default_rng(2).pareto(2.5, size))
+    formulas = ["mttf", "1/(alpha-1)", "1/(alpha-1)^2", "alpha-1", "exp(-300*(alpha-2)^2)"]
+    rows = lb.fit(lb.Model("lomax", {"theta": 1}), data, "quadrature").estimates(of=formulas)
+    assert list(rows["status"]) == [status] * 3 + ["ok"] * 2
+    assert "alpha → 1" in rows["note"][1]
+
+
+@pytest.mark.parametrize("size", [30, 1000])
+@pytest.mark.parametrize(
+    ("family", "flat"), [("burr-xii", ["c", "k"]), ("exponentiated-weibull", ["alpha", "shape"])]
+)
+def test_a_ridge_to_a_limiting_family_is_improper(family, flat, size):
+    # With the product of the two held, the likelihood tends to a Pareto's or a power function's.
+    model = lb.Model(family, priors=dict.fromkeys(flat, "jeffreys"))
+    with pytest.raises(lb.ImproperPosteriorError):
+        lb.fit(model, lb.Lifetimes(weibull_sample(size, 2, 10)), "tierney-kadane")
+
+
+@pytest.mark.parametrize(
+    ("family", "quantity"),
+    [
+        ("lindley", "hazard(5)"),
+        ("lindley", "reliability(5)"),
+        ("exponentiated-exponential", "mttf"),
+        ("emed", "mttf"),
+    ],
+)
+def test_rounding_far_out_raises_no_false_flag(family, quantity):
+    rows = lb.fit(family, lb.Lifetimes(weibull_sample(30, 2, 10)), "quadrature").estimates(
+        ["SELF", "QLF"], quantity
+    )
+    assert list(rows["status"]) == ["ok", "ok"]

@@ -80,6 +80,28 @@ def test_gamma_tails_for_extreme_shapes_against_mpmath(shape):
         np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-200)
 
 
+def test_gamma_quantile_where_the_time_underflows_against_its_series():
+    found = (
+        lb.Model("gamma")
+        .at(shape=1e-3, rate=1)
+        ._curves.log_quantile({"shape": np.log(1e-3), "rate": 0.0}, 0.1)
+    )
+    assert found == pytest.approx(1e3 * float(mp.log(0.1) + mp.loggamma(1.001)), rel=1e-10)
+
+
+def test_a_mean_that_comes_from_far_above_the_quartiles_against_closed_form():
+    found = lb.Model("exponentiated-exponential").at(alpha=0.01, rate=1).mttf()
+    assert found == pytest.approx(float(mp.digamma(1.01) - mp.digamma(1)), rel=1e-8)
+
+
+def test_densities_hold_far_along_the_ridges_to_their_limits_against_scipy():
+    t, huge = np.array([0.5, 2.0, 3.0]), 1e20
+    pareto = lb.Model("burr-xii").at(c=huge, k=1.5 / huge, scale=0.1)
+    np.testing.assert_allclose(pareto.density(t), stats.pareto(1.5, scale=0.1).pdf(t), rtol=1e-10)
+    power = lb.Model("exponentiated-weibull").at(alpha=1.5 / huge, shape=huge, scale=4)
+    np.testing.assert_allclose(power.density(t), stats.powerlaw(1.5, scale=4).pdf(t), rtol=1e-10)
+
+
 def test_units_are_read_off_the_formulas():
     assert units(FAMILIES["weibull"]) == {"shape": Unit(), "scale": Unit(1)}
     assert units(FAMILIES["weibull-rate"]) == {"alpha": Unit(-1, "theta"), "theta": Unit()}

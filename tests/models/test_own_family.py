@@ -109,3 +109,29 @@ def test_the_command_loads_a_family_from_a_file(command, tmp_path):
     done = command("fit", "bank-waiting", "--model", broken)
     assert done.status == 2
     assert "line 2: ZeroDivisionError" in done.err
+
+
+@pytest.mark.parametrize(
+    ("built_in", "log_cdf"),
+    [
+        ("weibull", lambda t, a, b: pt.log(1 - pt.exp(-((t / b) ** a)))),
+        ("log-logistic", lambda t, a, b: pt.log(t**a / (b**a + t**a))),
+        ("gompertz", lambda t, a, b: pt.log(1 - pt.exp(-a / b * (pt.exp(b * t) - 1)))),
+    ],
+)
+def test_formulas_as_papers_print_them_match_the_built_ins_at_1e9(built_in, log_cdf):
+    data = lb.Lifetimes(1e10 * np.random.default_rng(1).weibull(2, 30))
+    own = lb.Model(lb.Family("own", {"a": "positive", "b": "positive"}, log_cdf=log_cdf))
+    # The quotient's derivative cancels beyond S = 1e-14, too soon for the mean of so heavy a tail.
+    of = ["B10", "hazard(5e9)"] + ["mttf"] * (built_in != "log-logistic")
+    found = [lb.fit(model, data, "quadrature").estimates("ELF", of) for model in (own, built_in)]
+    np.testing.assert_allclose(*(rows["estimate"] for rows in found), rtol=1e-6)
+
+
+def test_marshall_olkin_mean_against_closed_form():
+    family = lb.Family(
+        "mo",
+        {"a": "positive", "r": "positive"},
+        log_survival=lambda t, a, r: pt.log(a * pt.exp(-r * t) / (1 - (1 - a) * pt.exp(-r * t))),
+    )
+    assert lb.Model(family).at(a=7, r=0.2).mttf() == pytest.approx(7 * np.log(7) / (0.2 * 6), rel=1e-9)
