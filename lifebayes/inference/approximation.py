@@ -66,7 +66,7 @@ class Approximation(Posterior):
                 gap < 3 and own != natural for gap, own, natural in zip(gaps, bounds, support, strict=True)
             ):
                 return f"The prior's bounds on {name} cut into the posterior. Use quadrature or nuts."
-        modes = self._problem.modes
-        if len(modes) > 1 and modes[1].log_mass > modes[0].log_mass + math.log(0.01):
+        main, *others = self._problem.modes
+        if any(other.matters_to(main) for other in others):
             return f"The posterior has several modes, and {self.method} sees one. Use nuts or quadrature."
         return ""

@@ -8,29 +8,38 @@ from typing import Any
 import numpy as np
 
 from lifebayes.inference.grid import log_stretch_slope, stretch, unstretch
+from lifebayes.inference.modes import Mode
 from lifebayes.inference.newton import maximise
 from lifebayes.inference.problem import Problem
 
 _NEARLY_INDEPENDENT = 0.6  # the largest correlation for which the plain axes do as well
+_SLIGHT = 1e-8  # a mode with a smaller share of the mass does not shape the grid
 _DEEPEST = 60.0  # the ridge is followed this far below the mode
 
 
 def choose_chart(problem: Problem) -> Chart:
     mode = problem.mode
     correlation = mode.covariance / np.outer(mode.sd, mode.sd) - np.eye(len(mode.sd))
-    if problem.target.has_unlabelled_failures or (
-        problem.separable and np.abs(correlation).max() < _NEARLY_INDEPENDENT
-    ):
-        return Chart(problem)  # an unlabelled mixture has several ridges, and no one to follow
+    modes = [other for other in problem.modes if other.share(mode) > _SLIGHT]
+    if problem.target.has_unlabelled_failures or len(modes) > 1:
+        return Chart(modes)  # there are several ridges, and no one to follow
+    if problem.separable and np.abs(correlation).max() < _NEARLY_INDEPENDENT:
+        return Chart(modes)
     return RidgeChart(problem)
 
 
-class Chart:
-    """One axis a parameter, centred on the mode. Terms in one parameter then cost only a line of nodes."""
+def span(modes: Sequence[Mode]) -> tuple[np.ndarray, np.ndarray]:
+    """For each parameter, the middle of the modes, and a scale on which they lie where nodes are evenly spaced."""
+    points = np.array([mode.point for mode in modes])
+    return (points.max(0) + points.min(0)) / 2, np.ptp(points, axis=0) / 6
 
-    def __init__(self, problem: Problem) -> None:
-        mode = problem.mode
-        self._centre, self._scale = mode.point, np.minimum(np.sqrt(mode.sd * mode.conditional_sd), 1.5)
+
+class Chart:
+    """One axis a parameter, centred on the modes. Terms in one parameter then cost only a line of nodes."""
+
+    def __init__(self, modes: Sequence[Mode]) -> None:
+        self._centre, scale = span(modes)
+        self._scale = np.maximum(scale, np.minimum(np.sqrt(modes[0].sd * modes[0].conditional_sd), 1.5))
 
     def __call__(self, z: Sequence[np.ndarray]) -> tuple[list[np.ndarray], Any]:
         """The points of the space, and the logarithm of the Jacobian up to a constant."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,13 @@ class Mode(NamedTuple):
         """By Laplace's approximation, up to a constant."""
         return self.value + np.linalg.slogdet(self.frame)[1]
 
+    def share(self, main: Mode) -> float:
+        return float(np.exp(self.log_mass - main.log_mass))
+
+    def matters_to(self, main: Mode) -> bool:
+        """Whether leaving it out would change some variance by 2%."""
+        return self.share(main) * (1 + float(main.distance(self.point)) ** 2) > 0.02
+
     def distance(self, points: np.ndarray) -> np.ndarray:
         """In standard deviations."""
         return np.linalg.norm((points - self.point) @ np.linalg.inv(self.frame).T, axis=-1)
@@ -52,11 +60,20 @@ def _cloud(size: int, count: int) -> np.ndarray:
     return np.vstack([np.zeros(size), spreads * np.random.default_rng(0).standard_normal((count, size))])
 
 
-def find_modes(f: Function, size: int, starts: int, precise: bool) -> Search:
-    """Climb from the best `starts` trial points, and from more if those lead nowhere."""
+def find_modes(f: Function, size: int, starts: int, precise: bool, guides: Sequence[Function] = ()) -> Search:
+    """Climb from the best `starts` trial points, and from near the peak of each function in `guides`."""
     cloud = _cloud(size, 24 * starts)
     points = cloud[np.argsort(-f(cloud), kind="stable")[:starts]]
-    found = maximise(f, points, np.tile(0.3 * np.eye(size), (starts, 1, 1)))
+    frames = np.tile(0.3 * np.eye(size), (starts + len(guides), 1, 1))
+    if guides:
+
+        def each(at: np.ndarray) -> np.ndarray:
+            return np.array([guide(own) for guide, own in zip(guides, at, strict=True)])
+
+        best = cloud[[guide(cloud).argmax() for guide in guides]]
+        near = maximise(each, best, frames[starts:], tolerance=1.5, steps=25)
+        points, frames[starts:] = np.vstack([points, near.point]), near.frame
+    found = maximise(f, points, frames)
     if precise:  # one more step, with finer differences, settles the last digits
         last = newton_step(f, found.point, found.frame, functools.partial(fine_differences, f))
         found = found._replace(point=np.where(last.distance[:, None] < 1e-6, last.point, found.point))
@@ -69,6 +86,6 @@ def find_modes(f: Function, size: int, starts: int, precise: bool) -> Search:
         if peaked[n] and all(mode.distance(found.point[n]) > 0.1 for mode in modes):
             modes.append(Mode(found.point[n], found.spread[n], float(found.value[n])))
     if not modes and starts == 1:
-        return find_modes(f, size, 4, precise)
+        return find_modes(f, size, 4, precise, guides)
     strays = np.where(peaked, -np.inf, found.value)
     return Search(modes, found.point[strays.argmax()], float(strays.max()))

@@ -18,11 +18,15 @@ from lifebayes.inference.status import Ask
 from lifebayes.losses.draws import Draws, array_stats, sampler_trouble
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.outcome import Outcome
+from lifebayes.losses.points import Points
 from lifebayes.models.curves import Coordinates
 from lifebayes.models.quantities import Quantity, as_quantities
 
 # A run that fails its diagnostics is repeated with smaller steps, and with longer chains, thinned.
 EFFORTS = (Effort(0.8, 300, 1), Effort(0.95, 600, 2), Effort(0.995, 1000, 4))
+_MISSED = (
+    "The posterior has several modes, and the chains missed one. Use exact, quadrature or firmer priors."
+)
 
 
 class Run(NamedTuple):
@@ -30,7 +34,6 @@ class Run(NamedTuple):
     statistics: Mapping[str, np.ndarray]
     seed: int
     effort: Effort
-    missed_mode: bool
 
 
 class Nuts(Posterior):
@@ -55,18 +58,42 @@ class Nuts(Posterior):
                     strict=True,
                 )
             )
-            posterior = cls(problem, Run(x, statistics, seed, effort, _missed_mode(problem.modes, u)))
+            posterior = cls(problem, Run(x, statistics, seed, effort))
             # With few draws, only a divergence is a reason to try again.
             if not (posterior._trouble if draws * chains >= 1000 else posterior._divergences):
                 break
         return posterior
 
     @cached_property
+    def _missed(self) -> list[Mode]:
+        """The modes with no draw near them."""
+        problem, draws = self._problem, np.stack(list(self._run.x.values()), -1)
+        near = np.sqrt(draws.shape[-1]) + 1
+        modes = problem.modes if len(problem.modes) > 1 else []
+        return [mode for mode in modes if problem.in_coordinates(mode).distance(draws).min() > near]
+
+    @cached_property
     def _trouble(self) -> str:
-        missed = (
-            "The posterior has several modes, and the chains missed one. Use quadrature or firmer priors."
+        missed = any(mode.matters_to(self._problem.mode) for mode in self._missed)
+        return f"{_MISSED * missed} {sampler_trouble(self._run.x, self._divergences)}".strip()
+
+    def _moved_by_missed(self, ask: Ask, found: Outcome) -> bool:
+        """Whether even a slight mode, added with its share, would move this row by more than its errors."""
+        main, theta = self._problem.mode, self._values(ask.quantity)
+        extra = ask.quantity(
+            self._target.coordinates(list(np.transpose([mode.point for mode in self._missed])))
         )
-        return f"{missed * self._run.missed_mode} {sampler_trouble(self._run.x, self._divergences)}".strip()
+        parts: list[Any] = [
+            None if a is None else np.append(a, np.resize(b, len(self._missed)))
+            for a, b in zip(theta, extra, strict=True)
+        ]
+        shares = [mode.log_mass - main.log_mass + np.log(theta.value.size) for mode in self._missed]
+        log_weight = np.append(np.zeros(theta.value.size), shares)
+        moved = Points(Values(*parts), log_weight).outcome(ask.loss, ask.with_risk)
+        return (
+            abs(moved.estimate - found.estimate) > found.estimate_error
+            or abs(moved.risk - found.risk) > found.risk_error
+        )
 
     @property
     def notes(self) -> list[str]:
@@ -83,8 +110,9 @@ class Nuts(Posterior):
     def _outcomes(self, asks: Sequence[Ask]) -> list[Outcome]:
         draws = {q: Draws(q.name, self._values(q)) for q in dict.fromkeys(ask.quantity for ask in asks)}
         found = [draws[ask.quantity].outcome(ask.loss, ask.with_risk) for ask in asks]
-        for outcome in found:
-            outcome.trouble = f"{self._trouble} {outcome.trouble}".strip()
+        for ask, outcome in zip(asks, found, strict=True):
+            trouble = self._trouble or _MISSED * bool(self._missed and self._moved_by_missed(ask, outcome))
+            outcome.trouble = f"{trouble} {outcome.trouble}".strip()
         return found
 
     def _intervals(self, quantity: Quantity, level: float) -> list[Interval]:
@@ -130,11 +158,3 @@ class Nuts(Posterior):
         sizes = dict(zip(dims, next(iter(arrays.values())).shape, strict=False))
         variables = {name: (tuple(sizes), np.array(array)) for name, array in arrays.items()}
         return xarray.Dataset(variables, {dim: np.arange(size) for dim, size in sizes.items()})
-
-
-def _missed_mode(modes: Sequence[Mode], u: np.ndarray) -> bool:
-    """Whether a mode with 2% of the main one's mass has no draw near it."""
-    return len(modes) > 1 and any(
-        mode.log_mass > modes[0].log_mass + np.log(0.02) and mode.distance(u).min() > np.sqrt(u.shape[-1]) + 1
-        for mode in modes
-    )

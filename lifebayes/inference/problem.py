@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +27,7 @@ from lifebayes.models.support import POSITIVE, REAL
 from lifebayes.models.target import Target
 from lifebayes.models.weak import plain
 
+_LESSER_DEPTH = 24.0  # modes deeper than this lie beyond the edge of the bulk
 _OVERFLOW = 600.0  # beyond this coordinate a parameter's value nears the limits of double precision
 
 
@@ -36,7 +38,6 @@ class Problem:
         self.model, self.data, self.target = model, data, Target(model, data)
         self.log_density: Function = over_points(self.target.log_density)
         self.plans: dict[Any, Any] = {}  # see status.plan
-        self.log_likelihood: Function = over_points(self.target.log_likelihood)
 
     @cached_property
     def separable(self) -> bool:
@@ -46,14 +47,16 @@ class Problem:
             self.target.has_unlabelled_failures or truncated or self.model._rates is None
         )
 
-    def _search(self, f: Function, space: Space) -> Search:
+    def _search(self, function: Callable[..., np.ndarray], space: Space) -> Search:
         target, size = self.target, len(self.model.free)
         starts = 24 if target.has_unlabelled_failures else 1 if self.separable or size <= 2 else 4
         precise = space is not target.space  # the likelihood's maximum is reported; a mode only guides
-        found = find_modes(f, size, starts, precise)
+        # Unlabelled survivors can be the long-lived units of any one component, with a mode for each.
+        guides = [over_points(functools.partial(function, likelihood=one)) for one in target.one_sided]
+        found = find_modes(over_points(function), size, starts, precise, guides)
         if target.likelihood is not target.full_likelihood and not self._condenses_well(found, space):
             target.likelihood = target.full_likelihood
-            found = find_modes(f, size, starts, precise)
+            found = find_modes(over_points(function), size, starts, precise, guides)
         return found
 
     def _condenses_well(self, found: Search, space: Space) -> bool:
@@ -66,7 +69,7 @@ class Problem:
 
     @cached_property
     def likelihood_search(self) -> Search:
-        return self._search(self.log_likelihood, self.target.flat_space)
+        return self._search(self.target.log_likelihood, self.target.flat_space)
 
     @property
     def maximum_likelihood(self) -> Mode:
@@ -84,7 +87,7 @@ class Problem:
     def modes(self) -> list[Mode]:
         """The posterior's modes, the one with most mass first."""
         self._refuse_idle_component()
-        found = self._search(self.log_density, self.target.space)
+        found = self._search(self.target.log_density, self.target.space)
         if found.modes:
             return sorted(found.modes, key=lambda mode: -mode.log_mass)
         if found.stray_value == -np.inf:
@@ -105,6 +108,12 @@ class Problem:
     @property
     def mode(self) -> Mode:
         return self.modes[0]
+
+    def in_coordinates(self, mode: Mode) -> Mode:
+        """The same mode, and its frame, in the free parameters' coordinates."""
+        corners = mode.point + np.vstack([0 * mode.point, 1e-3 * mode.frame.T])
+        x = np.array(self.target.space(list(corners.T)).coordinates)
+        return Mode(x[:, 0], (x[:, 1:] - x[:, :1]) / 1e-3, mode.value)
 
     def require_proper(self) -> None:
         if (tail := self._mass).infinite and (self.target.improper or self._axes_probe.rises()):
@@ -177,6 +186,11 @@ class Problem:
     @cached_property
     def _axes(self) -> list[paths.Path]:
         straight = paths.rays(self.log_density, self.mode, self._reach, diagonal=False)
+        for other in self.modes[1:]:
+            if other.value > self.mode.value - _LESSER_DEPTH:  # with heights relative to the main mode's
+                straight += paths.rays(
+                    self.log_density, other._replace(value=self.mode.value), self._reach, diagonal=False
+                )
         return straight if self.separable else self.ridges + straight
 
     @cached_property

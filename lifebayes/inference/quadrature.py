@@ -77,12 +77,20 @@ class Quadrature(Integrated):
 
     def _refine(self, demands: Demands) -> Iterator[tuple[Grid, float]]:
         """Ever finer grids, at least two, each with a relative error that applies to all its integrals."""
-        box, mass, spent = self._first_box(demands), math.nan, 0.0
-        step = max(_FIRST_STEP, self._finest_step(box, demands) * _REFINEMENT)
+        modes = self._modes(demands)
+        # A narrow mode can fall between the nodes, so it is kept in the box, and in doubt, until they are close.
+        core = np.concatenate([z for _, z in modes])
+        widths = [np.abs(z[1 : 1 + z.shape[1]] - z[0]).max(1).min() for _, z in modes]
+        box, mass, spent = self._first_box(demands, core), math.nan, 0.0
+        step = max(min(_FIRST_STEP, 2 * min(widths)), self._finest_step(box, demands) * _REFINEMENT)
         for level in range(_LEVELS):
             grid, box, leak = self._enclose(box, step, demands)
+            box = np.column_stack([np.minimum(box[:, 0], core.min(0)), np.maximum(box[:, 1], core.max(0))])
+            unresolved = sum(
+                share for (share, _), width in zip(modes, widths, strict=True) if width < step / 2
+            )
             before, mass = mass, log_sum_exp(grid.log_weight)
-            yield grid, max(abs(mass - before) if level else 1.0, leak, self._unresolved(step), _TRUNCATION)
+            yield grid, max(abs(mass - before) if level else 1.0, leak, unresolved, _TRUNCATION)
             step /= _REFINEMENT
             spent += grid.height.size * self._cost(demands)
             if level and (step < self._finest_step(box, demands) or spent > _MOST_WORK):
@@ -112,17 +120,15 @@ class Quadrature(Integrated):
             log_slope + len(box) * math.log(step),
         )
 
-    def _first_box(self, demands: Demands) -> np.ndarray:
-        """Around every mode, and every point of the tail paths where some finite integrand matters."""
-        points = [
-            np.array([mode.point for mode in self._problem.modes if self._share(mode.log_mass) > 1e-10])
-        ]
+    def _first_box(self, demands: Demands, core: np.ndarray) -> np.ndarray:
+        """Around the modes' `core`, and every point of the tail paths where some finite integrand matters."""
+        points = [self._problem.mode.point[None]]
         for quantity, moments in demands.items():
             probe, theta = self._problem.probed(quantity)
             for log_size in [0.0, *(moment.log_size(theta) for moment, cut in moments.items() if not cut)]:
                 integrand = np.nan_to_num(probe.height + log_size, nan=-np.inf, posinf=-np.inf)
                 points.append(probe.points[(integrand > integrand.max() + _KEPT) & (probe.height > -1e6)])
-        z = self._chart.inverse(np.concatenate(points))
+        z = np.vstack([self._chart.inverse(np.concatenate(points)), core])
         return np.clip(
             np.column_stack([z.min(0).clip(max=-4) - 1.5, z.max(0).clip(min=4) + 1.5]), -_WIDEST, _WIDEST
         )
@@ -144,18 +150,25 @@ class Quadrature(Integrated):
                 return grid, np.add(kept, [-step / 2, step / 2]), math.exp(faces.max())
             box = wider
 
-    def _share(self, log_mass: float) -> float:
-        return math.exp(log_mass - self._problem.mode.log_mass)
-
-    def _unresolved(self, step: float) -> float:
-        """The share of lesser modes so narrow that they could fall between the nodes."""
-        total = 0.0
-        for mode in self._problem.modes[1:]:
-            z = self._chart.inverse(
-                mode.point + np.vstack([np.zeros(len(mode.point)), np.diag(mode.conditional_sd)])
+    def _modes(self, demands: Demands) -> list[tuple[float, np.ndarray]]:
+        """Each mode that matters: its largest share of any integral, and points 0, ±1 and ±5 deviations from it."""
+        modes = self._problem.modes
+        shares = np.array([mode.log_mass for mode in modes]) - modes[0].log_mass
+        x, boost = self._target.coordinates(list(np.transpose([mode.point for mode in modes]))), 0 * shares
+        for quantity, moments in demands.items() if len(modes) > 1 else ():
+            for size in (moment.log_size(quantity(x)) + 0 * shares for moment in moments):
+                boost = np.fmax(boost, size - size[0])
+        return [
+            (
+                math.exp(min(share, 0)),
+                self._chart.inverse(
+                    mode.point
+                    + np.vstack([0 * mode.sd, *(k * np.diag(mode.conditional_sd) for k in (1, -1, 5, -5))])
+                ),
             )
-            total += self._share(mode.log_mass) * (np.abs(z[1:] - z[0]).max(1).min() < step / 2)
-        return total
+            for mode, share in zip(modes, shares + boost, strict=True)
+            if share > math.log(_TRUNCATION)
+        ]
 
     @cached_property
     def _settled(self) -> list[Grid]:

@@ -78,7 +78,7 @@ def sample(problem: Problem, seed: int, draws: int, chains: int, effort: Effort,
         if problem.target.has_unlabelled_failures
         else np.linalg.cholesky(mode.covariance)
     )
-    starts = [other for other in problem.modes if other.log_mass > mode.log_mass - 7]
+    starts = [other for other in problem.modes if other.share(mode) > 0.02]
 
     def initial_point(chain_seed: int) -> np.ndarray:
         rng = np.random.default_rng(chain_seed)

@@ -48,7 +48,6 @@ def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
     }
     if isinstance(posterior, Nuts):
         groups = posterior._datasets() | {"coordinates": posterior._dataset(posterior._run.x)}
-        about["missed_mode"] = posterior._run.missed_mode
     else:
         groups = _independent_draws(posterior)
     rows = {name: ("row", getattr(data, name)) for name in _COLUMNS}
@@ -127,7 +126,7 @@ def _restore(groups: dict[str, Any], about: dict[str, Any], own: list[Family]) -
     effort = Effort(*(made["sampler"][field] for field in Effort._fields))
     return Nuts(
         problem,
-        Run({name: x[name] for name in model.free}, statistics, made["seed"], effort, about["missed_mode"]),
+        Run({name: x[name] for name in model.free}, statistics, made["seed"], effort),
     )
 
 

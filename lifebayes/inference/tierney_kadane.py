@@ -24,6 +24,8 @@ from lifebayes.models.quantities import Quantity
 from lifebayes.models.support import POSITIVE, REAL
 
 _NUDGE = 3e-3  # the s, in reciprocal standard deviations, at which slopes at s = 0 are taken
+_FARTHEST = 1.5  # standard deviations between the modes on the parameters' own scales and on the log scale
+_SKEWED = "The posterior is so skewed that its mode lies outside its bulk. Use quadrature or nuts."
 _NO_MODE = "The posterior, or its product with the averaged function, has no mode. Use quadrature or nuts."
 
 
@@ -41,13 +43,11 @@ class TierneyKadane(Approximation):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         problem.require_proper()
-        target, mode = problem.target, problem.mode
+        target = problem.target
         self._supports = [target.layout.supports[name] for name in target.free]
         self._derivatives = Derivatives(target, order=2, by_value=False)
-        corners = np.array(
-            target.space(list((mode.point + np.vstack([0 * mode.point, 1e-3 * mode.frame.T])).T)).coordinates
-        )
-        self._point, self._frame = corners[:, 0], (corners[:, 1:] - corners[:, :1]) / 1e-3
+        self._bulk = problem.in_coordinates(problem.mode)
+        self._point, self._frame = self._bulk.point, self._bulk.frame
 
     def _log_slopes(self, points: np.ndarray) -> np.ndarray:
         """ln dθ/dx for each parameter."""
@@ -103,7 +103,8 @@ class TierneyKadane(Approximation):
         log_mass = np.where(np.isfinite(found.distance), log_mass, np.nan)
         mode = np.array([support.value(x) for support, x in zip(self._supports, found.point[0], strict=True)])
         sd = np.exp(self._log_slopes(found.point[0])) * np.linalg.norm(found.spread[0], axis=1)
-        return log_mass[1:] - log_mass[0], noise[1:] + noise[0], self._misplaced(mode, sd)
+        skewed = _SKEWED if self._bulk.distance(found.point[0]) > _FARTHEST else ""
+        return log_mass[1:] - log_mass[0], noise[1:] + noise[0], self._misplaced(mode, sd) or skewed
 
     def _recipe(self, quantity: Quantity, moment: Moment, nudge: float) -> tuple[str, list[float]]:
         """The integrals that a moment is made from."""

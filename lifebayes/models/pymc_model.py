@@ -84,7 +84,7 @@ def _variable(target: Target, name: str, values: Mapping[str, Expression]) -> Ex
         return pm.CustomDist(
             name,
             logp=lambda value: prior._log_density(value) + pt.zeros_like(value),
-            support_point=lambda rv, size: pt.full_like(rv, float(start)),
+            support_point=lambda rv, size: pt.constant(float(start), dtype="float64"),
             default_transform=transforms.Interval(low, high) if any(bounds.ends) else None,
         )
     distribution, *keywords = prior._pymc

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -61,15 +62,30 @@ class Target:
         return self.named(self.space(u).coordinates)
 
     @np.errstate(all="ignore")
-    def log_density(self, u: Sequence[Any]) -> np.ndarray:
+    def log_density(self, u: Sequence[Any], likelihood: Likelihood | None = None) -> np.ndarray:
         """The log posterior density over the space, up to a constant; -inf where it cannot be computed."""
         point = self.space(u)
         prior = sum(map(np.add, point.log_priors, point.log_jacobians))
-        return _real(self.likelihood(self.named(point.coordinates)) + prior)
+        return _real((likelihood or self.likelihood)(self.named(point.coordinates)) + prior)
 
-    def log_likelihood(self, u: Sequence[Any]) -> np.ndarray:
+    def log_likelihood(self, u: Sequence[Any], likelihood: Likelihood | None = None) -> np.ndarray:
         """The log-likelihood over the flat space."""
-        return _real(self.likelihood(self.named(self.flat_space(u).coordinates)))
+        return _real((likelihood or self.likelihood)(self.named(self.flat_space(u).coordinates)))
+
+    @cached_property
+    def one_sided(self) -> list[Likelihood]:
+        """For each component, the likelihood if all unlabelled survivors were of it; none if there are none."""
+        if self.model.components == 1 or ("survivor", 0) not in self.likelihood.kinds:
+            return []
+        groups = self.likelihood.groups
+        return [
+            Likelihood(
+                self.layout,
+                self.fixed,
+                [replace(g, component=k) if (g.kind, g.component) == ("survivor", 0) else g for g in groups],
+            )
+            for k in range(1, self.model.components + 1)
+        ]
 
     @cached_property
     def improper(self) -> list[str]:

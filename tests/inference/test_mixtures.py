@@ -68,3 +68,47 @@ def test_three_families_with_a_shared_parameter_against_the_dirichlet_posterior(
         < 4 * weights["estimate_error"]
     ).all()
     assert rows["estimate"]["shape"] == pytest.approx(2, abs=0.4)
+
+
+def by_binomial_expansion(times, failures, end, survivors):
+    """The mean and variance of rate1, under gamma(1,1) priors, for one row of unlabelled survivors."""
+    j, n = np.arange(survivors + 1), failures
+    b1, b2 = 1 + n * times[0] + j * end, 1 + n * times[1] + (survivors - j) * end
+    weight = special.softmax(stats.betabinom.logpmf(j, survivors, n + 1, n + 1) - (n + 1) * np.log(b1 * b2))
+    mean = weight @ ((n + 1) / b1)
+    return mean, weight @ ((n + 1) * (n + 2) / b1**2) - mean**2
+
+
+@pytest.mark.parametrize(
+    ("times", "failures", "end", "survivors"),
+    [([1, 1.2], 20, 10, 20), ([0.8, 1], 8, 6, 200), ([0.8, 1], 50, 12, 2000), ([1, 0.6], 25, 9, 60)],
+)
+def test_survivors_that_could_be_of_either_component_against_the_binomial_expansion(
+    times, failures, end, survivors
+):
+    data = lb.Lifetimes([*times, end], [1, 1, 0], [failures, failures, survivors], component=[1, 2, 0])
+    model, expected = (
+        lb.Model("exponential+exponential", priors="gamma(1,1)"),
+        by_binomial_expansion(times, failures, end, survivors),
+    )
+    for method, errors in (("exact", 1), ("quadrature", 1), ("nuts", 5)):
+        row = lb.fit(model, data, method, seed=1).estimates(of="rate1").iloc[0]
+        close = (
+            abs(row[["estimate", "risk"]].values - expected)
+            <= errors * row[["estimate_error", "risk_error"]].values + 1e-11
+        )
+        assert close.all() or (row["status"] == "unreliable" and method != "exact"), method
+    assert lb.fit(model, data, "tierney-kadane").estimates(of="rate1")["status"][0] == "unreliable"
+    # By symmetry, the component whose failures came later is the likelier to be long-lived.
+    assert lb.fit(model, data, "mle").estimates()["estimate"][int(times[0] > times[1])] == pytest.approx(
+        1 / min(times), rel=0.02
+    )
+
+
+def test_the_line_integrals_of_exact_reach_both_modes():
+    data = lb.Lifetimes([1, 1.02, 12], [1, 1, 0], [50, 50, 500], component=[1, 2, 0])
+    rows = [
+        lb.fit(lb.Model("exponential+exponential", priors=prior), data, "exact").estimates("all")
+        for prior in ("uniform", "uniform(0,50)")
+    ]
+    np.testing.assert_allclose(*(r[["estimate", "risk"]] for r in rows), rtol=1e-9)

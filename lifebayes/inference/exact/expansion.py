@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from lifebayes.errors import NotApplicableError
+from lifebayes.inference.chart import span
 from lifebayes.inference.exact.factors import BetaForm, Factor, GammaForm, Line
 from lifebayes.inference.exact.hazards import log_h, log_one_minus_exp
 from lifebayes.inference.problem import Problem
@@ -104,7 +105,11 @@ class Expansion:
             point = target.space([*mode.point[:j], u, *mode.point[j + 1 :]])
             return target.named(point.coordinates), point.log_priors[j] + point.log_jacobians[j]
 
-        return Line(mode.point[j], min(mode.conditional_sd[j], 1.0), at)
+        modes = [other for other in self._problem.modes if other.share(mode) > 1e-30]
+        (centre, reach), width = span(modes), min(1.0, *(other.conditional_sd[j] for other in modes))
+        return Line(
+            centre[j], max(reach[j], width), at, closeness=min(1.0, width / reach[j]) if reach[j] else 1.0
+        )
 
     def _rate(self, k: int, name: str, groups: list[Group]) -> Factor:
         """With z = θ^power H(t), a failure adds z exp(-z), `plain` rows exp(-z), others 1 - exp(-z)."""
@@ -181,11 +186,10 @@ class Expansion:
             1:
         ]:  # under a Dirichlet prior, each weight is a beta too
             a, b = concentrations[k] + units[:, k], sum(concentrations) + units.sum(1)
-            line = Line(
-                math.log(a.mean() / (b - a).mean()),
-                min(2 / math.sqrt(b[0]), 1),
-                functools.partial(_on_its_own, name),
-            )
+            logits = np.log(a / (b - a))  # each term's own mode
+            width, reach = min(2 / math.sqrt(b[0]), 1), max(np.ptp(logits) / 6, 1e-9)
+            at = functools.partial(_on_its_own, name)
+            line = Line((logits.max() + logits.min()) / 2, max(reach, width), at, min(1.0, width / reach))
             self.factors[name] = Factor(
                 name, line, np.zeros_like, logs, np.column_stack([a, b - a]), BetaForm(a, b - a)
             )

@@ -13,7 +13,7 @@ from lifebayes.inference.grid import Grid, log_stretch_slope, stretch, sum_logs,
 from lifebayes.losses.expectations import Moment, log_sum_exp
 from lifebayes.models.curves import Coordinates
 
-_CHUNK = 2048
+_CHUNK = 2**21  # terms × nodes in one pass
 
 
 @dataclass
@@ -77,6 +77,7 @@ class Line:
     centre: float
     scale: float
     at: Callable[[np.ndarray], tuple[Coordinates, np.ndarray]]
+    closeness: float = 1.0  # shortens the steps, where the scale is set by the gap between narrow modes
 
 
 @dataclass
@@ -94,7 +95,7 @@ class Factor:
     form: GammaForm | BetaForm | None = None
 
     def _tabulate(self, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        widest = unstretch(1e6 / self.line.scale)
+        widest, step = unstretch(1e6 / self.line.scale), step * self.line.closeness
         z = step * np.arange(-(widest // step), widest // step + 1)
         x, log_prior = self.line.at(self.line.centre + self.line.scale * stretch(z))
         base = np.fmax(log_prior + self.base(x[self.name]), -np.inf)
@@ -110,7 +111,7 @@ class Factor:
         trial = base + self.powers[order[np.linspace(0, len(order) - 1, 64).astype(int)]] @ logs
         used = np.flatnonzero((trial > trial.max(1, keepdims=True) - 60).any(0))
         nodes = slice(max(used[0] - 1, 0), used[-1] + 2)
-        chunks = np.array_split(self.powers, len(self.powers) // _CHUNK + 1)
+        chunks = np.array_split(self.powers, len(self.powers) * len(z[nodes]) // _CHUNK + 1)
         return np.concatenate(
             [sum_logs(base[nodes] + chunk @ logs[:, nodes], (1,))[:, 0] for chunk in chunks]
         )
@@ -119,7 +120,9 @@ class Factor:
         """The mixture of the terms with these powers, each normalised and then weighted."""
         z, base, logs = self._tabulate(step)
         log_volume, height = log_stretch_slope(z), np.full(len(z), -np.inf)
-        for rows in np.array_split(np.arange(len(powers)), len(powers) // _CHUNK + 1):
+        for rows in np.array_split(
+            np.arange(len(powers)), min(len(powers) * len(z) // _CHUNK + 1, len(powers))
+        ):
             terms = base + powers[rows] @ logs
             terms += log_weight[rows, None] - sum_logs(terms + log_volume, (1,))
             height = np.logaddexp(height, sum_logs(terms, (0,))[0])
