@@ -29,7 +29,7 @@ def choose_chart(problem: Problem) -> Chart:
 
 
 def span(modes: Sequence[Mode]) -> tuple[np.ndarray, np.ndarray]:
-    """For each parameter, the middle of the modes, and a scale on which they lie where nodes are evenly spaced."""
+    """For each parameter, the middle of the modes, and a scale that puts them among evenly spaced nodes."""
     points = np.array([mode.point for mode in modes])
     return (points.max(0) + points.min(0)) / 2, np.ptp(points, axis=0) / 6
 

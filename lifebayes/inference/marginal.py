@@ -11,6 +11,7 @@ from lifebayes.losses.points import Points
 from lifebayes.models.quantities import Quantity
 
 _SEGMENTS = 200_000
+_HUGE = 1e100  # values, or logarithms, beyond it count as infinite: a spline through them would overflow
 _KNOTS = 331
 _FARTHEST = 5.5  # normal score of the outermost knots: 2e-8 in each tail
 
@@ -25,6 +26,7 @@ class Marginal:
         self._support, self._is_log = quantity.support, grid.values(quantity).log is not None
         low, high, mass = _segments(grid, quantity, effort)
         self.sound = not np.isnan(low + high)[mass > 1e-9].any()
+        low, high = (np.where(np.abs(end) > _HUGE, end * np.inf, end) for end in (low, high))
         finite = np.isfinite(low) & np.isfinite(high)
         at_bottom, self._at_top = mass[low == -np.inf].sum(), mass[high == np.inf].sum()
         low, high, mass = low[finite], high[finite], mass[finite]
@@ -112,7 +114,7 @@ def _segments(grid: Grid, quantity: Quantity, effort: float) -> tuple[np.ndarray
     )
     size, nodes = weight.shape[axis], axes[axis]
     pieces = size * 2 ** int(
-        np.log2(np.clip(effort * _SEGMENTS / weight.size / quantity.cost**0.5, 4, effort * 128))
+        np.log2(np.clip(effort * _SEGMENTS / weight.size / quantity.cost**0.5, 4, effort * 256))
     )
     fine = np.fft.irfft(np.fft.rfft(weight, axis=axis), 2 * pieces, axis=axis)
     mass = np.moveaxis(fine, axis, 0)[1::2]

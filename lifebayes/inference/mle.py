@@ -42,7 +42,7 @@ class MaximumLikelihood(Posterior):
     def provenance(self) -> dict[str, Any]:
         return super().provenance() | {"log_likelihood": self.log_likelihood}
 
-    def _prior_notes(self) -> list[str]:
+    def _posterior_notes(self) -> list[str]:
         return []
 
     @np.errstate(all="ignore")

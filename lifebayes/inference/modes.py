@@ -70,9 +70,14 @@ def find_modes(f: Function, size: int, starts: int, precise: bool, guides: Seque
         def each(at: np.ndarray) -> np.ndarray:
             return np.array([guide(own) for guide, own in zip(guides, at, strict=True)])
 
-        best = cloud[[guide(cloud).argmax() for guide in guides]]
+        best = cloud[[np.fmax(guide(cloud), -np.inf).argmax() for guide in guides]]
         near = maximise(each, best, frames[starts:], tolerance=1.5, steps=25)
         points, frames[starts:] = np.vstack([points, near.point]), near.frame
+    found = climb(f, points, frames, precise)
+    return found if found.modes or starts > 1 else find_modes(f, size, 4, precise, guides)
+
+
+def climb(f: Function, points: np.ndarray, frames: np.ndarray, precise: bool = False) -> Search:
     found = maximise(f, points, frames)
     if precise:  # one more step, with finer differences, settles the last digits
         last = newton_step(f, found.point, found.frame, functools.partial(fine_differences, f))
@@ -85,7 +90,5 @@ def find_modes(f: Function, size: int, starts: int, precise: bool, guides: Seque
     for n in np.argsort(-found.value):
         if peaked[n] and all(mode.distance(found.point[n]) > 0.1 for mode in modes):
             modes.append(Mode(found.point[n], found.spread[n], float(found.value[n])))
-    if not modes and starts == 1:
-        return find_modes(f, size, 4, precise, guides)
     strays = np.where(peaked, -np.inf, found.value)
     return Search(modes, found.point[strays.argmax()], float(strays.max()))

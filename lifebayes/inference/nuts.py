@@ -84,7 +84,7 @@ class Nuts(Posterior):
             self._target.coordinates(list(np.transpose([mode.point for mode in self._missed])))
         )
         parts: list[Any] = [
-            None if a is None else np.append(a, np.resize(b, len(self._missed)))
+            None if a is None or b is None else np.append(a, np.resize(b, len(self._missed)))
             for a, b in zip(theta, extra, strict=True)
         ]
         shares = [mode.log_mass - main.log_mass + np.log(theta.value.size) for mode in self._missed]

@@ -27,6 +27,14 @@ class Path:
     height: list[float]
     spreads: list[np.ndarray] = field(default_factory=list)  # on a ridge, the frame of the other parameters
 
+    def summits(self) -> list[np.ndarray]:
+        """The points where it has climbed again and stops climbing, its end included."""
+        heights = np.array([*self.height, -np.inf])
+        above_valley = heights > np.minimum.accumulate(heights) + 0.5
+        with np.errstate(invalid="ignore"):
+            top = np.flatnonzero(above_valley[1:-1] & (np.diff(np.sign(np.diff(heights))) < 0)) + 1
+        return [self.points[n] for n in top if heights[n] > -1e3 or heights[n] > heights[:n].min() / 2]
+
 
 def rays(f: Function, mode: Mode, reach: float, diagonal: bool) -> list[Path]:
     """Straight lines along the axes, or else along the diagonals between two or three of them."""

@@ -78,7 +78,7 @@ class Posterior:
             f"No labels tell the components apart, so they are identified by {earlier} < {later}."
             for later, earlier in self._target.after.items()
         ]
-        return ordered + self._prior_notes()
+        return ordered + self._posterior_notes()
 
     def provenance(self) -> dict[str, Any]:
         """All that is needed, beside the data, to get these numbers again."""
@@ -123,8 +123,8 @@ class Posterior:
 
     # What they share.
 
-    def _prior_notes(self) -> list[str]:
-        return self._problem.default_prior_notes()
+    def _posterior_notes(self) -> list[str]:
+        return self._problem.notes
 
     def _rows(self, losses: LossesLike, of: QuantitiesLike) -> list[Row]:
         asks = plan(self._problem, as_quantities(self.model, of), as_losses(losses))

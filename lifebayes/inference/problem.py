@@ -4,31 +4,39 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.errors import ImproperPosteriorError, InputError, NotApplicableError
-from lifebayes.inference import paths
-from lifebayes.inference.modes import Mode, Search, find_modes
+from lifebayes.errors import ImproperPosteriorError
+from lifebayes.inference import paths, wording
+from lifebayes.inference.components import collapsed, loose_components
+from lifebayes.inference.modes import Mode, Search, climb, find_modes
 from lifebayes.inference.newton import Function, over_points
+from lifebayes.inference.paths import Path
 from lifebayes.inference.poles import find_pole
 from lifebayes.inference.tails import OUTER_DEPTH, Probe, Tail
 from lifebayes.losses.expectations import Values
-from lifebayes.models.families import FAMILIES
 from lifebayes.models.model import Model
-from lifebayes.models.priors import LogNormal, Normal, Weak
+from lifebayes.models.priors import Weak
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.space import Space
 from lifebayes.models.support import POSITIVE, REAL
 from lifebayes.models.target import Target
-from lifebayes.models.weak import plain
 
 _LESSER_DEPTH = 24.0  # modes deeper than this lie beyond the edge of the bulk
+_RETRACINGS = 2  # times that the paths are laid anew, from a greater mode found along them
 _OVERFLOW = 600.0  # beyond this coordinate a parameter's value nears the limits of double precision
+
+
+class _Survey(NamedTuple):
+    modes: list[Mode]
+    ridges: list[Path]  # none where the tails lie along the axes
+    paths: list[Path]  # all that the tails are judged on
+    collapses: bool  # whether a spike on tied times was seen, and left out
 
 
 class Problem:
@@ -53,6 +61,10 @@ class Problem:
         precise = space is not target.space  # the likelihood's maximum is reported; a mode only guides
         # Unlabelled survivors can be the long-lived units of any one component, with a mode for each.
         guides = [over_points(functools.partial(function, likelihood=one)) for one in target.one_sided]
+        if not precise and self.model._rates is None and any(p != Weak() for p in self.model.priors.values()):
+            guides.append(
+                over_points(lambda u: target.likelihood(target.coordinates(u)))
+            )  # a prior may hide its peak
         found = find_modes(over_points(function), size, starts, precise, guides)
         if target.likelihood is not target.full_likelihood and not self._condenses_well(found, space):
             target.likelihood = target.full_likelihood
@@ -76,34 +88,68 @@ class Problem:
         """In the flat space."""
         found = self.likelihood_search
         if not found.modes:
-            raise NotApplicableError(
-                "The likelihood has no maximum: it keeps rising, or stays level, as "
-                f"{self._heading(found.stray)}{self._context()}. mle and lindley need one. "
-                "Use nuts or quadrature, with proper priors."
-            )
+            raise wording.no_maximum(self.target, found)
         return found.modes[0]
 
     @cached_property
+    def _survey(self) -> _Survey:
+        target = self.target
+        self._check_components()
+        found = self._search(target.log_density, target.space)
+        if not found.modes:
+            raise wording.no_mode(target, found)
+        modes = found.modes
+        collapses = bool(found.stray_value > modes[0].value and collapsed(target, found.stray[None]))
+        for retraced in range(_RETRACINGS + 1):
+            spikes = collapsed(target, np.array([mode.point for mode in modes]))
+            regular = [mode for mode, spike in zip(modes, spikes, strict=True) if not spike or spikes.all()]
+            modes = sorted(regular, key=lambda mode: -mode.log_mass)
+            axes = paths.rays(self.log_density, modes[0], self._reach, diagonal=False)
+            ridges = [] if self.separable else paths.ridges(self.log_density, modes[0], self._reach)
+            kept = [
+                path
+                for path in ridges + axes
+                if not collapsed(target, np.array(path.points[-1:])) or not path.summits()
+            ]
+            collapses |= len(regular) < len(spikes) or len(kept) < len(ridges + axes)
+            new = self._modes_along(kept, modes)
+            if retraced == _RETRACINGS or all(mode.log_mass < modes[0].log_mass for mode in new):
+                break
+            modes += new
+        main, *others = modes + [mode for mode in new if mode.log_mass < modes[0].log_mass]
+        for other in others:
+            if other.value > main.value - _LESSER_DEPTH:  # with heights relative to the main mode's
+                kept += paths.rays(
+                    self.log_density, other._replace(value=main.value), self._reach, diagonal=False
+                )
+        return _Survey([main, *others], ridges, kept, collapses)
+
+    def _modes_along(self, followed: list[Path], known: list[Mode]) -> list[Mode]:
+        """A path that climbs again may pass another mode, as when the prior and the data conflict."""
+        summits = [point for path in followed for point in path.summits()]
+        if not summits:
+            return []
+        found = climb(
+            self.log_density, np.array(summits), np.tile(known[0].frame, (len(summits), 1, 1))
+        ).modes
+        new = [mode for mode in found if all(other.distance(mode.point) > 0.1 for other in known)]
+        return [mode for mode in new if not collapsed(self.target, mode.point[None])]
+
+    def _check_components(self) -> None:
+        for k, loose, model, data in loose_components(self.target):
+            try:
+                if data is not None and not self.separable:
+                    Problem(model, data).require_proper()
+            except ImproperPosteriorError:
+                cause = f"the failures labelled as component {k} are too few or too alike"
+                raise wording.improper(f"{cause} to make up for an improper prior", loose) from None
+            if data is None:
+                raise wording.improper(f"no failure is labelled as component {k}", loose)
+
+    @property
     def modes(self) -> list[Mode]:
         """The posterior's modes, the one with most mass first."""
-        self._refuse_idle_component()
-        found = self._search(self.target.log_density, self.target.space)
-        if found.modes:
-            return sorted(found.modes, key=lambda mode: -mode.log_mass)
-        if found.stray_value == -np.inf:
-            raise InputError(
-                "The data have zero probability, to double precision, wherever this model was tried. "
-                "Check the units of the fixed values and the priors against those of the data."
-            )
-        if self.target.improper:
-            raise self._improper(found.stray)
-        own = any(FAMILIES.get(family.name) != family for family in self.target.layout.families)
-        raise InputError(
-            f"Found no posterior mode: the density was still rising as {self._heading(found.stray)}"
-            f"{self._context()}. Give that parameter a firmer prior, such as a gamma"
-            + (", or enter the rounded times as intervals." if "tied" in self._context() else ".")
-            + own * " If your family's range depends on a parameter, as with a threshold, fix that parameter."
-        )
+        return self._survey.modes
 
     @property
     def mode(self) -> Mode:
@@ -116,62 +162,18 @@ class Problem:
         return Mode(x[:, 0], (x[:, 1:] - x[:, :1]) / 1e-3, mode.value)
 
     def require_proper(self) -> None:
-        if (tail := self._mass).infinite and (self.target.improper or self._axes_probe.rises()):
-            raise self._improper(tail.direction)
+        if (self.target.improper or self._axes_probe.rises()) and self._mass.infinite:
+            raise wording.unbounded(self.target, self._mass.direction)
 
     @cached_property
     def _mass(self) -> Tail:
         probe = self._axes_probe
         return probe.judge(np.zeros((1, *probe.height.shape)))[0]
 
-    def _refuse_idle_component(self) -> None:
-        """Where the other components can explain every row, the likelihood does not vanish anywhere."""
-        layout, labelled = self.target.layout, {group.component for group in self.target.groups}
-        for k, names in enumerate(layout.names if self.model.components > 1 else (), 1):
-            loose = [
-                name for name in names.values() if name in self.target.improper and name not in layout.shared
-            ]
-            if loose and k not in labelled:
-                raise ImproperPosteriorError(
-                    f"The posterior is improper: no failure is labelled as component {k}, so the data cannot "
-                    f"make up for the improper prior on {' and '.join(loose)}. {_remedy(loose)}"
-                )
-
-    def _improper(self, direction: np.ndarray | None) -> ImproperPosteriorError:
-        names = self.target.improper or [self.leading(direction)]
-        return ImproperPosteriorError(
-            f"The posterior is improper: its density does not fall away as {self._heading(direction)}"
-            f"{self._context()}. {_remedy(names)}"
-        )
-
-    def _context(self) -> str:
-        data = self.data
-        if data.failures < 2:
-            return f" (the data have {'one failure' if data.failures else 'no failures'})"
-        tied = np.ptp(data.upper[data.failed & (data.count > 0)]) == 0
-        return " (all the failures are tied)" if tied else ""
-
-    def leading(self, direction: np.ndarray | None) -> str:
-        return self.model.free[0 if direction is None else int(np.abs(direction).argmax())]
-
-    def _heading(self, direction: np.ndarray | None) -> str:
-        """A direction in words: "scale → ∞"."""
-        way = np.ones(1) if direction is None else direction
-        ends = []
-        for name, step in zip(self.model.free, way, strict=False):
-            if abs(step) >= np.abs(way).max() / 2:
-                end = self.target.space.bounds[name][int(step > 0)]
-                merging = step < 0 and self.target.after.get(name)
-                ends.append(f"{name} → {merging or format(end, 'g').replace('inf', '∞')}")
-        return " and ".join(ends)
-
-    def heading(self, tail: Tail) -> str:
-        if tail.pole is None or tail.direction is None:
-            return self._heading(tail.direction)
-        x, supports = self.target.coordinates(list(tail.pole)), self.target.layout.supports
-        moving = [name for name, step in zip(self.model.free, tail.direction, strict=True) if step]
-        return " and ".join(
-            f"{name} → {round(float(supports[name].value(x[name])), 6) + 0:.4g}" for name in moving
+    @property
+    def notes(self) -> list[str]:
+        return (
+            wording.default_prior_notes(self.target, self.mode) + [wording.COLLAPSE] * self._survey.collapses
         )
 
     @property
@@ -180,26 +182,16 @@ class Problem:
         return 1e3 * max(self.data.failures, 1000)
 
     @cached_property
-    def ridges(self) -> list[paths.Path]:
-        return paths.ridges(self.log_density, self.mode, self._reach)
-
-    @cached_property
-    def _axes(self) -> list[paths.Path]:
-        straight = paths.rays(self.log_density, self.mode, self._reach, diagonal=False)
-        for other in self.modes[1:]:
-            if other.value > self.mode.value - _LESSER_DEPTH:  # with heights relative to the main mode's
-                straight += paths.rays(
-                    self.log_density, other._replace(value=self.mode.value), self._reach, diagonal=False
-                )
-        return straight if self.separable else self.ridges + straight
+    def ridges(self) -> list[Path]:
+        return self._survey.ridges or paths.ridges(self.log_density, self.mode, self._reach)
 
     @cached_property
     def _axes_probe(self) -> Probe:
-        return Probe(self._axes)
+        return Probe(self._survey.paths)
 
     @cached_property
     def _wide_probe(self) -> Probe:
-        return Probe(self._axes + paths.rays(self.log_density, self.mode, self._reach, diagonal=True))
+        return Probe(self._survey.paths + paths.rays(self.log_density, self.mode, self._reach, diagonal=True))
 
     @np.errstate(all="ignore")
     def probed(self, quantity: Quantity) -> tuple[Probe, Values]:
@@ -232,25 +224,3 @@ class Problem:
         probe, theta = self.probed(quantity)
         positive = (theta.value[probe.height >= -OUTER_DEPTH] > 0).all() and not (theta.value < 0).any()
         return dataclasses.replace(quantity, support=POSITIVE) if positive else quantity
-
-    def default_prior_notes(self) -> list[str]:
-        """Where the weak prior, which the user did not choose, has a real hand in the answer."""
-        notes = []
-        for name, point, sd in zip(self.model.free, self.mode.point, self.mode.sd, strict=True):
-            prior = plain(self.target.priors[name])[0]
-            centred = self.target.space.bounds[name] in (POSITIVE, REAL) and name not in self.target.after
-            if self.model.priors[name] != Weak() or not centred or not isinstance(prior, LogNormal | Normal):
-                continue
-            # The prior's pull on the mode, in posterior standard deviations, and its share of the precision.
-            if abs(point) * sd / prior.sigma**2 > 0.5 or (sd / prior.sigma) ** 2 > 0.2:
-                notes.append(
-                    f"The data say little about {name}, so the default prior shapes the answer. "
-                    "Give it a prior of your own, or try `lifebayes sensitivity`."
-                )
-        return notes
-
-
-def _remedy(names: Sequence[str]) -> str:
-    return (
-        f"Give {' and '.join(names)} a proper prior, such as {names[0]}=weak, or one from `lifebayes elicit`."
-    )

@@ -78,7 +78,7 @@ class Quadrature(Integrated):
     def _refine(self, demands: Demands) -> Iterator[tuple[Grid, float]]:
         """Ever finer grids, at least two, each with a relative error that applies to all its integrals."""
         modes = self._modes(demands)
-        # A narrow mode can fall between the nodes, so it is kept in the box, and in doubt, until they are close.
+        # A narrow mode can fall between nodes, so it stays in the box, and in doubt, until they are close.
         core = np.concatenate([z for _, z in modes])
         widths = [np.abs(z[1 : 1 + z.shape[1]] - z[0]).max(1).min() for _, z in modes]
         box, mass, spent = self._first_box(demands, core), math.nan, 0.0
@@ -151,7 +151,7 @@ class Quadrature(Integrated):
             box = wider
 
     def _modes(self, demands: Demands) -> list[tuple[float, np.ndarray]]:
-        """Each mode that matters: its largest share of any integral, and points 0, ±1 and ±5 deviations from it."""
+        """Each mode that matters: its largest share of any integral, and points 0, ±1 and ±5 sd from it."""
         modes = self._problem.modes
         shares = np.array([mode.log_mass for mode in modes]) - modes[0].log_mass
         x, boost = self._target.coordinates(list(np.transpose([mode.point for mode in modes]))), 0 * shares

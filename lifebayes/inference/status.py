@@ -10,6 +10,7 @@ import numpy as np
 
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.tails import Tail
+from lifebayes.inference.wording import leading, whereabouts
 from lifebayes.losses.expectations import Moment, Values
 from lifebayes.losses.formulas import FormulaLoss, Loss, check_sign
 from lifebayes.losses.outcome import Outcome, Row
@@ -97,6 +98,14 @@ def _plan(problem: Problem, quantities: Sequence[Quantity], losses: Sequence[Los
                 else pole
                 for m, tail in zip(moments, tails, strict=True)
             ]
+        ends = np.array(quantity.support)
+        bounds = Values(ends, np.log(ends) if quantity.support.low >= 0 else None)
+        tails = [  # a bounded function has a mean, whatever the paths seem to show
+            Tail("finite")
+            if tail.infinite and isinstance(m, Moment) and m.log_size(bounds).max() < np.inf
+            else tail
+            for m, tail in zip(moments, tails, strict=True)
+        ]
         needs = {moment: Need(moment, tail) for moment, tail in zip(moments, tails, strict=True)}
         asks += [
             Ask(quantity, loss, *([needs[m] for m in part] for part in parts))
@@ -118,7 +127,7 @@ def report(problem: Problem, ask: Ask, outcome: Outcome | None, method: str, see
     if need := first("bulk", ask.needs):
         notes.append(
             f"{need.spell(quantity)} is infinite, but only through a region of negligible probability "
-            f"({problem.heading(need.tail)}); this is the value without it."
+            f"({whereabouts(problem.target, need.tail)}); this is the value without it."
         )
     if need := first("undefined", ask.for_risk):
         outcome.risk = outcome.risk_error = math.nan
@@ -126,7 +135,8 @@ def report(problem: Problem, ask: Ask, outcome: Outcome | None, method: str, see
     if not sees_far and (need := first("remote", ask.needs)):
         outcome.trouble += (
             f" {need.spell(quantity)} is finite, but comes from far in the tail "
-            f"({problem.heading(need.tail)}), which this method does not see. Use quadrature or another loss."
+            f"({whereabouts(problem.target, need.tail)}), which this method does not see. "
+            "Use quadrature or another loss."
         )
     outcome.trouble = f"{_impossible(ask, outcome)} {outcome.trouble}".strip()
     return outcome.row(quantity.name, str(ask.loss), method, "bulk" if ask.bulk else "ok", " ".join(notes))
@@ -143,9 +153,9 @@ def _impossible(ask: Ask, outcome: Outcome) -> str:
 
 
 def _cause(problem: Problem, quantity: Quantity, need: Need) -> str:
-    name = problem.leading(need.tail.direction)
+    name = leading(problem.target, need.tail.direction)
     moment = need.moment if isinstance(need.moment, Moment) else Moment("M", 1)
-    way = problem.heading(need.tail)
+    way = whereabouts(problem.target, need.tail)
     where = f"{need.spell(quantity)} is infinite: the posterior has too much weight as {way}."
     prior = f"a prior on {name} with a lighter tail there, or one that is bounded, as uniform(low,high) is."
     if quantity.name == "mttf" and moment.s > 0:
@@ -154,6 +164,8 @@ def _cause(problem: Problem, quantity: Quantity, need: Need) -> str:
             f"Estimate the median life, quantile(0.5), or give {prior}"
         )
     others = "WLF, ELF or LINEX(c) with c > 0" if moment.s >= 0 else "SELF or PLF"
+    if quantity.support.low < 0 and moment.kind != "K":
+        return f"{where} Report its interval, or give {prior}"
     if moment.kind == "K":
         others = "a c nearer zero or of the other sign"
     return f"{where} Try another loss ({others}), or {prior}"

@@ -17,7 +17,7 @@ from lifebayes.models.layout import Layout
 from lifebayes.models.priors import Prior
 from lifebayes.models.stable import Stabiliser
 from lifebayes.models.structure import Unit
-from lifebayes.models.support import Support, constrain
+from lifebayes.models.support import UNIT, Support, constrain
 from lifebayes.models.weak import hyperparameters, plain
 
 
@@ -32,6 +32,7 @@ class Axis(NamedTuple):
     after: str | None  # the parameter that it must exceed
     narrowed: tuple[bool, bool] | None  # which ends are finite, if the prior narrows the range
     from_zero: bool
+    on_unit: bool
 
 
 class Graph(NamedTuple):
@@ -59,7 +60,10 @@ def build(
     for axis, point in sorted(zip(axes, u, strict=True), key=lambda pair: pair[0].shift_per is not None):
         name, support = axis.name, layout.supports[axis.name]
         shift, low, high = own[name][:3]
-        if axis.narrowed:
+        if axis.on_unit and axis.narrowed:  # without the bounds, 1 - value keeps its precision
+            value, jacobian = UNIT.expression(ordered[name]), constrain(UNIT.ends, *UNIT, ordered[name])[1]
+            coordinate = support.coordinate(value, Stabiliser([ordered[name]], []).log_abs)
+        elif axis.narrowed:
             value, jacobian = constrain(axis.narrowed, 0.0 if axis.from_zero else low, high, ordered[name])
             coordinate = support.coordinate(value, Stabiliser([ordered[name], low, high], []).log_abs)
         else:
@@ -119,6 +123,7 @@ class Space:
                     after.get(name),
                     narrowed,
                     bounds.low == 0,
+                    bounds == UNIT,
                 )
             )
             self.numbers += [unit.power * log_time, *bounds, *prior._numbers]

@@ -215,7 +215,7 @@ class Stabiliser:
         return pt.log(self(v) if self._sign(v) > 0 else pt.abs(self(v)))
 
     def _log_difference(self, name: str, terms: Sequence[Expression]) -> Expression:
-        """ln |a sum that may cancel|; -inf where only rounding is left, which could pass for a high density."""
+        """ln |a sum that may cancel|; -inf where only rounding is left, lest it pass for a high density."""
         if len(terms) == 2 and all(map(self._sign, terms)):
             a, b = map(self.log_abs, terms)
             gap = pt.abs(a - b)

@@ -74,7 +74,7 @@ class Target:
 
     @cached_property
     def one_sided(self) -> list[Likelihood]:
-        """For each component, the likelihood if all unlabelled survivors were of it; none if there are none."""
+        """For each component, the likelihood if all unlabelled survivors, if any, were of it."""
         if self.model.components == 1 or ("survivor", 0) not in self.likelihood.kinds:
             return []
         groups = self.likelihood.groups

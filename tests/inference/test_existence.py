@@ -3,6 +3,7 @@
 import numpy as np
 import pytensor.tensor as pt
 import pytest
+from scipy import special
 
 import lifebayes as lb
 from tests.oracles import weibull_sample
@@ -174,3 +175,22 @@ def test_rounding_far_out_raises_no_false_flag(family, quantity):
         ["SELF", "QLF"], quantity
     )
     assert list(rows["status"]) == ["ok", "ok"]
+
+
+def test_a_component_that_can_shrink_onto_its_one_labelled_failure_is_improper():
+    data = lb.Lifetimes(
+        [*weibull_sample(30, 2, 10), *weibull_sample(30, 3, 40)], component=[1] * 10 + [0] * 49 + [2]
+    )
+    with pytest.raises(lb.ImproperPosteriorError, match="component 2"):
+        lb.fit(lb.Model("lognormal+lognormal", priors="jeffreys"), data, "tierney-kadane")
+
+
+def test_a_u_shaped_prior_on_a_positive_parameter_against_its_closed_form():
+    found = row(
+        lb.Model("exponential", priors={"rate": "beta(0.01,0.01)"}),
+        lb.Lifetimes([0.5], count=4),
+        "rate",
+        "SELF",
+    )
+    expected = 4.01 / 4.02 * special.hyp1f1(5.01, 5.02, -2) / special.hyp1f1(4.01, 4.02, -2)
+    assert (found["estimate"], found["status"]) == (pytest.approx(expected, rel=1e-6), "ok")

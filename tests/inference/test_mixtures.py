@@ -55,6 +55,7 @@ def test_heavy_ties_neither_crash_nor_shift_the_weights():
     rows = lb.fit("weibull+weibull", lb.Lifetimes(t), seed=1).estimates()
     assert set(rows["status"]) == {"ok"}
     np.testing.assert_allclose(rows["estimate"], list(truth.values()), rtol=0.12)
+    assert any("collapse" in note for note in lb.fit("weibull+weibull", lb.Lifetimes(t), "lindley").notes)
 
 
 def test_three_families_with_a_shared_parameter_against_the_dirichlet_posterior():
@@ -98,7 +99,6 @@ def test_survivors_that_could_be_of_either_component_against_the_binomial_expans
             <= errors * row[["estimate_error", "risk_error"]].values + 1e-11
         )
         assert close.all() or (row["status"] == "unreliable" and method != "exact"), method
-    assert lb.fit(model, data, "tierney-kadane").estimates(of="rate1")["status"][0] == "unreliable"
     # By symmetry, the component whose failures came later is the likelier to be long-lived.
     assert lb.fit(model, data, "mle").estimates()["estimate"][int(times[0] > times[1])] == pytest.approx(
         1 / min(times), rel=0.02

@@ -118,3 +118,18 @@ def test_many_distinct_times_against_the_full_sum():
 def test_it_states_its_limit():
     with pytest.raises(lb.NotApplicableError, match=r"up to 3.*nuts"):
         lb.fit("weibull+weibull", lb.read("windshield-labelled"), "quadrature")
+
+
+@pytest.mark.parametrize("spread", [0.25, 0.275, 0.28, 0.3])
+def test_two_modes_from_a_prior_that_conflicts_with_the_data_against_the_marginal_on_a_line(spread):
+    logs, mu = 2 + 0.1 * stats.norm.ppf((np.arange(100) + 0.5) / 100), np.linspace(1, 12, 200_001)
+    weight = special.softmax(-50 * np.log(logs.var() + (mu - 2) ** 2) + stats.norm.logpdf(mu, 10, spread))
+    model = lb.Model("lognormal", priors={"mu": lb.priors.Normal(10, spread), "sigma": "jeffreys"})
+    row = lb.fit(model, lb.Lifetimes(np.exp(logs)), "quadrature").estimates(of="mu").iloc[0]
+    assert abs(row["estimate"] - weight @ mu) <= row["estimate_error"] < 1e-4 or row["status"] == "unreliable"
+    assert row["estimate"] == pytest.approx(weight @ mu, rel=0.01)
+
+
+def test_an_interval_for_a_quantity_that_underflows_over_much_of_the_posterior():
+    rows = lb.fit("inverse-weibull", lb.Lifetimes([423, 90], [0, 0]), "quadrature").intervals("hazard(256)")
+    assert ((rows["upper"] > 1e-4) | (rows["status"] == "unreliable")).all()

@@ -12,6 +12,7 @@ import numpy as np
 from lifebayes.errors import InputError, NotApplicableError
 from lifebayes.inference.methods import solve
 from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.wording import default_prior_notes
 from lifebayes.models.curves import Coordinates
 from lifebayes.models.quantities import Quantity, QuantityLike, as_quantities
 from lifebayes.report.empirical import Empirical, empirical
@@ -77,7 +78,9 @@ def cautions(posterior: Posterior) -> list[str]:
     said = [] if is_sound(posterior) else [UNRELIABLE]
     if not posterior.data.failures:
         return [*said, "No failures: the priors shape this plot."]
-    return said + ["The default prior shapes this plot."] * bool(posterior._prior_notes())
+    return said + ["The default prior shapes this plot."] * bool(
+        default_prior_notes(posterior._target, posterior._problem.mode)
+    )
 
 
 def one_quantity(posterior: Posterior, of: QuantityLike | None) -> Quantity:

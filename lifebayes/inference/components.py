@@ -1,0 +1,60 @@
+"""What can go wrong with one component of a mixture, taken by itself."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.models.model import Model
+from lifebayes.models.target import Target
+
+_MOST_TIES = 200  # the most heavily tied times that are looked at
+
+
+def loose_components(target: Target) -> Iterator[tuple[int, list[str], Model, Lifetimes | None]]:
+    """Each component with improper priors: its number, those parameters, and its own model and labelled rows.
+
+    The other components can always account for every unlabelled row. So the posterior is proper only if each
+    component's is, on its labelled rows alone.
+    """
+    layout, model, data = target.layout, target.model, target.data
+    for k, (family, names) in enumerate(zip(layout.families, layout.names, strict=True), 1):
+        loose = [name for name in names.values() if name in target.improper and name not in layout.shared]
+        if not loose or model.components == 1:
+            continue
+        fixed = {own: model.fixed[name] for own, name in names.items() if name in model.fixed}
+        priors = {
+            own: model.priors[name]
+            for own, name in names.items()
+            if name in model.free and name not in layout.shared
+        }
+        rows = (data.component == k) & (data.count > 0)
+        own = (
+            Lifetimes(lower=data.lower[rows], upper=data.upper[rows], count=data.count[rows])
+            if rows.any()
+            else None
+        )
+        yield k, loose, Model(family, fixed, priors), own
+
+
+@np.errstate(all="ignore")
+def collapsed(target: Target, points: np.ndarray) -> np.ndarray:
+    """Whether, at each point, some component lies wholly within the rounding of one tied time."""
+    data, found = target.data, np.zeros(len(points), dtype=bool)
+    if not target.has_unlabelled_failures:
+        return found
+    exact = (data.lower == data.upper) & (data.count > 0)
+    times, place = np.unique(data.lower[exact], return_inverse=True)
+    counts = np.bincount(place, data.count[exact])
+    if len(times) < 2 or counts.max() < 2:
+        return found
+    tied, half = times[np.argsort(-counts)[: min((counts > 1).sum(), _MOST_TIES)]], np.diff(times).min() / 2
+    x = target.coordinates(list(points.T[..., None]))
+    for part in target.curves.components:
+        before, after = (
+            np.exp(part.log_survival(x, np.log(t))) for t in (np.maximum(tied - half, tied / 2), tied + half)
+        )
+        found |= np.atleast_2d(before - after > 0.99).any(1)
+    return found

@@ -1,0 +1,106 @@
+"""What is said when a posterior is refused or has a caveat: the cause, and the remedy."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lifebayes.errors import ImproperPosteriorError, InputError, NotApplicableError
+from lifebayes.inference.modes import Mode, Search
+from lifebayes.inference.tails import Tail
+from lifebayes.models.families import FAMILIES
+from lifebayes.models.priors import LogNormal, Normal, Weak
+from lifebayes.models.support import POSITIVE, REAL
+from lifebayes.models.target import Target
+from lifebayes.models.weak import plain
+
+COLLAPSE = (
+    "Taken as exact, the tied times would let a component collapse onto one of them. They are taken as "
+    "rounded, and that region is left out. Entering them as intervals avoids the question."
+)
+
+
+def leading(target: Target, direction: np.ndarray | None) -> str:
+    return target.free[0 if direction is None else int(np.abs(direction).argmax())]
+
+
+def heading(target: Target, direction: np.ndarray | None) -> str:
+    """A direction in words: "scale → ∞"."""
+    way = np.ones(1) if direction is None else direction
+    ends = []
+    for name, step in zip(target.free, way, strict=False):
+        if abs(step) >= np.abs(way).max() / 2:
+            end = target.space.bounds[name][int(step > 0)]
+            merging = step < 0 and target.after.get(name)
+            ends.append(f"{name} → {merging or format(end, 'g').replace('inf', '∞')}")
+    return " and ".join(ends)
+
+
+def whereabouts(target: Target, tail: Tail) -> str:
+    if tail.pole is None or tail.direction is None:
+        return heading(target, tail.direction)
+    x, supports = target.coordinates(list(tail.pole)), target.layout.supports
+    moving = [name for name, step in zip(target.free, tail.direction, strict=True) if step]
+    return " and ".join(
+        f"{name} → {round(float(supports[name].value(x[name])), 6) + 0:.4g}" for name in moving
+    )
+
+
+def _context(target: Target) -> str:
+    data = target.data
+    if data.failures < 2:
+        return f" (the data have {'one failure' if data.failures else 'no failures'})"
+    return " (all the failures are tied)" if np.ptp(data.upper[data.failed & (data.count > 0)]) == 0 else ""
+
+
+def improper(cause: str, names: list[str]) -> ImproperPosteriorError:
+    return ImproperPosteriorError(
+        f"The posterior is improper: {cause}. Give {' and '.join(names)} a proper prior, such as "
+        f"{names[0]}=weak, or one from `lifebayes elicit`."
+    )
+
+
+def unbounded(target: Target, direction: np.ndarray | None) -> InputError:
+    """For a density that does not fall away in this direction."""
+    cause = f"{heading(target, direction)}{_context(target)}"
+    if target.improper:
+        return improper(f"its density does not fall away as {cause}", target.improper)
+    own = any(FAMILIES.get(family.name) != family for family in target.layout.families)
+    return InputError(
+        f"Found no posterior mode: the density was still rising as {cause}. Give that parameter a "
+        f"firmer prior, such as a gamma{', or enter the rounded times as intervals' * ('tied' in cause)}."
+        + own
+        * " If your family's range depends on a parameter, as with a threshold, fix that parameter."
+    )
+
+
+def no_mode(target: Target, found: Search) -> InputError:
+    if found.stray_value > -np.inf:
+        return unbounded(target, found.stray)
+    return InputError(
+        "The data have zero probability, to double precision, wherever this model was tried. "
+        "Check the units of the fixed values and the priors against those of the data."
+    )
+
+
+def no_maximum(target: Target, found: Search) -> NotApplicableError:
+    return NotApplicableError(
+        f"The likelihood has no maximum: it keeps rising, or stays level, as {heading(target, found.stray)}"
+        f"{_context(target)}. mle and lindley need one. Use nuts or quadrature, with proper priors."
+    )
+
+
+def default_prior_notes(target: Target, mode: Mode) -> list[str]:
+    """Where the weak prior, which the user did not choose, has a real hand in the answer."""
+    notes = []
+    for name, point, sd in zip(target.free, mode.point, mode.sd, strict=True):
+        prior = plain(target.priors[name])[0]
+        centred = target.space.bounds[name] in (POSITIVE, REAL) and name not in target.after
+        if target.model.priors[name] != Weak() or not centred or not isinstance(prior, LogNormal | Normal):
+            continue
+        # The prior's pull on the mode, in posterior standard deviations, and its share of the precision.
+        if abs(point) * sd / prior.sigma**2 > 0.5 or (sd / prior.sigma) ** 2 > 0.2:
+            notes.append(
+                f"The data say little about {name}, so the default prior shapes the answer. "
+                "Give it a prior of your own, or try `lifebayes sensitivity`."
+            )
+    return notes
