@@ -25,7 +25,7 @@ from lifebayes.models.support import POSITIVE, REAL
 
 _NUDGE = 3e-3  # the s, in reciprocal standard deviations, at which slopes at s = 0 are taken
 _FARTHEST = 1.5  # standard deviations between the modes on the parameters' own scales and on the log scale
-_SKEWED = "The posterior is so skewed that its mode lies outside its bulk. Use quadrature or nuts."
+_SKEWED = "The posterior is too skewed for an expansion about its mode. Use quadrature or nuts."
 _NO_MODE = "The posterior, or its product with the averaged function, has no mode. Use quadrature or nuts."
 
 
@@ -114,15 +114,17 @@ class TierneyKadane(Approximation):
             return "log of exp", [nudge, -nudge]
         return "log of power", [nudge, -nudge] if moment.kind == "E log" else [moment.s]
 
-    def _nudge(self, quantity: Quantity) -> float:
-        y, slope, _ = self._expand_y(quantity, self._point[None], self._frame[None])
+    def _centre_and_spread(self, quantity: Quantity) -> tuple[float, float]:
+        """Of the quantity's logarithm, or of itself if it can be negative, in the bulk of the posterior."""
+        y, y_slope, _ = self._expand_y(quantity, self._point[None], self._frame[None])
         kind = "log of power" if quantity.support.low >= 0 else "log of exp"
-        sd = np.abs(self._log_u(_Tilt(quantity, kind, np.ones(1)), y)[1]).item() * np.linalg.norm(slope)
-        return _NUDGE / sd if sd > 0 else _NUDGE
+        centre, slope, _ = self._log_u(_Tilt(quantity, kind, np.ones(1)), y)
+        return centre.item(), abs(slope.item()) * float(np.linalg.norm(y_slope))
 
     def _outcomes(self, asks: Sequence[Ask]) -> list[Outcome]:
         self._formulas_only(asks)
-        nudges = {quantity: self._nudge(quantity) for quantity in dict.fromkeys(ask.quantity for ask in asks)}
+        bulk = {q: self._centre_and_spread(q) for q in dict.fromkeys(ask.quantity for ask in asks)}
+        nudges = {quantity: _NUDGE / (spread or 1) for quantity, (_, spread) in bulk.items()}
         recipes = {
             (ask.quantity, need.moment): self._recipe(ask.quantity, need.moment, nudges[ask.quantity])
             for ask in asks
@@ -136,6 +138,12 @@ class TierneyKadane(Approximation):
         tilts = [_Tilt(*key, np.array(list(powers), dtype=float)) for key, powers in wanted.items()]
         logs, noise, trouble = self._ratios(tilts)
         integrals = dict(zip(keys, zip(logs, noise, strict=True), strict=True))
+        skewed = {
+            quantity
+            for (quantity, kind, s), log in zip(keys, logs, strict=True)
+            if kind == "log of power"
+            and not _plausible(log - s * bulk[quantity][0], abs(s) * bulk[quantity][1])
+        }
         moments: dict[tuple[Quantity, Any], tuple[float, float]] = {
             (quantity, moment): _combine(moment, powers, [integrals[quantity, kind, s] for s in powers])
             for (quantity, moment), (kind, powers) in recipes.items()
@@ -147,9 +155,15 @@ class TierneyKadane(Approximation):
                 (lambda m: moments[ask.quantity, m][0]),
                 (lambda m, _: moments[ask.quantity, m][1]),
             )
-            return self._outcome(ask, value_of, error_of, _NO_MODE if lost else trouble)
+            doubt = _NO_MODE if lost else trouble or _SKEWED * (ask.quantity in skewed)
+            return self._outcome(ask, value_of, error_of, doubt)
 
         return list(map(outcome, asks))
+
+
+def _plausible(excess: float, spread: float) -> bool:
+    """Whether ln E[u] can exceed ln u in the bulk by so much, where ln u has this standard deviation."""
+    return not (excess < -2 * spread - 1e-9 or excess > 2 * spread + 2 * spread**2 + 1e-9)
 
 
 def _combine(

@@ -52,3 +52,11 @@ def test_posterior_means_within_three_of_multibugs_errors(outside, name, model, 
         "estimate"
     ]
     assert (abs(found - means) < 3 * np.array(errors)).all()
+
+
+def test_tierney_kadane_is_flagged_where_it_is_25_times_below_quadrature(outside):
+    data = lb.read(outside / "data/public/bearing_cage.csv")
+    rough, sound = (
+        lb.fit("gompertz", data, m).estimates(of="B10").iloc[0] for m in ("tierney-kadane", "quadrature")
+    )
+    assert (rough["status"], sound["status"]) == ("unreliable", "ok")
