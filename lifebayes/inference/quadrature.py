@@ -28,7 +28,8 @@ from lifebayes.models.quantities import Quantity
 MOST_PARAMETERS = 3
 _FIRST_STEP, _REFINEMENT, _LEVELS = 0.9, 1.35, 16
 _CUSTOM_LEVELS = 4  # a custom loss that has not settled by then has a corner, and is minimised another way
-_MOST_NODES, _MOST_WORK = 5e6, 6e8  # in one grid; work is nodes × rows
+_MOST_NODES = {1: 1e4, 2: 3e5, 3: 5e6}  # in one grid, by its dimension
+_MOST_WORK = 6e8  # nodes × rows
 _KEPT, _ON_FACE = -27.0, -23.0  # log shares of an integrand: worth keeping, and too much for the box's face
 _WIDEST = 100.0  # on the stretched axes: 1e11 standard deviations
 _TRUNCATION = 1e-9  # allowance for what lies outside the box
@@ -102,7 +103,7 @@ class Quadrature(Integrated):
         return 1 + terms * self._target.likelihood.rows + 3 * sum(quantity.cost for quantity in quantities)
 
     def _finest_step(self, box: np.ndarray, quantities: Iterable[Quantity] = ()) -> float:
-        nodes = min(_MOST_NODES, _MOST_WORK / self._cost(quantities))
+        nodes = min(_MOST_NODES[len(box)], _MOST_WORK / self._cost(quantities))
         return float((np.prod(box[:, 1] - box[:, 0]) / nodes) ** (1 / len(box)))
 
     def _grid(self, box: np.ndarray, step: float) -> Grid:

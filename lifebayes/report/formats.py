@@ -22,7 +22,7 @@ Cells = Sequence[Sequence[str]]  # the header, then the rows
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
-    "~": r"$\sim$",
+    "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",

@@ -68,8 +68,7 @@ def _prior_kernel(layout: Layout, axes: tuple[Axis, ...]) -> Kernel:
 def _log_prior(target: Target, x: Coordinates) -> Any:
     """The density of the coordinates. A prior's bounds and the ordering of components add no Jacobian."""
     supports, space = target.layout.supports, target.space
-    axes: Any = space.axes  # mypy takes the class of prior in each for unhashable
-    densities = _prior_kernel(target.layout, axes).bind(*space.numbers)(*[x[n] for n in supports])
+    densities = _prior_kernel(target.layout, space.axes).bind(*space.numbers)(*[x[n] for n in supports])
     return sum(densities) + sum(supports[name].log_slope(x[name]) for name in target.free)
 
 

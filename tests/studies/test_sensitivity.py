@@ -6,6 +6,8 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes.inference import sampler
+from lifebayes.models.quantities import as_quantities
+from lifebayes.studies.power_scaling import power_scaling
 
 TIMES = np.array([0.3, 0.9, 1.4, 2.2, 4.0, 5.0])
 DATA = lb.Lifetimes(TIMES, failed=[1, 1, 1, 1, 1, 0])
@@ -88,13 +90,19 @@ def test_power_scaling_diagnoses():
     assert (clash["diagnosis"], firm["diagnosis"]) == ("prior-data conflict", "weak likelihood")
 
 
-def test_power_scaling_is_the_same_in_any_unit_even_where_the_unit_involves_a_parameter():
-    def scores(unit):
-        data = lb.Lifetimes(TIMES * unit)
-        rows = lb.sensitivity("weibull-rate", data, ["weak"], of=["theta", "B10"], method="quadrature")
-        return [[r["prior_sensitivity"], r["likelihood_sensitivity"]] for r in rows.attrs["power_scaling"]]
+def test_power_scaling_is_the_same_in_any_unit_even_where_the_unit_involves_a_parameter(monkeypatch):
+    """On the same draws, carried to the other unit by hand: fresh ones would differ by Monte Carlo error."""
+    plain = lb.fit("weibull-rate", lb.Lifetimes(TIMES), "quadrature")
+    x = plain._sample(4000, np.random.default_rng(1))
 
-    np.testing.assert_allclose(scores(1e9), scores(1), rtol=1e-3)
+    def scores(unit):
+        posterior = lb.fit("weibull-rate", lb.Lifetimes(TIMES * unit), "quadrature")
+        moved = {"alpha": x["alpha"] - np.exp(x["theta"]) * np.log(unit), "theta": x["theta"]}
+        monkeypatch.setattr(posterior, "_sample", lambda size, rng: moved)
+        rows = power_scaling(posterior, as_quantities(posterior.model, ["theta", "B10"]), seed=1)
+        return [[row["prior_sensitivity"], row["likelihood_sensitivity"]] for row in rows]
+
+    np.testing.assert_allclose(scores(1e9), scores(1), rtol=1e-6)
 
 
 def test_a_grid_does_not_recompile_and_agrees_with_quadrature(monkeypatch):
