@@ -8,8 +8,7 @@ CORE_TESTS = tests/data tests/losses tests/models tests/inference tests/cli
 .PHONY: demo install test test-slow test-core lint bench notebooks
 
 demo: $(VENV)/has-base
-	@$(BIN)/lifebayes check carbon-fibre --model emed --fix beta=3 --prior "gamma(1.4,0.4)" \
-		--loss SELF --loss ELF --seed 1
+	$(BIN)/lifebayes check carbon-fibre --model emed --fix beta=3 --prior "gamma(1.4,0.4)" --seed 1
 
 install: $(VENV)/has-dev
 
