@@ -3,7 +3,7 @@ from typing import NamedTuple
 
 import pytest
 
-from lifebayes.cli import main
+from lifebayes import cli
 
 
 class Run(NamedTuple):
@@ -18,7 +18,7 @@ def command(capsys):
 
     def run(*arguments):
         with pytest.raises(SystemExit) as stop:
-            main([str(argument) for argument in arguments])
+            cli.run([str(argument) for argument in arguments])
         return Run(stop.value.code or 0, *capsys.readouterr())
 
     return run

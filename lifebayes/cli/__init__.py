@@ -68,8 +68,17 @@ def _root(
     """Holds the options that come before a command."""
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
+def main() -> None:
+    """The entry point of the process."""
     gc.set_threshold(100_000)  # importing PyMC and compiling make millions of objects, and few are garbage
+    try:
+        run(sys.argv[1:])
+    finally:
+        gc.freeze()  # nor need they be searched for cycles on the way out
+
+
+def run(arguments: Sequence[str]) -> None:
+    """Ends in SystemExit."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -78,8 +87,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback(help=_HELP)(_root)
-    for name, command in COMMANDS.items():
-        app.command(name)(flatten(command))
+    for name in (
+        COMMANDS.keys() & set(arguments[:1]) or COMMANDS
+    ):  # setting up the others would be wasted time
+        app.command(name)(flatten(COMMANDS[name]))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console that cannot show ± or → should not stop a result
             stream.reconfigure(errors="backslashreplace")
@@ -88,6 +99,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     logger.addHandler(notes)
     logger.propagate = False
     try:
+        if list(arguments) == ["list"]:  # parsing would import Typer's validators, a quarter of the time
+            listing.list_names()
+            sys.exit(0)
         app(arguments, prog_name="lifebayes")
     except (InputError, MemoryError) as refusal:
         cause = (
