@@ -89,7 +89,7 @@ def run(arguments: Sequence[str]) -> None:
     app.callback(help=_HELP)(_root)
     for name in (
         COMMANDS.keys() & set(arguments[:1]) or COMMANDS
-    ):  # setting up the others would be wasted time
+    ):  # only the one that is called
         app.command(name)(flatten(COMMANDS[name]))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console that cannot show ± or → should not stop a result

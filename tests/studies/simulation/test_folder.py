@@ -23,7 +23,7 @@ FAMILY = """import lifebayes as lb
 mine = lb.Family("mine", {"rate": "positive"}, log_survival=lambda t, rate: -rate * t)
 """
 PAUSES_MIDWAY = """import sys
-from lifebayes.cli import main
+from lifebayes.cli import run
 from lifebayes.studies.simulation.results import Results
 add = Results.add
 def add_then_pause(self, replication):
@@ -32,7 +32,7 @@ def add_then_pause(self, replication):
         print("midway", flush=True)
         sys.stdin.read()
 Results.add = add_then_pause
-main(sys.argv[1:])
+run(sys.argv[1:])
 """
 
 
