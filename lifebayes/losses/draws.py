@@ -126,6 +126,8 @@ def _pareto_k(series: np.ndarray) -> float:
     size = np.abs(series - series.mean())
     if size.max() < 3 * series.std():  # no draw stands out, however skewed the few largest are
         return 0.0
+    if size.max() > size.sum() / 4 and size.size >= 100:  # one draw is nearly all, and leaves no tail to fit
+        return np.inf
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
