@@ -87,9 +87,7 @@ def run(arguments: Sequence[str]) -> None:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback(help=_HELP)(_root)
-    for name in (
-        COMMANDS.keys() & set(arguments[:1]) or COMMANDS
-    ):  # only the one that is called
+    for name in COMMANDS.keys() & set(arguments[:1]) or COMMANDS:  # only the one that is called
         app.command(name)(flatten(COMMANDS[name]))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console that cannot show ± or → should not stop a result

@@ -62,9 +62,8 @@ class Problem:
         # Unlabelled survivors can be the long-lived units of any one component, with a mode for each.
         guides = [over_points(functools.partial(function, likelihood=one)) for one in target.one_sided]
         if not precise and self.model._rates is None and any(p != Weak() for p in self.model.priors.values()):
-            guides.append(
-                over_points(lambda u: target.likelihood(target.coordinates(u)))
-            )  # a prior may hide its peak
+            # A prior in conflict with the data can hide the mode that lies near the likelihood's peak.
+            guides.append(over_points(lambda u: target.likelihood(target.coordinates(u))))
         found = find_modes(over_points(function), size, starts, precise, guides)
         if target.likelihood is not target.full_likelihood and not self._condenses_well(found, space):
             target.likelihood = target.full_likelihood
@@ -116,7 +115,7 @@ class Problem:
             if retraced == _RETRACINGS or all(mode.log_mass < modes[0].log_mass for mode in new):
                 break
             modes += new
-        main, *others = modes + [mode for mode in new if mode.log_mass < modes[0].log_mass]
+        main, *others = modes + new
         for other in others:
             if other.value > main.value - _LESSER_DEPTH:  # with heights relative to the main mode's
                 kept += paths.rays(

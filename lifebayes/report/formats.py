@@ -70,7 +70,8 @@ def with_error(value: float, error: float) -> str:
         return number(value)
     digits = min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, 2), 12)
     shown = f"{value:#.{digits}g}".removesuffix(".")
-    return f"{number(value, digits) if 'e+' in shown else shown} ± {number(error, 2)}"
+    shown = number(value, digits) if "e+" in shown else shown
+    return f"{shown} ± {f'{error:.1e}' if 'e' in shown else number(error, 2)}"
 
 
 def cells(frame: pd.DataFrame) -> list[list[str]]:
