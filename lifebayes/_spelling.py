@@ -12,12 +12,17 @@ from lifebayes.errors import InputError
 _TERM = re.compile(r"\s*([A-Za-z][\w -]*?)\s*(?:\((.*)\))?\s*", re.DOTALL)
 
 
+def plain_name(name: object) -> str:
+    """A name as it is looked up: `Tierney Kadane` and `tierney_kadane` are both `tierney-kadane`."""
+    return re.sub(r"[_ ]", "-", str(name).strip().lower())
+
+
 def split_term(text: str, kind: str) -> tuple[str, str]:
     """Split `name(arguments)` into the name, in lower case with hyphens, and the text of the arguments."""
     found = _TERM.fullmatch(text) if isinstance(text, str) else None
     if not found:
         raise InputError(f"Cannot read {text!r} as a {kind}. Write a name, or name(number, ...).")
-    return re.sub(r"[_ ]", "-", found[1].lower()), (found[2] or "").strip()
+    return plain_name(found[1]), (found[2] or "").strip()
 
 
 def parse_term(text: str, kind: str) -> tuple[str, list[float]]:

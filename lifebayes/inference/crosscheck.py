@@ -13,7 +13,7 @@ from lifebayes.inference.methods import METHODS, as_method, as_seed, solve
 from lifebayes.inference.posterior import LossesLike
 from lifebayes.inference.problem import Problem
 from lifebayes.losses.formulas import as_losses
-from lifebayes.losses.outcome import Row, table
+from lifebayes.losses.outcome import USABLE, Row, table
 from lifebayes.models.model import Model, as_model
 from lifebayes.models.quantities import QuantitiesLike, as_quantities
 
@@ -88,7 +88,7 @@ def z_limit(comparisons: int) -> float:
 
 
 def _compare(rows: list[Row], limit: float) -> list[Row]:
-    sound = {row["method"]: row for row in rows if row["status"] in ("ok", "bulk")}
+    sound = {row["method"]: row for row in rows if row["status"] in USABLE}
     reference = next((sound[method] for method in REFERENCES if method in sound), None)
     for row in rows:
         row |= {"reference": reference["method"] if reference else "", "estimate_difference": math.nan}

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import importlib
 import numbers
-import re
 import secrets
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from lifebayes._spelling import unknown
+from lifebayes._spelling import plain_name, unknown
 from lifebayes.errors import InputError
 
 if TYPE_CHECKING:
@@ -74,12 +73,12 @@ def solve(
     kind = getattr(importlib.import_module(f"lifebayes.inference.{module}"), name)
     if module != "nuts":
         return kind(problem)
-    draws, chains = whole("draws", draws, 20, 10**7), whole("chains", chains, 1, 64)
+    draws, chains = as_sampling(draws, chains)
     return kind.sample(problem, as_seed(seed), draws, chains, progress)
 
 
 def as_method(method: str) -> str:
-    name = re.sub(r"[_ ]", "-", str(method).strip().lower())
+    name = plain_name(method)
     if name not in METHODS:
         raise unknown("method", method, METHODS)
     return name
@@ -87,6 +86,10 @@ def as_method(method: str) -> str:
 
 def as_seed(seed: int | None) -> int:
     return secrets.randbelow(10**9) if seed is None else whole("seed", seed, 0, 2**63 - 1)
+
+
+def as_sampling(draws: Any, chains: Any) -> tuple[int, int]:
+    return whole("draws", draws, 20, 10**7), whole("chains", chains, 1, 64)
 
 
 def whole(name: str, value: Any, low: int, high: int) -> int:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Row = dict[str, Any]
+USABLE = ("ok", "bulk")  # the statuses whose numbers may be compared and drawn
 ROUNDING = 8 * np.finfo(float).eps
 
 

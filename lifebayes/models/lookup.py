@@ -9,7 +9,7 @@ import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
-from lifebayes._spelling import unknown
+from lifebayes._spelling import plain_name, unknown
 from lifebayes.errors import InputError
 from lifebayes.models.families import FAMILIES, NAMED_MIXTURES
 from lifebayes.models.family import Family
@@ -20,7 +20,7 @@ _IN_FILE = re.compile(r"(.+\.py)(?::([^:]*))?")
 
 def find_layout(family: str | Family | Sequence[str | Family], shared: tuple[str, ...]) -> tuple[str, Layout]:
     """The model's name as it is printed, and its layout."""
-    if isinstance(family, str) and (name := _plain(family)) in NAMED_MIXTURES:
+    if isinstance(family, str) and (name := plain_name(family)) in NAMED_MIXTURES:
         mixture, own, weight = NAMED_MIXTURES[name]
         families = tuple(FAMILIES[part] for part in mixture.split("+"))
         return name, Layout(families, tuple(dict.fromkeys(own + shared)), weight)
@@ -33,16 +33,12 @@ def find_layout(family: str | Family | Sequence[str | Family], shared: tuple[str
     return "+".join(part.name for part in families), Layout(families, tuple(dict.fromkeys(shared)))
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[_ ]", "-", name.strip().lower())
-
-
 def _find(part: str | Family) -> Family:
     if isinstance(part, Family):
         return part
     if in_file := _IN_FILE.fullmatch(str(part).strip()):
         return _from_file(Path(in_file[1]), in_file[2])
-    name = _plain(str(part))
+    name = plain_name(part)
     if name in NAMED_MIXTURES:
         raise InputError(f"{name} is itself a mixture. Name its components: {NAMED_MIXTURES[name][0]}.")
     if name not in FAMILIES:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special, stats
 
 from lifebayes.inference.posterior import Posterior
-from lifebayes.losses.outcome import Row
+from lifebayes.losses.outcome import USABLE, Row
 from lifebayes.models.quantities import Quantity
 from lifebayes.report.empirical import last_age
 
@@ -38,13 +38,13 @@ def answer(posterior: Posterior, quantity: Quantity, row: Row | None, interval: 
     A median always exists, and keeps B10 life below median life however skewed the posterior is.
     """
     lower, upper = interval["lower"], interval["upper"]
-    if row and row["status"] in ("ok", "bulk") and lower <= row["estimate"] <= upper:
+    if row and row["status"] in USABLE and lower <= row["estimate"] <= upper:
         value, basis = row["estimate"], f"The estimate under the loss {row['loss']}."
     else:
         value = posterior._interval_rows([quantity], 1e-6)[0]["lower"]
         basis = "The posterior median: as likely too high as too low."
         if row:
-            why = "outside the interval" if row["status"] in ("ok", "bulk") else row["status"]
+            why = "outside the interval" if row["status"] in USABLE else row["status"]
             basis = f"The posterior median, as the estimate under {row['loss']} is {why}."
     trouble = interval["note"] if interval["status"] == "unreliable" else ""
     return Answer(quantity.name, *_words(quantity, unit), value, lower, upper, basis, trouble)

@@ -13,12 +13,12 @@ from lifebayes.report.layouts import heading
 if TYPE_CHECKING:
     import pandas as pd
 
-_VERDICTS = ("matches", "differs", "not-checkable")
+VERDICTS = ("matches", "differs", "not-checkable")
 _SETTINGS = ("data", "n", "true_shape", "true_scale", "beta", "prior", "quantity")
 
 
 def _counts(rows: pd.DataFrame) -> str:
-    matches, differs, unchecked = ((rows["verdict"] == verdict).sum() for verdict in _VERDICTS)
+    matches, differs, unchecked = ((rows["verdict"] == verdict).sum() for verdict in VERDICTS)
     parts = [f"{matches} match{'es' * int(matches == 1)}", f"{differs} differ{'s' * int(differs == 1)}"]
     parts += [f"{unchecked} could not be checked"] if unchecked else []
     return f"Of {len(rows)} value{'s' * (len(rows) > 1)}, {', '.join(parts)}."
@@ -103,9 +103,9 @@ def _tally(rows: pd.DataFrame) -> Block:
     """By table where the tables fare differently, as the Weibull paper's do; otherwise by loss."""
     by = "table" if "exact" in rows else "loss"
     labels = rows[by].astype(str).str.rpartition("*")[2].rename(by)
-    table = [[by, "field", "values", *_VERDICTS]]
+    table = [[by, "field", "values", *VERDICTS]]
     for (label, field), own in rows.groupby([labels, "field"]):
-        table.append([label, field, str(len(own)), *(str((own["verdict"] == v).sum()) for v in _VERDICTS)])
+        table.append([label, field, str(len(own)), *(str((own["verdict"] == v).sum()) for v in VERDICTS)])
     return table
 
 

@@ -74,13 +74,6 @@ def with_error(value: float, error: float) -> str:
     return f"{shown} ± {f'{error:.1e}' if 'e' in shown else number(error, 2)}"
 
 
-def cells(frame: pd.DataFrame) -> list[list[str]]:
-    return [
-        list(map(printable, frame.columns)),
-        *(list(map(number, row)) for row in frame.itertuples(index=False)),
-    ]
-
-
 def _missing(value: Any) -> bool:
     return value is None or (str(value) in ("nan", "<NA>") and not isinstance(value, str))
 

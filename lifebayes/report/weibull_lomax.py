@@ -8,13 +8,12 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from lifebayes.report.claims import VERDICTS
 from lifebayes.report.formats import Block, Footnotes, number
 from lifebayes.report.monte_carlo import Row, causes, grouped, rounded, significant, study_heading
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_VERDICTS = ("matches", "differs", "not-checkable")
 
 
 def weibull_lomax_layout(rows: pd.DataFrame) -> list[Block]:
@@ -70,9 +69,9 @@ def _summary(rows: Sequence[Row]) -> Block:
         known = [found for row in own if row[below] and not math.isnan(found := row[above] / row[below])]
         return number(statistics.median(known) if known else None, 3)
 
-    table = [["method", "field", "values", *_VERDICTS, "printed/ours", "ours/quadrature"]]
+    table = [["method", "field", "values", *VERDICTS, "printed/ours", "ours/quadrature"]]
     for (method, field), own in grouped(rows, "method", "field").items():
-        counts = [str(sum(row["verdict"] == verdict for row in own)) for verdict in _VERDICTS]
+        counts = [str(sum(row["verdict"] == verdict for row in own)) for verdict in VERDICTS]
         ratios = ratio(own, "claimed", "computed"), ratio(own, "computed", "quadrature")
         table.append([method, field, str(len(own)), *counts, *ratios])
     return table

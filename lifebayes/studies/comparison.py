@@ -11,7 +11,7 @@ import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import ImproperPosteriorError, InputError, NotApplicableError
-from lifebayes.inference.methods import as_method, as_seed, solve, whole
+from lifebayes.inference.methods import as_method, as_sampling, as_seed, solve
 from lifebayes.inference.mle import MaximumLikelihood
 from lifebayes.inference.posterior import Posterior, versions
 from lifebayes.inference.problem import Problem
@@ -62,7 +62,7 @@ def compare(
         raise InputError("The data must be Lifetimes. Call lb.compare(models, lb.read(...)).")
     if method is not None and (method := as_method(method)) not in ("nuts", "quadrature", "exact"):
         raise NotApplicableError(f"The method {method} gives no joint posterior. Use nuts or quadrature.")
-    seed, size = as_seed(seed), whole("draws", draws, 20, 10**7) * whole("chains", chains, 1, 64)
+    seed, size = as_seed(seed), math.prod(as_sampling(draws, chains))
     sampler = {"seed": seed, "draws": draws, "chains": chains, "progress": progress}
     units = distinct_rows(data)
     # A single family says nothing of labels, so beside one a mixture must not be scored on them.

@@ -13,7 +13,7 @@ from lifebayes.errors import ImproperPosteriorError, InputError, NotApplicableEr
 from lifebayes.inference.methods import as_method, as_seed, fit
 from lifebayes.inference.posterior import LossesLike, Posterior
 from lifebayes.losses.formulas import as_losses
-from lifebayes.losses.outcome import Outcome, Row, table
+from lifebayes.losses.outcome import USABLE, Outcome, Row, table
 from lifebayes.models.model import EVERY, Model, PriorsLike, as_model
 from lifebayes.models.priors import Jeffreys, Prior, Weak, as_prior
 from lifebayes.models.quantities import QuantitiesLike, Quantity, as_quantities
@@ -26,7 +26,6 @@ BASE = "base"  # the label of the model's own priors
 LARGE_SHIFT = 0.5  # in posterior standard deviations
 MOST_PRIORS = 500
 _ONE_SIGMA = math.erf(1 / math.sqrt(2))
-_SOUND = ("ok", "bulk")
 
 Grid = Mapping[str, Prior | str | Iterable[Prior | str]]
 Named = Mapping[str, PriorsLike] | Sequence[PriorsLike]
@@ -166,7 +165,7 @@ def _check_size(size: int) -> None:
 def _spread(posterior: Posterior, quantity: Quantity) -> tuple[float, str]:
     """The unit of the shifts, and a note if it is not the standard deviation."""
     (row,) = posterior._rows("SELF", [quantity])
-    if row["status"] in _SOUND and row["risk"] > 0:
+    if row["status"] in USABLE and row["risk"] > 0:
         return math.sqrt(row["risk"]), ""
     lack = f"The first prior gives {quantity.name} no usable posterior standard deviation"
     try:
@@ -201,7 +200,7 @@ def _with_shifts(rows: list[Row], spreads: Mapping[str, tuple[float, str]]) -> l
         shift = (row["estimate"] - first["estimate"]) / spread
         if row is not first:
             remark = ""
-            if first["status"] not in _SOUND and row["status"] in _SOUND:
+            if first["status"] not in USABLE and row["status"] in USABLE:
                 shift, remark = math.nan, f"No shift: the first prior's estimate is {first['status']}."
         shifted.append(
             {name: value for name, value in row.items() if name not in ("status", "note")}
@@ -215,7 +214,7 @@ def _on_shifts(rows: list[Row], first: str) -> str:
     others = [row for row in rows if row["prior"] != first]
     if not others:
         return "Only one prior was fitted, so no estimates are compared."
-    usable = [row for row in others if row["status"] in _SOUND and not math.isnan(row["shift"])]
+    usable = [row for row in others if row["status"] in USABLE and not math.isnan(row["shift"])]
     left = len(others) - len(usable)
     rest = f" {left} of the {len(others)} comparisons could not be made; see their notes." if left else ""
     if usable:
@@ -232,7 +231,7 @@ def _on_shifts(rows: list[Row], first: str) -> str:
             )
         if size >= LARGE_SHIFT:
             return f"The conclusion depends on the prior: {move}.{rest}"
-    exists = {(row["quantity"], row["loss"]): row["prior"] for row in rows if row["status"] in _SOUND}
+    exists = {(row["quantity"], row["loss"]): row["prior"] for row in rows if row["status"] in USABLE}
     fitted = {row["prior"] for row in rows if not math.isnan(row["estimate"])}
     for row in rows:
         under = exists.get((row["quantity"], row["loss"]))

@@ -11,15 +11,13 @@ from matplotlib.axes import Axes
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.posterior import LossesLike, Posterior
 from lifebayes.losses.formulas import as_losses
-from lifebayes.losses.outcome import Row
+from lifebayes.losses.outcome import USABLE, Row
 from lifebayes.models.condense import condense
 from lifebayes.models.quantities import Quantity, QuantityLike
 from lifebayes.report.formats import number
 from lifebayes.report.plots._canvas import DATA, FIT, GREY, axes, finish, literal, log_scale, mention, series
 from lifebayes.report.plots._fitted import UNRELIABLE, cautions, integrated, is_sound, one_quantity, points
 from lifebayes.report.plots._prior import prior_density
-
-_SOUND = ("ok", "bulk")
 
 
 class Window(NamedTuple):
@@ -80,7 +78,7 @@ def posterior(
             continue
         look = series(n + 1, linestyle="-")
         look |= (
-            {} if row["status"] in _SOUND else {"color": GREY, "markerfacecolor": "none", "linestyle": ":"}
+            {} if row["status"] in USABLE else {"color": GREY, "markerfacecolor": "none", "linestyle": ":"}
         )
         height = 1.1 * top * (1 - 0.6 * n / max(len(rows), 8))
         ax.plot(
@@ -113,8 +111,8 @@ def expected_loss(
     at, (theta, weight) = window.grid(200), _weighted(posterior, quantity)
     lines, absent = {}, []
     for n, (loss, row) in enumerate(zip(chosen, rows, strict=True)):
-        if row["status"] not in _SOUND or not row["risk"] > 0:
-            why = "no finite positive risk" if row["status"] in _SOUND else row["status"]
+        if row["status"] not in USABLE or not row["risk"] > 0:
+            why = "no finite positive risk" if row["status"] in USABLE else row["status"]
             absent.append(f"{row['loss']}: {why}")
             continue
         with np.errstate(all="ignore"):
@@ -167,7 +165,7 @@ def _window(quantity: Quantity, draws: np.ndarray, rows: list[Row], tail: float)
             f"{quantity.name} is infinite or constant over the posterior, so it has no plot. "
             "Choose another quantity."
         )
-    ends = [*np.quantile(finite, [tail, 1 - tail]), *(r["estimate"] for r in rows if r["status"] in _SOUND)]
+    ends = [*np.quantile(finite, [tail, 1 - tail]), *(r["estimate"] for r in rows if r["status"] in USABLE)]
     low, high = min(ends), max(ends)
     if quantity.support.low >= 0 and high > 6 * np.median(finite) > 0:
         low = max(low, np.median(finite) * 1e-12)

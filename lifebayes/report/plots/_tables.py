@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 
 from lifebayes._spelling import unknown
 from lifebayes.errors import InputError
+from lifebayes.losses.outcome import USABLE
 from lifebayes.report.plots._canvas import ALERT, GREY, axes, finish, literal, log_scale, series
 
 _MEASURES = {
@@ -145,7 +146,7 @@ def _dots(ax: Axes | None, marks: pd.DataFrame, hollow: str) -> tuple[Axes, list
         x, error, sound = (
             own["value"].to_numpy(),
             own["error"].to_numpy(),
-            own["status"].isin(["ok", "bulk"]).to_numpy(),
+            own["status"].isin(USABLE).to_numpy(),
         )
         ax.hlines(y, x - 2 * error, x + 2 * error, color=look["color"], linewidth=1.2)
         ax.plot(x[sound], y[sound], label=literal(name, 30), **look)
@@ -153,7 +154,7 @@ def _dots(ax: Axes | None, marks: pd.DataFrame, hollow: str) -> tuple[Axes, list
         if "ringed" in own and (ringed := own["ringed"].to_numpy()).any():
             ring: Any = {"color": ALERT, "markerfacecolor": "none", "markersize": 13}
             ax.plot(x[ringed], y[ringed], "o", label=f"{name} DISAGREES", **ring)
-    if not drawn["status"].isin(["ok", "bulk"]).all():
+    if not drawn["status"].isin(USABLE).all():
         ax.plot([], [], "o", color=GREY, markerfacecolor="white", label=f"hollow: {hollow}")
     for case, n in cases.items():
         ax.axhspan(n - 0.5, n + 0.5, color=GREY, alpha=0.08 * (n % 2), linewidth=0, zorder=0)

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import importlib
 import os
-import re
 from typing import TYPE_CHECKING
 
-from lifebayes._spelling import unknown
+from lifebayes._spelling import plain_name, unknown
 from lifebayes.errors import InputError
 
 if TYPE_CHECKING:
@@ -45,7 +44,7 @@ def reproduce(
 
 
 def as_paper(paper: str) -> str:
-    name = re.sub(r"[_ ]", "-", str(paper).strip().lower())
+    name = plain_name(paper)
     if name not in PAPERS:
         raise unknown("paper", paper, PAPERS)
     return name

@@ -19,7 +19,7 @@ from lifebayes._spelling import parse_number, unknown
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes import Scheme, as_scheme
 from lifebayes.errors import InputError
-from lifebayes.inference.methods import as_method, whole
+from lifebayes.inference.methods import as_method, as_sampling, whole
 from lifebayes.inference.posterior import LossesLike, check_level
 from lifebayes.losses.formulas import as_losses, check_sign
 from lifebayes.models.family import Family
@@ -74,7 +74,7 @@ class Study:
         _check_version(format_version)
         self.replications = whole("replications", replications, 1, 10**7)
         self.seed = whole("seed", seed, 0, 2**63 - 1)
-        self.draws, self.chains = whole("draws", draws, 20, 10**7), whole("chains", chains, 1, 64)
+        self.draws, self.chains = as_sampling(draws, chains)
         self.level = None if level is None or level is False else parse_number(level, "the level")
         if self.level is not None:
             check_level(self.level)
