@@ -9,7 +9,7 @@ import numpy as np
 
 from lifebayes.inference.grid import log_stretch_slope, stretch, unstretch
 from lifebayes.inference.modes import Mode
-from lifebayes.inference.newton import maximise
+from lifebayes.inference.newton import maximise, over_sets
 from lifebayes.inference.problem import Problem
 
 _NEARLY_INDEPENDENT = 0.6  # the largest correlation for which the plain axes do as well
@@ -23,7 +23,7 @@ def choose_chart(problem: Problem) -> Chart:
     modes = [other for other in problem.modes if other.share(mode) > _SLIGHT]
     if problem.target.has_unlabelled_failures or len(modes) > 1:
         return Chart(modes)  # there are several ridges, and no one to follow
-    if problem.separable and np.abs(correlation).max() < _NEARLY_INDEPENDENT:
+    if problem.target.separable and np.abs(correlation).max() < _NEARLY_INDEPENDENT:
         return Chart(modes)
     return RidgeChart(problem)
 
@@ -67,8 +67,8 @@ class RidgeChart(Chart):
         points, spreads = [], []
         for path, order in zip(problem.ridges[2 * lead : 2 * lead + 2], (-1, 1), strict=True):
             count = 1 + max(n for n, height in enumerate(path.height) if height > -_DEEPEST) + 1
-            points += path.points[order > 0 : count][::order]
-            spreads += path.spreads[order > 0 : count][::order]
+            points += list(path.points[int(order > 0) : count][::order])
+            spreads += list(path.spreads[int(order > 0) : count][::order])
         known = unstretch((np.array(points)[:, lead] - self._centre) / self._scale)
         rough = self._pack(np.array(points), np.array(spreads))
 
@@ -79,7 +79,8 @@ class RidgeChart(Chart):
         start, frames = np.zeros((len(z), len(units))), np.zeros((len(z), len(units), len(self._others)))
         start[:, lead], start[:, self._others] = self._centre + self._scale * stretch(z), centres
         frames[:, self._others] = factors
-        found = maximise(problem.log_density, start, frames, tolerance=1e-4, steps=15)
+        log_density = over_sets(problem.target.log_density)
+        found = maximise(log_density, start, frames, np.zeros(len(z), int), tolerance=1e-4, steps=15)
         settled = np.isfinite(found.distance)
         table[settled] = self._pack(found.point[settled], found.spread[settled])
         self._ends, self._curve = (z[0], z[-1]), CubicSpline(z, table)

@@ -13,30 +13,31 @@ from lifebayes.models.target import Target
 _MOST_TIES = 200  # the most heavily tied times that are looked at
 
 
-def loose_components(target: Target) -> Iterator[tuple[int, list[str], Model, Lifetimes | None]]:
-    """Each component with improper priors: its number, those parameters, and its own model and labelled rows.
+def loose_components(target: Target) -> Iterator[tuple[int, list[str], np.ndarray]]:
+    """Each component with improper priors: its number, those parameters, and which rows have its label.
 
     The other components can always account for every unlabelled row. So the posterior is proper only if each
     component's is, on its labelled rows alone.
     """
-    layout, model, data = target.layout, target.model, target.data
-    for k, (family, names) in enumerate(zip(layout.families, layout.names, strict=True), 1):
-        loose = [name for name in names.values() if name in target.improper and name not in layout.shared]
-        if not loose or model.components == 1:
-            continue
-        fixed = {own: model.fixed[name] for own, name in names.items() if name in model.fixed}
-        priors = {
-            own: model.priors[name]
-            for own, name in names.items()
-            if name in model.free and name not in layout.shared
-        }
-        rows = (data.component == k) & (data.count > 0)
-        own = (
-            Lifetimes(lower=data.lower[rows], upper=data.upper[rows], count=data.count[rows])
-            if rows.any()
-            else None
-        )
-        yield k, loose, Model(family, fixed, priors), own
+    layout, data = target.layout, target.data
+    for k, names in enumerate(layout.names if target.model.components > 1 else (), 1):
+        if loose := [
+            name for name in names.values() if name in target.improper and name not in layout.shared
+        ]:
+            yield k, loose, (data.component == k) & (data.count > 0)
+
+
+def own_problem(target: Target, k: int, rows: np.ndarray) -> tuple[Model, Lifetimes]:
+    """Component k as a model by itself, and these rows as its data."""
+    model, data, names = target.model, target.data, target.layout.names[k - 1]
+    fixed = {own: model.fixed[name] for own, name in names.items() if name in model.fixed}
+    priors = {
+        own: model.priors[name]
+        for own, name in names.items()
+        if name in model.free and name not in model.shared
+    }
+    own_data = Lifetimes(lower=data.lower[rows], upper=data.upper[rows], count=data.count[rows])
+    return Model(target.layout.families[k - 1], fixed, priors), own_data
 
 
 @np.errstate(all="ignore")

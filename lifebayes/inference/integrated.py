@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from lifebayes.inference.grid import Grid
 from lifebayes.inference.marginal import Marginal
+from lifebayes.inference.plan import with_sign
 from lifebayes.inference.posterior import Interval, Posterior
 from lifebayes.inference.status import Ask
 from lifebayes.losses.expectations import Values
@@ -30,11 +31,11 @@ class Integrated(Posterior):
 
     def density(self, of: QuantityLike, at: ArrayLike) -> np.ndarray:
         with np.errstate(all="ignore"):
-            _, grid, quantity = self._grids(self._problem.with_sign(as_quantities(self.model, of)[0]))
+            _, grid, quantity = self._grids(with_sign(self._problem, as_quantities(self.model, of)[0]))
             return Marginal(grid, quantity).density(np.asarray(at, dtype=float))
 
     def _intervals(self, quantity: Quantity, level: float) -> list[Interval]:
-        coarse, fine, quantity = self._grids(self._problem.with_sign(quantity))
+        coarse, fine, quantity = self._grids(with_sign(self._problem, quantity))
         found = []
         rough, best = Marginal(coarse, quantity, effort=0.125), Marginal(fine, quantity)
         for before, now in zip(rough.intervals(level), best.intervals(level), strict=True):

@@ -21,6 +21,7 @@ class Method(NamedTuple):
     module: str
     posterior: str
     description: str
+    batched: bool = False  # whether peers share all of its work, and not just their modes and statuses
 
 
 METHODS = {
@@ -29,10 +30,10 @@ METHODS = {
     "quadrature": Method(
         "quadrature", "Quadrature", "integration to six digits, for up to 3 free parameters"
     ),
-    "lindley": Method("lindley", "Lindley", "Lindley's expansion about the maximum of the likelihood"),
-    "lindley-diagonal": Method("lindley", "LindleyDiagonal", "the same without mixed derivatives"),
-    "tierney-kadane": Method("tierney_kadane", "TierneyKadane", "a ratio of Laplace approximations"),
-    "mle": Method("mle", "MaximumLikelihood", "maximum likelihood, with standard errors"),
+    "lindley": Method("lindley", "Lindley", "Lindley's expansion about the maximum of the likelihood", True),
+    "lindley-diagonal": Method("lindley", "LindleyDiagonal", "the same without mixed derivatives", True),
+    "tierney-kadane": Method("tierney_kadane", "TierneyKadane", "a ratio of Laplace approximations", True),
+    "mle": Method("mle", "MaximumLikelihood", "maximum likelihood, with standard errors", True),
 }
 
 
@@ -69,7 +70,7 @@ def solve(
     progress: bool | None = None,
 ) -> Posterior:
     """As `fit`, on a problem that several methods can share."""
-    module, name, _ = METHODS[as_method(method)]
+    module, name, *_ = METHODS[as_method(method)]
     kind = getattr(importlib.import_module(f"lifebayes.inference.{module}"), name)
     if module != "nuts":
         return kind(problem)

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import functools
 import math
+from collections.abc import Sequence
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
+from lifebayes.inference.modes import stack_modes
 from lifebayes.inference.newton import differences, over_points
-from lifebayes.inference.posterior import Interval, LossesLike, Posterior
-from lifebayes.inference.problem import Problem
-from lifebayes.losses.formulas import as_losses
+from lifebayes.inference.plan import Request
+from lifebayes.inference.posterior import Interval, Posterior
+from lifebayes.inference.problem import Problem, density_of, has_maximum
 from lifebayes.losses.outcome import Outcome, Row
-from lifebayes.models.quantities import QuantitiesLike, Quantity, as_quantities
+from lifebayes.models.quantities import Quantity
 from lifebayes.models.support import POSITIVE, REAL, UNIT
 
 
@@ -25,10 +26,8 @@ class MaximumLikelihood(Posterior):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._mode = problem.maximum_likelihood
-        self.log_likelihood: float = self._mode.value
+        self.log_likelihood: float = problem.maximum_likelihood.value
         self._trouble = self._remark = ""
-        self._delta = functools.lru_cache(maxsize=64)(self._find_delta)
         if problem.likelihood_search.stray_value > self.log_likelihood + 1e-3:
             if self._target.has_unlabelled_failures:
                 self._remark = (
@@ -45,23 +44,12 @@ class MaximumLikelihood(Posterior):
     def _posterior_notes(self) -> list[str]:
         return []
 
-    @np.errstate(all="ignore")
-    def _find_delta(self, quantity: Quantity) -> tuple[float, float]:
-        """The quantity's value and standard error; of its logarithm, if it has one."""
+    def _delta(self, quantity: Quantity) -> tuple[float, float]:
+        return self._problem.together(_deltas, quantity, needs=has_maximum)
 
-        def y(u: list[np.ndarray]) -> np.ndarray:
-            found = quantity(self._target.named(self._target.flat_space(u).coordinates))
-            return (found.spread_out if quantity.is_log else found.value) + np.zeros(u[0].shape)
-
-        shrink = max(1.0, np.abs(self._mode.frame).max())
-        (value,), slope, _ = differences(
-            over_points(y), self._mode.point[None], self._mode.frame[None] / shrink, 1e-4
-        )
-        return value, shrink * np.linalg.norm(slope)
-
-    def _rows(self, losses: LossesLike, of: QuantitiesLike) -> list[Row]:
-        rows, chosen = [], as_losses(losses)
-        for quantity in as_quantities(self.model, of):
+    def _answer(self, request: Request) -> list[Row]:
+        rows = []
+        for quantity in request.quantities:
             value, error = self._delta(quantity)
             if quantity.is_log:
                 value = math.exp(value) if value < 709 else math.inf
@@ -74,9 +62,8 @@ class MaximumLikelihood(Posterior):
                     f"{quantity.name} is not finite at the maximum. Try quantile(0.5).",
                 )
             extra = {"standard_error": float(error) if math.isfinite(error) else math.nan}
-            rows += [
-                outcome.row(quantity.name, str(loss), self.method, status, note) | extra for loss in chosen
-            ]
+            row = outcome.row(quantity.name, "", self.method, status, note) | extra
+            rows += [row | {"loss": str(loss)} for loss in request.losses]
         return rows
 
     def _intervals(self, quantity: Quantity, level: float) -> list[Interval]:
@@ -89,3 +76,18 @@ class MaximumLikelihood(Posterior):
             centre, error = (centre - np.log(rest), error / rest) if rest else (np.inf, 0.0)
         reach = NormalDist().inv_cdf((1 + level) / 2) * error
         return [Interval("wald", link.value(centre - reach), link.value(centre + reach), self._trouble)]
+
+
+@np.errstate(all="ignore")
+def _deltas(problems: Sequence[Problem], quantity: Quantity) -> list[tuple[float, float]]:
+    """The quantity's value and standard error; of its logarithm, if it has one."""
+    density, which = density_of(problems), np.arange(len(problems))[:, None]
+    points, frames, _ = stack_modes([problem.maximum_likelihood for problem in problems])
+
+    def y(u: list[np.ndarray]) -> np.ndarray:
+        found = quantity(density.named(density.flat_space(u, which).coordinates))
+        return (found.spread_out if quantity.is_log else found.value) + np.zeros(u[0].shape)
+
+    shrink = np.abs(frames).max((1, 2)).clip(min=1.0)
+    value, slope, _ = differences(over_points(y), points, frames / shrink[:, None, None], 1e-4)
+    return list(zip(value, shrink * np.linalg.norm(slope, axis=1), strict=True))

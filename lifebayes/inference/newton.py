@@ -3,6 +3,8 @@
 Each point carries a *frame*: a matrix whose columns are one standard deviation long along the axes of the
 local curvature. Differences are taken in that frame, so the method is as good on a thin ridge, or in
 nanoseconds, as on a round hill. A frame with fewer columns than rows confines the search to a subspace.
+
+The starts may climb different functions, such as the likelihoods of many data sets. `owner` says which.
 """
 
 from __future__ import annotations
@@ -10,13 +12,14 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 Function = Callable[[np.ndarray], np.ndarray]  # points (start, ..., dimension) to values (start, ...)
+Functions = Callable[[np.ndarray, np.ndarray], np.ndarray]  # the same, given each start's owner
 Expansion = tuple[np.ndarray, np.ndarray, np.ndarray]  # value, and gradient and Hessian in the frame
-Expand = Callable[[np.ndarray, np.ndarray], Expansion]
+Expand = Callable[[np.ndarray, np.ndarray, np.ndarray], Expansion]  # of points, frames and owners
 
 _LENGTHS = np.array([0, 2**-20, 2**-16, 2**-12, 2**-9, 2**-6, 2**-4, 1 / 8, 1 / 4, 1 / 2, 1, 2, 4, 16, 64])
 _LARGE_VALUE = 1e5  # beyond it a function is scaled down, to keep its rounding below its differences
@@ -63,8 +66,12 @@ def fine_differences(f: Function, point: np.ndarray, frame: np.ndarray, step: fl
 
 
 @np.errstate(all="ignore")
-def newton_step(f: Function, point: np.ndarray, frame: np.ndarray, expand: Expand | None = None) -> Step:
-    value, gradient, hessian = expand(point, frame) if expand else differences(f, point, frame)
+def newton_step(
+    f: Functions, point: np.ndarray, frame: np.ndarray, owner: np.ndarray, expand: Expand | None = None
+) -> Step:
+    value, gradient, hessian = (
+        expand(point, frame, owner) if expand else differences(lambda at: f(at, owner), point, frame)
+    )
     scale = np.maximum(1, np.abs(value) / _LARGE_VALUE)[:, None]
     gradient, curvature = gradient / scale, -hessian / scale[..., None]
     lost = ~(np.abs(gradient).sum(1) + np.abs(curvature).sum((1, 2)) < 1e100)
@@ -77,26 +84,46 @@ def newton_step(f: Function, point: np.ndarray, frame: np.ndarray, expand: Expan
     distance = np.where(in_sight, (move * move).sum(1), np.inf)
     move = (frame @ move[..., None])[..., 0]
     if (far := distance > 1.5).any():
-        tried = f(point[:, None] + _LENGTHS[:, None] * move[:, None])
-        move *= np.where(far, _LENGTHS[np.fmax(tried, -np.inf).argmax(1)], 1)[:, None]
+        tried = f(point[far, None] + _LENGTHS[:, None] * move[far, None], owner[far])
+        move[far] *= _LENGTHS[np.fmax(tried, -np.inf).argmax(1), None]
     return Step(point + move, frame, value, frame / np.sqrt(scale)[..., None], distance)
 
 
 def maximise(
-    f: Function,
+    f: Functions,
     point: np.ndarray,
     frame: np.ndarray,
+    owner: np.ndarray,
     expand: Expand | None = None,
     tolerance: float = 1e-10,
     steps: int = 100,
+    team: np.ndarray | None = None,
 ) -> Step:
-    """Step until every point is within `tolerance`; one that never is has an infinite `distance`."""
-    for count in range(steps):
-        step = newton_step(f, point, frame, expand)
-        point, frame = step.point, step.frame
-        if count and (step.distance < tolerance).all():
+    """Step until every point is within `tolerance`; one that never is has an infinite `distance`.
+
+    The starts of one `team`, by default those of one owner, stop together, and do not wait for the others.
+    """
+    team = owner if team is None else team
+    found = step = newton_step(f, point, frame, owner, expand)
+    places = np.arange(len(point))
+    for _ in range(steps - 1):
+        step = newton_step(f, step.point, step.frame, owner, expand)
+        for whole, part in zip(found, step, strict=True):
+            whole[places] = part
+        going = np.bincount(team, ~(step.distance < tolerance))[team] > 0
+        if not going.any():
             break
-    return step._replace(distance=np.where(step.distance < tolerance, step.distance, np.inf))
+        if not going.all():
+            step = Step(*(part[going] for part in step))
+            places, owner, team = places[going], owner[going], team[going]
+    return found._replace(distance=np.where(found.distance < tolerance, found.distance, np.inf))
+
+
+def over_sets(function: Callable[[list[np.ndarray], Any], np.ndarray]) -> Functions:
+    """Turn a function of one array a dimension, and of `which` data set, into functions of points."""
+    return lambda points, owner: function(
+        [points[..., j] for j in range(points.shape[-1])], owner.reshape(-1, *[1] * (points.ndim - 2))
+    )
 
 
 def over_points(function: Callable[[list[np.ndarray]], np.ndarray]) -> Function:

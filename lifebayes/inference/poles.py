@@ -34,5 +34,5 @@ def find_pole(probe: Probe, value_at: Callable[[np.ndarray], np.ndarray], height
     return Tail(
         "undefined" if heights.max() > -OUTER_DEPTH else "bulk",
         probe.directions[paths[found][heights.argmax()]],
-        low[found][heights.argmax()],
+        tuple(low[found][heights.argmax()]),
     )

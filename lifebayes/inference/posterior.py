@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 
 from lifebayes._spelling import parse_number
 from lifebayes.errors import InputError, NotApplicableError
+from lifebayes.inference.plan import Request, plan
 from lifebayes.inference.problem import Problem
-from lifebayes.inference.status import Ask, plan, report
+from lifebayes.inference.status import Ask, report
 from lifebayes.losses.formulas import LossLike, as_losses
 from lifebayes.losses.outcome import Outcome, Row, table
 from lifebayes.models.curves import Coordinates
@@ -127,14 +128,19 @@ class Posterior:
         return self._problem.notes
 
     def _rows(self, losses: LossesLike, of: QuantitiesLike) -> list[Row]:
-        asks = plan(self._problem, as_quantities(self.model, of), as_losses(losses))
-        defined = [ask for ask in asks if ask.defined]
+        return self._answer(Request(tuple(as_quantities(self.model, of)), tuple(as_losses(losses))))
+
+    def _answer(self, request: Request) -> list[Row]:
+        asks = plan(self._problem, request)
         with np.errstate(all="ignore"):
-            outcomes = iter(self._outcomes(defined) if defined else ())
+            outcomes = iter(self._defined_outcomes(request))
         return [
-            report(self._problem, ask, next(outcomes) if ask.defined else None, self.method, self._sees_far)
-            for ask in asks
+            report(ask, next(outcomes) if ask.defined else None, self.method, self._sees_far) for ask in asks
         ]
+
+    def _defined_outcomes(self, request: Request) -> list[Outcome]:
+        defined = [ask for ask in plan(self._problem, request) if ask.defined]
+        return self._outcomes(defined) if defined else []
 
     def _interval_rows(self, of: QuantitiesLike, level: float) -> list[Row]:
         check_level(level)
@@ -162,8 +168,9 @@ class Posterior:
                 )
         return rows
 
-    def _declines(self, what: str, others: str) -> NotApplicableError:
-        return NotApplicableError(f"The method {self.method} gives no {what}. Use {others}.")
+    @classmethod
+    def _declines(cls, what: str, others: str) -> NotApplicableError:
+        return NotApplicableError(f"The method {cls.method} gives no {what}. Use {others}.")
 
 
 def check_request(model: Model, losses: LossesLike, of: QuantitiesLike, level: float) -> None:

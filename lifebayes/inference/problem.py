@@ -2,85 +2,47 @@
 
 from __future__ import annotations
 
-import dataclasses
-import functools
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.errors import ImproperPosteriorError
-from lifebayes.inference import paths, wording
-from lifebayes.inference.components import collapsed, loose_components
-from lifebayes.inference.modes import Mode, Search, climb, find_modes
-from lifebayes.inference.newton import Function, over_points
+from lifebayes.errors import ImproperPosteriorError, InputError
+from lifebayes.inference import wording
+from lifebayes.inference.components import loose_components, own_problem
+from lifebayes.inference.modes import Mode, Search, in_coordinates
 from lifebayes.inference.paths import Path
-from lifebayes.inference.poles import find_pole
-from lifebayes.inference.tails import OUTER_DEPTH, Probe, Tail
-from lifebayes.losses.expectations import Values
+from lifebayes.inference.peers import Peer
+from lifebayes.inference.survey import Survey, search, survey, trace
+from lifebayes.inference.tails import Probe, Tail
+from lifebayes.models.density import Density, stack
 from lifebayes.models.model import Model
-from lifebayes.models.priors import Weak
-from lifebayes.models.quantities import Quantity
-from lifebayes.models.space import Space
-from lifebayes.models.support import POSITIVE, REAL
 from lifebayes.models.target import Target
 
-_LESSER_DEPTH = 24.0  # modes deeper than this lie beyond the edge of the bulk
-_RETRACINGS = 2  # times that the paths are laid anew, from a greater mode found along them
-_OVERFLOW = 600.0  # beyond this coordinate a parameter's value nears the limits of double precision
 
+class Problem(Peer):
+    """Each part is worked out when first asked for, and kept.
 
-class _Survey(NamedTuple):
-    modes: list[Mode]
-    ridges: list[Path]  # none where the tails lie along the axes
-    paths: list[Path]  # all that the tails are judged on
-    collapses: bool  # whether a spike on tied times was seen, and left out
+    `twin` is a problem with the same data, and a model that differs only in its priors.
+    """
 
-
-class Problem:
-    """Each part is worked out when first asked for, and kept."""
-
-    def __init__(self, model: Model, data: Lifetimes) -> None:
+    def __init__(self, model: Model, data: Lifetimes, twin: Problem | None = None) -> None:
+        super().__init__()
         self.model, self.data, self.target = model, data, Target(model, data)
-        self.log_density: Function = over_points(self.target.log_density)
-        self.plans: dict[Any, Any] = {}  # see status.plan
+        same = twin is not None and twin.target.after == self.target.after and not self.target.condensed
+        self._twin = twin if same else None
+        self._probes: dict[bool, Probe] = {}
 
-    @cached_property
-    def separable(self) -> bool:
-        """Whether the tails are known to lie along the axes, as for rates with labelled failures."""
-        truncated = self.model.components > 1 and self.data.entry.any()
-        return len(self.model.free) == 1 or not (
-            self.target.has_unlabelled_failures or truncated or self.model._rates is None
-        )
-
-    def _search(self, function: Callable[..., np.ndarray], space: Space) -> Search:
-        target, size = self.target, len(self.model.free)
-        starts = 24 if target.has_unlabelled_failures else 1 if self.separable or size <= 2 else 4
-        precise = space is not target.space  # the likelihood's maximum is reported; a mode only guides
-        # Unlabelled survivors can be the long-lived units of any one component, with a mode for each.
-        guides = [over_points(functools.partial(function, likelihood=one)) for one in target.one_sided]
-        if not precise and self.model._rates is None and any(p != Weak() for p in self.model.priors.values()):
-            # A prior in conflict with the data can hide the mode that lies near the likelihood's peak.
-            guides.append(over_points(lambda u: target.likelihood(target.coordinates(u))))
-        found = find_modes(over_points(function), size, starts, precise, guides)
-        if target.likelihood is not target.full_likelihood and not self._condenses_well(found, space):
-            target.likelihood = target.full_likelihood
-            found = find_modes(over_points(function), size, starts, precise, guides)
-        return found
-
-    def _condenses_well(self, found: Search, space: Space) -> bool:
-        if not found.modes:
-            return True
-        mode = found.modes[0]
-        points = mode.point + 4 * np.vstack([mode.frame.T, -mode.frame.T])
-        x = self.target.named(space(list(points.T)).coordinates)
-        return np.allclose(self.target.likelihood(x), self.target.full_likelihood(x), rtol=2e-14, atol=1e-9)
+    @property
+    def structure(self) -> tuple[object, ...]:
+        """Problems that are equal in this can be peers."""
+        target = self.target
+        return self.model, target.likelihood.kinds, target.space.axes, target.separable
 
     @cached_property
     def likelihood_search(self) -> Search:
-        return self._search(self.target.log_likelihood, self.target.flat_space)
+        return self._twin.likelihood_search if self._twin else self.together(_likelihood_searches)
 
     @property
     def maximum_likelihood(self) -> Mode:
@@ -91,59 +53,19 @@ class Problem:
         return found.modes[0]
 
     @cached_property
-    def _survey(self) -> _Survey:
-        target = self.target
-        self._check_components()
-        found = self._search(target.log_density, target.space)
-        if not found.modes:
-            raise wording.no_mode(target, found)
-        modes = found.modes
-        collapses = bool(found.stray_value > modes[0].value and collapsed(target, found.stray[None]))
-        for retraced in range(_RETRACINGS + 1):
-            spikes = collapsed(target, np.array([mode.point for mode in modes]))
-            regular = [mode for mode, spike in zip(modes, spikes, strict=True) if not spike or spikes.all()]
-            modes = sorted(regular, key=lambda mode: -mode.log_mass)
-            axes = paths.rays(self.log_density, modes[0], self._reach, diagonal=False)
-            ridges = [] if self.separable else paths.ridges(self.log_density, modes[0], self._reach)
-            kept = [
-                path
-                for path in ridges + axes
-                if not collapsed(target, np.array(path.points[-1:])) or not path.summits()
-            ]
-            collapses |= len(regular) < len(spikes) or len(kept) < len(ridges + axes)
-            new = self._modes_along(kept, modes)
-            if retraced == _RETRACINGS or all(mode.log_mass < modes[0].log_mass for mode in new):
-                break
-            modes += new
-        main, *others = modes + new
-        for other in others:
-            if other.value > main.value - _LESSER_DEPTH:  # with heights relative to the main mode's
-                kept += paths.rays(
-                    self.log_density, other._replace(value=main.value), self._reach, diagonal=False
-                )
-        return _Survey([main, *others], ridges, kept, collapses)
-
-    def _modes_along(self, followed: list[Path], known: list[Mode]) -> list[Mode]:
-        """A path that climbs again may pass another mode, as when the prior and the data conflict."""
-        summits = [point for path in followed for point in path.summits()]
-        if not summits:
-            return []
-        found = climb(
-            self.log_density, np.array(summits), np.tile(known[0].frame, (len(summits), 1, 1))
-        ).modes
-        new = [mode for mode in found if all(other.distance(mode.point) > 0.1 for other in known)]
-        return [mode for mode in new if not collapsed(self.target, mode.point[None])]
+    def _survey(self) -> Survey:
+        return self.together(_surveys, needs=Problem._check_components)
 
     def _check_components(self) -> None:
-        for k, loose, model, data in loose_components(self.target):
+        for k, loose, rows in loose_components(self.target):
+            if not rows.any():
+                raise wording.improper(f"no failure is labelled as component {k}", loose)
             try:
-                if data is not None and not self.separable:
-                    Problem(model, data).require_proper()
+                if not self.target.separable:
+                    Problem(*own_problem(self.target, k, rows)).require_proper()
             except ImproperPosteriorError:
                 cause = f"the failures labelled as component {k} are too few or too alike"
                 raise wording.improper(f"{cause} to make up for an improper prior", loose) from None
-            if data is None:
-                raise wording.improper(f"no failure is labelled as component {k}", loose)
 
     @property
     def modes(self) -> list[Mode]:
@@ -156,18 +78,16 @@ class Problem:
 
     def in_coordinates(self, mode: Mode) -> Mode:
         """The same mode, and its frame, in the free parameters' coordinates."""
-        corners = mode.point + np.vstack([0 * mode.point, 1e-3 * mode.frame.T])
-        x = np.array(self.target.space(list(corners.T)).coordinates)
-        return Mode(x[:, 0], (x[:, 1:] - x[:, :1]) / 1e-3, mode.value)
+        (point,), (frame,) = in_coordinates(self.target.space, mode.point[None], mode.frame[None])
+        return Mode(point, frame, mode.value)
 
     def require_proper(self) -> None:
-        if (self.target.improper or self._axes_probe.rises()) and self._mass.infinite:
+        if self._mass.infinite:
             raise wording.unbounded(self.target, self._mass.direction)
 
     @cached_property
     def _mass(self) -> Tail:
-        probe = self._axes_probe
-        return probe.judge(np.zeros((1, *probe.height.shape)))[0]
+        return self.together(_masses, needs=has_mode)
 
     @property
     def notes(self) -> list[str]:
@@ -175,51 +95,53 @@ class Problem:
             wording.default_prior_notes(self.target, self.mode) + [wording.COLLAPSE] * self._survey.collapses
         )
 
-    @property
-    def _reach(self) -> float:
-        """A tail that falls as a power of the coordinate can hide a divergence out to the sample size."""
-        return 1e3 * max(self.data.failures, 1000)
-
     @cached_property
     def ridges(self) -> list[Path]:
-        return self._survey.ridges or paths.ridges(self.log_density, self.mode, self._reach)
+        return self._survey.ridges or trace([self.target], [self.mode], "ridges")[0]
 
-    @cached_property
-    def _axes_probe(self) -> Probe:
-        return Probe(self._survey.paths)
+    def _paths(self, wide: bool) -> list[Path]:
+        return self._survey.paths + (self.together(_diagonals, needs=has_mode) if wide else [])
 
-    @cached_property
-    def _wide_probe(self) -> Probe:
-        return Probe(self._survey.paths + paths.rays(self.log_density, self.mode, self._reach, diagonal=True))
 
-    @np.errstate(all="ignore")
-    def probed(self, quantity: Quantity) -> tuple[Probe, Values]:
-        """The paths that bear on a quantity, and its values along them."""
-        probe = self._axes_probe if quantity.parameter else self._wide_probe
-        x = self.target.coordinates(list(probe.points.transpose(2, 0, 1)))
-        theta = quantity(x).map(lambda array: np.broadcast_to(array, probe.height.shape))
-        if quantity.parameter:
-            return probe, theta
-        extreme = np.abs([x[name] for name in self.model.free]).max(0) > _OVERFLOW
-        overflowed = ~np.isfinite(theta.spread_out)
-        # A user's function is not computed on the log scale, so it overflows much sooner.
-        spoilt = extreme | (overflowed & (probe.height < -1000))
-        if quantity.is_log:
-            spoilt = overflowed & (extreme | (not quantity.may_be_infinite))
-        return probe, theta.map(lambda array: np.where(spoilt, np.nan, array))
+def has_mode(problem: Problem) -> Mode:
+    return problem.mode
 
-    def pole(self, quantity: Quantity) -> Tail | None:
-        if quantity.is_log or quantity.parameter:
-            return None
-        value_at = over_points(lambda u: quantity(self.target.coordinates(u)).value + np.zeros(u[0].shape))
-        return find_pole(
-            self._wide_probe, value_at, lambda points: self.log_density(points) - self.mode.value
-        )
 
-    def with_sign(self, quantity: Quantity) -> Quantity:
-        """A user's function counts as positive if it is so wherever the paths lead."""
-        if quantity.parameter or quantity.support != REAL:
-            return quantity
-        probe, theta = self.probed(quantity)
-        positive = (theta.value[probe.height >= -OUTER_DEPTH] > 0).all() and not (theta.value < 0).any()
-        return dataclasses.replace(quantity, support=POSITIVE) if positive else quantity
+def has_maximum(problem: Problem) -> Mode:
+    return problem.maximum_likelihood
+
+
+def density_of(problems: Sequence[Problem]) -> Density:
+    return stack([problem.target for problem in problems])
+
+
+def probe_of(problems: Sequence[Problem], wide: bool) -> Probe:
+    """Their paths into the tails; if `wide`, with the diagonals too. A lone problem keeps its own."""
+    kept = problems[0]._probes if len(problems) == 1 else {}
+    if wide not in kept:
+        kept[wide] = Probe([problem._paths(wide) for problem in problems])
+    return kept[wide]
+
+
+def _likelihood_searches(problems: Sequence[Problem]) -> list[Search]:
+    return search([problem.target for problem in problems], flat=True)
+
+
+def _surveys(problems: Sequence[Problem]) -> list[Survey | InputError]:
+    return survey([problem.target for problem in problems])
+
+
+def _diagonals(problems: Sequence[Problem]) -> list[list[Path]]:
+    return trace([problem.target for problem in problems], list(map(has_mode, problems)), "diagonals")
+
+
+def _masses(problems: Sequence[Problem]) -> list[Tail]:
+    """Proper priors give a finite mass, unless the density itself is seen to rise without bound."""
+    probe = probe_of(problems, wide=False)
+    doubtful = probe.rises() | bool(problems[0].target.improper)
+    found = [Tail("finite")] * len(problems)
+    if doubtful.any():
+        judged = probe.judge(np.zeros((1, *probe.height.shape)))
+        for n in np.flatnonzero(doubtful):
+            (found[n],) = judged[n]
+    return found

@@ -16,6 +16,7 @@ from lifebayes.errors import NotApplicableError
 from lifebayes.inference.chart import choose_chart
 from lifebayes.inference.grid import Grid, mesh
 from lifebayes.inference.integrated import SAFETY, TOLERANCE, Integrated, typical_spread, widen
+from lifebayes.inference.plan import probed
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.status import Ask, ExpectedLoss
 from lifebayes.inference.tails import OUTER_DEPTH
@@ -125,7 +126,7 @@ class Quadrature(Integrated):
         """Around the modes' `core`, and every point of the tail paths where some finite integrand matters."""
         points = [self._problem.mode.point[None]]
         for quantity, moments in demands.items():
-            probe, theta = self._problem.probed(quantity)
+            probe, theta = probed([self._problem], quantity)
             for log_size in [0.0, *(moment.log_size(theta) for moment, cut in moments.items() if not cut)]:
                 integrand = np.nan_to_num(probe.height + log_size, nan=-np.inf, posinf=-np.inf)
                 points.append(probe.points[(integrand > integrand.max() + _KEPT) & (probe.height > -1e6)])

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.tails import Tail
 from lifebayes.inference.wording import leading, whereabouts
 from lifebayes.losses.expectations import Moment, Values
-from lifebayes.losses.formulas import FormulaLoss, Loss, check_sign
+from lifebayes.losses.formulas import FormulaLoss, Loss
 from lifebayes.losses.outcome import Outcome, Row
 from lifebayes.models.quantities import Quantity
+from lifebayes.models.target import Target
 
 
 class ExpectedLoss(NamedTuple):
@@ -43,103 +44,79 @@ class Need(NamedTuple):
         return self.moment.spell(quantity.name if bare else f"({quantity.name})")
 
 
-class Ask(NamedTuple):
-    """One row to be computed."""
+@dataclass(frozen=True, eq=False)
+class Ask:
+    """One row to be computed. Peers whose verdicts are the same share it, and `target` is any of theirs."""
 
+    target: Target
     quantity: Quantity
     loss: Loss
     for_estimate: list[Need]
     for_risk: list[Need]
 
-    @property
+    @cached_property
     def defined(self) -> bool:
-        return all(need.tail.verdict != "undefined" for need in self.for_estimate)
+        return not _first("undefined", self.for_estimate)
 
-    @property
+    @cached_property
     def with_risk(self) -> bool:
-        return all(need.tail.verdict != "undefined" for need in self.for_risk)
+        return not _first("undefined", self.for_risk)
 
-    @property
+    @cached_property
     def needs(self) -> list[Need]:
         return self.for_estimate + self.for_risk if self.with_risk else self.for_estimate
 
-    @property
+    @cached_property
     def bulk(self) -> bool:
         return any(need.tail.infinite for need in self.needs)
 
+    @cached_property
+    def loss_name(self) -> str:
+        return str(self.loss)
 
-def plan(problem: Problem, quantities: Sequence[Quantity], losses: Sequence[Loss]) -> list[Ask]:
-    """The rows to compute. The last plan is kept, for the next method that is given the same objects."""
-    key = (*quantities, *losses)
-    if key not in problem.plans:
-        problem.plans = {key: _plan(problem, quantities, losses)}
-    return problem.plans[key]
-
-
-@np.errstate(all="ignore")
-def _plan(problem: Problem, quantities: Sequence[Quantity], losses: Sequence[Loss]) -> list[Ask]:
-    asks = []
-    for quantity in map(problem.with_sign, quantities):
-        probe, theta = problem.probed(quantity)
-        wanted: dict[Loss, tuple[Sequence[Moment | ExpectedLoss], ...]] = {}
-        for loss in losses:
-            check_sign(loss, quantity.name, quantity.support.low >= 0)
-            wanted[loss] = (
-                loss._needs
-                if isinstance(loss, FormulaLoss)
-                else ([ExpectedLoss(loss, theta.value[0, 0])], [])
+    @cached_property
+    def note(self) -> str:
+        """What the verdicts say, whatever the method."""
+        if need := _first("undefined", self.for_estimate):
+            return _cause(self.target, self.quantity, need)
+        notes = []
+        if need := _first("bulk", self.needs):
+            notes.append(
+                f"{need.spell(self.quantity)} is infinite, but only through a region of negligible "
+                f"probability ({whereabouts(self.target, need.tail)}); this is the value without it."
             )
-        moments = dict.fromkeys(moment for parts in wanted.values() for part in parts for moment in part)
-        tails = probe.judge(np.array([moment.log_size(theta) for moment in moments]))
-        if pole := problem.pole(quantity):
-            tails = [
-                tail
-                if tail.verdict == "undefined" or (isinstance(m, Moment) and m.kind != "K" and m.s <= 0)
-                else pole
-                for m, tail in zip(moments, tails, strict=True)
-            ]
-        ends = np.array(quantity.support)
-        bounds = Values(ends, np.log(ends) if quantity.support.low >= 0 else None)
-        tails = [  # a bounded function has a mean, whatever the paths seem to show
-            Tail("finite")
-            if tail.infinite and isinstance(m, Moment) and m.log_size(bounds).max() < np.inf
-            else tail
-            for m, tail in zip(moments, tails, strict=True)
-        ]
-        needs = {moment: Need(moment, tail) for moment, tail in zip(moments, tails, strict=True)}
-        asks += [
-            Ask(quantity, loss, *([needs[m] for m in part] for part in parts))
-            for loss, parts in wanted.items()
-        ]
-    return asks
+        if need := _first("undefined", self.for_risk):
+            cause = _cause(self.target, self.quantity, need)
+            notes.append(f"The estimate exists, but its risk does not. {cause}")
+        return " ".join(notes)
 
-
-def report(problem: Problem, ask: Ask, outcome: Outcome | None, method: str, sees_far: bool) -> Row:
-    """The row. `outcome` is None where the estimate is undefined; `sees_far` methods integrate the tails."""
-    quantity, notes = ask.quantity, []
-
-    def first(verdict: str, needs: list[Need]) -> Need | None:
-        return next((need for need in needs if need.tail.verdict == verdict), None)
-
-    if outcome is None:
-        note = _cause(problem, quantity, first("undefined", ask.for_estimate) or ask.for_estimate[0])
-        return Outcome().row(quantity.name, str(ask.loss), method, "undefined", note)
-    if need := first("bulk", ask.needs):
-        notes.append(
-            f"{need.spell(quantity)} is infinite, but only through a region of negligible probability "
-            f"({whereabouts(problem.target, need.tail)}); this is the value without it."
-        )
-    if need := first("undefined", ask.for_risk):
-        outcome.risk = outcome.risk_error = math.nan
-        notes.append(f"The estimate exists, but its risk does not. {_cause(problem, quantity, need)}")
-    if not sees_far and (need := first("remote", ask.needs)):
-        outcome.trouble += (
-            f" {need.spell(quantity)} is finite, but comes from far in the tail "
-            f"({whereabouts(problem.target, need.tail)}), which this method does not see. "
+    @cached_property
+    def unseen(self) -> str:
+        """The trouble, if any, of a method that does not integrate the tails."""
+        if not (need := _first("remote", self.needs)):
+            return ""
+        return (
+            f"{need.spell(self.quantity)} is finite, but comes from far in the tail "
+            f"({whereabouts(self.target, need.tail)}), which this method does not see. "
             "Use quadrature or another loss."
         )
-    outcome.trouble = f"{_impossible(ask, outcome)} {outcome.trouble}".strip()
-    return outcome.row(quantity.name, str(ask.loss), method, "bulk" if ask.bulk else "ok", " ".join(notes))
+
+
+def _first(verdict: str, needs: list[Need]) -> Need | None:
+    return next((need for need in needs if need.tail.verdict == verdict), None)
+
+
+def report(ask: Ask, outcome: Outcome | None, method: str, sees_far: bool) -> Row:
+    """The row. `outcome` is None where the estimate is undefined; `sees_far` methods integrate the tails."""
+    if outcome is None:
+        return Outcome().row(ask.quantity.name, ask.loss_name, method, "undefined", ask.note)
+    if not ask.with_risk:
+        outcome = replace(outcome, risk=math.nan, risk_error=math.nan)
+    if ask.unseen and not sees_far:
+        outcome = replace(outcome, trouble=f"{outcome.trouble} {ask.unseen}".strip())
+    if impossible := _impossible(ask, outcome):
+        outcome = replace(outcome, trouble=f"{impossible} {outcome.trouble}".strip())
+    return outcome.row(ask.quantity.name, ask.loss_name, method, "bulk" if ask.bulk else "ok", ask.note)
 
 
 def _impossible(ask: Ask, outcome: Outcome) -> str:
@@ -152,10 +129,10 @@ def _impossible(ask: Ask, outcome: Outcome) -> str:
     return f"The risk is negative. {remedy}" if outcome.risk < 0 and isinstance(ask.loss, FormulaLoss) else ""
 
 
-def _cause(problem: Problem, quantity: Quantity, need: Need) -> str:
-    name = leading(problem.target, need.tail.direction)
+def _cause(target: Target, quantity: Quantity, need: Need) -> str:
+    name = leading(target, need.tail.direction)
     moment = need.moment if isinstance(need.moment, Moment) else Moment("M", 1)
-    way = whereabouts(problem.target, need.tail)
+    way = whereabouts(target, need.tail)
     where = f"{need.spell(quantity)} is infinite: the posterior has too much weight as {way}."
     prior = f"a prior on {name} with a lighter tail there, or one that is bounded, as uniform(low,high) is."
     if quantity.name == "mttf" and moment.s > 0:

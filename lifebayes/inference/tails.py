@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from lifebayes._arrays import padded
 from lifebayes.inference.paths import Path
 
 # The bulk ends where the density is e^-35 of its peak. An infinite expectation has a value there if its
@@ -19,8 +20,8 @@ class Tail(NamedTuple):
     """`remote` is finite, but with its integrand's peak where no draw or expansion at the mode sees it."""
 
     verdict: Literal["finite", "remote", "bulk", "undefined"]
-    direction: np.ndarray | None = None  # of the path that shows it
-    pole: np.ndarray | None = None  # the point, if the cause is no tail but a pole of the quantity
+    direction: tuple[float, ...] | None = None  # of the path that shows it
+    pole: tuple[float, ...] | None = None  # the point, if the cause is no tail but a pole of the quantity
 
     @property
     def infinite(self) -> bool:
@@ -28,25 +29,31 @@ class Tail(NamedTuple):
 
 
 class Probe:
-    """Paths as arrays shaped (path, point), padded with NaN. The last two points lie on the bulk's edges."""
+    """The paths of one or more posteriors, as arrays shaped (path, point) and padded with NaN.
 
-    def __init__(self, paths: Sequence[Path]) -> None:
-        shape = len(paths), max(len(path.distance) for path in paths) + 2
-        self.directions = np.array([path.direction for path in paths])
-        self.distance, self.height = np.full(shape, np.nan), np.full(shape, np.nan)
-        self.points = np.tile(paths[0].points[0], (*shape, 1))
-        self._anchor = np.zeros(shape, dtype=bool)  # points at least a factor of 2 apart, to take slopes from
-        for n, path in enumerate(paths):
-            size = len(path.distance)
-            self.distance[n, :size], self.height[n, :size], self.points[n, :size] = (
-                path.distance,
-                path.height,
-                path.points,
-            )
-            limit = np.inf
-            for index in range(size - 1, 0, -1):
-                if path.distance[index] <= limit and path.height[index] > -1e200:
-                    self._anchor[n, index], limit = True, path.distance[index] / 2
+    The last two points lie on the bulk's edges. `owner` gives each path's posterior, and `members` each
+    posterior's paths, the last one repeated to fill the line.
+    """
+
+    def __init__(self, paths_of_each: Sequence[Sequence[Path]]) -> None:
+        paths = [path for own in paths_of_each for path in own]
+        counts = np.array([len(own) for own in paths_of_each])
+        self.owner = np.repeat(np.arange(len(counts)), counts)
+        self.members = (counts.cumsum() - counts)[:, None] + np.arange(counts.max()).clip(
+            max=counts[:, None] - 1
+        )
+        self.directions = [path.direction for path in paths]
+        self.distance = padded([path.distance for path in paths], np.nan, spare=2)
+        self.height = padded([path.height for path in paths], np.nan, spare=2)
+        self.points = padded([path.points for path in paths], np.nan, spare=2)
+        modes = self.points[self.members[self.owner, 0], :1]
+        self.points = np.where(np.isnan(self.distance)[..., None], modes, self.points)
+        # Slopes are taken from points at least a factor of 2 apart.
+        self._anchor, limit = np.zeros(self.height.shape, dtype=bool), np.full(len(paths), np.inf)
+        usable = np.where(self.height > -1e200, self.distance, np.nan)
+        for index in range(usable.shape[1] - 3, 0, -1):
+            self._anchor[:, index] = taken = usable[:, index] <= limit
+            limit = np.where(taken, usable[:, index] / 2, limit)
         self.height[~(self.height > -1e200)] = np.nan
         for column, depth in ((-2, INNER_DEPTH), (-1, OUTER_DEPTH)):
             self._add_edge(column, depth)
@@ -66,8 +73,11 @@ class Probe:
         self.distance[rows, column] = ends[0] + share[:, 0] * (ends[1] - ends[0])
 
     @np.errstate(all="ignore")
-    def judge(self, log_sizes: np.ndarray) -> list[Tail]:
-        """The verdict on E[f] for each ln |f|, shaped (function, path, point); NaN where it is unknown."""
+    def judge(self, log_sizes: np.ndarray) -> list[list[Tail]]:
+        """For each posterior, the verdict on each E[f], from ln |f| shaped (function, path, point).
+
+        NaN stands for a value that is unknown.
+        """
         integrand = self.height + log_sizes
         rounding = 1e-13 * (np.abs(self.height) + np.abs(log_sizes) + np.nan_to_num(self.distance))
         known = np.isinf(integrand) | (rounding < 0.01) | (np.abs(integrand) > 1e3 * rounding)
@@ -76,23 +86,28 @@ class Probe:
 
         # What a stretch of the tail adds is its height times its length, which grows with the distance.
         integrand = np.fmax(integrand + np.log(np.fmax(self.distance / self.distance[:, 1:2], 1)), -np.inf)
-        near = np.where(self.height >= -REMOTE_DEPTH, integrand, -np.inf).max((1, 2))
-        far = np.where(self.height < -REMOTE_DEPTH, integrand, -np.inf).max(2)
-        found = []
-        for n, peak in enumerate(near):
-            if diverges[n].any():
-                edge = np.where(
-                    (self.height <= -INNER_DEPTH) & (self.height >= -OUTER_DEPTH), integrand[n], -np.inf
-                )
-                # A path that never leaves the bulk shows no edge to stop at.
-                open_ended = (diverges[n] & np.isnan(self.height[:, -2])).any()
-                settled = not open_ended and edge.max() < peak + np.log(NEGLIGIBLE) < np.inf
-                path = np.where(diverges[n], np.fmax(edge.max(1), -1e300), -np.inf).argmax()
-                found.append(Tail("bulk" if settled else "undefined", self.directions[path]))
-            elif far[n].max() > peak:
-                found.append(Tail("remote", self.directions[far[n].argmax()]))
-            else:
-                found.append(Tail("finite"))
+        peak, far, edge = (
+            integrand.max(2, where=stretch, initial=-np.inf)[:, self.members]
+            for stretch in (
+                self.height >= -REMOTE_DEPTH,
+                self.height < -REMOTE_DEPTH,
+                (self.height <= -INNER_DEPTH) & (self.height >= -OUTER_DEPTH),
+            )
+        )
+        peak, diverges = peak.max(2), diverges[:, self.members]
+        infinite = diverges.any(2)
+        # A path that never leaves the bulk shows no edge to stop at.
+        open_ended = (diverges & np.isnan(self.height[self.members, -2])).any(2)
+        settled = ~open_ended & (edge.max(2) < peak + np.log(NEGLIGIBLE)) & (peak < np.inf)
+        worst = np.where(infinite[..., None], np.where(diverges, np.fmax(edge, -1e300), -np.inf), far).argmax(
+            2
+        )
+        found = [[Tail("finite")] * len(log_sizes) for _ in self.members]
+        for f, n in np.argwhere(infinite | (far.max(2) > peak)).tolist():
+            found[n][f] = Tail(
+                "remote" if not infinite[f, n] else "bulk" if settled[f, n] else "undefined",
+                self.directions[self.members[n, worst[f, n]]],
+            )
         return found
 
     def _ends_too_high(self, integrand: np.ndarray) -> np.ndarray:
@@ -111,6 +126,6 @@ class Probe:
         level = np.abs(integrand[functions, paths, before] - last) < 0.2
         return (usable.sum(2) >= 3) & (last > -np.inf) & (level | ~(as_power | steadily))
 
-    def rises(self) -> bool:
-        """Whether the density itself ends far above the mode."""
-        return bool(np.nanmax(self.height) > OUTER_DEPTH)
+    def rises(self) -> np.ndarray:
+        """For each posterior, whether the density itself ends far above the mode."""
+        return (self.height > OUTER_DEPTH).any(1)[self.members].any(1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lifebayes.errors import ImproperPosteriorError, InputError, NotApplicableError
 from lifebayes.inference.modes import Mode, Search
@@ -19,13 +20,13 @@ COLLAPSE = (
 )
 
 
-def leading(target: Target, direction: np.ndarray | None) -> str:
+def leading(target: Target, direction: ArrayLike | None) -> str:
     return target.free[0 if direction is None else int(np.abs(direction).argmax())]
 
 
-def heading(target: Target, direction: np.ndarray | None) -> str:
+def heading(target: Target, direction: ArrayLike | None) -> str:
     """A direction in words: "scale → ∞"."""
-    way = np.ones(1) if direction is None else direction
+    way = np.ones(1) if direction is None else np.asarray(direction)
     ends = []
     for name, step in zip(target.free, way, strict=False):
         if abs(step) >= np.abs(way).max() / 2:
@@ -59,7 +60,7 @@ def improper(cause: str, names: list[str]) -> ImproperPosteriorError:
     )
 
 
-def unbounded(target: Target, direction: np.ndarray | None) -> InputError:
+def unbounded(target: Target, direction: ArrayLike | None) -> InputError:
     """For a density that does not fall away in this direction."""
     cause = f"{heading(target, direction)}{_context(target)}"
     if target.improper:
@@ -92,10 +93,12 @@ def no_maximum(target: Target, found: Search) -> NotApplicableError:
 def default_prior_notes(target: Target, mode: Mode) -> list[str]:
     """Where the weak prior, which the user did not choose, has a real hand in the answer."""
     notes = []
-    for name, point, sd in zip(target.free, mode.point, mode.sd, strict=True):
-        prior = plain(target.priors[name])[0]
+    for j, name in enumerate(target.free):
+        if not isinstance(target.model.priors[name], Weak):
+            continue
+        prior, point, sd = plain(target.priors[name])[0], mode.point[j], mode.sd[j]
         centred = target.space.bounds[name] in (POSITIVE, REAL) and name not in target.after
-        if target.model.priors[name] != Weak() or not centred or not isinstance(prior, LogNormal | Normal):
+        if not centred or not isinstance(prior, LogNormal | Normal):
             continue
         # The prior's pull on the mode, in posterior standard deviations, and its share of the precision.
         if abs(point) * sd / prior.sigma**2 > 0.5 or (sd / prior.sigma) ** 2 > 0.2:

@@ -32,27 +32,33 @@ class Outcome:
     remark: str = ""
 
     def row(self, quantity: str, loss: str, method: str, status: str = "ok", note: str = "") -> Row:
-        numbers = {
-            name: float(value) if math.isfinite(value := getattr(self, name)) else math.nan
-            for name in ("estimate", "risk", "estimate_error", "risk_error")
-        }
         return {
             "quantity": quantity,
             "loss": loss,
             "method": method,
-            **numbers,
+            "estimate": _real(self.estimate),
+            "risk": _real(self.risk),
+            "estimate_error": _real(self.estimate_error),
+            "risk_error": _real(self.risk_error),
             "status": "unreliable" if self.trouble else status,
             "note": " ".join(filter(None, (self.trouble, note, self.remark))),
         }
 
 
+def _real(number: float) -> float:
+    return float(number) if math.isfinite(number) else math.nan
+
+
 def from_moments(
     loss: FormulaLoss,
-    value_of: Callable[[Moment], float],
-    error_of: Callable[[Moment, float], float] = lambda moment, value: 0.0,
+    value_of: Callable[[Moment], Any],
+    error_of: Callable[[Moment, Any], Any] = lambda moment, value: 0.0,
     with_risk: bool = True,
 ) -> Outcome:
-    """Apply the loss's formulas, and carry each expectation's error and rounding through them."""
+    """Apply the loss's formulas, and carry each expectation's error and rounding through them.
+
+    Given arrays of expectations, one element a posterior, it returns arrays.
+    """
     for_estimate, for_risk = loss._needs
     values = {m: np.float64(value_of(m)) for m in for_estimate + (for_risk if with_risk else ())}
     e = Expectations(values.__getitem__)

@@ -11,11 +11,11 @@ import numpy as np
 
 from lifebayes.errors import NotApplicableError
 from lifebayes.models._tensor import Expression, operation, pt
+from lifebayes.models.density import Density
 from lifebayes.models.kernel import Kernel
 from lifebayes.models.layout import Layout
 from lifebayes.models.likelihood import Kinds, add_rows, terms
 from lifebayes.models.space import Axis, log_prior, number_symbols, split
-from lifebayes.models.target import Target
 
 
 def _indices(size: int, order: int) -> list[tuple[int, ...]]:
@@ -86,34 +86,41 @@ def _places(size: int, order: int) -> list[np.ndarray]:
 class Derivatives:
     """Derivatives up to `order`, by the free parameters' values or else by their coordinates.
 
-    Each function takes points shaped (point, parameter), and returns value, gradient, Hessian and so on.
+    Each function takes points shaped (point, parameter) and the data set of each, and returns value,
+    gradient, Hessian and so on.
     """
 
-    def __init__(self, target: Target, order: int, by_value: bool) -> None:
-        layout, free = target.layout, target.free
-        fixed = [target.fixed[name] for name in layout.supports if name in target.fixed]
+    def __init__(self, density: Density, order: int, by_value: bool) -> None:
+        layout, free, likelihood, space = density.layout, density.free, density.likelihood, density.space
+        fixed = [density.fixed[name] for name in layout.supports if name in density.fixed]
         self._places, self._count = _places(len(free), order), len(_indices(len(free), order))
         self._groups = [
-            (_row_kernel(layout, free, (kind,), order, by_value).bind(*fixed, *group.log_times), group.count)
-            for kind, group in zip(target.likelihood.kinds, target.likelihood.groups, strict=True)
+            (
+                _row_kernel(layout, free, (kind,), order, by_value).bind(
+                    *fixed, *group.log_times, stacked=likelihood.stacked
+                ),
+                group.count,
+            )
+            for kind, group in zip(likelihood.kinds, likelihood.groups, strict=True)
         ]
-        self._prior = _prior_kernel(layout, target.space.axes, order, by_value).bind(*target.space.numbers)
+        self._prior = _prior_kernel(layout, space.axes, order, by_value).bind(*space.numbers, stacked=True)
 
     def _tensors(self, partials: np.ndarray) -> list[np.ndarray]:
         return [partials.T[:, places] for places in self._places]
 
     @np.errstate(all="ignore")
-    def of_likelihood(self, points: np.ndarray) -> list[np.ndarray]:
+    def of_likelihood(self, points: np.ndarray, which: np.ndarray) -> list[np.ndarray]:
         totals = np.zeros((self._count, len(points)))
-        columns = list(points.T[..., None])
+        columns = list(np.ascontiguousarray(points.T)[..., None])
         for run, count in self._groups:
-            for n, term in enumerate(run(*columns)):
+            own = count.take(which, axis=0) if count.ndim > 1 else count
+            for n, term in enumerate(run(*columns, which=which)):
                 if term.ndim or term:  # many partial derivatives are just zero
-                    totals[n] += add_rows(term, count)
+                    totals[n] += add_rows(term, own)
         return self._tensors(totals)
 
-    def of_prior(self, points: np.ndarray) -> list[np.ndarray]:
+    def of_prior(self, points: np.ndarray, which: np.ndarray) -> list[np.ndarray]:
         totals = np.zeros((self._count, len(points)))
-        for total, term in zip(totals, self._prior(*points.T), strict=True):
+        for total, term in zip(totals, self._prior(*points.T, which=which), strict=True):
             total += term
         return self._tensors(totals)

@@ -106,14 +106,21 @@ class Kernel:
             values[slot] = function(*[values[a] for a in arguments])
         return values
 
-    def bind(self, *settled: Any) -> Callable[..., list[Any]]:
-        """The function of the varying inputs."""
+    def bind(self, *settled: Any, stacked: bool = False) -> Callable[..., list[Any]]:
+        """The function of the varying inputs.
+
+        If `stacked`, each settled array has a first axis over data sets. The function's `which` then gives
+        each point's data set, as an array of integers that broadcasts with the points.
+        """
         start, count = self.settle(*settled), self._sizes[0]
+        picked = [slot for slot in self._read if np.ndim(start[slot])] if stacked else []
 
         @np.errstate(all="ignore")
-        def run(*varying: Any) -> list[Any]:
+        def run(*varying: Any, which: Any = None) -> list[Any]:
             values = start.copy()
             values[:count] = varying
+            for slot in picked:
+                values[slot] = start[slot].take(which, axis=0)
             for slot, function, arguments, spent in self._steps:
                 values[slot] = function(*arguments(values))
                 for old in spent:
@@ -185,6 +192,7 @@ class Kernel:
         self.early, self.late = (
             [step for step in steps if step.slot in spent] for steps in (self.early, self.late)
         )
+        self._read = set(self.outputs).union(*(step.arguments for step in self.late)) - self._varies
         self._steps = [
             (step.slot, step.function, _getter(step.arguments), spent[step.slot]) for step in self.late
         ]

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes._arrays import padded
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError
 from lifebayes.models._tensor import Expression, pt
@@ -24,7 +25,10 @@ _CHUNK = 2**16  # points × rows in one pass: small enough to stay in the proces
 
 @dataclass(frozen=True)
 class Group:
-    """Rows of one kind and label. `log_times` has one line, or two for intervals."""
+    """Rows of one kind and label. `log_times` has one line, or two for intervals.
+
+    In a stacked group each line, and `count`, is shaped (data set, row).
+    """
 
     kind: RowKind
     component: int
@@ -44,7 +48,17 @@ class Group:
         if self.kind == "interval":
             return self
         log_times, count = condense(self.log_times[0], self.count)
+        if count is self.count:
+            return self
         return replace(self, log_times=log_times[None], count=count)
+
+    @staticmethod
+    def stack(groups: Sequence[Group]) -> Group:
+        """Short groups are filled up with their own first time, counted zero times."""
+        count = padded([group.count for group in groups], 0)
+        log_times = padded([group.log_times.T for group in groups], np.nan).transpose(2, 0, 1)
+        log_times = np.ascontiguousarray(np.where(np.isnan(log_times), log_times[..., :1], log_times))
+        return replace(groups[0], log_times=log_times, count=count, rows=groups[0].rows[:0])
 
 
 def group_rows(layout: Layout, data: Lifetimes) -> list[Group]:
@@ -97,22 +111,26 @@ def _kernel(layout: Layout, free: tuple[str, ...], kinds: Kinds) -> Kernel:
 
 
 class Likelihood:
-    """The log-likelihood as a function of the free parameters' coordinates."""
+    """The log-likelihood as a function of the free parameters' coordinates.
+
+    If the groups are stacked, `which` gives each point's data set; otherwise it is ignored.
+    """
 
     def __init__(self, layout: Layout, fixed: Coordinates, groups: Sequence[Group]) -> None:
         self.layout, self.groups = layout, groups
         self.free = tuple(name for name in layout.supports if name not in fixed)
         self.kinds: Kinds = tuple((group.kind, group.component) for group in groups)
-        self.rows = sum(len(group.count) for group in groups)
+        self.rows = sum(group.count.shape[-1] for group in groups)
+        self.stacked = any(group.count.ndim > 1 for group in groups)
         self.settled = [fixed[name] for name in layout.supports if name in fixed]
         self.settled += [line for group in groups for line in group.log_times]
 
     @functools.cached_property
     def _terms(self) -> Callable[..., list[Any]]:
-        return _kernel(self.layout, self.free, self.kinds).bind(*self.settled)
+        return _kernel(self.layout, self.free, self.kinds).bind(*self.settled, stacked=self.stacked)
 
-    def __call__(self, x: Coordinates) -> np.ndarray:
-        return self._total([np.asarray(x[name]) for name in self.free])
+    def __call__(self, x: Coordinates, which: Any = None) -> np.ndarray:
+        return self._total([np.asarray(x[name]) for name in self.free] + [which] * self.stacked)
 
     def _total(self, x: list[np.ndarray]) -> np.ndarray:
         shape = np.broadcast(*x).shape
@@ -122,10 +140,11 @@ class Likelihood:
             x = [a.reshape((1,) * (len(shape) - a.ndim) + a.shape) for a in x]
             parts = [np.array_split(a, pieces, axis) if a.shape[axis] > 1 else [a] * pieces for a in x]
             return np.concatenate([self._total(list(part)) for part in zip(*parts, strict=True)], axis)
-        total = np.zeros(shape)
+        total, which = np.zeros(shape), x[-1]
         with np.errstate(all="ignore"):
-            for group, term in zip(self.groups, self._terms(*[a[..., None] for a in x]), strict=True):
-                total += add_rows(term, group.count)
+            found = self._terms(*[a[..., None] for a in x[: len(self.free)]], which=which)
+            for group, term in zip(self.groups, found, strict=True):
+                total += add_rows(term, group.count.take(which, axis=0) if self.stacked else group.count)
         return total
 
     def by_row(self, x: Coordinates, size: int) -> np.ndarray:
@@ -140,6 +159,8 @@ class Likelihood:
 def add_rows(term: Any, count: np.ndarray) -> Any:
     """Sum over the last axis. A term that is the same for every row has no length along it."""
     length = getattr(term, "shape", ())[-1:]
-    if length == count.shape:
-        return term.dot(count) if term.ndim < 3 else term @ count
-    return (term[..., 0] if length else term) * count.sum()
+    if length != count.shape[-1:]:
+        return (term[..., 0] if length else term) * count.sum(-1)
+    if count.ndim > 1:
+        return np.einsum("...i,...i", term, count)
+    return term.dot(count) if term.ndim < 3 else term @ count

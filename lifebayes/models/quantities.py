@@ -6,6 +6,7 @@ import inspect
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,10 @@ class Quantity:
     weight: str | None = None  # set if it is just that weight of a mixture
     cost: int = 1  # of one value, in rows of the likelihood
     may_be_infinite: bool = False  # otherwise an infinite logarithm is an overflow
+
+    @cached_property
+    def as_positive(self) -> Quantity:
+        return replace(self, support=POSITIVE)
 
     @np.errstate(all="ignore")
     def __call__(self, x: Coordinates) -> Values:

@@ -7,9 +7,12 @@ serves every data set and every choice of hyperparameters.
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from lifebayes.models._tensor import Expression, pt
 from lifebayes.models.kernel import Kernel
@@ -106,7 +109,7 @@ class Space:
         after: Mapping[str, str],
     ) -> None:
         axes = []
-        self.numbers: list[float] = []
+        self.numbers: list[Any] = []
         self.bounds: dict[str, Support] = {}
         for name, given in priors.items():
             prior, prior_per = plain(given)
@@ -127,10 +130,22 @@ class Space:
                 )
             )
             self.numbers += [unit.power * log_time, *bounds, *prior._numbers]
-        self.axes = tuple(axes)
-        self._run = _kernel(layout, self.axes).bind(*self.numbers)
+        self.axes, self._layout = tuple(axes), layout
 
-    def __call__(self, u: Sequence[Any]) -> Graph:
+    @staticmethod
+    def stack(spaces: Sequence[Space]) -> Space:
+        """One model's spaces for several data sets. A number that varies between them becomes an array."""
+        stacked = copy.copy(spaces[0])
+        vars(stacked).pop("_run", None)
+        columns = np.transpose([space.numbers for space in spaces])
+        stacked.numbers = [own[0] if (own == own[0]).all() else own for own in columns]
+        return stacked
+
+    @functools.cached_property
+    def _run(self) -> Callable[..., list[Any]]:
+        return _kernel(self._layout, self.axes).bind(*self.numbers, stacked=True)
+
+    def __call__(self, u: Sequence[Any], which: Any = None) -> Graph:
         """At the points u, one array a parameter: coordinates, log prior densities and log Jacobians."""
-        found, size = self._run(*u), len(self.axes)
+        found, size = self._run(*u, which=which), len(self.axes)
         return Graph(found[:size], found[size : 2 * size], found[2 * size :])

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +12,7 @@ import numpy as np
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError
 from lifebayes.models.curves import Coordinates, Curves
+from lifebayes.models.density import Density
 from lifebayes.models.likelihood import Likelihood, group_rows
 from lifebayes.models.model import Model
 from lifebayes.models.priors import Beta, Jeffreys, Prior, Uniform
@@ -21,7 +20,7 @@ from lifebayes.models.space import Space
 from lifebayes.models.weak import parameter_units, plain, resolve, typical_log_time
 
 
-class Target:
+class Target(Density):
     def __init__(self, model: Model, data: Lifetimes) -> None:
         if not isinstance(data, Lifetimes):
             raise InputError("The data must be Lifetimes. Make them with lb.read(...) or lb.Lifetimes(...).")
@@ -34,9 +33,8 @@ class Target:
         merged = [group.merged() for group in self.groups]
         # With very many distinct times, `likelihood` sums a few stand-ins; the methods verify that it may.
         self.full_likelihood = Likelihood(self.layout, self.fixed, merged)
-        self.likelihood = Likelihood(self.layout, self.fixed, [group.condensed() for group in merged])
-        if self.likelihood.rows == self.full_likelihood.rows:
-            self.full_likelihood = self.likelihood
+        few = Likelihood(self.layout, self.fixed, [group.condensed() for group in merged])
+        self.likelihood = few if few.rows < self.full_likelihood.rows else self.full_likelihood
         self.log_time = typical_log_time(self.groups)
         self.units = parameter_units(self.layout, model.fixed)
         self.priors = {
@@ -54,38 +52,17 @@ class Target:
         """The space that ignores the priors and their bounds, for maximum likelihood."""
         return self._space(dict.fromkeys(self.free, Uniform()))
 
-    def named(self, free: Sequence[Any]) -> Coordinates:
-        """The coordinates of all parameters, given those of the free ones."""
-        return dict(zip(self.free, free, strict=True)) | self.fixed
-
-    def coordinates(self, u: Sequence[Any]) -> Coordinates:
-        return self.named(self.space(u).coordinates)
-
-    @np.errstate(all="ignore")
-    def log_density(self, u: Sequence[Any], likelihood: Likelihood | None = None) -> np.ndarray:
-        """The log posterior density over the space, up to a constant; -inf where it cannot be computed."""
-        point = self.space(u)
-        prior = sum(map(np.add, point.log_priors, point.log_jacobians))
-        return _real((likelihood or self.likelihood)(self.named(point.coordinates)) + prior)
-
-    def log_likelihood(self, u: Sequence[Any], likelihood: Likelihood | None = None) -> np.ndarray:
-        """The log-likelihood over the flat space."""
-        return _real((likelihood or self.likelihood)(self.named(self.flat_space(u).coordinates)))
-
     @cached_property
-    def one_sided(self) -> list[Likelihood]:
-        """For each component, the likelihood if all unlabelled survivors, if any, were of it."""
-        if self.model.components == 1 or ("survivor", 0) not in self.likelihood.kinds:
-            return []
-        groups = self.likelihood.groups
-        return [
-            Likelihood(
-                self.layout,
-                self.fixed,
-                [replace(g, component=k) if (g.kind, g.component) == ("survivor", 0) else g for g in groups],
-            )
-            for k in range(1, self.model.components + 1)
-        ]
+    def separable(self) -> bool:
+        """Whether the tails are known to lie along the axes, as for rates with labelled failures."""
+        truncated = self.model.components > 1 and self.data.entry.any()
+        return len(self.free) == 1 or not (
+            self.has_unlabelled_failures or truncated or self.model._rates is None
+        )
+
+    @property
+    def condensed(self) -> bool:
+        return self.likelihood is not self.full_likelihood
 
     @cached_property
     def improper(self) -> list[str]:
@@ -144,7 +121,3 @@ class Target:
     def by_row(self, x: Coordinates) -> np.ndarray:
         """One unit's log-likelihood for each row of the data, along a new last axis."""
         return Likelihood(self.layout, self.fixed, self.groups).by_row(x, len(self.data))
-
-
-def _real(log_density: np.ndarray) -> np.ndarray:
-    return np.where(log_density < np.inf, log_density, -np.inf)

@@ -11,6 +11,7 @@ import numpy as np
 
 from lifebayes.errors import InputError, NotApplicableError
 from lifebayes.inference.methods import solve
+from lifebayes.inference.plan import with_sign
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.wording import default_prior_notes
 from lifebayes.models.curves import Coordinates
@@ -89,4 +90,4 @@ def one_quantity(posterior: Posterior, of: QuantityLike | None) -> Quantity:
     found = as_quantities(posterior.model, of)
     if of is not None and len(found) > 1:
         raise InputError("A plot shows one quantity. Call it once for each, with axes of its own.")
-    return posterior._problem.with_sign(found[0])
+    return with_sign(posterior._problem, found[0])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,12 @@ from lifebayes.errors import NotApplicableError
 from lifebayes.inference.approximation import Approximation
 from lifebayes.inference.crosscheck import REFERENCES, z_limit
 from lifebayes.inference.methods import solve
+from lifebayes.inference.plan import Request, plan
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.problem import Problem
-from lifebayes.inference.status import Ask, plan
+from lifebayes.inference.status import Ask
 from lifebayes.inference.tails import Tail
-from lifebayes.losses.formulas import Loss
+from lifebayes.losses.formulas import Loss, as_losses
 from lifebayes.losses.outcome import Row
 from lifebayes.models.quantities import Quantity
 from lifebayes.studies.claims.verdicts import FIELDS, Claim, Finding
@@ -66,9 +68,10 @@ class Referee:
         self, method: str, quantity: Quantity, losses: list[Loss], z: float
     ) -> dict[tuple[Loss | None, str], Finding]:
         posterior = self._posterior(method)
-        rows = posterior._rows(losses, [quantity])
+        request = Request((quantity,), tuple(as_losses(losses)))
+        rows = posterior._answer(request)
         found: dict[tuple[Loss | None, str], Finding] = {}
-        for ask, row in zip(plan(self._problem, [quantity], losses), rows, strict=True):
+        for ask, row in zip(plan(self._problem, request), rows, strict=True):
             for field in FIELDS:
                 status = _status(ask, row, field)
                 error = row[f"{field}_error"] * (z if method == "nuts" else 1)
@@ -96,7 +99,7 @@ def _formula(posterior: Approximation, ask: Ask, field: str, found: Finding) -> 
     """Whoever names an approximation asks what its formula gives, even where that stands for nothing."""
     if found.status == "undefined":
         needs = [need._replace(tail=Tail("finite")) for need in ask.for_estimate + ask.for_risk]
-        (outcome,) = posterior._outcomes([ask._replace(for_estimate=needs, for_risk=[])])
+        (outcome,) = posterior._outcomes([replace(ask, for_estimate=needs, for_risk=[])])
         if math.isfinite(value := float(getattr(outcome, field))):
             note = (
                 f"The formula gives this number, but the value it approximates does not exist. {found.note}"

@@ -65,7 +65,8 @@ def reproduce(
     """A row for each printed mean and MSE, with our simulation's value and that by quadrature."""
     simulated = simulate(study(replications, seed), workers=workers, out=out, progress=progress)
     frame = table(compare(read_cells("weibull-lomax"), simulated.to_dict("records")))
-    frame.attrs = simulated.attrs | {"paper": "weibull-lomax", "citation": CITATION, "notes": list(_NOTES)}
+    notes = _NOTES + simulated.attrs["notes"]
+    frame.attrs = simulated.attrs | {"paper": "weibull-lomax", "citation": CITATION, "notes": notes}
     return frame
 
 

@@ -36,8 +36,9 @@ _TABLE = """CREATE TABLE IF NOT EXISTS replications (
 
 
 class Folder:
-    def __init__(self, database: sqlite3.Connection) -> None:
+    def __init__(self, database: sqlite3.Connection, notes: list[str]) -> None:
         self._database = database
+        self.notes = notes  # on the replications that it already holds
 
     def finished(self) -> Iterator[Replication]:
         """A damaged record is passed over, and so is done again."""
@@ -84,13 +85,13 @@ def open_folder(path: str | os.PathLike[str], study: Study) -> Iterator[Folder]:
         folder.mkdir(parents=True, exist_ok=True)
         if all(_LITTER.fullmatch(entry.name) for entry in folder.iterdir()):
             write_text(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
-        _check(folder, manifest)
+        notes = _check(folder, manifest)
     except OSError as error:
         raise InputError(f"Cannot use {folder}: {error.strerror}. Name a folder you can write to.") from None
     try:
         with closing(sqlite3.connect(folder.absolute() / RECORDS, timeout=60)) as database:
             database.execute(_TABLE)
-            yield Folder(database)
+            yield Folder(database, notes)
     except sqlite3.Error as error:
         raise InputError(
             f"Cannot use {folder / RECORDS}: {error}. Check that there is room and leave to write there; "
@@ -98,7 +99,8 @@ def open_folder(path: str | os.PathLike[str], study: Study) -> Iterator[Folder]:
         ) from None
 
 
-def _check(folder: Path, wanted: dict[str, Any]) -> None:
+def _check(folder: Path, wanted: dict[str, Any]) -> list[str]:
+    """Refuse a folder that is not this study's. Returns what its results should say of it."""
     try:
         found = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
     except (FileNotFoundError, ValueError):
@@ -112,11 +114,6 @@ def _check(folder: Path, wanted: dict[str, Any]) -> None:
             f"{folder} has format version {found.get('format_version')}, and this lifebayes reads version "
             f"{FORMAT_VERSION}. Resume it with the lifebayes that began it, or name a new folder."
         )
-    if found.get("lifebayes") != wanted["lifebayes"]:
-        raise InputError(
-            f"{folder} was begun by lifebayes {found.get('lifebayes')}, whose numbers may differ from "
-            f"those of {wanted['lifebayes']}. Resume it with that version, or name a new folder."
-        )
     old, new = found["study"], wanted["study"]
     # As text, because the order of the priors is the order of the stored numbers.
     if changed := [key for key in new | old if json.dumps(old.get(key)) != json.dumps(new.get(key))]:
@@ -127,6 +124,12 @@ def _check(folder: Path, wanted: dict[str, Any]) -> None:
             f"{folder} holds a different study; changed: {', '.join(named)}. The two cannot be mixed. "
             "Restore the study as it was, or name a new folder."
         )
+    if found.get("lifebayes") == wanted["lifebayes"]:
+        return []
+    return [
+        f"The study was begun by lifebayes {found.get('lifebayes')}, and the replications finished then are "
+        f"kept as they were. To compute them all with {wanted['lifebayes']}, name a new folder."
+    ]
 
 
 @np.errstate(all="ignore")

@@ -1,25 +1,30 @@
-"""One replication: simulate a data set, and give it to every prior and method."""
+"""A block of replications: simulate their data sets, and give each to every prior and method."""
 
 from __future__ import annotations
 
 import hashlib
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from typing import NamedTuple
 
 import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.errors import InputError, NotApplicableError
-from lifebayes.inference.methods import solve
+from lifebayes.errors import InputError
+from lifebayes.inference.methods import METHODS, solve
+from lifebayes.inference.peers import as_peers
+from lifebayes.inference.plan import Request
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.problem import Problem
-from lifebayes.losses.formulas import Loss
 from lifebayes.losses.outcome import Row
 from lifebayes.models.quantities import Quantity, as_quantities
 from lifebayes.studies.simulation.study import Study
 
 FIELDS = ("estimate", "risk", "covered")
+_LARGEST_BLOCK, _LARGEST_SLOW_BLOCK = 100, 10
+_UNITS_IN_BLOCK = 5000  # beyond this a block gains no speed, and only takes memory
 
 
 class Replication(NamedTuple):
@@ -29,15 +34,34 @@ class Replication(NamedTuple):
     reasons: list[tuple[str, str, list[int]]]  # an outcome, its cause, and the cells that it befell
 
 
-class _Found(NamedTuple):
-    """One cell of one replication."""
+def blocks(study: Study, scheme: int) -> list[range]:
+    """The replications that are worked on together.
 
-    values: tuple[float, float, float]
-    reasons: list[tuple[str, str]]
+    Rounding depends on a replication's companions, so they follow from the study alone: never from the
+    number of workers, or from what is already finished.
+    """
+    size = min(_LARGEST_BLOCK, _UNITS_IN_BLOCK // study.schemes[scheme].units)
+    if not all(METHODS[method].batched for method in study.methods):  # keep a block brief, and blocks many
+        size = min(size, _LARGEST_SLOW_BLOCK, study.replications // 32)
+    starts = range(0, study.replications, max(size, 1))
+    return [range(start, min(start + starts.step, study.replications)) for start in starts]
 
 
-def _failure(cause: str) -> _Found:
-    return _Found((math.nan, math.nan, math.nan), [("failed", cause)])
+class _Record:
+    """The cells of one replication, as they are filled in."""
+
+    def __init__(self) -> None:
+        self.values: list[tuple[float, float, float]] = []
+        self.reasons: dict[tuple[str, str], list[int]] = {}
+
+    def add(self, values: tuple[float, float, float], reasons: Sequence[tuple[str, str]]) -> None:
+        for reason in reasons:
+            self.reasons.setdefault(reason, []).append(len(self.values))
+        self.values.append(values)
+
+    def fail(self, cause: str, cells: int = 1) -> None:
+        for _ in range(cells):
+            self.add((math.nan, math.nan, math.nan), [("failed", cause)])
 
 
 def _cause(error: Exception) -> str:
@@ -54,8 +78,11 @@ class Replicator:
 
     def __init__(self, study: Study) -> None:
         self._study, self._population = study, study.model.at(**study.truth)
-        self._models = [(model, as_quantities(model, study.of)) for model in study._models.values()]
-        self._size = len(study._cells)
+        self._requests = [
+            (model, Request(tuple(as_quantities(model, study.of)), study.losses))
+            for model in study._models.values()
+        ]
+        self._size, self._rows = len(study._cells), len(study._true_values) * len(study.losses)
         # A scheme's data hang on its text, not its place, so they stay the same when others are added.
         self._streams = [
             int.from_bytes(hashlib.sha256(str(scheme).encode()).digest()[:8]) for scheme in study.schemes
@@ -70,74 +97,74 @@ class Replicator:
         data = study.schemes[scheme].simulate(self._population, rng, labelled=study.labelled)
         return data, int(rng.integers(2**63))
 
-    def __call__(self, scheme: int, number: int) -> Replication:
-        try:
-            data, seed = self.draw(scheme, number)
-        except InputError as refusal:
-            cells = [_failure(str(refusal))] * self._size
-        else:
-            cells = list(self._fit_all(data, seed))
-        reasons: dict[tuple[str, str], list[int]] = {}
-        for cell, found in enumerate(cells):
-            for reason in found.reasons:
-                reasons.setdefault(reason, []).append(cell)
-        values = np.array([found.values for found in cells])
-        return Replication(scheme, number, values, [(*reason, own) for reason, own in reasons.items()])
+    def __call__(self, scheme: int, numbers: range) -> list[Replication]:
+        """The block's problems under one prior are peers, so each step is taken for all of them at once."""
+        records, drawn = {number: _Record() for number in numbers}, {}
+        for number, record in records.items():
+            try:
+                drawn[number] = self.draw(scheme, number)
+            except InputError as refusal:
+                record.fail(str(refusal), self._size)
+        twins: dict[int, Problem] = {}
+        with ExitStack() as stack:
+            for model, request in self._requests:
+                problems = {}
+                for number, (data, _) in drawn.items():
+                    try:
+                        problems[number] = Problem(model, data, twins.get(number))
+                    except Exception as error:
+                        records[number].fail(_cause(error), len(self._study.methods) * self._rows)
+                stack.enter_context(as_peers(problems.values()))
+                for number, problem in problems.items():
+                    self._fit(records[number], problem, request, seed=drawn[number][1])
+                twins = problems
+        return [
+            Replication(scheme, number, np.array(own.values), [(*key, at) for key, at in own.reasons.items()])
+            for number, own in records.items()
+        ]
 
-    def _fit_all(self, data: Lifetimes, seed: int) -> Iterator[_Found]:
-        study, previous = self._study, None
-        for model, quantities in self._models:
-            problem = None
-            for method in study.methods:
-                try:
-                    problem = problem or _problem_after(previous, Problem(model, data))
-                    posterior = solve(
-                        problem, method, seed=seed, draws=study.draws, chains=study.chains, progress=False
-                    )
-                    notes = posterior.notes
-                except Exception as error:
-                    yield from [_failure(_cause(error))] * (len(quantities) * len(study.losses))
-                else:
-                    yield from self._cells(posterior, quantities, notes)
-            previous = problem
+    def _fit(self, record: _Record, problem: Problem, request: Request, seed: int) -> None:
+        study = self._study
+        for method in study.methods:
+            try:
+                posterior = solve(
+                    problem, method, seed=seed, draws=study.draws, chains=study.chains, progress=False
+                )
+                notes = posterior.notes
+            except Exception as error:
+                record.fail(_cause(error), self._rows)
+            else:
+                self._fill(record, posterior, request, notes)
 
-    def _cells(self, posterior: Posterior, quantities: list[Quantity], notes: list[str]) -> Iterator[_Found]:
-        losses = self._study.losses
+    def _fill(self, record: _Record, posterior: Posterior, request: Request, notes: list[str]) -> None:
         try:
-            rows = posterior._rows(losses, quantities)
+            rows: Iterator[Row] = iter(posterior._answer(request))
         except Exception:  # one loss or quantity that is refused should not take the others with it
-            rows = [_lone_row(posterior, loss, quantity) for quantity in quantities for loss in losses]
-        for k, quantity in enumerate(quantities):
+            rows = (_lone_row(posterior, Request((q,), (loss,))) for q, loss in itertools.product(*request))
+        for quantity in request.quantities:
             covered, doubts = self._covers(posterior, quantity)
-            for row in rows[k * len(losses) : (k + 1) * len(losses)]:
+            general = [("noted", note) for note in notes] + doubts
+            for row in itertools.islice(rows, len(request.losses)):
                 estimate, note = row["estimate"], row["note"]
                 if row["status"] == "undefined" or not math.isfinite(estimate):
-                    yield _failure(note or "The estimate is not a number.")
+                    record.fail(note or "The estimate is not a number.")
                     continue
-                reasons = [("noted", other) for other in notes if other not in note]
-                reasons += [(outcome, doubt) for outcome, doubt in doubts if doubt not in note]
+                reasons = [reason for reason in general if reason[1] not in note]
                 if row["status"] == "unreliable":
                     reasons.append(("unreliable", note))
                 elif note:
-                    reasons.append(
-                        (
-                            "no risk" if math.isnan(row["risk"]) and posterior.method != "mle" else "noted",
-                            note,
-                        )
-                    )
-                yield _Found((estimate, row["risk"], covered), reasons)
+                    no_risk = math.isnan(row["risk"]) and posterior.method != "mle"
+                    reasons.append(("no risk" if no_risk else "noted", note))
+                record.add((estimate, row["risk"], covered), reasons)
 
     def _covers(self, posterior: Posterior, quantity: Quantity) -> tuple[float, list[tuple[str, str]]]:
         """1 if the equal-tailed (or Wald) interval holds the truth, 0 if not, NaN if there is none."""
-        if self._study.level is None:
+        if self._study.level is None or type(posterior)._intervals is Posterior._intervals:
             return math.nan, []
         try:
             rows = posterior._interval_rows([quantity], self._study.level)
         except Exception as error:
-            never = (
-                isinstance(error, NotApplicableError) and type(posterior)._intervals is Posterior._intervals
-            )
-            return math.nan, [] if never else [("no interval", _cause(error))]
+            return math.nan, [("no interval", _cause(error))]
         row = next(row for row in rows if row["kind"] != "hdi")
         if math.isnan(row["lower"]) or math.isnan(row["upper"]):
             return math.nan, [("no interval", row["note"])]
@@ -145,20 +172,8 @@ class Replicator:
         return float(covered), [("doubtful interval", row["note"])] * (row["status"] != "ok")
 
 
-def _lone_row(posterior: Posterior, loss: Loss, quantity: Quantity) -> Row:
+def _lone_row(posterior: Posterior, request: Request) -> Row:
     try:
-        return posterior._rows([loss], [quantity])[0]
+        return posterior._answer(request)[0]
     except Exception as error:
         return {"estimate": math.nan, "status": "undefined", "note": _cause(error)}
-
-
-def _problem_after(previous: Problem | None, problem: Problem) -> Problem:
-    """The maximum of the likelihood is the same under every prior, so it is sought once."""
-    if (
-        previous is not None
-        and "likelihood_search" in vars(previous)
-        and previous.target.after == problem.target.after
-        and problem.target.likelihood is problem.target.full_likelihood
-    ):
-        problem.likelihood_search = previous.likelihood_search
-    return problem

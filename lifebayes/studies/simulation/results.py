@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from lifebayes.losses.outcome import Row
-from lifebayes.studies.simulation.replicate import FIELDS, Replication
+from lifebayes.studies.simulation.replicate import FIELDS, Replication, blocks
 from lifebayes.studies.simulation.study import Study
 
 OUTCOMES = ("failed", "unreliable", "no risk", "no interval", "doubtful interval", "noted")
@@ -56,12 +55,18 @@ class Results:
                 if found.number < tally.first:
                     tally.first, tally.text = found.number, text
 
-    def missing(self) -> Iterator[tuple[int, int]]:
-        """Schemes take turns, so that batches cost alike and the time left can be foreseen."""
-        for number in range(self._study.replications):
-            for scheme in range(len(self._study.schemes)):
-                if not self._done[scheme, number]:
-                    yield scheme, number
+    def has(self, scheme: int, number: int) -> bool:
+        return bool(self._done[scheme, number])
+
+    def missing(self) -> list[tuple[int, range]]:
+        """The blocks that lack a replication. Schemes take turns, so that the time left can be foreseen."""
+        found = [
+            (scheme, block)
+            for scheme, done in enumerate(self._done)
+            for block in blocks(self._study, scheme)
+            if not done[block.start : block.stop].all()
+        ]
+        return sorted(found, key=lambda task: task[1].start)
 
     def summary(self) -> tuple[list[Row], list[Row]]:
         """The tidy rows, and a row for each reason that arose in each of them."""

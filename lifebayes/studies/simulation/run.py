@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import logging
 import os
+from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from contextlib import AbstractContextManager, nullcontext
-from itertools import islice
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from lifebayes.errors import InputError
@@ -21,6 +22,7 @@ from lifebayes.studies.simulation.study import Study
 from lifebayes.studies.simulation.workers import (
     Batch,
     Pool,
+    Tasks,
     cores,
     dask_cluster,
     local_processes,
@@ -58,6 +60,7 @@ def simulate(
     if not isinstance(study, Study):
         raise InputError(f"Cannot simulate a {type(study).__name__}. Give a Study, or a TOML file's path.")
     results = Results(study)
+    notes = _notes(study)
     with nullcontext() if out is None else open_folder(out, study) as folder:
         for replication in folder.finished() if folder else ():
             results.add(replication)
@@ -65,11 +68,12 @@ def simulate(
             logging.getLogger("lifebayes").info(
                 f"Resuming: {results.finished:,} of {results.total:,} replications are already in {out}."
             )
-        if left := results.total - results.finished:
-            _run(_pool(study, min(count, left), scheduler), results, folder, progress)
+            notes += folder.notes if folder else []
+        if tasks := results.missing():
+            _run(_pool(study, min(count, len(tasks)), scheduler), tasks, results, folder, progress)
     rows, reasons = results.summary()
     frame = table(rows)
-    frame.attrs = study._description() | {"reasons": reasons, "notes": _notes(study), "versions": versions()}
+    frame.attrs = study._description() | {"reasons": reasons, "notes": notes, "versions": versions()}
     return frame
 
 
@@ -80,14 +84,19 @@ def _pool(study: Study, count: int, scheduler: str | None) -> AbstractContextMan
 
 
 def _run(
-    workers: AbstractContextManager[Pool], results: Results, folder: Folder | None, progress: bool | None
+    workers: AbstractContextManager[Pool],
+    tasks: Tasks,
+    results: Results,
+    folder: Folder | None,
+    progress: bool | None,
 ) -> None:
     try:
         with workers as pool, progress_line(results.total, results.finished, progress) as show:
-            for batch in _batches(pool, results.missing(), results.total - results.finished):
+            for batch in _batches(pool, tasks):
+                new = [found for found in batch.replications if not results.has(found.scheme, found.number)]
                 if folder:
-                    folder.save(batch.replications)
-                for replication in batch.replications:
+                    folder.save(new)
+                for replication in new:
                     results.add(replication)
                 show(results.finished)
     except (BrokenExecutor, CancelledError):
@@ -100,21 +109,26 @@ def _run(
         ) from None
 
 
-def _batches(pool: Pool, tasks: Iterator[tuple[int, int]], left: int) -> Iterator[Batch]:
+def _batches(pool: Pool, tasks: Tasks) -> Iterator[Batch]:
     """Batches grow to `_BATCH_SECONDS`, and shrink towards the end so that the workers finish together."""
     running: set[Future[Batch]] = set()
-    size = 1
-    while left or running:
-        while left and len(running) < pool.in_flight:
-            chosen = list(islice(tasks, max(1, min(size, left // pool.in_flight))))
-            running.add(pool.submit(chosen))
-            left -= len(chosen)
-        done, running = wait(running, timeout=1, return_when=FIRST_COMPLETED)
+    waiting, workers, size = deque(tasks), pool.others + bool(pool.own), 1
+
+    def take() -> Tasks:
+        return [waiting.popleft() for _ in range(max(1, min(size, len(waiting) // (2 * workers))))]
+
+    while waiting or running:
+        # Each other worker has a batch in hand and one to follow, but no more than its share of the rest.
+        while pool.submit and waiting:
+            if len(running) >= pool.others * min(2, (len(waiting) + len(running)) / workers):
+                break
+            running.add(pool.submit(take()))
+        batches = [pool.own(take())] if pool.own and waiting else []
+        done, running = wait(running, timeout=0 if batches else 1, return_when=FIRST_COMPLETED)
         # What has been finished is saved before a failure is raised.
-        for future in sorted(done, key=lambda future: future.cancelled() or future.exception() is not None):
-            batch = future.result()
-            growth = min(_BATCH_SECONDS / max(batch.seconds, 1e-6), 4)
-            size = round(growth * len(batch.replications))
+        futures = sorted(done, key=lambda future: future.cancelled() or future.exception() is not None)
+        for batch in chain(batches, (future.result() for future in futures)):
+            size = max(1, min(round(_BATCH_SECONDS / max(batch.seconds, 1e-6)), 4 * size))
             yield batch
 
 

@@ -6,6 +6,7 @@ A local worker imports this module first, and it must not import NumPy before th
 from __future__ import annotations
 
 import functools
+import gc
 import logging
 import multiprocessing.context
 import os
@@ -27,25 +28,40 @@ if TYPE_CHECKING:
     from lifebayes.studies.simulation.replicate import Replication
     from lifebayes.studies.simulation.study import Study
 
-Tasks = Sequence[tuple[int, int]]  # a scheme's place and a replication's number
+Tasks = Sequence[tuple[int, range]]  # blocks: a scheme's place, and the numbers of some replications
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _CONNECT_SECONDS = 10
-_DASK_IN_FLIGHT = 128  # enough for the workers that join a cluster after the start
+_DASK_WORKERS = 64  # are provided for at the least, since some may join a cluster after the start
+_MOST_HELPED = 4  # with more workers than this, this process has enough to do in keeping them fed
 _one_at_a_time = threading.Lock()  # PyTensor's graphs are not made for threads, which a Dask worker may have
 
 
 class Batch(NamedTuple):
     replications: list[Replication]
-    seconds: float
+    seconds: float  # for each block
 
 
 class Pool(NamedTuple):
-    submit: Callable[[Tasks], Future[Batch]]
-    in_flight: int  # how many batches keep it busy
+    """`others` workers take batches through `submit`. If this process works too, it does so by `own`."""
+
+    others: int
+    submit: Callable[[Tasks], Future[Batch]] | None
+    own: Callable[[Tasks], Batch] | None = None
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A block holds many small objects, and each full search for cycles walks through all of PyTensor."""
+    before = gc.get_threshold()
+    gc.set_threshold(before[0] and max(before[0], 100_000))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def _runner(study: Study) -> Callable[[Tasks], Batch]:
@@ -59,9 +75,10 @@ def _runner(study: Study) -> Callable[[Tasks], Batch]:
 
     def run(tasks: Tasks) -> Batch:
         # With one thread, a sum is taken in the same order on every worker.
-        with libraries.limit(limits=1):
+        with libraries.limit(limits=1), _collecting_seldom():
             start = time.perf_counter()
-            return Batch([replicate(*task) for task in tasks], time.perf_counter() - start)
+            found = [replication for task in tasks for replication in replicate(*task)]
+            return Batch(found, (time.perf_counter() - start) / len(tasks))
 
     return run
 
@@ -102,14 +119,7 @@ def _submitter(executor: Executor, study: Study) -> Callable[[Tasks], Future[Bat
 
 @contextmanager
 def this_process(study: Study) -> Iterator[Pool]:
-    run = _runner(study)
-
-    def submit(tasks: Tasks) -> Future[Batch]:
-        future: Future[Batch] = Future()
-        future.set_result(run(tasks))
-        return future
-
-    yield Pool(submit, 1)
+    yield Pool(0, None, _runner(study))
 
 
 class _Worker(multiprocessing.context.SpawnProcess):
@@ -145,10 +155,11 @@ class _Context(multiprocessing.context.SpawnContext):
 
 @contextmanager
 def local_processes(study: Study, count: int) -> Iterator[Pool]:
-    context = _Context()
-    with ProcessPoolExecutor(count, context) as executor:
+    """This process, which is already warm, is one of them unless there are many."""
+    context, helps = _Context(), count <= _MOST_HELPED
+    with ProcessPoolExecutor(count - helps, context) as executor:
         try:
-            yield Pool(_submitter(executor, study), 2 * count)
+            yield Pool(count - helps, _submitter(executor, study), _runner(study) if helps else None)
         finally:
             for worker in context.workers:  # they hold nothing, and may be deep in a batch
                 if worker.is_alive():
@@ -177,7 +188,7 @@ def dask_cluster(study: Study, address: str) -> Iterator[Pool]:
                 "The scheduler at %s has no workers yet. Waiting.", address
             )
         try:
-            yield Pool(_submitter(client.get_executor(pure=False), study), max(2 * threads, _DASK_IN_FLIGHT))
+            yield Pool(max(threads, _DASK_WORKERS), _submitter(client.get_executor(pure=False), study))
         except KilledWorker as error:
             raise BrokenExecutor from error
         except ModuleNotFoundError as error:

@@ -12,7 +12,7 @@ from lifebayes.studies.simulation.results import Results
 
 def study():
     family = lb.Family("mine", {"rate": "positive"}, log_survival=lambda t, rate: -rate * t)
-    return lb.Study(family, truth={"rate": 2}, schemes="type-1(9,0.2)", methods="mle", replications=600)
+    return lb.Study(family, truth={"rate": 2}, schemes="type-1(9,0.2)", methods="mle", replications=3000)
 
 
 @pytest.fixture

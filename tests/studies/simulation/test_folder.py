@@ -1,10 +1,13 @@
 import json
+import shutil
 import sqlite3
 import subprocess
 import sys
 import time
 from contextlib import closing
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -50,7 +53,7 @@ def computed(monkeypatch):
 
 def test_a_study_killed_outright_resumes_with_identical_results_and_leaves_no_worker(tmp_path, computed):
     study, out = tmp_path / "study.toml", tmp_path / "out"
-    study.write_text(TOML.format("exponential", 50))
+    study.write_text(TOML.format("exponential", 650))
     arguments = [sys.executable, "-c", PAUSES_MIDWAY, "simulate", study, "--out", out, "--workers", "2"]
     with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
         assert process.stdout.readline() == "midway\n"
@@ -64,7 +67,7 @@ def test_a_study_killed_outright_resumes_with_identical_results_and_leaves_no_wo
             return False
 
     resumed = lb.simulate(study, workers=1, out=out)
-    assert 0 < len(computed) <= 35
+    assert 0 < len(computed) <= 550
     whole = lb.simulate(study, workers=1)
     pd.testing.assert_frame_equal(resumed, whole, check_exact=True)
     assert resumed.attrs == whole.attrs
@@ -74,14 +77,37 @@ def test_a_study_killed_outright_resumes_with_identical_results_and_leaves_no_wo
     assert len(children) >= 2 and not any(map(alive, children))
 
 
-def test_only_missing_and_damaged_replications_are_done_again(tmp_path, computed):
-    first = run(tmp_path)
+def test_only_blocks_with_missing_or_damaged_replications_are_done_again(tmp_path, computed):
+    first = run(tmp_path, replications=250)
     with closing(sqlite3.connect(tmp_path / "replications.sqlite")) as database, database:
         database.execute("DELETE FROM replications WHERE number = 3")
-        database.execute("UPDATE replications SET numbers = zeroblob(24) WHERE number = 11")
+        database.execute("UPDATE replications SET numbers = zeroblob(24) WHERE number = 211")
     computed.clear()
-    pd.testing.assert_frame_equal(run(tmp_path), first, check_exact=True)
-    assert computed == [3, 11]
+    again = run(tmp_path, replications=250)
+    pd.testing.assert_frame_equal(again, first, check_exact=True)
+    assert again.attrs == first.attrs
+    assert computed == [*range(100), *range(200, 250)]
+
+
+@pytest.mark.parametrize("version", [lb.__version__, "0.0.1"])
+def test_a_folder_of_format_1_resumes_in_any_version_against_the_closed_form(tmp_path, version):
+    """It holds the first 12 of 20 replications. The MLE is the failures over the total time on test."""
+    out = shutil.copytree(Path(__file__).parent / "format-1", tmp_path / "out")
+    manifest = json.loads((out / "study.json").read_text())
+    (out / "study.json").write_text(json.dumps(manifest | {"lifebayes": version}))
+
+    def records():
+        with closing(sqlite3.connect(out / "replications.sqlite")) as database:
+            return set(database.execute("SELECT * FROM replications"))
+
+    kept, rows = records(), run(out)
+    assert len(kept) == 12 and kept < records()
+    samples = [Replicator(lb.Study("exponential", **GIVEN)).draw(0, n)[0] for n in range(20)]
+    rates = [data.failures / (data.lower @ data.count) for data in samples if data.failures]
+    assert (rows["used"][0], rows["mean"][0]) == (len(rates), pytest.approx(np.mean(rates), rel=1e-8))
+    assert ["begun by lifebayes 0.0.1" in note for note in rows.attrs["notes"]] == [True] * (
+        version == "0.0.1"
+    )
 
 
 def test_a_kill_before_the_first_record_leaves_a_usable_folder(tmp_path):
@@ -117,9 +143,9 @@ def test_a_family_file_is_found_beside_the_study_and_a_change_to_it_is_refused(t
     home = tmp_path / "a+b"
     home.mkdir()
     (home / "family.py").write_text(FAMILY)
-    (home / "study.toml").write_text(TOML.format("family.py:mine", 20))
+    (home / "study.toml").write_text(TOML.format("family.py:mine", 120))
     rows = lb.simulate(home / "study.toml", workers=2, out=tmp_path / "out")
-    assert rows["mean"][0] == pytest.approx(run(None)["mean"][0], rel=1e-6)
+    assert rows["mean"][0] == pytest.approx(run(None, replications=120)["mean"][0], rel=1e-6)
     (home / "family.py").write_text(FAMILY.replace("-rate * t", "-rate * t**2"))
     with pytest.raises(lb.InputError, match="changed: family files"):
         lb.simulate(home / "study.toml", out=tmp_path / "out")
@@ -137,10 +163,6 @@ def test_what_is_not_this_format_is_refused_and_left_alone(tmp_path):
     with pytest.raises(lb.InputError, match="damaged"):
         run(out)
     manifest = json.loads((out / "study.json").read_text())
-    for change, message in (
-        ({"format_version": 2}, "format version 2"),
-        ({"lifebayes": "0.0.0"}, "begun by"),
-    ):
-        (out / "study.json").write_text(json.dumps(manifest | change))
-        with pytest.raises(lb.InputError, match=message):
-            run(out)
+    (out / "study.json").write_text(json.dumps(manifest | {"format_version": 2}))
+    with pytest.raises(lb.InputError, match="format version 2"):
+        run(out)

@@ -2,6 +2,7 @@ import math
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from scipy import stats
 import lifebayes as lb
 from lifebayes.studies.simulation.replicate import Replication, Replicator
 from lifebayes.studies.simulation.results import Results
+from lifebayes.studies.simulation.run import _batches
+from lifebayes.studies.simulation.workers import Batch, Pool
 
 
 def exponential(**changes):
@@ -132,6 +135,26 @@ def test_results_depend_on_the_seed_and_not_on_workers_or_on_the_rest_of_the_stu
     assert run(exponential())["mean"][0] == alone["mean"][2] != run(exponential(seed=2))["mean"][0]
 
 
+def test_a_slow_method_beside_a_batched_one_changes_it_only_in_rounding():
+    alone, beside = run(exponential(level=None)), run(exponential(level=None, methods=["mle", "exact"]))
+    assert beside[["mean", "mse"]].iloc[0].tolist() == pytest.approx(alone[["mean", "mse"]].iloc[0].tolist())
+
+
+@pytest.mark.parametrize(("others", "helps"), [(0, True), (1, True), (3, True), (5, False)])
+@pytest.mark.parametrize("count", [1, 2, 7, 200])
+def test_every_block_is_handed_out_once(others, helps, count):
+    def work(tasks):
+        return Batch(list(tasks), 0.01)
+
+    with ThreadPoolExecutor(2) as threads:
+        pool = Pool(
+            others, (lambda tasks: threads.submit(work, tasks)) if others else None, work if helps else None
+        )
+        assert sorted(n for batch in _batches(pool, range(count)) for n in batch.replications) == [
+            *range(count)
+        ]
+
+
 def test_the_summary_ignores_the_order_of_arrival_and_pools_causes_that_differ_in_figures():
     study, rng = exponential(replications=60), np.random.default_rng(1)
     found = [
@@ -160,7 +183,7 @@ import lifebayes as lb
 print("started")
 mine = lb.Family("mine", {"rate": "positive"}, log_survival=lambda t, rate: -rate * t)
 study = lb.Study(
-    mine, truth={"rate": 2}, schemes="type-2(20,12)", methods="mle", replications=40,
+    mine, truth={"rate": 2}, schemes="type-2(20,12)", methods="mle", replications=200,
     of={"double": lambda rate: 2 * rate},
 )
 print(lb.simulate(study, workers=2)["mean"][0])
@@ -174,7 +197,8 @@ def test_an_unguarded_script_with_lambdas_runs_once(tmp_path):
     )
     assert (done.returncode, done.stderr) == (0, "")
     started, mean = done.stdout.split()
-    assert (started, float(mean)) == ("started", pytest.approx(2 * run(exponential())["mean"][0], rel=1e-6))
+    built_in = run(exponential(replications=200))["mean"][0]
+    assert (started, float(mean)) == ("started", pytest.approx(2 * built_in, rel=1e-6))
 
 
 @pytest.mark.slow
@@ -186,8 +210,9 @@ def test_a_notebook_with_lambdas():
     nbclient.NotebookClient(notebook, timeout=300, kernel_name="python3").execute()
     outputs = notebook.cells[0].outputs
     shown = {name: "".join(o.text for o in outputs if o.name == name) for name in ("stdout", "stderr")}
-    assert float(shown["stdout"].split()[1]) == pytest.approx(2 * run(exponential())["mean"][0], rel=1e-6)
-    assert "40 of 40 replications" in shown["stderr"]
+    built_in = run(exponential(replications=200))["mean"][0]
+    assert float(shown["stdout"].split()[1]) == pytest.approx(2 * built_in, rel=1e-6)
+    assert "200 of 200 replications" in shown["stderr"]
 
 
 @pytest.mark.slow
@@ -208,6 +233,7 @@ def test_nuts_against_quadrature_and_on_any_number_of_workers():
 
 def test_a_worker_that_dies_is_reported_with_a_remedy():
     parent = os.getpid()
-    study = exponential(of={"fatal": lambda rate: rate if os.getpid() == parent else os._exit(1)})
+    fatal = {"fatal": lambda rate: rate if os.getpid() == parent else os._exit(1)}
+    study = exponential(of=fatal, replications=200)
     with pytest.raises(lb.InputError, match="a worker was killed"):
         lb.simulate(study, workers=2)

@@ -1,0 +1,140 @@
+"""Which expectations each requested row rests on, and whether they exist."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lifebayes.inference.newton import over_points
+from lifebayes.inference.poles import find_pole
+from lifebayes.inference.problem import Problem, density_of, has_mode, probe_of
+from lifebayes.inference.status import Ask, ExpectedLoss, Need
+from lifebayes.inference.tails import OUTER_DEPTH, Probe, Tail
+from lifebayes.losses.expectations import Moment, Values
+from lifebayes.losses.formulas import FormulaLoss, Loss, check_sign
+from lifebayes.models.curves import Coordinates
+from lifebayes.models.quantities import Quantity
+from lifebayes.models.support import REAL
+
+_OVERFLOW = 600.0  # beyond this coordinate a parameter's value nears the limits of double precision
+
+
+class Request(NamedTuple):
+    """A row for each quantity and, within it, each loss."""
+
+    quantities: tuple[Quantity, ...]
+    losses: tuple[Loss, ...]
+
+
+def plan(problem: Problem, request: Request) -> list[Ask]:
+    """The rows to compute. The plan is kept, for the next method that is given the same objects."""
+    return problem.together(_plans, request, needs=has_mode)
+
+
+@np.errstate(all="ignore")
+def probed(problems: Sequence[Problem], quantity: Quantity) -> tuple[Probe, Values]:
+    """The paths that bear on a quantity, and its values along them."""
+    probe = probe_of(problems, wide=not quantity.parameter)
+    return probe, _along(probe, _coordinates(problems, probe), quantity, problems[0].model.free)
+
+
+def with_sign(problem: Problem, quantity: Quantity) -> Quantity:
+    return quantity.as_positive if _is_positive([problem], quantity)[0] else quantity
+
+
+def _coordinates(problems: Sequence[Problem], probe: Probe) -> Coordinates:
+    return density_of(problems).coordinates(list(probe.points.transpose(2, 0, 1)), probe.owner[:, None])
+
+
+def _along(probe: Probe, x: Coordinates, quantity: Quantity, free: Sequence[str]) -> Values:
+    theta = quantity(x).map(lambda array: np.broadcast_to(array, probe.height.shape))
+    if quantity.parameter:
+        return theta
+    extreme = np.abs([x[name] for name in free]).max(0) > _OVERFLOW
+    overflowed = ~np.isfinite(theta.spread_out)
+    # A user's function is not computed on the log scale, so it overflows much sooner.
+    spoilt = extreme | (overflowed & (probe.height < -1000))
+    if quantity.is_log:
+        spoilt = overflowed & (extreme | (not quantity.may_be_infinite))
+    return theta.map(lambda array: np.where(spoilt, np.nan, array))
+
+
+def _is_positive(problems: Sequence[Problem], quantity: Quantity) -> np.ndarray:
+    """Whether a user's function proves positive: it counts as such if it is so wherever the paths lead."""
+    if quantity.parameter or quantity.support != REAL:
+        return np.zeros(len(problems), dtype=bool)
+    probe, theta = probed(problems, quantity)
+    fine = np.where(probe.height >= -OUTER_DEPTH, theta.value > 0, ~(theta.value < 0))
+    return fine.all(1)[probe.members].all(1)
+
+
+@np.errstate(all="ignore")
+def _plans(problems: Sequence[Problem], request: Request) -> list[list[Ask]]:
+    plans: list[list[Ask]] = [[] for _ in problems]
+    probes: dict[tuple[bool, bytes], tuple[Probe, Coordinates]] = {}
+    for given in request.quantities:
+        positive = _is_positive(problems, given)
+        for sign in set(positive.tolist()):
+            quantity, places = given.as_positive if sign else given, np.flatnonzero(positive == sign)
+            chosen, key = [problems[n] for n in places.tolist()], (not quantity.parameter, places.tobytes())
+            if key not in probes:
+                probe = probe_of(chosen, wide=not quantity.parameter)
+                probes[key] = probe, _coordinates(chosen, probe)
+            probe, x = probes[key]
+            theta = _along(probe, x, quantity, chosen[0].model.free)
+            for n, asks in zip(places, _asks(chosen, quantity, request.losses, probe, theta), strict=True):
+                plans[n] += asks
+    return plans
+
+
+def _asks(
+    problems: Sequence[Problem], quantity: Quantity, losses: Sequence[Loss], probe: Probe, theta: Values
+) -> list[list[Ask]]:
+    """For each problem, one quantity's rows. Problems with the same verdicts share the same objects."""
+    for loss in losses:
+        check_sign(loss, quantity.name, quantity.support.low >= 0)
+    formulas = [loss for loss in losses if isinstance(loss, FormulaLoss)]
+    moments = list(dict.fromkeys(moment for loss in formulas for part in loss._needs for moment in part))
+    sizes = [moment.log_size(theta) for moment in moments]
+    centres = theta.value[probe.members[:, 0], 0]
+    custom = [[ExpectedLoss(loss, d) for loss in losses if loss not in formulas] for d in centres]
+    for expected in zip(*custom, strict=True):  # a user's loss takes one d at a time
+        own_values = (theta.map(operator.itemgetter(probe.owner == n)) for n in range(len(problems)))
+        sizes.append(np.concatenate(list(map(ExpectedLoss.log_size, expected, own_values))))
+
+    found, known = [], {}
+    for problem, own, tails in zip(problems, custom, probe.judge(np.array(sizes)), strict=True):
+        key = *own, *tails, (pole := _pole(problem, quantity))
+        if key not in known:
+            averaged: list[Moment | ExpectedLoss] = [*moments, *own]
+            needs = {m: Need(m, _verdict(quantity, m, t, pole)) for m, t in zip(averaged, tails, strict=True)}
+            parts: dict[Loss, Any] = {f: f._needs for f in formulas} | {e.loss: ((e,), ()) for e in own}
+            known[key] = [
+                Ask(problem.target, quantity, loss, *([needs[m] for m in part] for part in parts[loss]))
+                for loss in losses
+            ]
+        found.append(known[key])
+    return found
+
+
+def _verdict(quantity: Quantity, moment: Moment | ExpectedLoss, tail: Tail, pole: Tail | None) -> Tail:
+    spared = isinstance(moment, Moment) and moment.kind != "K" and moment.s <= 0
+    if pole and tail.verdict != "undefined" and not spared:
+        tail = pole
+    if tail.infinite and isinstance(moment, Moment):
+        ends = np.array(quantity.support)
+        if moment.log_size(Values(ends, np.log(ends) if quantity.support.low >= 0 else None)).max() < np.inf:
+            return Tail("finite")  # a bounded function has a mean, whatever the paths seem to show
+    return tail
+
+
+def _pole(problem: Problem, quantity: Quantity) -> Tail | None:
+    if quantity.is_log or quantity.parameter:
+        return None
+    target = problem.target
+    value_at = over_points(lambda u: quantity(target.coordinates(u)).value + np.zeros(u[0].shape))
+    height_at = over_points(lambda u: target.log_density(u) - problem.mode.value)
+    return find_pole(probe_of([problem], wide=True), value_at, height_at)

@@ -1,0 +1,98 @@
+"""The unnormalised posterior density, of one data set or of a stack of like ones.
+
+On a small data set a NumPy call costs far more than its arithmetic. A stack lets one call serve many data
+sets: each point carries an integer, `which`, that says whose it is. A lone data set ignores `which`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lifebayes.models.curves import Coordinates
+from lifebayes.models.layout import Layout
+from lifebayes.models.likelihood import Group, Likelihood
+from lifebayes.models.space import Space
+from lifebayes.models.support import Support
+
+
+class Density:
+    layout: Layout
+    free: tuple[str, ...]
+    fixed: dict[str, float]
+    likelihood: Likelihood
+    space: Space
+
+    @cached_property
+    def flat_space(self) -> Space:
+        """The space that ignores the priors and their bounds, for maximum likelihood."""
+        raise NotImplementedError
+
+    @property
+    def supports(self) -> list[Support]:
+        """Of the free parameters."""
+        return [self.layout.supports[name] for name in self.free]
+
+    def named(self, free: Sequence[Any]) -> Coordinates:
+        """The coordinates of all parameters, given those of the free ones."""
+        return dict(zip(self.free, free, strict=True)) | self.fixed
+
+    def coordinates(self, u: Sequence[Any], which: Any = None) -> Coordinates:
+        return self.named(self.space(u, which).coordinates)
+
+    @np.errstate(all="ignore")
+    def log_density(
+        self, u: Sequence[Any], which: Any = None, likelihood: Likelihood | None = None
+    ) -> np.ndarray:
+        """The log posterior density over the space, up to a constant; -inf where it cannot be computed."""
+        point = self.space(u, which)
+        prior = sum(map(np.add, point.log_priors, point.log_jacobians))
+        return _real((likelihood or self.likelihood)(self.named(point.coordinates), which) + prior)
+
+    def log_likelihood(
+        self, u: Sequence[Any], which: Any = None, likelihood: Likelihood | None = None
+    ) -> np.ndarray:
+        """The log-likelihood over the flat space."""
+        x = self.named(self.flat_space(u, which).coordinates)
+        return _real((likelihood or self.likelihood)(x, which))
+
+    @cached_property
+    def one_sided(self) -> list[Likelihood]:
+        """For each component, the likelihood if all unlabelled survivors, if any, were of it."""
+        components, groups = len(self.layout.families), self.likelihood.groups
+        if components == 1 or ("survivor", 0) not in self.likelihood.kinds:
+            return []
+        return [
+            Likelihood(
+                self.layout,
+                self.fixed,
+                [replace(g, component=k) if (g.kind, g.component) == ("survivor", 0) else g for g in groups],
+            )
+            for k in range(1, components + 1)
+        ]
+
+
+class _Stack(Density):
+    def __init__(self, members: Sequence[Density]) -> None:
+        self._members, first = members, members[0]
+        self.layout, self.free, self.fixed = first.layout, first.free, first.fixed
+        groups = zip(*(member.likelihood.groups for member in members), strict=True)
+        self.likelihood = Likelihood(self.layout, self.fixed, list(map(Group.stack, groups)))
+        self.space = Space.stack([member.space for member in members])
+
+    @cached_property
+    def flat_space(self) -> Space:
+        return Space.stack([member.flat_space for member in self._members])
+
+
+def stack(members: Sequence[Density]) -> Density:
+    """They must be of one model, and have the same kinds of rows and the same axes."""
+    return members[0] if len(members) == 1 else _Stack(members)
+
+
+def _real(log_density: np.ndarray) -> np.ndarray:
+    return np.where(log_density < np.inf, log_density, -np.inf)
