@@ -4,18 +4,27 @@ import importlib
 import os
 import platform
 import sys
-
-from lifebayes.inference.posterior import versions
+import tempfile
 
 PARTS = ("tables", "processes", "study", "large", "growth")
 
-if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(PARTS):
-        sys.exit(f"Unknown part {min(unknown)}. Choose from: {', '.join(PARTS)}.")
+
+def main(parts: list[str]) -> None:
+    from lifebayes.inference.posterior import versions
+
     packages = ", ".join(f"{name} {version}" for name, version in versions().items())
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}; {packages}\n")
     print(
         "| work | lifebayes | baseline | faster by | target | remark |\n|---|--:|--:|--:|---|---|", flush=True
     )
-    for part in sys.argv[1:] or PARTS:
+    for part in parts or PARTS:
         importlib.import_module(f"benchmarks.{part}").run()
+
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"Unknown part {min(unknown)}. Choose from: {', '.join(PARTS)}.")
+    # A model written by hand is compiled with its data, so an earlier run's cache would hold the "new" ones.
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ.update(PYTENSOR_FLAGS=f"base_compiledir={cache}", NUMBA_CACHE_DIR=cache)
+        main(sys.argv[1:])

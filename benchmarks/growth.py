@@ -11,6 +11,7 @@ import pandas as pd
 import lifebayes as lb
 from benchmarks import large, study
 from benchmarks.cases import data_of, model_of, timed
+from lifebayes.studies.simulation.replicate import FIELDS
 
 
 def _compare(work: str, prepare: Callable[[int], Callable[[], Any]], size: int) -> None:
@@ -54,11 +55,15 @@ def run() -> None:
     for method in ("quadrature", "nuts"):
         _compare(f"rows, `{method}`", _rows(method), 100_000)
     _compare("censored units, `eiwd-mixture`, `exact`", _survivors, 100)
-    _compare("replications", _replications, 40)
+    _compare("replications", _replications, 400)
     peaks = []
-    for count in (40, 400):
+    for count in (400, 4000):
         tracemalloc.start()
         _replications(count)()
         peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
         tracemalloc.stop()
-    print(f"\nA study's peak traced memory: {peaks[0]:.2f} MB at 40 replications, {peaks[1]:.2f} MB at 400.")
+    results = 3600 * len(study.study(1)._cells) * len(FIELDS) * 8 / 1e6
+    print(
+        f"\nA study's peak traced memory: {peaks[0]:.1f} MB at 400 replications, {peaks[1]:.1f} MB at 4000. "
+        f"The added results take {results:.1f} MB."
+    )

@@ -1,30 +1,60 @@
 """The Weibull-Lomax paper's study: 4 schemes, 2 priors, 1000 replications, 3 methods, 5 losses."""
 
+import statistics
+import subprocess
+import tempfile
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 
 import lifebayes as lb
 from benchmarks import by_loop
 from benchmarks.cases import CASES, model_of, say, timed
+from benchmarks.processes import COMMAND
 
 CASE = CASES["weibull-lomax"]
 SCHEMES = ["progressive(1*15)", "progressive((3,0,0)*5)", "progressive(1*25)", "progressive((5,0,0,0,0)*5)"]
 LOSSES = ["SELF", "LINEX(0.5)", "LINEX(-0.5)", "GE(0.5)", "GE(-0.5)"]
-REPLICATIONS, SUBSET = 1000, 15
+REPLICATIONS, SUBSET, ROUNDS = 1000, 25, 5
+METHODS = ["mle", "lindley", "tierney-kadane"]
+PRIORS = {"informative": CASE.priors, "jeffreys": {"*": "jeffreys"}}
 
 
 def study(replications: int, schemes: Sequence[str] = SCHEMES) -> lb.Study:
-    return lb.Study(
-        model="weibull-lomax",
-        truth=CASE.truth,
-        fixed=CASE.fixed,
-        schemes=schemes,
-        priors={"informative": CASE.priors, "jeffreys": {"*": "jeffreys"}},
-        methods=["mle", "lindley", "tierney-kadane"],
-        losses=LOSSES,
-        replications=replications,
-    )
+    return lb.Study(**_keys(replications, schemes))
+
+
+def _keys(replications: int, schemes: Sequence[str] = SCHEMES) -> dict[str, Any]:
+    given = {"model": "weibull-lomax", "truth": CASE.truth, "fixed": CASE.fixed, "schemes": list(schemes)}
+    return given | {"priors": PRIORS, "methods": METHODS, "losses": LOSSES, "replications": replications}
+
+
+def _with_own_families() -> lb.Study:
+    """The same study, with families as a user declares them: no density, no quantile. Their weight is w."""
+    both = {"alpha": "positive", "theta": "positive"}
+    families = [
+        lb.Family("first", both, log_survival=lambda t, alpha, theta: -alpha * t**theta),
+        lb.Family("second", both, log_survival=lambda t, alpha, theta: -alpha * pt.log1p(theta * t)),
+    ]
+
+    def renamed(values: dict[str, Any]) -> dict[str, Any]:
+        return {"w" if name == "p" else name: value for name, value in values.items()}
+
+    own = {
+        "model": families,
+        "truth": renamed(CASE.truth),
+        "priors": {k: renamed(v) for k, v in PRIORS.items()},
+    }
+    return lb.Study(**_keys(REPLICATIONS) | own)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key!r} = {_toml(part)}" for key, part in value.items()) + "}"
+    return repr(value)
 
 
 def run() -> None:
@@ -32,23 +62,46 @@ def run() -> None:
 
     model = model_of("weibull-lomax")
     samples = [as_scheme(s).simulate(model.at(**CASE.truth), seed) for s in SCHEMES for seed in range(SUBSET)]
-    seconds, results = timed(lambda: [by_loop.replication(data) for data in samples])
     gaps = [
         lb.fit(model, data, method).estimates(LOSSES)["estimate"]
         / result["informative", method][..., 0].ravel()
         - 1
-        for data, result in zip(samples, results, strict=True)
-        for method in ("lindley", "tierney-kadane")
+        for data, result in zip(samples, map(by_loop.replication, samples), strict=True)
+        for method in METHODS[1:]
     ]
-    gap = np.nanmedian(np.abs(gaps))
-    remark = f"the loop is timed on {SUBSET} of every {REPLICATIONS}; median gap in estimates {gap:.0e}"
-    two, rows = timed(lb.simulate, study(REPLICATIONS), workers=2, progress=False)
-    say("the study, 2 workers", two, seconds * REPLICATIONS / SUBSET, 20, remark)
-    one, same = timed(lb.simulate, study(REPLICATIONS), workers=1, progress=False)
-    say(
-        "the study, 2 workers against 1",
-        two,
-        one,
-        1.7,
-        "identical results" if rows.equals(same) else "RESULTS DIFFER",
-    )
+    rounds, rows = [], {}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "study.toml")
+        path.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in _keys(REPLICATIONS).items()))
+        for _ in range(ROUNDS):  # the sides alternate, so that a slow spell of the machine falls on all
+            took = {"loop": timed(list, map(by_loop.replication, samples))[0] * REPLICATIONS / SUBSET}
+            for count in (2, 1):
+                took[count], rows[count] = timed(
+                    lb.simulate, study(REPLICATIONS), workers=count, progress=False
+                )
+            for count in (2, 1):
+                call = [COMMAND, "simulate", path, "--workers", str(count)]
+                took["command", count] = timed(subprocess.run, call, check=True, capture_output=True)[0]
+            took["own"] = timed(lb.simulate, _with_own_families(), workers=2, progress=False)[0]
+            rounds.append(took)
+    median = {key: statistics.median(took[key] for took in rounds) for key in rounds[0]}
+
+    def spread(ours: Any, theirs: Any) -> str:
+        ratios = [took[theirs] / took[ours] for took in rounds]
+        return f"rounds {min(ratios):.3g} to {max(ratios):.3g}"
+
+    same = "identical results" if rows[1].equals(rows[2]) else "RESULTS DIFFER"
+    for work, ours, theirs, target, remark in [
+        (
+            "the study, 2 workers",
+            2,
+            "loop",
+            20,
+            f"; median gap in estimates {np.nanmedian(np.abs(gaps)):.0e}",
+        ),
+        ("the study, own families, 2 workers", "own", "loop", 20, ""),
+        ("the study as a command, 2 workers", ("command", 2), "loop", 20, ""),
+        ("the study, 2 workers against 1", 2, 1, 1.7, f"; {same}"),
+        ("the study as a command, 2 workers against 1", ("command", 2), ("command", 1), 1.7, ""),
+    ]:
+        say(work, median[ours], median[theirs], target, spread(ours, theirs) + remark)

@@ -26,11 +26,16 @@ def _indices(size: int, order: int) -> list[tuple[int, ...]]:
 
 
 def _partials(output: Expression, by: Sequence[Expression], order: int) -> list[Expression]:
+    from pytensor import config
+
     found: dict[tuple[int, ...], Expression] = {(): output}
-    for index in _indices(len(by), order - 1):
-        first = index[-1] if index else 0
-        slopes = pt.grad(found[index], by[first:], disconnected_inputs="ignore")
-        found |= {(*index, j): slope for j, slope in enumerate(slopes, first)}
+    with config.change_flags(
+        traceback__limit=0
+    ):  # noting where each node was made takes a quarter of the time
+        for index in _indices(len(by), order - 1):
+            first = index[-1] if index else 0
+            slopes = pt.grad(found[index], by[first:], disconnected_inputs="ignore")
+            found |= {(*index, j): slope for j, slope in enumerate(slopes, first)}
     return [found[index] for index in _indices(len(by), order)]
 
 

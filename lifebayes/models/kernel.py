@@ -19,6 +19,10 @@ from lifebayes.models._tensor import Expression, operation
 _PASS_THROUGH = {"Identity", "ZeroGrad", "DisconnectedGrad", "DimShuffle", "Sum", "Second"}
 _NEUTRAL = {"Add": 0.0, "Mul": 1.0}
 
+# glibc hands freed memory back to the system, and faults it in again for the next temporary array, which
+# can cost more than the arithmetic. Once it has seen a block of this size freed, it keeps twice as much.
+np.empty(30 * 2**20, dtype=np.uint8)
+
 
 def _log1mexp(x: Any) -> Any:
     return np.where(x < -np.log(2), np.log1p(-np.exp(x)), np.log(-np.expm1(x)))

@@ -10,7 +10,6 @@ import pytest
 import lifebayes as lb
 from benchmarks import by_loop
 from benchmarks.cases import data_of, model_of
-from benchmarks.study import LOSSES
 from lifebayes.data.schemes import as_scheme
 from lifebayes.inference.methods import solve
 from lifebayes.inference.peers import Peer, as_peers
@@ -19,6 +18,7 @@ from lifebayes.inference.problem import Problem
 from lifebayes.losses.formulas import as_losses
 from lifebayes.models.quantities import as_quantities
 
+LOSSES = ["SELF", "LINEX(0.5)", "LINEX(-0.5)", "GE(0.5)", "GE(-0.5)"]  # those of the loop
 BATCHED = ["mle", "lindley", "lindley-diagonal", "tierney-kadane"]
 OWN = lb.Family("own", {"a": "positive", "b": (0.2, 5)}, log_survival=lambda t, a, b: -a * t**b)
 WEIBULL = {"shape": 1.5, "scale": 100}

@@ -16,6 +16,7 @@ from lifebayes.errors import InputError
 
 Cell = str | float
 
+_LONG = 20_000
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "–", "—", ".", "?"})
 # East Asian keyboards type full-width forms; web pages leave characters of no width.
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | dict.fromkeys((0x200B, 0xFEFF))
@@ -65,7 +66,10 @@ def listed(items: Sequence[str], most: int = 8) -> str:
 
 @dataclass(eq=False)
 class Column:
-    """A column as its distinct `values`, so that each is parsed once, and each row's index into them."""
+    """A column as its distinct `values`, so that each is parsed once, and each row's index into them.
+
+    A long column that begins with hardly any repeats keeps every cell, since hashing them would save nothing.
+    """
 
     name: str  # empty if the header gives none
     number: int
@@ -77,7 +81,10 @@ class Column:
     def of(cls, name: str, number: int, cells: pd.Series, place: Callable[[int], str]) -> Column:
         if cells.dtype == object and pd.api.types.infer_dtype(cells) != "string":
             cells = cells.map(plain)  # or True and 1 would count as one value
-        codes, values = pd.factorize(cells, use_na_sentinel=False)
+        if len(cells) > _LONG and cells.iloc[:_LONG].nunique() > 0.9 * _LONG:
+            codes, values = np.arange(len(cells)), cells
+        else:
+            codes, values = pd.factorize(cells, use_na_sentinel=False)
         return cls(name, number, [plain(value) for value in values.tolist()], codes, place)
 
     def __str__(self) -> str:
