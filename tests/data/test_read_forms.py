@@ -300,3 +300,17 @@ def test_arbitrary_bytes_give_data_or_our_own_error(tmp_path):
         except InputError:
             outcomes.add(InputError)
     assert outcomes == {Lifetimes, InputError}
+
+
+def test_a_long_column_of_mostly_distinct_cells_keeps_its_repeats_marks_and_row_numbers(tmp_path):
+    times = np.round(np.random.default_rng(1).uniform(1, 1e4, 30_000), 2)
+    lines = ["time", *(f"{time}{'+' * (n % 7 == 0)}" for n, time in enumerate(times))]
+    (path := tmp_path / "long.csv").write_text("\n".join(lines))
+    data = read(path)
+    assert len(set(times)) < len(times)
+    np.testing.assert_array_equal(data.lower, times)
+    np.testing.assert_array_equal(data.failed, np.arange(len(times)) % 7 != 0)
+    lines[25_000] = lines[28_000] = "soon"
+    path.write_text("\n".join(lines))
+    with pytest.raises(InputError, match=r"Row 25001.*'soon'.*1 more"):
+        read(path)

@@ -24,7 +24,8 @@ from lifebayes.studies.simulation.study import Study
 
 FIELDS = ("estimate", "risk", "covered")
 _LARGEST_BLOCK, _LARGEST_SLOW_BLOCK = 100, 10
-_UNITS_IN_BLOCK = 5000  # beyond this a block gains no speed, and only takes memory
+# Beyond these a block gains no speed, and only takes memory. Tail paths go as the cube of the parameters.
+_UNITS_IN_BLOCK, _PATHS_IN_BLOCK = 5000, 2700
 
 
 class Replication(NamedTuple):
@@ -40,7 +41,8 @@ def blocks(study: Study, scheme: int) -> list[range]:
     Rounding depends on a replication's companions, so they follow from the study alone: never from the
     number of workers, or from what is already finished.
     """
-    size = min(_LARGEST_BLOCK, _UNITS_IN_BLOCK // study.schemes[scheme].units)
+    units, free = study.schemes[scheme].units, len(study.model.free)
+    size = min(_LARGEST_BLOCK, _UNITS_IN_BLOCK // units, _PATHS_IN_BLOCK // free**3)
     if not all(METHODS[method].batched for method in study.methods):  # keep a block brief, and blocks many
         size = min(size, _LARGEST_SLOW_BLOCK, study.replications // 32)
     starts = range(0, study.replications, max(size, 1))
