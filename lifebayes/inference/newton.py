@@ -21,7 +21,8 @@ Functions = Callable[[np.ndarray, np.ndarray], np.ndarray]  # the same, given ea
 Expansion = tuple[np.ndarray, np.ndarray, np.ndarray]  # value, and gradient and Hessian in the frame
 Expand = Callable[[np.ndarray, np.ndarray, np.ndarray], Expansion]  # of points, frames and owners
 
-_LENGTHS = np.array([0, 2**-20, 2**-16, 2**-12, 2**-9, 2**-6, 2**-4, 1 / 8, 1 / 4, 1 / 2, 1, 2, 4, 16, 64])
+# Multiples of a Newton step to try. Near a cliff the best is tiny, and a coarse choice takes many more steps.
+_LENGTHS = np.array([0, *2.0 ** np.arange(-20, 3), 16, 64])
 _LARGE_VALUE = 1e5  # beyond it a function is scaled down, to keep its rounding below its differences
 
 
