@@ -12,7 +12,7 @@ import lifebayes as lb
 from benchmarks.cases import CASES, data_of, say, timed
 
 COMMAND = str(Path(sys.executable).with_name("lifebayes"))
-NAME, REPEATS = "weibull-lomax", 3
+NAME, REPEATS = "weibull-lomax", 7
 OTHER_METHODS = ("exact", "quadrature", "lindley", "lindley-diagonal", "tierney-kadane", "mle")
 
 
