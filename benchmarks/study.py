@@ -62,19 +62,17 @@ def run() -> None:
 
     model = model_of("weibull-lomax")
     samples = [as_scheme(s).simulate(model.at(**CASE.truth), seed) for s in SCHEMES for seed in range(SUBSET)]
-    gaps = [
-        lb.fit(model, data, method).estimates(LOSSES)["estimate"]
-        / result["informative", method][..., 0].ravel()
-        - 1
-        for data, result in zip(samples, map(by_loop.replication, samples), strict=True)
-        for method in METHODS[1:]
+    estimates = [  # before the rounds, so that this process is warm in all of them
+        {method: lb.fit(model, data, method).estimates(LOSSES)["estimate"] for method in METHODS[1:]}
+        for data in samples
     ]
     rounds, rows = [], {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "study.toml")
         path.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in _keys(REPLICATIONS).items()))
         for _ in range(ROUNDS):  # the sides alternate, so that a slow spell of the machine falls on all
-            took = {"loop": timed(list, map(by_loop.replication, samples))[0] * REPLICATIONS / SUBSET}
+            seconds, looped = timed(list, map(by_loop.replication, samples))
+            took = {"loop": seconds * REPLICATIONS / SUBSET}
             for count in (2, 1):
                 took[count], rows[count] = timed(
                     lb.simulate, study(REPLICATIONS), workers=count, progress=False
@@ -84,6 +82,11 @@ def run() -> None:
                 took["command", count] = timed(subprocess.run, call, check=True, capture_output=True)[0]
             took["own"] = timed(lb.simulate, _with_own_families(), workers=2, progress=False)[0]
             rounds.append(took)
+    gaps = [
+        estimate / result["informative", method][..., 0].ravel() - 1
+        for own, result in zip(estimates, looped, strict=True)
+        for method, estimate in own.items()
+    ]
     median = {key: statistics.median(took[key] for took in rounds) for key in rounds[0]}
 
     def spread(ours: Any, theirs: Any) -> str:

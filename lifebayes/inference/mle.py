@@ -14,7 +14,7 @@ from lifebayes.inference.newton import differences, over_points
 from lifebayes.inference.plan import Request
 from lifebayes.inference.posterior import Interval, Posterior
 from lifebayes.inference.problem import Problem, density_of, has_maximum
-from lifebayes.losses.outcome import Outcome, Row
+from lifebayes.losses.outcome import Outcome, Row, finite_or_nan
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.support import POSITIVE, REAL, UNIT
 
@@ -61,7 +61,7 @@ class MaximumLikelihood(Posterior):
                     "undefined",
                     f"{quantity.name} is not finite at the maximum. Try quantile(0.5).",
                 )
-            extra = {"standard_error": float(error) if math.isfinite(error) else math.nan}
+            extra = {"standard_error": finite_or_nan(error)}
             row = outcome.row(quantity.name, "", self.method, status, note) | extra
             rows += [row | {"loss": str(loss)} for loss in request.losses]
         return rows

@@ -132,7 +132,9 @@ def _surveys(problems: Sequence[Problem]) -> list[Survey | InputError]:
 
 
 def _diagonals(problems: Sequence[Problem]) -> list[list[Path]]:
-    return trace([problem.target for problem in problems], list(map(has_mode, problems)), "diagonals")
+    return trace(
+        [problem.target for problem in problems], [problem.mode for problem in problems], "diagonals"
+    )
 
 
 def _masses(problems: Sequence[Problem]) -> list[Tail]:

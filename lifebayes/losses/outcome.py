@@ -36,16 +36,16 @@ class Outcome:
             "quantity": quantity,
             "loss": loss,
             "method": method,
-            "estimate": _real(self.estimate),
-            "risk": _real(self.risk),
-            "estimate_error": _real(self.estimate_error),
-            "risk_error": _real(self.risk_error),
+            "estimate": finite_or_nan(self.estimate),
+            "risk": finite_or_nan(self.risk),
+            "estimate_error": finite_or_nan(self.estimate_error),
+            "risk_error": finite_or_nan(self.risk_error),
             "status": "unreliable" if self.trouble else status,
             "note": " ".join(filter(None, (self.trouble, note, self.remark))),
         }
 
 
-def _real(number: float) -> float:
+def finite_or_nan(number: float) -> float:
     return float(number) if math.isfinite(number) else math.nan
 
 

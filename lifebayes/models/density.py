@@ -77,12 +77,20 @@ class Density:
 
 
 class _Stack(Density):
+    """Each part is stacked when first needed; several steps need only a space."""
+
     def __init__(self, members: Sequence[Density]) -> None:
         self._members, first = members, members[0]
         self.layout, self.free, self.fixed = first.layout, first.free, first.fixed
-        groups = zip(*(member.likelihood.groups for member in members), strict=True)
-        self.likelihood = Likelihood(self.layout, self.fixed, list(map(Group.stack, groups)))
-        self.space = Space.stack([member.space for member in members])
+
+    @cached_property
+    def likelihood(self) -> Likelihood:  # type: ignore[override]
+        groups = zip(*(member.likelihood.groups for member in self._members), strict=True)
+        return Likelihood(self.layout, self.fixed, list(map(Group.stack, groups)))
+
+    @cached_property
+    def space(self) -> Space:  # type: ignore[override]
+        return Space.stack([member.space for member in self._members])
 
     @cached_property
     def flat_space(self) -> Space:

@@ -29,9 +29,8 @@ def _partials(output: Expression, by: Sequence[Expression], order: int) -> list[
     from pytensor import config
 
     found: dict[tuple[int, ...], Expression] = {(): output}
-    with config.change_flags(
-        traceback__limit=0
-    ):  # noting where each node was made takes a quarter of the time
+    # Noting where each node was made takes a quarter of the time.
+    with config.change_flags(traceback__limit=0):
         for index in _indices(len(by), order - 1):
             first = index[-1] if index else 0
             slopes = pt.grad(found[index], by[first:], disconnected_inputs="ignore")
@@ -104,7 +103,7 @@ class Derivatives:
                 _row_kernel(layout, free, (kind,), order, by_value).bind(
                     *fixed, *group.log_times, stacked=likelihood.stacked
                 ),
-                group.count,
+                group,
             )
             for kind, group in zip(likelihood.kinds, likelihood.groups, strict=True)
         ]
@@ -117,11 +116,11 @@ class Derivatives:
     def of_likelihood(self, points: np.ndarray, which: np.ndarray) -> list[np.ndarray]:
         totals = np.zeros((self._count, len(points)))
         columns = list(np.ascontiguousarray(points.T)[..., None])
-        for run, count in self._groups:
-            own = count.take(which, axis=0) if count.ndim > 1 else count
+        for run, group in self._groups:
+            count = group.count_for(which)
             for n, term in enumerate(run(*columns, which=which)):
                 if term.ndim or term:  # many partial derivatives are just zero
-                    totals[n] += add_rows(term, own)
+                    totals[n] += add_rows(term, count)
         return self._tensors(totals)
 
     def of_prior(self, points: np.ndarray, which: np.ndarray) -> list[np.ndarray]:

@@ -36,6 +36,10 @@ class Group:
     count: np.ndarray
     rows: np.ndarray  # their places in the data; lost when rows are merged
 
+    def count_for(self, which: Any) -> np.ndarray:
+        """The counts that go with points of these data sets."""
+        return self.count.take(which, axis=0) if self.count.ndim > 1 else self.count
+
     def merged(self) -> Group:
         if len(self.count) < 32:
             return self
@@ -140,11 +144,11 @@ class Likelihood:
             x = [a.reshape((1,) * (len(shape) - a.ndim) + a.shape) for a in x]
             parts = [np.array_split(a, pieces, axis) if a.shape[axis] > 1 else [a] * pieces for a in x]
             return np.concatenate([self._total(list(part)) for part in zip(*parts, strict=True)], axis)
-        total, which = np.zeros(shape), x[-1]
+        total, which = np.zeros(shape), x[-1] if self.stacked else None
         with np.errstate(all="ignore"):
             found = self._terms(*[a[..., None] for a in x[: len(self.free)]], which=which)
             for group, term in zip(self.groups, found, strict=True):
-                total += add_rows(term, group.count.take(which, axis=0) if self.stacked else group.count)
+                total += add_rows(term, group.count_for(which))
         return total
 
     def by_row(self, x: Coordinates, size: int) -> np.ndarray:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import gammaln
@@ -122,7 +121,7 @@ class Exact(Integrated):
 
     def _along_line(self, ask: Ask) -> Outcome:
         coarse, fine, quantity = self._grids(ask.quantity)
-        on_line = replace(ask, quantity=quantity)
+        on_line = dataclasses.replace(ask, quantity=quantity)
         found, points = fine.outcome(on_line), fine.points(quantity)
         floor = 1e-12 + self._log_weight(_FINE)[1]
         error = widen(found, coarse.outcome(on_line), typical_spread(points.theta, points.weight), floor)
