@@ -1,4 +1,4 @@
-"""Arrays of unequal length, as one array."""
+"""Small operations on arrays that NumPy lacks."""
 
 from __future__ import annotations
 
@@ -24,14 +24,29 @@ def log_sum_exp(terms: np.ndarray, axes: tuple[int, ...] | None = None) -> Any:
     """
     if axes is None:
         top = terms.max()
-        return top + np.log(np.exp(terms - top).sum()) if np.isfinite(top) else top
+        return top + np.log(_shares(np.atleast_1d(terms - top)).sum()) if np.isfinite(top) else top
     if not axes:
         return terms
-    top = np.maximum(terms.max(axes, keepdims=True), -1e308)
-    with np.errstate(divide="ignore"):
-        return top + np.log(np.exp(terms - top).sum(axes, keepdims=True))
+    top = terms.max(axes, keepdims=True)
+    with np.errstate(invalid="ignore"):
+        return top + np.log(_shares(terms - top).sum(axes, keepdims=True))
+
+
+def _shares(log_shares: np.ndarray) -> np.ndarray:
+    """In place. An exponential that underflows takes ten times as long, so the negligible ones are raised."""
+    return np.exp(np.fmax(log_shares, -600.0, out=log_shares), out=log_shares)
 
 
 def log1mexp(x: Any) -> Any:
     """ln(1 - exp(x)), for x ≤ 0."""
     return np.where(x < -np.log(2), np.log1p(-np.exp(x)), np.log(-np.expm1(x)))
+
+
+def add_rows(term: Any, count: np.ndarray) -> Any:
+    """Σ count × term over the last axis. A term that is the same for every row has no length along it."""
+    length = getattr(term, "shape", ())[-1:]
+    if length != count.shape[-1:]:
+        return (term[..., 0] if length else term) * count.sum(-1)
+    if count.ndim > 1:
+        return np.einsum("...i,...i", term, count)
+    return term.dot(count) if term.ndim < 3 else term @ count

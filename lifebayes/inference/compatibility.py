@@ -88,3 +88,10 @@ def plot_chains(kind: str, draws: Any, name: str, ax: Any, colours: list[str]) -
         look = {"chain_prop": {"color": colours}, "trace_kwargs": {"linewidth": 0.6, "alpha": 0.8}}
         arviz.plot_trace(draws, var_names=[name], compact=False, axes=pair, show=False, **look)
     return ("draw", name) if kind == "trace" else labels
+
+
+def array_stats() -> Any:
+    """ArviZ's statistics of plain arrays, which are the same in both lines."""
+    from arviz_stats.base import array_stats
+
+    return array_stats

@@ -1,14 +1,13 @@
-"""Estimates from MCMC draws, with Monte Carlo errors and diagnostics from ArviZ's array layer."""
+"""Estimates from MCMC draws, with Monte Carlo errors and diagnostics."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from lifebayes._machine.quiet import ignoring_warnings
+from lifebayes.losses.diagnostics import effective_size, pareto_k, rank_diagnostics, standard_error
 from lifebayes.losses.expectations import Expectations, Moment, Values
 from lifebayes.losses.formulas import FormulaLoss, Loss
 from lifebayes.losses.outcome import Outcome, from_moments
@@ -32,31 +31,23 @@ FEWEST_DRAWS = 20  # in a chain; with fewer, the diagnostics cannot be computed
 Tails = tuple[Values, np.ndarray]
 
 
-def array_stats() -> Any:
-    from arviz_stats.base import array_stats
-
-    return array_stats
-
-
 def sampler_trouble(chains: Mapping[str, np.ndarray], divergences: int = 0) -> str:
     """Why these (chain, draw) arrays may not represent the posterior; empty if they pass."""
     found = []
     if divergences:
         found.append(f"{divergences} transitions diverged.")
-    varying = {name: _standardise(draws) for name, draws in chains.items() if np.ptp(draws) > 0}
+    varying = {name: rank_diagnostics(draws) for name, draws in chains.items() if np.ptp(draws) > 0}
     if stuck := [name for name in chains if name not in varying]:
         found.append(f"The draws of {stuck[0]} never change.")
     if varying:
-        # One chain is judged by its halves.
-        halves = {n: d if len(d) > 1 else d[0, : d.size // 2 * 2].reshape(2, -1) for n, d in varying.items()}
-        r_hat, name = max((float(array_stats().rhat(draws)), name) for name, draws in halves.items())
+        r_hat, name = max((own[0], name) for name, own in varying.items())
         if r_hat > SEPARATE_MODES_R_HAT:
             found.append(
                 f"The chains disagree on {name} (R-hat {r_hat:.2f}): they may sit in different modes."
             )
         elif r_hat > LARGEST_R_HAT:
             found.append(f"R-hat of {name} is {r_hat:.3f}, above {LARGEST_R_HAT}.")
-        ess, name = min((float(array_stats().ess(draws)), name) for name, draws in varying.items())
+        ess, name = min((own[1], name) for name, own in varying.items())
         if ess < SMALLEST_ESS:
             found.append(f"The effective sample size of {name} is {ess:.0f}, below {SMALLEST_ESS}.")
     return " ".join([*found, "Take more draws, or use quadrature or a firmer prior."]) if found else ""
@@ -212,32 +203,19 @@ def interval_trouble(values: np.ndarray, level: float) -> str:
         return "Fewer than 20 draws lie outside the interval. Take more draws."
     ends = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], method="nearest")
     outside = [flags for flags in (values < ends[0], values > ends[1]) if flags.any()]
-    ess = min((float(array_stats().ess(flags * 1.0, method="mean")) for flags in outside), default=np.inf)
+    ess = min(map(effective_size, outside), default=np.inf)
     if ess < SMALLEST_ESS:
         return f"The effective sample size in the tails is {ess:.0f}, below {SMALLEST_ESS}. Take more draws."
     return ""
 
 
-def _standardise(series: np.ndarray) -> np.ndarray:
-    """ArviZ takes a range below 1e-15 for a constant, whatever the unit."""
-    return (series - series.flat[0]) / np.ptp(series)
-
-
-def standard_error(series: np.ndarray) -> float:
-    span = np.ptp(series)
-    return float(span * array_stats().mcse(_standardise(series))) if 0 < span < np.inf else span
-
-
 def _pareto_k(series: np.ndarray) -> float:
     """The shape of the upper tail; 0 where that tail is too short or too level to matter."""
-    size = np.abs(series - series.mean())
-    if size.max() < 3 * series.std():  # no draw stands out, however skewed the few largest are
+    size = np.abs(series - series.mean()).ravel()
+    if (largest := size.max()) < 3 * math.sqrt(
+        size @ size / size.size
+    ):  # no draw stands out, however skewed the few largest are
         return 0.0
-    if size.max() > size.sum() / 4 and size.size >= 100:  # one draw is nearly all, and leaves no tail to fit
+    if largest > size.sum() / 4 and size.size >= 100:  # one draw is nearly all, and leaves no tail to fit
         return np.inf
-    try:
-        with ignoring_warnings():
-            k = float(array_stats().pareto_khat(_standardise(series), r_eff=1, tail="right"))
-    except ValueError:  # the largest values are all equal
-        return 0.0
-    return np.inf if np.isnan(k) else k
+    return pareto_k(series)

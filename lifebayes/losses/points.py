@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,29 +15,33 @@ from lifebayes.losses.outcome import ROUNDING, Outcome, from_moments
 from lifebayes.losses.quantiles import QuantileLoss
 
 
-class Points:
-    """A discrete distribution of one quantity. The weights need not add up to 1."""
+class Averages:
+    """Expectations under discrete distributions of one quantity, whose points lie along the last axis.
 
-    def __init__(self, theta: Values, log_weight: np.ndarray | None = None) -> None:
-        self._are_draws = log_weight is None
-        log_weight = np.zeros(theta.value.size) if log_weight is None else log_weight.ravel()
-        held = log_weight > -np.inf
-        self.theta = theta.map(lambda array: array.ravel()[held])
-        self.log_weight = log_weight[held] - log_sum_exp(log_weight[held])
-        self.weight = np.exp(self.log_weight)
-        self._core = self.weight > 1e-100  # outside it, a value may be infinite where its weight is 0
-        self._moments: dict[Moment, float] = {}
+    Any axes before it are over distributions, and the results have their shape. Weights need not add up to 1.
+    """
 
-    def mean(self, values: np.ndarray) -> float:
-        return self.weight[self._core] @ values[self._core]
+    def __init__(self, theta: Values, log_weight: np.ndarray) -> None:
+        if not (held := log_weight > -np.inf).all():  # a value with no weight may be anything
+            heaviest = log_weight.argmax(-1)[..., None]
+            theta = theta.map(lambda array: np.where(held, array, np.take_along_axis(array, heaviest, -1)))
+        self.theta, self.log_weight = theta, log_weight - log_sum_exp(log_weight, (-1,))
+        self._core = self.log_weight > -230  # outside it, a value may be infinite where its weight is 0
+        self.weight = np.exp(np.maximum(self.log_weight, -231)) * self._core
+        self._moments: dict[Moment, Any] = {}
 
-    def moment(self, moment: Moment) -> float:
+    @np.errstate(all="ignore")
+    def mean(self, values: np.ndarray) -> Any:
+        found = np.vecdot(self.weight, values)
+        return np.vecdot(self.weight, np.where(self._core, values, 0)) if np.isnan(found).any() else found
+
+    def moment(self, moment: Moment) -> Any:
         if moment not in self._moments:
             with np.errstate(all="ignore"):
                 self._moments[moment] = self._average(moment)
         return self._moments[moment]
 
-    def _average(self, moment: Moment) -> float:
+    def _average(self, moment: Moment) -> Any:
         if self.theta.log is None and moment.kind != "K":
             return self.mean(self.theta.value**moment.s)
         if moment.kind == "E log":
@@ -44,13 +49,41 @@ class Points:
         if moment.kind == "M":
             return np.exp(self.moment(Moment("log M", moment.s)))
         exponent = moment.log_size(self.theta)
-        rough = log_sum_exp(self.log_weight + exponent)
-        if abs(rough) > 0.01:
-            return rough
-        # Near zero a log-sum-exp has no relative precision; one correction restores it.
-        gap = exponent - rough
-        terms = np.where(gap < 1, self.weight * np.expm1(gap), np.exp(self.log_weight + gap) - self.weight)
-        return rough + np.log1p(terms.sum())
+        rough = log_sum_exp(self.log_weight + exponent, (-1,))
+        if (small := np.abs(rough[..., 0]) <= 0.01).any():
+            # Near zero a log-sum-exp has no relative precision; one correction restores it.
+            gap, weight = exponent[small] - rough[small], self.weight[small]
+            terms = np.where(gap < 1, weight * np.expm1(gap), np.exp(self.log_weight[small] + gap) - weight)
+            rough[small] += np.log1p(terms.sum(-1, keepdims=True))
+        return rough[..., 0][()]
+
+    @np.errstate(all="ignore")
+    def by_formula(self, loss: FormulaLoss, with_risk: bool = True) -> Outcome:
+        """The estimates and risks. The errors are those of rounding."""
+        found = from_moments(loss, self.moment, self._rounding, with_risk)
+        if np.any(
+            cancels := found.risk_error > 1e-9 * found.risk
+        ):  # the formula does; the definition does not
+            d = np.asarray(found.estimate)[..., None]
+            risk, shifted = (self.mean(loss(d, self.theta.value * factor)) for factor in (1, 1 + ROUNDING))
+            error = abs(shifted - risk) + ROUNDING * risk
+            found.risk, found.risk_error = np.where(cancels, [risk, error], [found.risk, found.risk_error])
+        return found
+
+    @staticmethod
+    def _rounding(moment: Moment, value: Any) -> Any:
+        """M(s) comes from its logarithm, and inherits that number's absolute error."""
+        return ROUNDING * abs(value * np.log(abs(value) + (value == 0))) if moment.kind == "M" else 0.0
+
+
+class Points(Averages):
+    """One discrete distribution, which also has quantiles and serves any loss. Draws need no weights."""
+
+    def __init__(self, theta: Values, log_weight: np.ndarray | None = None) -> None:
+        self._are_draws = log_weight is None
+        log_weight = np.zeros(theta.value.size) if log_weight is None else log_weight.ravel()
+        held = log_weight > -np.inf
+        super().__init__(theta.map(lambda array: array.ravel()[held]), log_weight[held])
 
     def quantile(self, p: float) -> float:
         """Interpolated between the points, each of which stands at the middle of its own probability."""
@@ -73,19 +106,7 @@ class Points:
                 d = math.nan if np.isnan(self.theta.value).any() else loss.estimate(self.quantile)
                 risk = self.mean(loss(d, self.theta.value)) if with_risk else math.nan
                 return Outcome(d, risk, ROUNDING * abs(d), ROUNDING * risk)
-            if not isinstance(loss, FormulaLoss):
-                return self._minimise(loss)
-            found = from_moments(loss, self.moment, self._rounding, with_risk)
-            if found.risk_error > 1e-9 * found.risk:  # the formula cancels; the definition does not
-                found.risk = self.mean(loss(found.estimate, self.theta.value))
-                shifted = self.mean(loss(found.estimate, self.theta.value * (1 + ROUNDING)))
-                found.risk_error = abs(shifted - found.risk) + ROUNDING * found.risk
-        return found
-
-    @staticmethod
-    def _rounding(moment: Moment, value: float) -> float:
-        """M(s) comes from its logarithm, and inherits that number's absolute error."""
-        return ROUNDING * abs(value * math.log(abs(value))) if moment.kind == "M" and value else 0.0
+            return self.by_formula(loss, with_risk) if isinstance(loss, FormulaLoss) else self._minimise(loss)
 
     def _minimise(self, loss: Loss) -> Outcome:
         """Scan the whole range for the best d, so as to pass over local minima, then refine it."""

@@ -13,7 +13,6 @@ from lifebayes._spelling import parse_number, spell_number, unknown
 from lifebayes.errors import InputError
 from lifebayes.models.design.conditions import find_name
 from lifebayes.models.design.structure import FormulasLike, StepsLike, Structure, spell_steps
-from lifebayes.models.distributions.curves import Curves
 from lifebayes.models.distributions.formulas import Declaration
 from lifebayes.models.distributions.lookup import find_distribution
 from lifebayes.models.distributions.population import Population
@@ -296,15 +295,13 @@ class Specification:
         if structure.by and distribution.sticks:
             return None
         x = dict.fromkeys(given.free, 0.0) | given.fixed_coordinates
-        for k, (curves, names) in enumerate(
-            zip(Curves(distribution).components, distribution.names, strict=True)
-        ):
+        for k, names in enumerate(distribution.names):
             free = [name for name in names.values() if name in given.free]
             unfit = [n for n in free if n in distribution.shared or given.supports[n] != POSITIVE]
             if len(free) > 1 or unfit or set(free) & set(distribution.range_arguments(k)):
                 return None
             for name in free:
-                if (rate := rate_form(curves, name, x)) is None or (
+                if (rate := rate_form(distribution, k, name, tuple(x.items()))) is None or (
                     rate.reversed and not distribution.is_mixture
                 ):
                     return None

@@ -13,8 +13,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from lifebayes.data.lifetimes import FIELDS, Lifetimes
+from lifebayes.inference.compatibility import array_stats
 from lifebayes.inference.solution import Solution
-from lifebayes.losses.draws import LARGEST_PARETO_K, array_stats
+from lifebayes.losses.diagnostics import effective_size
+from lifebayes.losses.draws import LARGEST_PARETO_K
 from lifebayes.models.joint.likelihood import Likelihood
 from lifebayes.studies.points import Cloud
 
@@ -49,7 +51,7 @@ def leave_one_out(solution: Solution, cloud: Cloud, rows: Lifetimes, with_labels
     efficiency = 1.0
     if solution.chains:
         chains = [cloud.x[name].reshape(cloud.chains, -1) for name in joint.priors]
-        efficiency = float(np.mean([array_stats().ess(one, method="mean") for one in chains])) / size
+        efficiency = float(np.mean([effective_size(one) for one in chains])) / size
 
     def terms(own: slice, labelled: bool) -> np.ndarray:
         part = rows.take(own, count=1, component=rows.component[own] * labelled)

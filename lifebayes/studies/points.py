@@ -10,7 +10,7 @@ import numpy as np
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.methods.integration.quadrature import Quadrature
 from lifebayes.inference.solution import Solution
-from lifebayes.losses.draws import standard_error
+from lifebayes.losses.diagnostics import standard_error
 from lifebayes.models.distributions.curves import Coordinates
 from lifebayes.models.distributions.support import UNIT_INTERVAL
 from lifebayes.models.quantities import Quantity

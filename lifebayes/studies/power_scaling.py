@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes.inference.compatibility import array_stats
 from lifebayes.inference.solution import Solution
-from lifebayes.losses.draws import array_stats
 from lifebayes.losses.outcome import Row
 from lifebayes.models.distributions.curves import Coordinates
 from lifebayes.models.joint.joint_model import JointModel

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import math
 import numbers
 import secrets
 from collections.abc import Iterable
@@ -21,9 +22,8 @@ class Method(NamedTuple):
     module: str
     class_name: str
     description: str
-    batched: bool = (
-        False  # whether a batch of problems shares all of its work, and not just their modes and statuses
-    )
+    # Up to so many free parameters, a batch shares all of its work, and not just its modes and statuses.
+    batched: float = 0
 
 
 METHODS = {
@@ -33,20 +33,22 @@ METHODS = {
     "pymc": Method("nuts.plain_pymc", "PlainPymc", "pm.sample on to_pymc; slower, and a check of nuts"),
     "exact": Method("exact.method", "Exact", "closed forms, where the free parameters are rates and weights"),
     "quadrature": Method(
-        "integration.quadrature", "Quadrature", "integration to six digits, for up to 3 free parameters"
+        "integration.quadrature", "Quadrature", "integration to six digits, for up to 3 free parameters", 2
     ),
     "lindley": Method(
-        "asymptotic.lindley", "Lindley", "Lindley's expansion about the maximum of the likelihood", True
+        "asymptotic.lindley", "Lindley", "Lindley's expansion about the maximum of the likelihood", math.inf
     ),
     "lindley-diagonal": Method(
-        "asymptotic.lindley", "LindleyDiagonal", "the same without mixed derivatives", True
+        "asymptotic.lindley", "LindleyDiagonal", "the same without mixed derivatives", math.inf
     ),
     "tierney-kadane": Method(
-        "asymptotic.tierney_kadane", "TierneyKadane", "a ratio of Laplace approximations", True
+        "asymptotic.tierney_kadane", "TierneyKadane", "a ratio of Laplace approximations", math.inf
     ),
-    "mle": Method("asymptotic.mle", "MaximumLikelihood", "maximum likelihood, with standard errors", True),
+    "mle": Method(
+        "asymptotic.mle", "MaximumLikelihood", "maximum likelihood, with standard errors", math.inf
+    ),
     "mps": Method(
-        "asymptotic.mps", "MaximumSpacing", "maximum product of spacings, with standard errors", True
+        "asymptotic.mps", "MaximumSpacing", "maximum product of spacings, with standard errors", math.inf
     ),
 }
 CLASSICAL = ("mle", "mps")  # they take no notice of priors or losses, and can be bootstrapped

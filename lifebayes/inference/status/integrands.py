@@ -16,8 +16,12 @@ from lifebayes.inference.problem import Problem, density_of
 from lifebayes.inference.status.estimand import Averaged
 from lifebayes.inference.tails.explore import reach, without_spikes
 from lifebayes.inference.tails.paths import Path
-from lifebayes.inference.tails.ridges import ridges
+from lifebayes.inference.tails.ridges import principal_axes, ridges
+from lifebayes.losses.expectations import Moment, Values
 from lifebayes.models.quantities import Quantity
+
+_ACROSS = 0.7 * np.array([1, 4, 16, 64, 256, 1024, 2**14, 2**24])  # standard deviations from a ridge
+_SLIGHT_RISE, _SHARE_OF_DEPTH = 1.0, 0.1
 
 
 def has_own_ridges(problem: Problem, quantity: Quantity) -> bool:
@@ -29,6 +33,40 @@ def has_own_ridges(problem: Problem, quantity: Quantity) -> bool:
     if problem.joint.separable or problem.joint.has_many_parameters or quantity.linear:
         return False
     return axis is None or bool(axis.follows or axis.after)
+
+
+class CrossSections:
+    """The density along lines that cross the posteriors' ridges, at each point of each ridge.
+
+    To follow an integrand's own ridges is slow, and needless if on every such line it is highest near the
+    middle: its ridges are then the density's. Arrays are shaped (point of a ridge, line, place on the line).
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, problems: Sequence[Problem]) -> None:
+        paths = [path for problem in problems for path in problem.ridges]
+        self._counts = [sum(len(path.points) for path in problem.ridges) for problem in problems]
+        self._starts = np.cumsum(self._counts) - self._counts
+        points, self._height, spreads = (
+            np.concatenate([getattr(path, part) for path in paths])
+            for part in ("points", "height", "spreads")
+        )
+        places = np.concatenate([[0], _ACROSS, -_ACROSS])
+        u = points[:, None, None] + places[:, None] * principal_axes(spreads)[:, :, None]
+        given = list(np.moveaxis(u, -1, 0)), np.repeat(np.arange(len(problems)), self._counts)[:, None, None]
+        density = density_of(problems)
+        self.x, self._log_density = density.coordinates(*given), density.log_density(*given)
+
+    @np.errstate(all="ignore")
+    def keeps_to_ridges(self, moment: Moment, theta: Values) -> np.ndarray:
+        """For each posterior, whether the integrand nowhere rises much on leaving a ridge."""
+        size = np.broadcast_to(moment.log_size(theta), self._log_density.shape)
+        integrand = self._log_density + size
+        integrand = np.where(integrand < np.inf, integrand, -np.inf)
+        rise = (integrand.max(2) - integrand[..., 0]).sum(1)
+        on_ridge = self._height + size[:, 0, 0]
+        depth = np.repeat(on_ridge[self._starts], self._counts) - on_ridge
+        return np.logical_and.reduceat(rise <= _SLIGHT_RISE + _SHARE_OF_DEPTH * depth.clip(0), self._starts)
 
 
 @np.errstate(all="ignore")

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,7 @@ from lifebayes.inference.optimise.newton import over_points
 from lifebayes.inference.problem import Problem, density_of, has_mode, tail_paths_of
 from lifebayes.inference.status.balance import with_balance
 from lifebayes.inference.status.estimand import Averaged, CheckedMoment, Estimand, ExpectedLoss
-from lifebayes.inference.status.integrands import has_own_ridges, integrand_ridges
-from lifebayes.inference.tails.paths import Path
+from lifebayes.inference.status.integrands import CrossSections, has_own_ridges, integrand_ridges
 from lifebayes.inference.tails.poles import find_pole
 from lifebayes.inference.tails.verdicts import OUTER_DEPTH, Tail, TailPaths
 from lifebayes.losses.base import BuiltInLoss
@@ -40,11 +40,10 @@ def plan(problem: Problem, request: Request) -> list[Estimand]:
 
 @np.errstate(all="ignore")
 def along_tails(
-    problems: Sequence[Problem], quantity: Quantity, more: Sequence[Path] = ()
+    problems: Sequence[Problem], quantity: Quantity, tail_paths: TailPaths | None = None
 ) -> tuple[TailPaths, Values]:
-    """The paths that bear on a quantity, with any `more` of a lone problem, and its values along them."""
-    wide = not quantity.parameter
-    tail_paths = TailPaths([[*problems[0].paths(wide), *more]]) if more else tail_paths_of(problems, wide)
+    """The paths that bear on a quantity, unless others are given, and its values along them."""
+    tail_paths = tail_paths or tail_paths_of(problems, wide=not quantity.parameter)
     return tail_paths, _along(
         tail_paths, _coordinates(problems, tail_paths), quantity, problems[0].model.free
     )
@@ -86,6 +85,7 @@ def _is_positive(problems: Sequence[Problem], quantity: Quantity) -> np.ndarray:
 def _plans(problems: Sequence[Problem], request: Request) -> list[list[Estimand]]:
     plans: list[list[Estimand]] = [[] for _ in problems]
     by_kind: dict[tuple[bool, bytes], tuple[TailPaths, Coordinates]] = {}
+    sections = functools.cache(CrossSections)
     for given in request.quantities:
         positive = _is_positive(problems, given)
         for sign in set(positive.tolist()):
@@ -97,9 +97,10 @@ def _plans(problems: Sequence[Problem], request: Request) -> list[list[Estimand]
             tail_paths, x = by_kind[key]
             theta = _along(tail_paths, x, quantity, chosen[0].model.free)
             plain = [loss.unbalanced for loss in request.losses]
-            for n, estimands in zip(
-                places.tolist(), _asks(chosen, quantity, plain, tail_paths, theta), strict=True
-            ):
+            asked = _asks(
+                chosen, quantity, plain, tail_paths, theta, functools.partial(sections, tuple(chosen))
+            )
+            for n, estimands in zip(places.tolist(), asked, strict=True):
                 plans[n] += with_balance(problems[n], estimands, request.losses)
     return plans
 
@@ -110,6 +111,7 @@ def _asks(
     losses: Sequence[Loss],
     tail_paths: TailPaths,
     theta: Values,
+    sections: Callable[[], CrossSections],
 ) -> list[list[Estimand]]:
     """For each problem, one quantity's rows. Problems with the same verdicts share the same objects."""
     for loss in losses:
@@ -120,7 +122,7 @@ def _asks(
     custom = [[ExpectedLoss(loss, d) for loss in losses if loss not in formulas] for d in centres]
     judged = _judge(tail_paths, theta, moments, custom)
     if has_own_ridges(problems[0], quantity):
-        _judge_on_own_ridges(problems, quantity, [[*moments, *own] for own in custom], judged)
+        _judge_on_own_ridges(problems, quantity, [[*moments, *own] for own in custom], judged, sections)
 
     found, known = [], {}
     for problem, own, tails in zip(problems, custom, judged, strict=True):
@@ -153,15 +155,20 @@ def _judge(
 
 
 def _judge_on_own_ridges(
-    problems: Sequence[Problem], quantity: Quantity, averaged: list[list[Averaged]], judged: list[list[Tail]]
+    problems: Sequence[Problem],
+    quantity: Quantity,
+    averaged: list[list[Averaged]],
+    judged: list[list[Tail]],
+    sections: Callable[[], CrossSections],
 ) -> None:
     """Judge again, with its integrand's ridges added, each expectation that may yet prove infinite."""
-    places = [
-        (n, k)
-        for n, own in enumerate(averaged)
-        for k, one in enumerate(own)
-        if judged[n][k].verdict != "undefined" and not _is_bounded(quantity, one)
-    ]
+    places, across = [], functools.cache(lambda: quantity(sections().x))
+    for k, one in enumerate(averaged[0]):
+        verdicts = np.array([own[k].verdict for own in judged])
+        doubtful = (verdicts != "undefined") & (not _is_bounded(quantity, one))
+        if isinstance(one, Moment) and (doubtful & (finite := verdicts == "finite")).any():
+            doubtful &= ~(finite & sections().keeps_to_ridges(one, across()))
+        places += [(n, k) for n in np.flatnonzero(doubtful).tolist()]
     if not places:
         return
     wanted = [(n, averaged[n][k]) for n, k in places]

@@ -131,6 +131,14 @@ def ridges(f: Functions, owners: np.ndarray, modes: Sequence[Mode], reaches: np.
     return [paths[n : n + len(ways)] for n in range(0, len(paths), len(ways))]
 
 
+def principal_axes(spreads: np.ndarray) -> np.ndarray:
+    """Each a standard deviation long, and the longest first, shaped (frame, axis, dimension)."""
+    if spreads.shape[-1] == 1:
+        return spreads.mT
+    ways, lengths, _ = np.linalg.svd(spreads, full_matrices=False)
+    return (ways * lengths[:, None]).mT
+
+
 def _log_widening(f: Functions, owner: np.ndarray, points: np.ndarray, spreads: np.ndarray) -> np.ndarray:
     """How much wider a ridge is than its curvature says, from the density across it; NaN if unknown.
 
@@ -139,8 +147,7 @@ def _log_widening(f: Functions, owner: np.ndarray, points: np.ndarray, spreads: 
     curvature itself is soon mere rounding. So the density is summed along the narrowest axis, and then
     along each of the others from the middle of what was found, well away from the cliff.
     """
-    ways, lengths, _ = np.linalg.svd(spreads, full_matrices=False)
-    axes, total = (ways * lengths[:, None]).mT, np.zeros(len(points))
+    axes, total = principal_axes(spreads), np.zeros(len(points))
     measurable = np.abs(f(points, owner)) < 1e9  # further down, one unit of log density is lost in rounding
     for axis in axes.swapaxes(0, 1)[::-1]:
         width, middle = _across(f, owner, points, axis, _ACROSS[:_NEAR])

@@ -67,9 +67,13 @@ def _powers(curves: Curves, names: list[str], x: Coordinates) -> np.ndarray:
     return powers if misfit < (0.2 if len(names) == 1 else 1e-5) else np.zeros(len(names))
 
 
+@functools.lru_cache(maxsize=256)
 @np.errstate(all="ignore")
-def rate_form(curves: Curves, name: str, x: Coordinates) -> Rate | None:
-    """How the positive parameter `name` acts as a rate with the others at `x`, if it does."""
+def rate_form(
+    distribution: Distribution, component: int, name: str, at: tuple[tuple[str, float], ...]
+) -> Rate | None:
+    """How a component's positive parameter `name` acts as a rate, `at` these coordinates, if it does."""
+    curves, x = Curves(distribution, component), dict(at)
     log_t = curves.log_quantile(x, np.array([0.2, 0.5, 0.8]))
     steps = np.array([[-0.02], [0.03]])
     for is_reversed, curve in ((False, curves.log_survival), (True, curves.log_cdf)):

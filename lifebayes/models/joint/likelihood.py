@@ -35,12 +35,22 @@ def terms(
 
 
 @functools.lru_cache(maxsize=256)
-def _numpy_function(distribution: Distribution, free: tuple[str, ...], kinds: Kinds) -> NumpyFunction:
+def _numpy_function(
+    distribution: Distribution, free: tuple[str, ...], kinds: Kinds, predicted: tuple[str, ...] | None
+) -> NumpyFunction:
+    """Each kind's terms; or, given the arguments that are `predicted` for each row, their total."""
+    from lifebayes.models.symbolic.row_sum import sum_over_rows
+
     coordinates, values = distribution.symbols()
     log_times, outputs = terms(distribution, kinds, values)
     named = dict(zip(distribution.supports, coordinates, strict=True))
     varying = [named.pop(name) for name in free]
-    return NumpyFunction(varying, [*named.values(), *(t for own in log_times for t in own)], outputs)
+    times = [t for own in log_times for t in own]
+    if predicted is None:
+        return NumpyFunction(varying, [*named.values(), *times], outputs)
+    counts, by_row = [pt.dscalar() for _ in kinds], [*times, *(varying[free.index(n)] for n in predicted)]
+    sums = [sum_over_rows(term, count, by_row, varying) for term, count in zip(outputs, counts, strict=True)]
+    return NumpyFunction(varying, [*named.values(), *times, *counts], [sum(sums, pt.constant(0.0))])
 
 
 class Likelihood:
@@ -81,22 +91,26 @@ class Likelihood:
         """The same, for other groups of the same cells."""
         return Likelihood(self.distribution, self.fixed, groups, self.weights)
 
-    def function(self, groups: Sequence[RowGroup]) -> Callable[..., list[Any]]:
-        """From the `varying` arguments' coordinates to these groups' terms, one for each row."""
-        kinds = tuple((group.kind, group.component) for group in groups)
-        lines = [line for group in groups for line in group.log_times]
-        return _numpy_function(self.distribution, self.varying, kinds).bind(
-            *self.settled, *lines, stacked=self.stacked
-        )
+    def _functions(self, summed: bool) -> list[Callable[..., list[Any]]]:
+        """One for all the groups, which then share work; or one for each, if their arguments differ."""
+        found = []
+        predicted = tuple(name for name in self.varying if name in self.weights) if summed else None
+        for groups in [[group] for group in self.groups] if self.weights else [self.groups]:
+            kinds = tuple((group.kind, group.component) for group in groups)
+            lines = [line for group in groups for line in group.log_times]
+            lines += [group.count for group in groups] if summed else []
+            function = _numpy_function(self.distribution, self.varying, kinds, predicted)
+            found.append(function.bind(*self.settled, *lines, stacked=self.stacked))
+        return found
 
     @functools.cached_property
     def functions(self) -> list[Callable[..., list[Any]]]:
-        """One for all the groups, which then share work; or one for each, if their arguments differ."""
-        return (
-            [self.function([group]) for group in self.groups]
-            if self.weights
-            else [self.function(self.groups)]
-        )
+        """From the `varying` arguments' coordinates to the groups' terms, one for each row."""
+        return self._functions(summed=False)
+
+    @functools.cached_property
+    def _sums(self) -> list[Callable[..., list[Any]]]:
+        return self._functions(summed=True)
 
     @functools.cached_property
     def _by_row(self) -> list[dict[str, tuple[Any, np.ndarray | None]]]:
@@ -149,9 +163,9 @@ class Likelihood:
             found.append(own.toarray() if len(free) <= _MOST_DENSE else own)
         return found
 
-    def _terms(self, x: Coordinates, which: Any = None) -> list[Any]:
+    def _terms(self, x: Coordinates) -> list[Any]:
         pairs = zip(self.functions, self.arguments(x), strict=True)
-        return [term for function, own in pairs for term in function(*own, which=which)]
+        return [term for function, own in pairs for term in function(*own)]
 
     def __call__(self, x: Coordinates, which: Any = None) -> np.ndarray:
         return self._total([np.asarray(x[name]) for name in self._read] + ([which] if self.stacked else []))
@@ -164,12 +178,12 @@ class Likelihood:
             x = [a.reshape((1,) * (len(shape) - a.ndim) + a.shape) for a in x]
             parts = [np.array_split(a, pieces, axis) if a.shape[axis] > 1 else [a] * pieces for a in x]
             return np.concatenate([self._total(list(part)) for part in zip(*parts, strict=True)], axis)
-        total, which = np.zeros(shape), x[-1] if self.stacked else None
+        total, which = np.zeros((*shape, 1)), x[-1] if self.stacked else None
         with np.errstate(all="ignore"):
-            found = self._terms(dict(zip(self._read, x, strict=False)), which)
-            for group, term in zip(self.groups, found, strict=True):
-                total += add_rows(term, group.count_for(which))
-        return total
+            arguments = self.arguments(dict(zip(self._read, x, strict=False)))
+            for function, own in zip(self._sums, arguments, strict=True):
+                total += function(*own, which=which)[0]
+        return total[..., 0]
 
     def by_row(self, x: Coordinates, size: int) -> np.ndarray:
         """One unit's log-likelihood for each of the data's `size` rows, along a new last axis."""
@@ -177,13 +191,3 @@ class Likelihood:
         for group, term in zip(self.groups, self._terms(x), strict=True):
             found[..., group.rows] += term
         return found
-
-
-def add_rows(term: Any, count: np.ndarray) -> Any:
-    """Sum over the last axis. A term that is the same for every row has no length along it."""
-    length = getattr(term, "shape", ())[-1:]
-    if length != count.shape[-1:]:
-        return (term[..., 0] if length else term) * count.sum(-1)
-    if count.ndim > 1:
-        return np.einsum("...i,...i", term, count)
-    return term.dot(count) if term.ndim < 3 else term @ count

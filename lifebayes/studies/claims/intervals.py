@@ -8,9 +8,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from lifebayes.inference.methods.integration.integrated import SAFETY, Integrated
+from lifebayes.inference.methods.integration.bounds import SAFETY
+from lifebayes.inference.methods.integration.integrated import Integrated, as_intervals
 from lifebayes.inference.solution import Solution
-from lifebayes.losses.draws import array_stats
+from lifebayes.losses.diagnostics import effective_size
 from lifebayes.models.quantities import Quantity
 from lifebayes.studies.claims.sampling import Resampler
 from lifebayes.studies.claims.verdicts import DIFFERENCED, ENDS, Claim, Finding, agrees
@@ -60,13 +61,13 @@ def credible_ends(solution: Solution, quantity: Quantity, level: float, z: float
 def _errors(solution: Solution, quantity: Quantity, level: float, z: float) -> Callable[[str], np.ndarray]:
     if isinstance(solution, Integrated):
         rough, best = (
-            {one.kind: np.array([one.lower, one.upper]) for one in marginal.intervals(level)}
+            {one.kind: np.array([one.lower, one.upper]) for one in as_intervals(marginal.ends(level)[0])}
             for marginal in solution.marginals(quantity, level)
         )
         return lambda kind: SAFETY * np.abs(best[kind] - rough[kind]) + DIFFERENCED * np.abs(best[kind])
     chains = np.atleast_1d(quantity(solution.weighted_points()[0]).value).reshape(solution.chains, -1)
     outside = (chains < np.quantile(chains, 0.05)), (chains > np.quantile(chains, 0.95))
-    sizes = [float(array_stats().ess(flags * 1.0, method="mean")) for flags in outside if flags.any()]
+    sizes = [effective_size(flags) for flags in outside if flags.any()]
     resampler = Resampler(solution, quantity, min([chains.size, *sizes]))
     return lambda kind: z * resampler.of_interval(kind, level)
 

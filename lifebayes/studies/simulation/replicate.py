@@ -28,7 +28,7 @@ from lifebayes.studies.simulation.study import Study
 
 FIELDS = ("estimate", "risk", "covered")
 MAIN_KINDS = ("equal-tailed", "wald")  # of interval; a method has at most one, and `covered` concerns it
-_LARGEST_BLOCK, _LARGEST_SLOW_BLOCK = 100, 10
+_LARGEST_BLOCK, _LARGEST_SLOW_BLOCK = 100, 16
 # Beyond these a block gains no speed, and only takes memory. Tail paths go as the cube of the parameters.
 _UNITS_IN_BLOCK, _PATHS_IN_BLOCK = 5000, 2700
 
@@ -54,10 +54,10 @@ def blocks(study: Study, scheme: int) -> list[range]:
     """
     units, free = study.schemes[scheme].units, len(study.true_model.model.free)
     size = min(_LARGEST_BLOCK, _UNITS_IN_BLOCK // units, _PATHS_IN_BLOCK // free**3)
-    batched = all(METHODS[method].batched for method in study.methods)
+    batched = all(free <= METHODS[method].batched for method in study.methods)
     if study.true_model.model.design or study.bootstrap or not batched:
-        # Nothing is gained by a large block, so keep it brief, and blocks many.
-        size = min(size, _LARGEST_SLOW_BLOCK, study.replications // 32)
+        # Only modes and statuses are shared, so keep a block brief, and blocks many.
+        size = min(size, _LARGEST_SLOW_BLOCK, study.replications // 10)
     starts = range(0, study.replications, max(size, 1))
     return [range(start, min(start + starts.step, study.replications)) for start in starts]
 

@@ -131,4 +131,4 @@ class Factor:
         def locate(axes: list[np.ndarray]) -> Coordinates:
             return self.line.at(self.line.centre + self.line.scale * stretch(axes[0]))[0]
 
-        return Grid([z], locate, height - height.max(), log_volume)
+        return Grid([z], locate, (height - height.max())[None], log_volume)

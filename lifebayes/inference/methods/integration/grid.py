@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from lifebayes._arrays import log_sum_exp
 from lifebayes.inference.status.estimand import Estimand
 from lifebayes.inference.tails.verdicts import INNER_DEPTH, OUTER_DEPTH
 from lifebayes.losses.expectations import Values
+from lifebayes.losses.formulas import FormulaLoss
 from lifebayes.losses.outcome import Outcome
-from lifebayes.losses.points import Points
+from lifebayes.losses.points import Averages, Points
 from lifebayes.models.distributions.curves import Coordinates
 from lifebayes.models.quantities import Quantity
 
@@ -32,12 +34,14 @@ def log_stretch_slope(z: Any) -> Any:
 
 
 def mesh(axes: Sequence[np.ndarray]) -> list[np.ndarray]:
-    return list(np.meshgrid(*axes, indexing="ij", sparse=True, copy=False))
+    """Each axis along a dimension of its own, after a first one of length 1 for the posteriors."""
+    return [axis.reshape(1, *(-1 if j == k else 1 for j in range(len(axes)))) for k, axis in enumerate(axes)]
 
 
 class Grid:
     """Evenly spaced `axes`, which `locate` maps to the parameters, with the log density at the nodes.
 
+    Several posteriors can share the axes, each with its own map, so arrays are shaped (posterior, *axes).
     `height` is the density relative to the mode's; `log_volume` is that of each node's cell.
     """
 
@@ -50,42 +54,57 @@ class Grid:
     ) -> None:
         self.axes, self.locate, self.height = list(axes), locate, height
         self.log_weight: np.ndarray = height + log_volume
-        self.x = locate(mesh(axes))
+        self.log_mass = log_sum_exp(self.log_weight.reshape(len(height), -1), (1,))[:, 0]
         self._values: dict[Quantity, Values] = {}
-        self._points: dict[tuple[Quantity, float], Points] = {}
+        self._averages: dict[tuple[Quantity, float], Averages] = {}
+
+    @cached_property
+    def x(self) -> Coordinates:
+        return self.locate(mesh(self.axes))
 
     def values(self, quantity: Quantity) -> Values:
         """With length 1 along each axis that the quantity does not depend on."""
         if quantity not in self._values:
-            padding = (1,) * len(self.axes)
-            self._values[quantity] = quantity(self.x).map(lambda array: array.reshape(array.shape or padding))
+            least = (len(self.height),) + (1,) * len(self.axes)
+            self._values[quantity] = quantity(self.x).map(lambda a: a if a.ndim else np.full(least, a))
         return self._values[quantity]
 
     def weights_for(self, theta: Values, depth: float = np.inf) -> np.ndarray:
         """Log weights in the shape of `theta`, from the nodes that are no deeper than `depth`."""
         dropped = self.height < -depth if depth < np.inf else None
-        if not np.isfinite(theta.value).all() or not np.isfinite(theta.spread_out).all():
+        if not np.isfinite(theta.spread_out).all():
             overflowed = ~np.isfinite(theta.spread_out) & (self.height < -OUTER_DEPTH)
             dropped = overflowed if dropped is None else dropped | overflowed
         log_weight = self.log_weight if dropped is None else np.where(dropped, -np.inf, self.log_weight)
         return log_sum_exp(
-            log_weight, tuple(axis for axis, size in enumerate(theta.value.shape) if size == 1)
+            log_weight, tuple(axis for axis, size in enumerate(theta.value.shape) if axis and size == 1)
         )
 
-    def points(self, quantity: Quantity, depth: float = np.inf) -> Points:
-        if (quantity, depth) not in self._points:
-            theta = self.values(quantity)
-            self._points[quantity, depth] = Points(theta, self.weights_for(theta, depth))
-        return self._points[quantity, depth]
+    def averages(self, quantity: Quantity, depth: float = np.inf) -> Averages:
+        """They are `Points` if the grid is of one posterior."""
+        if (quantity, depth) not in self._averages:
+            theta, count = self.values(quantity), len(self.height)
+            log_weight = self.weights_for(theta, depth).reshape(count, -1)
+            theta = theta.map(lambda array: array.reshape(count, -1))
+            self._averages[quantity, depth] = (Points if count == 1 else Averages)(theta, log_weight)
+        return self._averages[quantity, depth]
 
     def outcome(self, estimand: Estimand) -> Outcome:
-        """The errors cover rounding and, for a value from the bulk, where the bulk is taken to end."""
+        """The errors cover rounding and, for a value from the bulk, where the bulk is taken to end.
+
+        For several posteriors its numbers are arrays, and the loss must have formulas.
+        """
+
+        def down_to(depth: float) -> Outcome:
+            averages, loss = self.averages(estimand.quantity, depth), estimand.loss
+            if isinstance(averages, Points):
+                return averages.outcome(loss, estimand.with_risk)
+            assert isinstance(loss, FormulaLoss)
+            return averages.by_formula(loss, estimand.with_risk)
+
         if not estimand.bulk:
-            return self.points(estimand.quantity).outcome(estimand.loss, estimand.with_risk)
-        found, inner = (
-            self.points(estimand.quantity, depth).outcome(estimand.loss, estimand.with_risk)
-            for depth in (OUTER_DEPTH, INNER_DEPTH)
-        )
+            return down_to(np.inf)
+        found, inner = down_to(OUTER_DEPTH), down_to(INNER_DEPTH)
         found.estimate_error += abs(found.estimate - inner.estimate)
         found.risk_error += abs(found.risk - inner.risk)
         return found

@@ -8,24 +8,28 @@ from typing import Any
 import numpy as np
 
 from lifebayes.inference.methods.integration.grid import log_stretch_slope, stretch, unstretch
-from lifebayes.inference.optimise.modes import Mode
+from lifebayes.inference.optimise.modes import Mode, stack_modes
 from lifebayes.inference.optimise.newton import maximise, over_sets
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.problem import Problem, density_of
 
 _NEARLY_INDEPENDENT = 0.6  # the largest correlation for which the plain axes do as well
 _SLIGHT = 1e-8  # a mode with a smaller share of the mass does not shape the grid
 _DEEPEST = 60.0  # the ridge is followed this far below the mode
+_SPACING = 0.5  # on the first axis, of the points at which it is found
 
 
-def choose_map(problem: Problem) -> GridMap:
+def kind_of_map(problem: Problem) -> type[GridMap]:
+    if problem.joint.has_unlabelled_failures or len(_shaping(problem)) > 1:
+        return GridMap  # there are several ridges, and no one to follow
+    if not problem.joint.separable:
+        return RidgeMap
     mode = problem.mode
     correlation = mode.covariance / np.outer(mode.sd, mode.sd) - np.eye(len(mode.sd))
-    modes = [other for other in problem.modes if other.share(mode) > _SLIGHT]
-    if problem.joint.has_unlabelled_failures or len(modes) > 1:
-        return GridMap(modes)  # there are several ridges, and no one to follow
-    if problem.joint.separable and np.abs(correlation).max() < _NEARLY_INDEPENDENT:
-        return GridMap(modes)
-    return RidgeMap(problem)
+    return GridMap if np.abs(correlation).max() < _NEARLY_INDEPENDENT else RidgeMap
+
+
+def _shaping(problem: Problem) -> list[Mode]:
+    return [problem.mode, *(other for other in problem.modes[1:] if other.share(problem.mode) > _SLIGHT)]
 
 
 def span(modes: Sequence[Mode]) -> tuple[np.ndarray, np.ndarray]:
@@ -35,19 +39,23 @@ def span(modes: Sequence[Mode]) -> tuple[np.ndarray, np.ndarray]:
 
 
 class GridMap:
-    """One axis a parameter, centred on the modes. Terms in one parameter then cost only a line of nodes."""
+    """One axis a parameter, centred on the modes. Terms in one parameter then cost only a line of nodes.
 
-    def __init__(self, modes: Sequence[Mode]) -> None:
-        self._centre, scale = span(modes)
-        self._scale = np.maximum(scale, np.minimum(np.sqrt(modes[0].sd * modes[0].conditional_sd), 1.5))
+    It holds a map for each of some like problems, and `which` says whose each point is.
+    """
 
-    def __call__(self, z: Sequence[np.ndarray]) -> tuple[list[np.ndarray], Any]:
+    def __init__(self, problems: Sequence[Problem]) -> None:
+        self._centre, scale = np.swapaxes([span(_shaping(problem)) for problem in problems], 0, 1)
+        widths = np.sqrt([problem.mode.sd * problem.mode.conditional_sd for problem in problems])
+        self._scale = np.maximum(scale, np.minimum(widths, 1.5))
+
+    def __call__(self, z: Sequence[np.ndarray], which: np.ndarray) -> tuple[list[np.ndarray], Any]:
         """The points of the space, and the logarithm of the Jacobian up to a constant."""
-        u = [c + scale * stretch(axis) for c, scale, axis in zip(self._centre, self._scale, z, strict=True)]
+        u = [self._centre[which, j] + self._scale[which, j] * stretch(axis) for j, axis in enumerate(z)]
         return u, sum(map(log_stretch_slope, z))
 
-    def inverse(self, points: np.ndarray) -> np.ndarray:
-        return unstretch((points - self._centre) / self._scale)
+    def inverse(self, points: np.ndarray, which: np.ndarray) -> np.ndarray:
+        return unstretch((points - self._centre[which]) / self._scale[which])
 
 
 class RidgeMap(GridMap):
@@ -57,40 +65,68 @@ class RidgeMap(GridMap):
     others' spread.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problems: Sequence[Problem]) -> None:
         from scipy.interpolate import CubicSpline
 
-        mode, units = problem.mode, [problem.joint.time_units[name].power for name in problem.model.free]
-        slopes = problem.model.design.slopes if problem.model.design else []
-        self._lead = lead = int(np.argmin(np.abs(units) + [name in slopes for name in problem.model.free]))
+        model = problems[0].model
+        units = [problems[0].joint.time_units[name].power for name in model.free]
+        slopes = model.design.slopes if model.design else []
+        self._lead = lead = int(np.argmin(np.abs(units) + [name in slopes for name in model.free]))
         self._others = [j for j in range(len(units)) if j != lead]
-        self._centre, self._scale = mode.point[lead], min(mode.sd[lead], 1.5)
-        points, spreads = [], []
-        for path, order in zip(problem.ridges[2 * lead : 2 * lead + 2], (-1, 1), strict=True):
-            count = 1 + max(n for n, height in enumerate(path.height) if height > -_DEEPEST) + 1
-            points += list(path.points[int(order > 0) : count][::order])
-            spreads += list(path.spreads[int(order > 0) : count][::order])
-        known = unstretch((np.array(points)[:, lead] - self._centre) / self._scale)
-        rough = self._pack(np.array(points), np.array(spreads))
+        modes, frames, _ = stack_modes([problem.mode for problem in problems])
+        self._centre, self._scale = modes[:, lead], np.linalg.norm(frames[:, lead], axis=1).clip(max=1.5)
+        z, table, reached = self._rough_table(problems)
 
         # The ridge's own points are far apart. Find it again at close ones, to draw a smooth curve through.
-        z = np.arange(min(known[0], -1), max(known[-1], 1) + 0.25, 0.5)
-        table = np.transpose([np.interp(z, known, column) for column in rough.T])
-        centres, factors = self._unpack(table)
-        start, frames = np.zeros((len(z), len(units))), np.zeros((len(z), len(units), len(self._others)))
-        start[:, lead], start[:, self._others] = self._centre + self._scale * stretch(z), centres
-        frames[:, self._others] = factors
-        log_density = over_sets(problem.joint.log_density)
-        found = maximise(log_density, start, frames, np.zeros(len(z), int), tolerance=1e-4, steps=15)
+        which, place = np.nonzero(reached)
+        centres, factors = self._unpack(table[which, place])
+        start, frames = np.zeros((len(which), len(units))), np.zeros((len(which), len(units), len(units) - 1))
+        start[:, lead] = self._centre[which] + self._scale[which] * stretch(z[place])
+        start[:, self._others], frames[:, self._others] = centres, factors
+        log_density = over_sets(density_of(problems).log_density)
+        found = maximise(log_density, start, frames, which, tolerance=1e-4, steps=15)
         settled = np.isfinite(found.distance)
-        table[settled] = self._pack(found.point[settled], found.spread[settled])
+        table[which[settled], place[settled]] = self._pack(found.point[settled], found.spread[settled])
         # Where the ridge is very wide its centre is mere rounding, which a spline would spread inwards.
         centres, factors = self._unpack(table)
-        widths, middle = np.diagonal(factors, axis1=1, axis2=2), int(np.abs(z).argmin())
+        widths, middle = np.diagonal(factors, axis1=-2, axis2=-1), int(np.abs(z).argmin())
         for n in sorted(range(len(z)), key=lambda n: abs(n - middle)):
-            inner = centres[n - np.sign(n - middle)]
-            centres[n] = np.where(np.abs(centres[n] - inner) < 1e-5 * widths[n], inner, centres[n])
-        self._ends, self._curve = (z[0], z[-1]), CubicSpline(z, table)
+            inner = n - np.sign(n - middle)
+            unsure = np.abs(centres[:, n] - centres[:, inner]) < 1e-5 * widths[:, n]
+            centres[:, n] = np.where(unsure, centres[:, inner], centres[:, n])
+            table[~reached[:, n], n] = table[~reached[:, n], inner]
+        self._knots, self._cubics = z, CubicSpline(z, table, axis=1).c
+
+    def _rough_table(self, problems: Sequence[Problem]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Even steps along the first axis; each problem's ridge at them, packed; and which it reaches."""
+        points, spreads, counts = [], [], []
+        for problem in problems:
+            down, up = problem.ridges[2 * self._lead : 2 * self._lead + 2]
+            below, above = (np.flatnonzero(path.height > -_DEEPEST)[-1] + 1 for path in (down, up))
+            points += [down.points[below::-1], up.points[1 : above + 1]]
+            spreads += [down.spreads[below::-1], up.spreads[1 : above + 1]]
+            counts.append(len(points[-2]) + len(points[-1]))
+        which, ends = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts)
+        known = self._first_axis(np.concatenate(points), which)
+        rough = self._pack(np.concatenate(points), np.concatenate(spreads))
+        lowest, highest = known[ends - counts].clip(max=-1), known[ends - 1].clip(min=1)
+        z = _SPACING * np.arange(np.round(lowest.min() / _SPACING), np.round(highest.max() / _SPACING) + 1)
+        table = [
+            [np.interp(z, known[start:end], column) for column in rough[start:end].T]
+            for start, end in zip(ends - counts, ends, strict=True)
+        ]
+        reached = (z >= lowest[:, None] - _SPACING / 2) & (z <= highest[:, None] + _SPACING / 2)
+        return z, np.array(table).mT, reached
+
+    def _first_axis(self, points: np.ndarray, which: np.ndarray) -> np.ndarray:
+        return unstretch((points[:, self._lead] - self._centre[which]) / self._scale[which])
+
+    def _ridge(self, z: np.ndarray, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The other parameters' centres and Cholesky factors, at these places on the first axis."""
+        z = np.clip(z, self._knots[0], self._knots[-1])
+        place = np.searchsorted(self._knots[1:-1], z)
+        (a, b, c, d), offset = self._cubics[:, place, which], (z - self._knots[place])[..., None]
+        return self._unpack(((a * offset + b) * offset + c) * offset + d)
 
     def _pack(self, points: np.ndarray, spreads: np.ndarray) -> np.ndarray:
         """Each point's centre, then its Cholesky factor: logarithms on the diagonal, and ratios below it."""
@@ -107,18 +143,18 @@ class RidgeMap(GridMap):
         diagonal = np.exp(np.diagonal(packed, axis1=-2, axis2=-1))
         return table[..., :size], (np.tril(packed, -1) + np.eye(size)) * diagonal[..., None, :]
 
-    def __call__(self, z: Sequence[np.ndarray]) -> tuple[list[np.ndarray], Any]:
-        centres, factors = self._unpack(self._curve(np.clip(z[0], *self._ends)))
+    def __call__(self, z: Sequence[np.ndarray], which: np.ndarray) -> tuple[list[np.ndarray], Any]:
+        centres, factors = self._ridge(z[0], which)
         u = [
-            centres[..., i] + sum(factors[..., i, j] * stretch(z[j + 1]) for j in range(i + 1))
+            sum((factors[..., i, j] * stretch(z[j + 1]) for j in range(i + 1)), centres[..., i])
             for i in range(len(self._others))
         ]
-        u.insert(self._lead, self._centre + self._scale * stretch(z[0]))
+        u.insert(self._lead, self._centre[which] + self._scale[which] * stretch(z[0]))
         log_width = np.log(np.diagonal(factors, axis1=-2, axis2=-1)).sum(-1)
-        return u, log_width + sum(map(log_stretch_slope, z))
+        return u, sum(map(log_stretch_slope, z), log_width)
 
-    def inverse(self, points: np.ndarray) -> np.ndarray:
-        first = unstretch((points[:, self._lead] - self._centre) / self._scale)
-        centres, factors = self._unpack(self._curve(np.clip(first, *self._ends)))
+    def inverse(self, points: np.ndarray, which: np.ndarray) -> np.ndarray:
+        first = self._first_axis(points, which)
+        centres, factors = self._ridge(first, which)
         rest = np.linalg.solve(factors, (points[:, self._others] - centres)[..., None])[..., 0]
         return np.column_stack([first, unstretch(rest)])

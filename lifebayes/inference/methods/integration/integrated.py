@@ -3,26 +3,39 @@
 from __future__ import annotations
 
 import functools
-import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lifebayes.inference.methods.integration.bounds import (
+    ACCEPTABLE,
+    SAFETY,
+    TOLERANCE,
+    typical_spread,
+    widen,
+)
 from lifebayes.inference.methods.integration.grid import Grid
-from lifebayes.inference.methods.integration.marginal import SETTLED, Marginal, settled_marginal
-from lifebayes.inference.methods.integration.quantile_losses import Distribution, mean_of, quantile_outcome
+from lifebayes.inference.methods.integration.marginal import (
+    SETTLED,
+    Ends,
+    Marginal,
+    quick_intervals,
+    settled_marginal,
+)
+from lifebayes.inference.methods.integration.quantile_losses import (
+    Distribution,
+    integrals_for,
+    quantile_outcome,
+)
 from lifebayes.inference.solution import Interval, Solution
 from lifebayes.inference.status.estimand import Estimand
 from lifebayes.inference.status.plan import Request, plan, with_sign
-from lifebayes.losses.expectations import Values
 from lifebayes.losses.formulas import FormulaLoss
 from lifebayes.losses.outcome import Outcome
 from lifebayes.losses.quantiles import QuantileLoss
 from lifebayes.models.quantities import Quantity, QuantityLike, as_quantities
 
-TOLERANCE = 1e-6  # the relative error that is promised
-ACCEPTABLE = 1e-4  # between the two a row has a note; beyond, it is unreliable
-SAFETY = 3.0
 _UNSETTLED_INTERVAL = 0.02  # standard deviations
 
 
@@ -40,15 +53,15 @@ class Integrated(Solution):
         """As `marginals`, or in closed form if the method has one."""
         return self.marginals(quantity)
 
+    def _integrals(self, request: Request, estimands: Sequence[Estimand]) -> list[Outcome]:
+        """The `outcomes` of the rows that are integrated for this request."""
+        return self.outcomes(estimands)
+
     def defined_outcomes(self, request: Request) -> list[Outcome]:
-        """Under a quantile loss, only the mean that the risk needs is integrated with the other rows."""
         defined = [estimand for estimand in plan(self.problem, request) if estimand.defined]
-        integrals = {
-            estimand: mean_of(estimand) if isinstance(estimand.loss, QuantileLoss) else estimand
-            for estimand in defined
-            if estimand.with_risk or not isinstance(estimand.loss, QuantileLoss)
-        }
-        found = dict(zip(integrals, self.outcomes([*integrals.values()]) if integrals else [], strict=True))
+        integrals = integrals_for(defined)
+        outcomes = self._integrals(request, [*integrals.values()]) if integrals else []
+        found = dict(zip(integrals, outcomes, strict=True))
         versions = functools.cache(self._distributions)
         return [
             quantile_outcome(estimand.loss, versions(estimand.quantity), found.get(estimand), SAFETY)
@@ -61,10 +74,15 @@ class Integrated(Solution):
         with np.errstate(all="ignore"):
             return self.marginals(as_quantities(self.model, of)[0])[1].density(np.asarray(at, dtype=float))
 
+    def _quick_intervals(self, quantity: Quantity, level: float) -> Ends | None:
+        return quick_intervals(*self._grids(with_sign(self.problem, quantity)), level)[0]
+
     def intervals(self, quantity: Quantity, level: float) -> list[Interval]:
+        if ends := self._quick_intervals(quantity, level):
+            return as_intervals(ends)
         rough, best = self.marginals(quantity, level)
         gap, found = best.distance(rough, level), []
-        for before, now in zip(rough.intervals(level), best.intervals(level), strict=True):
+        for before, now in zip(*(as_intervals(one.ends(level)[0]) for one in (rough, best)), strict=True):
             moved = max(abs(now.lower - before.lower), abs(now.upper - before.upper))
             if gap > _UNSETTLED_INTERVAL or moved > 0.01 * (now.upper - now.lower):
                 now = now._replace(trouble="The interval's ends have not settled. Use nuts.")
@@ -87,34 +105,13 @@ class Integrated(Solution):
         """A loss with a corner, such as |d - θ|, needs far closer points than a grid has."""
         coarse, fine, quantity = self._grids(estimand.quantity)
         before, points = (Marginal(grid, quantity).points() for grid in (coarse, fine))
-        found, spread = points.outcome(estimand.loss), typical_spread(points.theta, points.weight)
+        found, spread = points.outcome(estimand.loss), typical_spread(points)
         error = widen(found, before.outcome(estimand.loss), spread, floor=1e-3)
         if error > 0.02:
             found.trouble = "The minimum of the expected loss has not settled. Use nuts."
         return found
 
 
-def typical_spread(theta: Values, weight: np.ndarray) -> float:
-    """A robust standard deviation, against which a quantity's errors are measured."""
-    held = (weight > 1e-8) & np.isfinite(theta.spread_out)
-    y, share = theta.spread_out[held], weight[held] / weight[held].sum()
-    centre = share @ y
-    deviation = share @ np.abs(y - centre)
-    return deviation if theta.log is None else np.exp(centre) * min(deviation, 1)
-
-
-def widen(found: Outcome, coarser: Outcome, spread: float, floor: float = 0.0) -> float:
-    """Add to the errors of `found` a bound from its change since a coarser grid; return the relative bound.
-
-    The change measures the coarser grid's error, which is many times the finer one's. One number can agree
-    by chance, so the estimate and the risk each take the larger relative change of the two, or `floor`.
-    """
-    size = max(abs(found.estimate), spread if found.estimate <= 0 else 0, np.finfo(float).tiny)
-    scale = min(spread, size) or size
-    changes = [floor, max(abs(found.estimate - coarser.estimate) - found.estimate_error, 0) / scale]
-    if not math.isnan(found.risk) and found.risk:
-        changes.append(max(abs(found.risk - coarser.risk) - found.risk_error, 0) / abs(found.risk))
-    change = SAFETY * float(np.max(changes))
-    found.estimate_error += change * scale
-    found.risk_error += change * abs(found.risk)
-    return math.inf if math.isnan(change) and math.isfinite(found.estimate) else change
+def as_intervals(ends: Ends) -> list[Interval]:
+    lower, upper, median, start, end = ends
+    return [Interval("equal-tailed", lower, upper, median), Interval("hdi", start, end, median)]

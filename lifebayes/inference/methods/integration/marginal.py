@@ -2,77 +2,83 @@
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Sequence
+from typing import Any
 
-from lifebayes.inference.methods.integration.grid import Grid, mesh
-from lifebayes.inference.solution import Interval
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from lifebayes.inference.methods.integration.grid import Grid
+from lifebayes.inference.methods.integration.pieces import HUGE, Pieces
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.points import Points
 from lifebayes.models.quantities import Quantity
 
 SETTLED = 1e-3  # of `Marginal.distance`, which measures the coarser grid's error
-_SEGMENTS = 200_000
-_HUGE = 1e100  # values, or logarithms, beyond it count as infinite: a spline through them would overflow
-_KNOTS = 331
-_MOST_SORTED = 20_000
+_QUICKLY_SETTLED = 3e-4  # the same for `quick_intervals`, whose finer version is far better than its coarser
+_KNOTS, _FEWEST_KNOTS = 331, 21
+_SORTED_FOR_KNOT = 60  # pieces, which place the knots
 _FARTHEST = 5.5  # normal score of the outermost knots: 2e-8 in each tail
+_APART = 20.0  # the posteriors' curves are laid end to end, this far apart in normal scores
+
+Ends = Sequence[float]  # those of the equal-tailed interval, the median, and those of the shortest interval
 
 
 class Marginal:
-    """A smooth curve through the quantity's quantiles against normal scores.
+    """For each of a grid's posteriors, a smooth curve through the quantity's quantiles against normal scores.
 
-    `effort` sets its detail; `choice` and `across` are as for `_segments`.
+    `effort`, `choice`, `across` and `parts` set the detail of the `Pieces`. A method that takes no `which`,
+    and returns no line for each posterior, is for a grid of one.
     """
 
     resolution = 1e-6  # in standard deviations: what the curve and the tails beyond its knots may hide
 
     def __init__(
-        self, grid: Grid, quantity: Quantity, effort: float = 1.0, choice: int = 0, across: int = 1
+        self,
+        grid: Grid,
+        quantity: Quantity,
+        effort: float = 1.0,
+        choice: int = 0,
+        across: int = 1,
+        parts: int = 0,
+        knots: int = _KNOTS,
     ) -> None:
-        from scipy.interpolate import CubicSpline
-        from scipy.special import ndtr, ndtri
-
         self._support, self._is_log = quantity.support, grid.values(quantity).log is not None
-        low, high, mass = _segments(grid, quantity, effort, choice, across)
-        self.sound, at_bottom, self._at_top = True, 0.0, 0.0
-        if not -_HUGE <= low.min() <= high.max() <= _HUGE:
-            self.sound = not np.isnan(low + high)[mass > 1e-9].any()
-            low, high = (np.where(np.abs(end) > _HUGE, end * np.inf, end) for end in (low, high))
-            finite = np.isfinite(low) & np.isfinite(high)
-            at_bottom, self._at_top = mass[low == -np.inf].sum(), mass[high == np.inf].sum()
-            low, high, mass = low[finite], high[finite], mass[finite]
-        self._at_bottom, self._pieces = at_bottom, (low, high, mass)
-        knots = np.zeros(1)
-        if len(mass):  # any knots that are well spread will do, so a sample of the pieces places them
-            runs = np.arange(0, len(mass), 1 + len(mass) // _MOST_SORTED)
-            middle = (low[runs] + high[runs]) / 2
-            order, wanted = np.argsort(middle), ndtr(np.linspace(-_FARTHEST, _FARTHEST, _KNOTS)) - at_bottom
-            shares = mass[runs][order].cumsum()
-            knots = np.unique(np.interp(wanted, shares * (mass.sum() / shares[-1]), middle[order]))
-        scores = ndtri(np.clip(at_bottom + _cdf(knots, low, high, mass), 1e-15, 1 - 1e-15))
-        rising = scores > np.maximum.accumulate(np.r_[-np.inf, scores[:-1]]) + 1e-6
-        rising &= np.diff(knots, prepend=-np.inf) > 1 / _HUGE
-        self._knots, self._scores = knots[rising], scores[rising]
-        self._curve = CubicSpline(self._scores, self._knots) if len(self._knots) > 20 else None
+        self._pieces = pieces = Pieces(grid, quantity, effort, choice, across, parts)
+        self.sound, self.each = pieces.sound, np.arange(len(grid.height))[:, None]
+        at = _rough_quantiles(pieces, knots)
+        scores = ndtri(np.clip(pieces.at_bottom[:, None] + pieces.cdf(at), 1e-15, 1 - 1e-15))
+        rising = np.ones(at.shape, dtype=bool)
+        rising[:, 1:] = (scores[:, 1:] > np.maximum.accumulate(scores, 1)[:, :-1] + 1e-6) & (
+            np.diff(at) > 1 / HUGE
+        )
+        counts = rising.sum(1)
+        self._knots, self._scores = at[rising], (scores + _APART * self.each)[rising]
+        self._first, self._last = counts.cumsum() - counts, counts.cumsum() - 1
+        self.smooth = counts >= _FEWEST_KNOTS  # otherwise the quantity has a few values
+        self._slopes = _spline_slopes(self._scores, self._knots)
 
-    def _spread_out(self, scores: np.ndarray) -> np.ndarray:
-        after = np.minimum(np.searchsorted(self._scores, scores), len(self._knots) - 1)
-        if self._curve is None:  # a quantity of a few values
-            return self._knots[after]
-        return np.clip(self._curve(scores), self._knots[np.maximum(after - 1, 0)], self._knots[after])
+    def spread_out(self, scores: np.ndarray, which: Any = 0) -> np.ndarray:
+        """The quantiles at these normal scores, as logarithms if the quantity has them."""
+        scores = np.clip(scores, -9, 9) + _APART * which
+        after = np.clip(self._scores.searchsorted(scores), self._first[which], self._last[which])
+        before = np.maximum(after - 1, self._first[which])
+        low, high, width = self._knots[before], self._knots[after], self._scores[after] - self._scores[before]
+        s, rise = np.minimum((scores - self._scores[before]) / np.maximum(width, 1e-9), 1), high - low
+        a, b = self._slopes[before] * width - rise, self._slopes[after] * width - rise
+        cubic = low + s * (rise + (1 - s) * (a * (1 - s) - b * s))
+        return np.where(self.smooth[which], np.clip(cubic, low, high), high)
 
-    def quantile(self, p: np.ndarray) -> np.ndarray:
-        from scipy.special import ndtri
-
-        found = self._spread_out(np.clip(ndtri(p), -9, 9))
-        found = np.where(p > 1 - self._at_top, np.inf, np.exp(found) if self._is_log else found)
-        return np.where(self.sound, found, np.nan)
+    def quantile(self, p: np.ndarray, which: Any = 0) -> np.ndarray:
+        found = self.spread_out(ndtri(p), which)
+        found = np.where(p > 1 - self._pieces.at_top[which], np.inf, np.exp(found) if self._is_log else found)
+        return np.where(self.sound[which], found, np.nan)
 
     def shortfall(self, d: float) -> float:
         """E[max(d - θ, 0)], by the midpoint rule on each piece."""
-        low, high, mass = self._pieces
-        middle = np.exp((low + high) / 2) if self._is_log else (low + high) / 2
-        return float(mass @ np.maximum(d - middle, 0)) + self._at_bottom * (max(d, 0) if self._is_log else 0)
+        (middle,), (mass,) = self._pieces.middles()
+        below = np.maximum(d - (np.exp(middle) if self._is_log else middle), 0)
+        return float(mass @ below + self._pieces.at_bottom[0] * (max(d, 0) if self._is_log else 0))
 
     def distance(self, other: Marginal, level: float) -> float:
         """The largest gap between the two distribution functions, in normal scores, over an interval.
@@ -80,38 +86,46 @@ class Marginal:
         For a normal posterior, that is the largest gap between their quantiles in standard deviations.
         """
         from scipy.interpolate import PchipInterpolator
-        from scipy.special import ndtri
 
-        near = np.abs(self._scores) < 0.3 - ndtri((1 - level) / 2)
-        if self._curve is None or other._curve is None or not near.any():
+        near = np.abs(self._scores) < _reach(level)
+        if not (self.smooth[0] and other.smooth[0] and near.any()):
             return 0.0
         theirs = PchipInterpolator(other._knots, other._scores)(self._knots[near])
         return float(np.abs(theirs - self._scores[near]).max())
 
-    def intervals(self, level: float) -> list[Interval]:
-        left_out = 1 - level
-        below = np.linspace(0, left_out, 201)
-        for _ in range(4):  # the shortest interval, by zooming in on the probability below it
-            starts, ends = self.quantile(np.array([below, below + level]))
-            best = int(np.argmin(np.fmin(ends - starts, np.inf)))
-            shortest = below[best]
-            below = np.linspace(below[max(best - 1, 0)], below[min(best + 1, 200)], 201)
-        if self._at_top > left_out:  # every interval is endless, so take the one that starts latest
-            shortest = left_out
-        lower, upper = self.quantile(np.array([shortest, shortest + level]))
+    def ends(self, level: float) -> np.ndarray:
+        """Each posterior's `Ends`."""
+        left_out, each = 1 - level, self.each
+        shortest, reach = np.full(each.shape, left_out / 2), left_out / 2
+        for count in (
+            40,
+            6,
+            6,
+            6,
+            6,
+            6,
+            6,
+        ):  # the shortest interval, by zooming in on the probability below it
+            below = (shortest + reach * np.arange(-count, count + 1) / count).clip(0, left_out)
+            starts, ends = self.quantile(np.array([below, below + level]), each)
+            shortest, reach = below[each, np.fmin(ends - starts, np.inf).argmin(1)[:, None]], reach / count
+        shortest[self._pieces.at_top > left_out] = (
+            left_out  # all are endless, so take the one that starts latest
+        )
+        equal = np.tile([left_out / 2, 1 - left_out / 2, 0.5], each.shape)
+        found = self.quantile(np.hstack([equal, shortest, shortest + level]), each)
         # Beyond the outermost knots, a density that is highest at a bound has its interval end there.
-        if shortest < 1e-7 and np.isfinite(self._support.low):
-            lower = self._support.low
-        elif left_out - shortest < 1e-7 and np.isfinite(self._support.high):
-            upper = self._support.high
-        low, high, median = self.quantile(np.array([left_out / 2, 1 - left_out / 2, 0.5]))
-        return [Interval("equal-tailed", low, high, median), Interval("hdi", lower, upper, median)]
+        if np.isfinite(self._support.low):
+            found[shortest[:, 0] < 1e-7, 3] = self._support.low
+        if np.isfinite(self._support.high):
+            found[left_out - shortest[:, 0] < 1e-7, 4] = self._support.high
+        return found
 
     def density(self, at: np.ndarray) -> np.ndarray:
         """Zero beyond the outermost knots."""
         from scipy.interpolate import CubicSpline
 
-        if self._curve is None:
+        if not self.smooth[0]:
             return np.full(at.shape, np.nan)
         y = np.log(at) if self._is_log else at
         score = CubicSpline(self._knots, self._scores, extrapolate=False)
@@ -121,8 +135,26 @@ class Marginal:
     def points(self) -> Points:
         """So many points that even a loss with a corner is minimised well over them."""
         scores = np.linspace(self._scores[0], self._scores[-1], 40_001)
-        y = self._spread_out(scores)
+        y = self.spread_out(scores)
         return Points(Values.from_log(y) if self._is_log else Values(y, None), -(scores**2) / 2)
+
+
+def quick_intervals(coarse: Grid, fine: Grid, quantity: Quantity, level: float) -> list[Ends | None]:
+    """Each posterior's intervals from few pieces and knots; None where its two grids do not closely agree.
+
+    That is enough for a smooth quantity whose contours the grid's lines cross, as they mostly do.
+    """
+    alone = sum(size > 1 for size in fine.values(quantity).value.shape[1:]) < 2  # one line is cheap to cut
+    rough = Marginal(coarse, quantity, parts=8 if alone else 2, knots=37)
+    best = Marginal(fine, quantity, parts=16 if alone else 3, knots=61)
+    scores = np.linspace(-1, 1, 21) * _reach(level)
+    (before, now), (then, ends) = zip(
+        *((one.spread_out(scores, one.each), one.ends(level)) for one in (rough, best)), strict=True
+    )
+    agree = np.abs(now - before) < _QUICKLY_SETTLED * np.gradient(now, scores, axis=1)
+    stay = np.abs(ends - then) < SETTLED * (ends[:, 4:] - ends[:, 3:4])
+    settled = agree.all(1) & stay.all(1) & best.smooth & rough.smooth
+    return [own if good else None for own, good in zip(ends.tolist(), settled, strict=True)]
 
 
 def settled_marginal(coarse: Grid, fine: Grid, quantity: Quantity, level: float) -> tuple[Marginal, Marginal]:
@@ -131,7 +163,7 @@ def settled_marginal(coarse: Grid, fine: Grid, quantity: Quantity, level: float)
     Summing along lines is very accurate where they cross the quantity's contours, and poor where they touch
     them. So other axes are tried, and then more lines.
     """
-    axes = sum(size > 1 for size in fine.values(quantity).value.shape)
+    axes = sum(size > 1 for size in fine.values(quantity).value.shape[1:])
 
     def attempt(choice: int, across: int) -> tuple[float, int, Marginal, Marginal]:
         effort = across ** (axes - 1)
@@ -149,58 +181,36 @@ def settled_marginal(coarse: Grid, fine: Grid, quantity: Quantity, level: float)
     return found[2], found[3]
 
 
-def _segments(
-    grid: Grid, quantity: Quantity, effort: float, choice: int, across: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Cut the grid's lines into short pieces, along the axis where the quantity changes most.
+def _reach(level: float) -> float:
+    """The normal score out to which two versions of an interval's distribution must agree."""
+    return 0.3 - ndtri((1 - level) / 2)
 
-    With `choice` 1 it is the axis where it changes next most, and so on. `across` multiplies the number of
-    lines. Returns the quantity's range on each piece, and the piece's probability. Fourier interpolation
-    suits the density, which is smooth and vanishes at both ends of each line.
+
+def _rough_quantiles(pieces: Pieces, count: int) -> np.ndarray:
+    """Any knots that are well spread will do, so a sample of the pieces places them."""
+    middle, mass = pieces.middles(1 + pieces.mass[0].size // (_SORTED_FOR_KNOT * count))
+    order, found = middle.argsort(1), []
+    middle, mass = np.take_along_axis(middle, order, 1), np.take_along_axis(mass, order, 1).clip(0)
+    finite, scores = pieces.mass.sum((1, 2)), np.linspace(-_FARTHEST, _FARTHEST, count)
+    wanted = (ndtr(scores) - pieces.at_bottom[:, None]) * (mass.sum(1) / finite)[:, None]
+    for y, own, shares in zip(middle, mass, wanted, strict=True):
+        held = own > 0
+        found.append(np.interp(shares, own[held].cumsum(), y[held]) if held.any() else np.zeros(count))
+    return np.maximum.accumulate(found, 1)
+
+
+def _spline_slopes(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """At the knots of natural cubic splines. A new one begins after each gap in x of more than 1.
+
+    So one call serves many posteriors, and the rough knots of a far tail do not disturb the others.
     """
-    theta = grid.values(quantity)
-    log_weight = grid.weights_for(theta)
-    weight, y = np.exp(log_weight - log_weight.max()), theta.spread_out
+    from scipy.linalg import solve_banded
 
-    def change(axis: int) -> float:
-        steps = np.nan_to_num(np.abs(np.diff(y, axis=axis)), posinf=0)
-        return (np.sqrt(steps) * np.delete(weight, 0, axis)).sum()  # the root keeps a far tail from deciding
-
-    axis = sorted(range(y.ndim), key=change, reverse=True)[choice]
-    if y.size == 1:
-        return y.ravel(), y.ravel(), np.ones(1)
-    spans = [
-        np.flatnonzero(np.moveaxis(weight, j, 0).reshape(n, -1).max(1) > 1e-15) for j, n in enumerate(y.shape)
-    ]
-    box = tuple(slice(max(span[0] - 1, 0), span[-1] + 2) for span in spans)
-    weight, axes = (
-        weight[box],
-        [line[part][:n] for line, part, n in zip(grid.axes, box, y.shape, strict=True)],
-    )
-    for other, lines in enumerate(weight.shape):
-        if other != axis and lines > 1 and across > 1:
-            weight = np.fft.irfft(np.fft.rfft(weight, axis=other), across * lines, axis=other)
-            axes[other] = axes[other][0] + np.diff(axes[other])[0] * np.arange(across * lines) / across
-    size, nodes = weight.shape[axis], axes[axis]
-    pieces = size * 2 ** int(
-        np.log2(np.clip(effort * _SEGMENTS / weight.size / quantity.cost**0.5, 4, effort * 256))
-    )
-    fine = np.fft.irfft(np.fft.rfft(weight, axis=axis), 2 * pieces, axis=axis)
-    mass = np.moveaxis(fine, axis, -1)[..., 1::2]  # line by line: values in order are searched for faster
-    axes[axis] = nodes[0] + (nodes[1] - nodes[0]) * size / pieces * np.arange(pieces + 1)
-    edges = np.moveaxis(quantity(grid.locate(mesh(axes))).spread_out, axis, -1)
-    held = np.abs(mass) > 1e-14 * mass.max()
-    start, end, mass = edges[..., :-1][held], edges[..., 1:][held], mass[held]
-    return np.minimum(start, end), np.maximum(start, end), mass / mass.sum()
-
-
-def _cdf(knots: np.ndarray, low: np.ndarray, high: np.ndarray, mass: np.ndarray) -> np.ndarray:
-    """At each knot, the mass of the pieces below it and the shares of those that straddle it."""
-    first, end = np.searchsorted(knots, low), np.searchsorted(knots, high)
-    whole = np.cumsum(np.bincount(end, mass, len(knots) + 1))[:-1]
-    straddling = np.flatnonzero(end > first)
-    straddled = end[straddling] - first[straddling]
-    piece = np.repeat(straddling, straddled)
-    knot = first[piece] + np.arange(len(piece)) - np.repeat(np.cumsum(straddled) - straddled, straddled)
-    shares = (knots[knot] - low[piece]) / (high[piece] - low[piece])
-    return whole + np.bincount(knot, mass[piece] * shares, len(knots))
+    link = np.where(np.diff(x) > 1, 0, 1 / np.diff(x))
+    bands, pull = np.zeros((3, len(x))), np.zeros(len(x))
+    bands[0, 1:] = bands[2, :-1] = link
+    bands[1] = 2 * (bands[0] + bands[2])
+    bands[1, bands[1] == 0] = 1
+    for side in (slice(1, None), slice(-1)):
+        pull[side] += 3 * np.diff(y) * link**2
+    return solve_banded((1, 1), bands, pull, check_finite=False)

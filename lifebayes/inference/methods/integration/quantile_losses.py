@@ -7,7 +7,7 @@ reaches. Only the second term, the shortfall, has a corner, and it is bounded fo
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -35,9 +35,15 @@ class Distribution(Protocol):
         """E[max(d - θ, 0)]."""
 
 
-def mean_of(estimand: Estimand) -> Estimand:
-    """The row whose estimate is the E[θ] that this row's risk needs."""
-    return Estimand(estimand.joint, estimand.quantity, SELF(), estimand.for_risk, [], risk_wanted=False)
+def integrals_for(estimands: Iterable[Estimand]) -> dict[Estimand, Estimand]:
+    """What is integrated for each row: itself, or under a quantile loss the E[θ] that its risk needs."""
+    found = {}
+    for one in estimands:
+        if not isinstance(one.loss, QuantileLoss):
+            found[one] = one
+        elif one.with_risk:
+            found[one] = Estimand(one.joint, one.quantity, SELF(), one.for_risk, [], risk_wanted=False)
+    return found
 
 
 def quantile_outcome(

@@ -21,7 +21,7 @@ from lifebayes.inference.solution import Interval, Solution
 from lifebayes.inference.status.beyond import beyond
 from lifebayes.inference.status.estimand import Estimand
 from lifebayes.inference.tails.messages import integrate_instead
-from lifebayes.losses.draws import Draws, array_stats, interval_trouble, sampler_trouble
+from lifebayes.losses.draws import Draws, interval_trouble, sampler_trouble
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.outcome import Outcome
 from lifebayes.losses.points import Points
@@ -154,8 +154,10 @@ class Nuts(Solution):
         values, largest = self._values(quantity).value, np.finfo(float).max / 4
         capped = np.minimum(values, largest)
         trouble = self.trouble or interval_trouble(capped, level)
-        median, *equal = np.quantile(capped, [0.5, (1 - level) / 2, (1 + level) / 2])
-        numbers = np.array([[*equal, median], [*array_stats().hdi(capped.ravel(), level), median]])
+        ordered, inside = np.sort(capped, axis=None), int(level * capped.size)
+        median, *equal = np.quantile(ordered, [0.5, (1 - level) / 2, (1 + level) / 2])
+        first = np.argmin(ordered[inside:] - ordered[: capped.size - inside])
+        numbers = np.array([[*equal, median], [ordered[first], ordered[first + inside], median]])
         if numbers[1, 1] > largest / 1e6:  # every interval is endless, so take the one that starts latest
             numbers[1, 0] = np.quantile(capped, 1 - level)
         rows = np.where(numbers > largest / 1e6, np.inf, numbers)

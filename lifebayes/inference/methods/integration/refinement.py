@@ -1,0 +1,267 @@
+"""Ever finer grids for some like posteriors, on a box that holds all that their integrals need.
+
+The trapezoidal rule converges exponentially on a smooth integrand that vanishes at the edges. So the box
+grows until every integrand is negligible on its faces, and the step shrinks until two grids agree. Each
+posterior's map makes it nearly a standard normal, so several can share a box and a step.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lifebayes._arrays import log_sum_exp
+from lifebayes.inference.methods.integration.bounds import SAFETY, TOLERANCE, typical_spread, widen
+from lifebayes.inference.methods.integration.grid import Grid, mesh
+from lifebayes.inference.methods.integration.grid_map import kind_of_map
+from lifebayes.inference.optimise.modes import stack_modes
+from lifebayes.inference.problem import Problem, density_of, tail_paths_of
+from lifebayes.inference.status.estimand import Averaged, Estimand
+from lifebayes.inference.status.plan import along_tails
+from lifebayes.inference.tails.verdicts import OUTER_DEPTH, TailPaths
+from lifebayes.losses.expectations import Moment
+from lifebayes.losses.formulas import FormulaLoss
+from lifebayes.losses.outcome import Outcome
+from lifebayes.losses.points import Averages
+from lifebayes.models.quantities import Quantity
+
+_FIRST_STEP, _REFINEMENT, _LEVELS = 0.9, 1.35, 16
+_CUSTOM_LEVELS = 4  # a custom loss that has not settled by then has a corner, and is minimised another way
+_MOST_NODES = {1: 1e4, 2: 3e5, 3: 5e6}  # in one posterior's grid, by its dimension
+_MOST_SHARED_NODES = 1e6
+_MOST_WORK = 6e8  # nodes × rows
+_NODES_ALONE = 30_000  # to start again with one posterior takes about as long as so many nodes
+_KEPT, _ON_FACE = -27.0, -23.0  # log shares of an integrand: worth keeping, and too much for the box's face
+_WIDEST = 100.0  # on the stretched axes: 1e11 standard deviations
+_TRUNCATION = 1e-9  # allowance for what lies outside the box
+
+Integrands = dict[Quantity, dict[Averaged, bool]]  # and whether each is cut off at the bulk
+Integrals = tuple[list[Outcome], list[float]]  # one posterior's rows, and their relative errors
+_NUMBERS = ("estimate", "risk", "estimate_error", "risk_error")
+
+
+class Settled(NamedTuple):
+    coarse: Grid
+    fine: Grid
+    done: np.ndarray  # for each posterior, whether its mass had settled on both
+
+
+class Refinement:
+    """The problems must have one structure and one `kind_of_map`."""
+
+    def __init__(self, problems: Sequence[Problem]) -> None:
+        self.problems, self._joint, self._density = problems, problems[0].joint, density_of(problems)
+        self._map = kind_of_map(problems[0])(problems)
+        self._which = np.arange(len(problems)).reshape(-1, *[1] * len(self._joint.free))
+        self._peaks = np.array([problem.mode.value for problem in problems])[self._which]
+        self._tail_paths = functools.cache(functools.partial(tail_paths_of, problems))
+        self._heights: dict[float, tuple[np.ndarray, np.ndarray]] = {}  # by step: the nodes' span, and those
+
+    def integrate(self, estimands: Sequence[Estimand]) -> list[Integrals]:
+        """From one series of grids. Among several posteriors, a few that are slow to settle are left so."""
+        integrands: Integrands = {}
+        for estimand in estimands:
+            integrands.setdefault(estimand.quantity, {}).update(
+                (need.moment, need.tail.infinite) for need in estimand.needs
+            )
+        outcomes = functools.lru_cache(2)(lambda grid: [grid.outcome(estimand) for estimand in estimands])
+        has_formulas = np.array([[isinstance(estimand.loss, FormulaLoss)] for estimand in estimands])
+
+        @functools.lru_cache(1)
+        def compared(level: int) -> tuple[Outcome, np.ndarray]:
+            """Arrays shaped (row, posterior)."""
+            spreads = {quantity: typical_spread(fine.averages(quantity)) for quantity in integrands}
+            now, before = (self._as_arrays(outcomes(grid)) for grid in (fine, coarse))
+            spread = np.reshape([spreads[estimand.quantity] for estimand in estimands], (len(estimands), -1))
+            return now, widen(now, before, spread, doubt)
+
+        series = self._refine(integrands)
+        fine, _ = next(series)
+        for level, (grid, doubt) in enumerate(series, 1):
+            coarse, fine, pending = fine, grid, ~(SAFETY * doubt <= TOLERANCE)
+            if self._may_stop(pending, fine):
+                errors = compared(level)[1]
+                unsettled = (
+                    (errors > TOLERANCE) & (errors < np.inf) & (has_formulas | (level < _CUSTOM_LEVELS))
+                )
+                if self._may_stop(pending | unsettled.any(0), fine):
+                    break
+        now, errors = compared(level)
+        numbers = np.transpose([getattr(now, name) for name in _NUMBERS]).tolist()
+        found = [[Outcome(*row) for row in rows] for rows in numbers]
+        for outcome, last in zip(found[0], outcomes(fine), strict=True):
+            outcome.trouble = last.trouble  # only a custom loss has any, and it is integrated alone
+        return list(zip(found, errors.T.tolist(), strict=True))
+
+    def _as_arrays(self, outcomes: Sequence[Outcome]) -> Outcome:
+        found = np.empty((len(_NUMBERS), len(outcomes), len(self.problems)))
+        for k, name in enumerate(_NUMBERS):
+            for n, outcome in enumerate(outcomes):
+                found[k, n] = getattr(outcome, name)
+        return Outcome(*found)
+
+    def _may_stop(self, pending: np.ndarray, grid: Grid) -> bool:
+        """Whether a finer grid for all would cost more than to take the `pending` ones alone."""
+        return not pending.any() or (not pending.all() and pending.sum() * _NODES_ALONE < grid.height.size)
+
+    @functools.cached_property
+    @np.errstate(all="ignore")
+    def settled(self) -> Settled:
+        """The last two grids of a refinement that goes a little past the point where the mass has settled."""
+        grids: list[Grid] = []
+        times = np.zeros(len(self.problems))
+        for grid, doubt in self._refine({}):
+            grids, times = [*grids[-1:], grid], times + (doubt < TOLERANCE)
+            done = times > (1 if grid.height[0].size < 2e5 else 0)
+            if self._may_stop(~done, grid):
+                break
+        return Settled(grids[0], grids[1], done)
+
+    def _refine(self, integrands: Integrands) -> Iterator[tuple[Grid, np.ndarray]]:
+        """Ever finer grids, at least two, each with a relative error for each posterior's integrals."""
+        owner, shares, z = self._modes(integrands)
+        # A narrow mode can fall between nodes, so it stays in the box, and in doubt, until they are close.
+        core, widths = z.reshape(-1, z.shape[2]), np.abs(z[:, 1 : 1 + z.shape[2]] - z[:, :1]).max(2).min(1)
+        box, mass, spent = self._first_box(integrands, core), np.nan, 0.0
+        step = max(min(_FIRST_STEP, 2 * widths.min()), self.finest_step(box, integrands) * _REFINEMENT)
+        for level in range(_LEVELS):
+            grid, box, leak = self._enclose(box, step, integrands)
+            box = np.column_stack([np.minimum(box[:, 0], core.min(0)), np.maximum(box[:, 1], core.max(0))])
+            unresolved = np.bincount(owner, shares * (widths < step / 2))
+            change, mass = np.abs(grid.log_mass - mass) if level else np.ones(len(leak)), grid.log_mass
+            yield grid, np.max([change, leak, unresolved], 0).clip(_TRUNCATION)
+            step /= _REFINEMENT
+            spent += grid.height.size * self._cost(integrands)
+            if level and (step < self.finest_step(box, integrands) or spent > _MOST_WORK):
+                return
+
+    def _cost(self, quantities: Iterable[Quantity]) -> int:
+        """Of one node, in rows of the likelihood."""
+        terms = self._joint.model.components if self._joint.has_unlabelled_failures else 1
+        return 1 + terms * self._density.likelihood.rows + 3 * sum(quantity.cost for quantity in quantities)
+
+    def finest_step(self, box: np.ndarray, quantities: Iterable[Quantity] = ()) -> float:
+        nodes, count = _MOST_WORK / self._cost(quantities), len(self.problems)
+        nodes = min(_MOST_NODES[len(box)], nodes if count == 1 else min(nodes, _MOST_SHARED_NODES) / count)
+        return float((np.prod(box[:, 1] - box[:, 0]) / nodes) ** (1 / len(box)))
+
+    def grid(self, box: np.ndarray, step: float) -> Grid:
+        # The offset keeps successive grids from sharing a node at the mode, and with it their errors' phase.
+        span = np.column_stack(
+            [np.floor(box[:, 0] / step - 0.3), np.ceil(box[:, 1] / step - 0.3) + 1]
+        ).astype(int)
+        axes = [step * (np.arange(start, end) + 0.3) for start, end in span]
+        density, place, which = self._density, self._map, self._which
+        u, log_slope = place(mesh(axes), which)
+        known, height = self._heights.get(step, (None, self._peaks))
+        if known is not None and ((span - known) * [1, -1] >= 0).all():
+            height = height[:, *(slice(start, end) for start, end in span - known[:, :1])]
+        else:
+            height = density.log_density(u, which) - self._peaks
+            if height.size <= _MOST_SHARED_NODES:
+                self._heights[step] = span, height
+        return Grid(
+            axes,
+            lambda z: density.coordinates(place(z, which)[0], which),
+            height,
+            log_slope + len(box) * math.log(step),
+        )
+
+    def _first_box(self, integrands: Integrands, core: np.ndarray) -> np.ndarray:
+        """Around the modes' `core`, and every point of the tail paths where some finite integrand matters."""
+        z = [core]
+        for quantity, moments in integrands.items():
+            whole = [moment for moment, cut in moments.items() if not cut]
+            tail_paths, theta = along_tails(self.problems, quantity, self._paths_for(quantity, whole))
+            matters = np.zeros(tail_paths.height.shape, dtype=bool)
+            for log_size in [0.0, *(moment.log_size(theta) for moment in whole)]:
+                integrand = tail_paths.height + log_size
+                integrand = np.where(integrand < np.inf, integrand, -np.inf)
+                top = integrand.max(1)[tail_paths.members].max(1)
+                matters |= integrand > top[tail_paths.owner, None] + _KEPT
+            path, place = np.nonzero(matters & (tail_paths.height > -1e6))
+            z.append(self._map.inverse(tail_paths.points[path, place], tail_paths.owner[path]))
+        low, high = np.vstack(z).min(0).clip(max=-4), np.vstack(z).max(0).clip(min=4)
+        return np.clip(np.column_stack([low - 1.5, high + 1.5]), -_WIDEST, _WIDEST)
+
+    def _paths_for(self, quantity: Quantity, moments: Sequence[Averaged]) -> TailPaths:
+        """The paths into the tails, with the ridges of those integrands that have their own."""
+        wide = not quantity.parameter
+        known = [problem.integrands.get(quantity, {}) for problem in self.problems]
+        more = [[path for moment in moments for path in own.get(moment, ())] for own in known]
+        if not any(more):
+            return self._tail_paths(wide)
+        return TailPaths(
+            [problem.paths(wide) + own for problem, own in zip(self.problems, more, strict=True)]
+        )
+
+    def _enclose(
+        self, box: np.ndarray, step: float, integrands: Integrands
+    ) -> tuple[Grid, np.ndarray, np.ndarray]:
+        """A grid on a box that holds all that matters, the tightest such box, and the shares on its faces."""
+        while True:
+            grid = self.grid(box, step)
+            importance = _importance(grid, integrands)
+            others = [tuple(j + 1 for j in range(len(box)) if j != axis) for axis in range(len(box))]
+            profiles = [importance.max(axes) for axes in others]
+            faces = np.array([profile[:, [0, -1]] for profile in profiles])
+            wider = box + (faces.max(1) > _ON_FACE) * np.maximum(0.2 * (box[:, 1:] - box[:, :1]), 2) * [-1, 1]
+            wider = np.clip(wider, -_WIDEST, _WIDEST)
+            if (wider == box).all() or step < self.finest_step(wider, integrands) / _REFINEMENT:
+                kept = [
+                    axis[own.max(0) > _KEPT][[0, -1]] for axis, own in zip(grid.axes, profiles, strict=True)
+                ]
+                return grid, np.add(kept, [-step / 2, step / 2]), np.exp(faces.max((0, 2)))
+            box = wider
+
+    def _modes(self, integrands: Integrands) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of each mode that matters: whose it is, its largest share of any integral, and points on the axes.
+
+        They lie 0, ±1 and ±5 standard deviations from it, and are shaped (mode, point, axis).
+        """
+        owner = np.repeat(np.arange(len(self.problems)), [len(problem.modes) for problem in self.problems])
+        points, frames, values = stack_modes([mode for problem in self.problems for mode in problem.modes])
+        main, log_mass = np.searchsorted(owner, owner), values + np.linalg.slogdet(frames)[1]
+        boost = np.zeros(len(owner))
+        for quantity, moments in integrands.items() if len(owner) > len(self.problems) else ():
+            theta = quantity(self._density.coordinates(list(points.T), owner))
+            for size in (moment.log_size(theta) + np.zeros(len(owner)) for moment in moments):
+                boost = np.fmax(boost, size - size[main])
+        shares = np.exp(np.minimum(log_mass - log_mass[main] + boost, 0))
+        steps = np.eye(points.shape[1]) / np.linalg.norm(np.linalg.inv(frames), axis=1)[:, None]
+        near = points[:, None] + np.hstack([0 * steps[:, :1], steps, -steps, 5 * steps, -5 * steps])
+        z = self._map.inverse(np.vstack(near), owner.repeat(near.shape[1])).reshape(near.shape)
+        matters = shares > _TRUNCATION
+        return owner[matters], shares[matters], z[matters]
+
+
+def _importance(grid: Grid, integrands: Integrands) -> np.ndarray:
+    """At each node, the largest log share that it has of any of its posterior's integrals."""
+    each = (-1, *[1] * len(grid.axes))
+    boost: np.ndarray | float = 0.0
+    for quantity, moments in integrands.items():
+        theta = grid.values(quantity)
+        for cut in set(moments.values()):
+            points = grid.averages(quantity, OUTER_DEPTH if cut else np.inf)
+            shares = (
+                moment.log_size(theta) - np.reshape(_log_total(points, moment), each)
+                for moment in moments
+                if moments[moment] == cut
+            )
+            largest = functools.reduce(np.fmax, shares)
+            counts = (largest < np.inf) & (grid.height >= -OUTER_DEPTH) if cut else largest < np.inf
+            boost = np.maximum(boost, np.where(counts, largest, 0))
+    return np.minimum(grid.log_weight - grid.log_mass.reshape(each) + boost, 0)
+
+
+def _log_total(points: Averages, averaged: Averaged) -> np.ndarray:
+    """ln E|f|, for the averaged function f."""
+    if isinstance(averaged, Moment) and averaged.kind != "E log" and points.theta.log is not None:
+        found = points.moment(averaged._replace(kind="log M") if averaged.kind == "M" else averaged)
+        if not np.isnan(found).any():
+            return found
+    return log_sum_exp(np.fmax(points.log_weight + averaged.log_size(points.theta), -np.inf), (-1,))
