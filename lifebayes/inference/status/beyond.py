@@ -59,7 +59,7 @@ def beyond(problem: Problem, estimands: Sequence[Estimand], seen: Values) -> lis
     )
     y = np.where(np.abs(own_value - start) < np.abs(line - start), own_value, line)
     lengths = np.repeat(np.diff(distance[:, :used]), _PIECES, axis=1) / _PIECES
-    spread = np.array([_spread(problem, path) for path in paths])[:, None]
+    spread = _spreads(problem, paths)[:, None]
     log_weight = np.log(lengths / (np.sqrt(2 * np.pi) * spread)) - depth
     outside = ((y < seen.spread_out.min()) | (y > seen.spread_out.max())) & np.isfinite(y + log_weight)
     if problem.joint.transform.effects:
@@ -84,7 +84,8 @@ def _integrand_paths(problem: Problem, estimand: Estimand) -> list[Path]:
     return [path for need in estimand.needs for path in known.get(need.moment, ())]
 
 
-def _spread(problem: Problem, path: Path) -> float:
+def _spreads(problem: Problem, paths: Sequence[Path]) -> np.ndarray:
     """The standard deviation of the distance: marginal on a ridge, and conditional on a straight line."""
-    way, mode = np.array(path.direction), problem.mode
-    return np.abs(way) @ mode.sd if len(path.spreads) else 1 / mode.distance(mode.point + way)
+    ways, mode = np.array([path.direction for path in paths]), problem.mode
+    on_ridge = [len(path.spreads) > 0 for path in paths]
+    return np.where(on_ridge, np.abs(ways) @ mode.sd, 1 / mode.distance(mode.point + ways))

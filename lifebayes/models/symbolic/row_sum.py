@@ -47,6 +47,11 @@ def sum_over_rows(
     """Σ count × term. Inputs `by_row` differ from row to row, and `varying` ones from call to call."""
     has_rows, varies = _descendants(term, by_row), _descendants(term, varying)
 
+    def factors(part: Expression) -> list[Expression]:
+        if operation(part) == "Mul" and part in has_rows and part in varies:
+            return [factor for one in part.owner.inputs for factor in factors(one)]
+        return [part]
+
     @functools.cache
     def summed(part: Expression) -> Expression:
         name = operation(part)
@@ -55,11 +60,11 @@ def sum_over_rows(
         if part in varies and name in _LINEAR:
             return _LINEAR[name](*map(summed, part.owner.inputs))
         if part in varies and name == "Mul":
-            inside = [factor for factor in part.owner.inputs if factor in has_rows]
+            inside = [factor for factor in factors(part) if factor in has_rows]
             # Parameters stay with the times that they meet, as in shape × (ln t - ln scale): taken apart,
             # the two sums would be large and cancel.
             if not varies.intersection(inside):
-                outside = [factor for factor in part.owner.inputs if factor not in has_rows]
+                outside = [factor for factor in factors(part) if factor not in has_rows]
                 data = RowSum()(functools.reduce(operator.mul, inside), count)
                 return functools.reduce(operator.mul, outside, data)
         return RowSum()(part, count)
