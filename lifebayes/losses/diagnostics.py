@@ -11,6 +11,8 @@ import math
 
 import numpy as np
 
+_FEW_LAGS = 16  # they are summed directly, and are usually enough
+
 
 def effective_size(draws: np.ndarray) -> float:
     """For the mean, from the split chains' autocorrelations, by Geyer's initial monotone sequence."""
@@ -63,23 +65,34 @@ def _split(draws: np.ndarray) -> np.ndarray:
 
 
 def _effective_size(chains: np.ndarray) -> float:
-    from scipy.fft import irfft, next_fast_len, rfft
-
     count, length = chains.shape
     means = chains.sum(1) / length
-    size = next_fast_len(2 * length, real=True)
-    spectra = rfft(chains - means[:, None], size)
-    covariance = irfft(np.vecdot(spectra.T, spectra.T).real, size)[:length] / chains.size
-    means -= means.sum() / count
-    if not (variance := covariance[0] + means @ means / (count - 1)) > 0:
-        return chains.size if variance == 0 else math.nan
-    rho = 1 - (covariance[0] * length / (length - 1) - covariance) / variance
-    rho[0] = 1
-    pairs = rho[: (length - 1) // 2 * 2].reshape(-1, 2).sum(1)
-    end = int(np.append(pairs[:-1] <= 0, True).argmax())
+    centred, apart = chains - means[:, None], means - means.sum() / count
+    for lags in (min(_FEW_LAGS, length - 1), length - 1):
+        covariance = _lagged_products(centred, lags // 2 * 2) / chains.size
+        if not (variance := covariance[0] + apart @ apart / (count - 1)) > 0:
+            return chains.size if variance == 0 else math.nan
+        rho = 1 - (covariance[0] * length / (length - 1) - covariance) / variance
+        rho[0] = 1
+        pairs = rho[::2] + rho[1::2]
+        if (ended := pairs <= 0).any():
+            break
+    ended[-1] = True
+    end = int(ended.argmax())
     last = rho[2 * end] if pairs[end] >= 0 else max(rho[2 * end], 0)
     time = 2 * np.minimum.accumulate(pairs[:end]).sum() - 1 + last
     return chains.size / max(float(time), 1 / math.log10(chains.size))
+
+
+def _lagged_products(chains: np.ndarray, lags: int) -> np.ndarray:
+    """Σ x[t] x[t + lag] within the chains, for each lag from 0."""
+    count, length = chains.shape
+    if lags > _FEW_LAGS:
+        spectra = np.fft.rfft(chains, 2 * length).T
+        return np.fft.irfft(np.vecdot(spectra, spectra).real)[:lags]
+    spaced = np.zeros((count, length + lags))
+    spaced[:, :length] = chains
+    return np.correlate(spaced.ravel(), spaced.ravel()[: 1 - lags])
 
 
 @np.errstate(all="ignore")

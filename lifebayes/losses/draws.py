@@ -139,7 +139,7 @@ class Draws:
 
         moved = from_moments(loss, with_tail, with_risk=with_risk)
         parts = np.atleast_1d(moved.estimate, moved.risk if with_risk else 0.0)
-        first, second = (float(np.nan_to_num(np.abs(part - part[0]), nan=np.inf).max()) for part in parts)
+        first, second = (float(np.fmin(np.abs(part - part[0]).max(), np.inf)) for part in parts)
         return first, max(second - 2 * float(np.ravel(moved.risk_error)[0]), 0) if with_risk else 0.0
 
     def _deviation(self, moment: Moment) -> np.ndarray:
