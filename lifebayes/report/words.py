@@ -14,6 +14,7 @@ from lifebayes.data.schemes.arguments import level_name
 from lifebayes.models.design.conditions import Conditions
 
 _GIVEN: ContextVar[str] = ContextVar("unit", default="")
+_MULTIPLES = {"hundreds": 100, "thousands": 1000, "millions": 10**6}
 
 
 @contextmanager
@@ -54,14 +55,40 @@ def _is_symbol(text: str) -> bool:
     return bool(re.fullmatch(r"s|ms|min|ksi|psi|[kMG]?(Pa|N|V)", text))
 
 
+def multiple_in(unit: str) -> tuple[int, str]:
+    """The number in a unit, and the plain unit: 1000 and `cycles` for `thousands of cycles`."""
+    word, _, plain = unit.partition(" of ")
+    if word.lower() in _MULTIPLES and plain.isalpha():
+        return _MULTIPLES[word.lower()], plain
+    return 1, unit
+
+
+def spell_amount(number: float, digits: int) -> str:
+    """For a sentence: 13,200, or from a billion on, 5.28 billion."""
+    rounded = float(f"{number:.{digits}g}")
+    for size, word in ((1e9, "billion"), (1e12, "trillion")):
+        if size <= abs(rounded) < 1000 * size:
+            return f"{spell_rounded(rounded / size, digits)} {word}"
+    return spell_rounded(number, digits)
+
+
 def spell_age(age: float, unit: str, digits: int = 6) -> str:
-    """As `5,000 hours`, `1 year` or `age 80`."""
+    """As `5,000 hours`, `1 year` or `age 80`. An age of 5 in thousands of hours is `5,000 hours` too."""
     if not unit:
-        return f"age {spell_rounded(age, digits)}"
-    return f"{spell_rounded(age, digits)} {singular(unit) if age == 1 else unit}"
+        return f"age {spell_amount(age, digits)}"
+    size, unit = multiple_in(unit)
+    return f"{spell_amount(size * age, digits)} {_singular(unit) if size * age == 1 else unit}"
 
 
-def singular(unit: str) -> str:
+def one_of(unit: str) -> str:
+    """What follows `per` in a rate: `hour`, or `1,000 cycles`."""
+    size, plain = multiple_in(unit)
+    if size > 1:
+        return f"{size:,} {plain}"
+    return _singular(unit) if unit.isalpha() else "unit of age"
+
+
+def _singular(unit: str) -> str:
     """Of a plain unit of time; any other is left alone."""
     return unit.removesuffix("s") if unit.isalpha() and names.unit(unit) else unit
 

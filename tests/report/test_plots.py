@@ -10,6 +10,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes import plots
+from lifebayes.report.plots._ages import band_of
 
 CURVES = [plots.reliability, plots.hazard, plots.density, plots.probability]
 AWKWARD = r"_$\oops{$ 5%"
@@ -225,3 +226,32 @@ def test_refusals_name_a_remedy(conjugate):
     ]:
         with pytest.raises(lb.InputError, match=words):
             call()
+
+
+@pytest.mark.parametrize(
+    ("family", "fixed", "name", "law"),
+    [
+        ("weibull", {"shape": 2}, "Weibull", stats.gumbel_l),
+        ("lognormal", {"sigma": 1}, "lognormal", stats.norm),
+        ("log-logistic", {"shape": 2}, "log-logistic", stats.logistic),
+        ("inverse-weibull", {"shape": 2}, "Fréchet", stats.gumbel_r),
+        ("pareto", {"scale": 0.1}, "Pareto", stats.expon),
+    ],
+)
+def test_a_family_is_straight_on_its_own_paper_against_the_law_of_its_logarithm(family, fixed, name, law):
+    ax = lb.plots.probability(lb.fit(lb.Model(family, fixed), DATA, "quadrature"), ax=Figure().subplots())
+    t, percent = line(ax, "fit")
+    heights = ax.yaxis.get_transform().transform(percent)
+    np.testing.assert_allclose(heights, law.ppf(percent / 100), atol=1e-9)
+    assert np.corrcoef(np.log(t), heights)[0, 1] == pytest.approx(1, abs=1e-9)
+    assert name in ax.get_ylabel()
+    assert ax.get_ylim()[0] < line(ax, "Kaplan")[1].min() < line(ax, "Kaplan")[1].max() < ax.get_ylim()[1]
+
+
+def test_a_band_against_numpys_quantiles():
+    values = np.random.default_rng(1).normal(size=(4000, 3))
+    values[7, 1], values[:200, 2] = np.nan, np.inf
+    for level in (0.5, 0.9, 0.95, 0.99999):
+        shares = [(1 - level) / 2, 0.5, (1 + level) / 2]
+        expected = np.quantile(values, shares, axis=0, method="inverted_cdf")
+        np.testing.assert_array_equal(band_of(values, level), expected)

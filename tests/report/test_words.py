@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.report.words import unit_of
+from lifebayes.report.plots._canvas import log_scale
+from lifebayes.report.words import one_of, spell_age, unit_of
 
 
 def read(title):
@@ -30,6 +31,28 @@ def read(title):
 )
 def test_a_unit_is_taken_from_the_title_only_if_no_multiple_is_lost(title, unit):
     assert unit_of(read(title)) == unit
+
+
+@pytest.mark.parametrize(
+    ("age", "unit", "words", "per"),
+    [
+        (109, "thousands of cycles", "109,000 cycles", "1,000 cycles"),
+        (0.01, "Hundreds of Hours", "1 Hour", "100 Hours"),
+        (1500, "millions of revolutions", "1.5 billion revolutions", "1,000,000 revolutions"),
+        (5.28e9, "hours", "5.28 billion hours", "hour"),
+        (999.9e9, "hours", "1 trillion hours", "hour"),
+        (2e15, "", "age 2e+15", "unit of age"),
+        (3, "sets of tyres", "3 sets of tyres", "unit of age"),
+    ],
+)
+def test_an_age_is_said_as_people_say_it(age, unit, words, per):
+    assert (spell_age(age, unit, 3), one_of(unit)) == (words, per)
+
+
+def test_a_wide_logarithmic_axis_has_powers_of_ten():
+    log_scale(ax := Figure().subplots(), "x", 1e-9, 1e9)
+    spell = ax.xaxis.get_major_formatter()
+    assert [spell(tick, 0) for tick in (1e-9, 1, 2.5e12)] == ["10⁻⁹", "10⁰", "2.5×10¹²"]
 
 
 def test_axes_bear_the_columns_name_and_no_offset():

@@ -1,4 +1,4 @@
-"""What the plots against age have in common: the ages, the bands, and Weibull paper."""
+"""What the plots against age have in common: the ages, the bands, and the data's points."""
 
 from __future__ import annotations
 
@@ -22,24 +22,6 @@ AGES = 240
 _MOST_STEPS = 600
 _MOST_BANDS = 3
 _SHOWN_SHARES = 0.01, 0.3  # a line with no data is drawn at least over the ages by which these fail
-_PERCENTS = (
-    50,
-    10,
-    1,
-    90,
-    99,
-    99.9,
-    *(10.0**-k for k in range(1, 16)),
-    20,
-    5,
-    2,
-    70,
-    30,
-    0.5,
-    0.2,
-    0.05,
-    0.02,
-)
 
 
 class Ages(NamedTuple):
@@ -89,7 +71,9 @@ def over(solution: Solution, curve: Callable[..., Any], ages: np.ndarray) -> np.
 def band_of(values: np.ndarray, level: float) -> np.ndarray:
     """The lower end, median and upper end over the first axis."""
     check_level(level)
-    return np.quantile(values, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0, method="inverted_cdf")
+    ordered = np.sort(np.ascontiguousarray(values.T))  # several times as fast as np.quantile
+    places = np.ceil(len(values) * np.array([(1 - level) / 2, 0.5, (1 + level) / 2])).astype(int) - 1
+    return np.where(np.isnan(ordered[:, -1]), np.nan, ordered[:, places].T)
 
 
 def log_band(solution: Solution, curve: Callable[..., Any], ages: Ages, level: float) -> np.ndarray:
@@ -186,23 +170,3 @@ def paper_points(seen: Empirical, height: float = 1.0) -> tuple[np.ndarray, np.n
     shown = thinned(seen)
     shown = shown[failed[shown] < 100]
     return seen.right[shown], failed[shown]
-
-
-def to_paper(percent: Any) -> Any:
-    return np.log(-np.log1p(-np.clip(np.divide(percent, 100), 1e-300, 1 - 1e-15)))
-
-
-def from_paper(height: Any) -> Any:
-    return -100 * np.expm1(-np.exp(np.minimum(height, 5)))
-
-
-def rule_paper(ax: Axes, low: float, high: float) -> None:
-    """Make the y axis a Weibull scale of percent failed, between two heights on the paper."""
-    ax.set_yscale("function", functions=(to_paper, from_paper))
-    ticks: list[float] = []
-    for tick in _PERCENTS:
-        apart = (abs(to_paper(tick) - to_paper(other)) > (high - low) / 16 for other in ticks)
-        ticks += [tick] if low <= to_paper(tick) <= high and all(apart) else []
-    ax.set_yticks(sorted(ticks), [f"{tick:g}" for tick in sorted(ticks)])
-    ax.set_ylim(*from_paper([low, min(high, 3.3)]))
-    ax.grid(alpha=0.3)

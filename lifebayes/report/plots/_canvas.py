@@ -19,6 +19,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 FIT, ALERT, DATA, GREY = COLOURS[0], "#A63F00", "#222222", "#777777"
 _MARKERS = "osD^vPX<>"
 _BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.5, "ncols": 2}
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -62,7 +63,8 @@ def log_scale(ax: Axes, which: str, low: float, high: float) -> None:
         if decades < 0.8
         else ticker.LogLocator(10, steps, numticks=5 if which == "x" and (high > 1e5 or low < 1e-4) else 7)
     )
-    axis.set_major_formatter(_in_full(low >= 1e-6 and high < 1e8, 6 if decades > 0.01 else 10))
+    plain, digits = low >= 1e-6 and high < 1e8, 6 if decades > 0.01 else 10
+    axis.set_major_formatter(_in_full(True, digits) if plain else _as_powers(digits))
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
@@ -73,6 +75,17 @@ def _in_full(plain: bool, digits: int) -> ticker.Formatter:
         if plain and 0 < abs(tick) < 1e-4:
             return f"{tick:.{digits + 6}f}".rstrip("0")
         return spell_rounded(tick, digits) if plain else f"{tick:.{digits}g}"
+
+    return ticker.FuncFormatter(spell)
+
+
+def _as_powers(digits: int) -> ticker.Formatter:
+    """Each tick as a power of ten, such as 10⁻⁹, with any factor before it."""
+
+    def spell(tick: float, _: int) -> str:
+        factor, _e, power = f"{tick:.{digits - 1}e}".partition("e")
+        raised = "10" + str(int(power or 0)).translate(_RAISED)
+        return raised if float(factor) == 1 else f"{float(factor):.{digits}g}×{raised}"
 
     return ticker.FuncFormatter(spell)
 

@@ -22,14 +22,13 @@ from lifebayes.report.plots._ages import (
     look_of,
     over,
     paper_points,
-    rule_paper,
     survival_to_start,
     thinned,
-    to_paper,
 )
 from lifebayes.report.plots._canvas import GREY, axes, literal, log_scale, series
 from lifebayes.report.plots._lines import Line, lines, mode_name
-from lifebayes.report.words import age_label, singular, unit_of
+from lifebayes.report.plots._paper import paper_for
+from lifebayes.report.words import age_label, one_of, unit_of
 
 _FEW_FAILURES = 40
 
@@ -106,8 +105,7 @@ def hazard(
             log_scale(ax, "y", max(np.nanmin(middle), top * 1e-8) / 5, top * 5)
         else:
             ax.set_ylim(0, 1.1 * (np.nanmax(body) if len(drawn) == 1 else min(np.nanmax(body), 2 * top)))
-    unit = unit_of(solution.data)
-    per = singular(unit) if unit.isalpha() else "unit of age"
+    per = one_of(unit_of(solution.data))
     return finish_ages(ax, solution, drawn, ages, f"hazard (failures per {per})")
 
 
@@ -175,8 +173,9 @@ def probability(
     ax: Axes | None = None,
     at: ConditionsLike = None,
 ) -> Axes:
-    """The share failed on Weibull paper, where a Weibull distribution is a straight line.
+    """The share failed, on the probability paper on which the model's family is a straight line.
 
+    The lognormal, log-logistic, inverse Weibull and Pareto have their own; all others get Weibull paper.
     A point is the middle of a Kaplan-Meier step, or Turnbull's estimate at the end of an interval. There is
     a line for each group, stress or failure mode, and one for each set of conditions `at`.
     """
@@ -197,9 +196,12 @@ def probability(
     if not len(percents):
         percents = bands[:, 1:, -1].ravel()
         percents = np.r_[percents, 1] if solution.data.failures and percents.max() > 1 else percents
-    held = to_paper(percents)
-    rule_paper(ax, held.min() - 1, max(held.max(), min(to_paper(bands[:, 1, -1].max()), 1.6)) + 0.4)
-    return finish_ages(ax, solution, drawn, ages, "percent failed (Weibull scale)")
+    # The axis reaches the fitted lines up to 99.3%, and has some room beyond the points at either end.
+    left = 1 - max(percents.max(), min(bands[:, 1, -1].max(), 99.3), 1e-290) / 100
+    top = 100 * (1 - max(left**1.5, left / 4)) or 1.5 * max(percents.max(), 1e-290)
+    paper = paper_for(solution.model)
+    paper.rule(ax, max(percents.min(), 1e-290) / 2.7, top)
+    return finish_ages(ax, solution, drawn, ages, f"percent failed ({paper.name} scale)")
 
 
 def _count_failures(ax: Axes, data: Lifetimes, edges: np.ndarray, bars: np.ndarray) -> None:

@@ -13,9 +13,10 @@ from lifebayes.inference.solution import Solution
 from lifebayes.models.design.design import find_cells
 from lifebayes.models.distributions.curves import Curves
 from lifebayes.report.empirical import empirical
-from lifebayes.report.plots._ages import from_paper, paper_points, rule_paper, to_paper
+from lifebayes.report.plots._ages import paper_points
 from lifebayes.report.plots._canvas import DATA, FIT, axes, finish, log_scale
 from lifebayes.report.plots._fitted import cautions, points
+from lifebayes.report.plots._paper import WEIBULL
 
 _MOST_POINTS, _MOST_VALUES = 400, 2_000_000
 _SMALLEST, _LARGEST = 1e-100, 700.0
@@ -33,14 +34,14 @@ def residuals(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
         raise NotApplicableError(
             "Residuals need failures to set against the survivors, and there are too few."
         )
-    heights = np.r_[np.log(at), to_paper(failed)]
+    heights = np.r_[np.log(at), WEIBULL.height(failed)]
     low, high = heights.min() - 0.5, heights.max() + 0.5
     ax, line = axes(ax), np.linspace(low, min(high, 3.3), 50)
-    ax.plot(np.exp(line), from_paper(line), color=FIT, linewidth=2, label="if the model is right")
+    ax.plot(np.exp(line), WEIBULL.percent(line), color=FIT, linewidth=2, label="if the model is right")
     ax.plot(
         at, failed, "o", color=DATA, markersize=4 if len(at) < 200 else 2, label=f"residuals ({seen.name})"
     )
-    rule_paper(ax, low, high)
+    WEIBULL.rule(ax, *WEIBULL.percent([low, high]))
     log_scale(ax, "x", np.exp(low), np.exp(high))
     return finish(ax, "Cox–Snell residual", "percent below (Weibull scale)", cautions(solution))
 
