@@ -82,10 +82,8 @@ def compare(
     Example:
       lifebayes compare carbon-fibre --model weibull --model lognormal --model gamma
     """
-    from lifebayes.data.schemes import as_scheme
     from lifebayes.models.specification import EVERY
     from lifebayes.studies.comparison import DEFAULT_MODELS
-    from lifebayes.studies.simulation.study import read_population
 
     fixed, priors = assignments(fix, "--fix"), assignments(prior, "--prior", EVERY)
     common = {"share": share or [], "by": by or [], "formulas": formula or [], "steps": steps or []}
@@ -101,8 +99,9 @@ def compare(
         if name not in shared:
             raise lb.InputError(f"No mixture has two components with {name} to share. Drop --share {name}.")
     data = source.read(*models)
-    scheme = None if source.scheme is None else as_scheme(source.scheme, read_population=read_population)
-    rows = lb.compare(models, data, method=method, scheme=scheme, simulations=simulations, **sampler.keywords)
+    rows = lb.compare(
+        models, data, method=method, scheme=source.scheme, simulations=simulations, **sampler.keywords
+    )
     out.emit(rows, rows.attrs, lambda: comparison_layout(rows))
 
 

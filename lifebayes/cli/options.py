@@ -179,16 +179,12 @@ class DataOptions:
     def read(self, *models: Model) -> Lifetimes:
         """The data, with their columns taken as these models need them."""
         from lifebayes.data.reading import read
-        from lifebayes.data.schemes import as_scheme
         from lifebayes.data.schemes.joint import JointTest
+        from lifebayes.inference.fit import read_scheme
         from lifebayes.models.design.conditions import find_name
         from lifebayes.models.model import specify
 
-        scheme = None
-        if self.scheme is not None:
-            from lifebayes.studies.simulation.study import read_population
-
-            scheme = as_scheme(self.scheme, read_population=read_population)
+        scheme = None if self.scheme is None else read_scheme(self.scheme)
         options = dataclasses.asdict(self.reading)
         wanted = list(map(specify, models))
         keep = [column for model in wanted for column in model.structure.data_columns]

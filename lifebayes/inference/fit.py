@@ -9,8 +9,9 @@ import numpy as np
 
 from lifebayes._spelling import split_term
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.data.schemes import Population, Scheme, as_scheme
+from lifebayes.data.schemes import Population, Scheme
 from lifebayes.data.schemes.extremes import RightTruncated
+from lifebayes.data.schemes.lookup import parse_scheme
 from lifebayes.data.schemes.records import Records
 from lifebayes.errors import InputError
 from lifebayes.inference.methods import as_method, as_resamples, as_seed, solve
@@ -45,10 +46,7 @@ def fit(
     """
     specification = specify(model)
     if scheme is not None:
-        scheme, columns = (
-            as_scheme(scheme, read_population=read_population),
-            specification.structure.data_columns,
-        )
+        scheme, columns = read_scheme(scheme), specification.structure.data_columns
         if len(columns) > 1:
             raise InputError(
                 "A scheme is for one test, or one for each level of one column. List the survivors."
@@ -68,7 +66,7 @@ def solve_under(
         return solve(problem, method, **sampler)
     tests: tuple[tuple[int, Scheme], ...] = ()
     if scheme is not None:
-        own = as_scheme(scheme, read_population=read_population)
+        own = read_scheme(scheme)
         if isinstance(own, Records | RightTruncated) and own.n is None:  # as many as were seen
             seen = problem.data.count * (problem.data.lower == problem.data.upper)
             sizes = np.bincount(problem.joint.cell, seen).astype(int).tolist()
@@ -78,7 +76,12 @@ def solve_under(
     return solve(problem, method, resampling=Resampling(resamples, as_seed(sampler.get("seed")), tests))
 
 
-def read_population(text: str) -> Population:
+def read_scheme(scheme: str | Scheme) -> Scheme:
+    """As `as_scheme`, and able to read the distribution in the text of random censoring."""
+    return parse_scheme(scheme, _read_population)
+
+
+def _read_population(text: str) -> Population:
     """The distribution that a scheme names, as `exponential(rate=0.2)` in random censoring."""
     family, arguments = split_term(text, "distribution")
     pairs = [word.partition("=") for word in arguments.split(",") if arguments]

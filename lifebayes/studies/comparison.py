@@ -11,8 +11,9 @@ import numpy as np
 
 from lifebayes._machine.faults import raise_if_fault
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.data.schemes import Scheme, as_scheme
+from lifebayes.data.schemes import Scheme
 from lifebayes.errors import ImproperPosteriorError, InputError, NotApplicableError
+from lifebayes.inference.fit import read_scheme
 from lifebayes.inference.methods import SAMPLERS, as_method, as_sampling, as_seed, solve
 from lifebayes.inference.methods.asymptotic.mle import MaximumLikelihood
 from lifebayes.inference.problem import Problem
@@ -76,7 +77,7 @@ def compare(
     sampler = {"seed": seed, "draws": draws, "chains": chains, "progress": progress}
     columns = {c.casefold() for model in named.values() for c in model.structure.data_columns}
     units, simulations = distinct_rows(data, columns), as_simulations(simulations)
-    tests = None if scheme is None else Tests.find(as_scheme(scheme), data, columns)
+    tests = None if scheme is None else Tests.find(read_scheme(scheme), data, columns)
     # A single family says nothing of labels, so beside one a mixture must not be scored on them.
     with_labels = not units.component.any() or all(model.base.uses_labels for model in named.values())
     rows: list[Row] = []

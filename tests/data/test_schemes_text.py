@@ -10,6 +10,7 @@ from scipy import stats
 from lifebayes.data import schemes
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes import TypeII, as_scheme
+from lifebayes.data.schemes.lookup import parse_scheme
 from lifebayes.errors import InputError
 from tests.data.test_schemes import LEVEL, Exponential
 from tests.data.test_schemes_stopping import RULES
@@ -71,7 +72,7 @@ def test_arguments_may_be_named_and_the_spelling_american():
 
 @pytest.mark.parametrize("text", EXAMPLES)
 def test_simulated_data_are_valid_and_carry_competing_causes_in_binomial_proportion(text):
-    scheme = as_scheme(text, read_population=lambda _: Exponential())
+    scheme = parse_scheme(text, lambda _: Exponential())
     first = failures = 0
     for seed in range(30):
         data = scheme.simulate(CompetingRisks(), seed)

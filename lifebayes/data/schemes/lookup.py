@@ -23,10 +23,13 @@ _SCHEMES: dict[str, type[Scheme]] = {
 _NAMED = re.compile(r"([A-Za-z]+)\s*=\s*(.*)", re.S)
 
 
-def as_scheme(scheme: str | Scheme, *, read_population: Callable[[str], Population] | None = None) -> Scheme:
-    """A scheme from text such as `type-2(30,15)` or `progressive((3,0,0)*5)`. A `Scheme` passes through.
+def as_scheme(scheme: str | Scheme) -> Scheme:
+    """A scheme from text such as `type-2(30,15)` or `progressive((3,0,0)*5)`. A `Scheme` passes through."""
+    return parse_scheme(scheme)
 
-    `read_population` makes a population from text such as `exponential(rate=0.2)`. Without it, random
+
+def parse_scheme(scheme: str | Scheme, read_population: Callable[[str], Population] | None = None) -> Scheme:
+    """`read_population` makes a population from text such as `exponential(rate=0.2)`. Without it, random
     censoring builds and checks data, but cannot simulate them.
     """
     if not isinstance(scheme, Scheme):

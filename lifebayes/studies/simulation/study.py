@@ -17,9 +17,9 @@ import numpy as np
 
 from lifebayes._spelling import parse_number, unknown
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.data.schemes import Scheme, as_scheme
+from lifebayes.data.schemes import Scheme
 from lifebayes.errors import InputError
-from lifebayes.inference.fit import read_population as read_population
+from lifebayes.inference.fit import read_scheme
 from lifebayes.inference.methods import SAMPLERS, as_method, as_resamples, as_sampling, whole
 from lifebayes.inference.solution import LossesLike, check_level
 from lifebayes.losses.formulas import as_losses, check_sign
@@ -235,8 +235,8 @@ class Study:
 
 def _scheme(given: Any) -> Scheme | EachGroup:
     if isinstance(given, str) and ";" in given:
-        return EachGroup(tuple(as_scheme(part, read_population=read_population) for part in given.split(";")))
-    return as_scheme(given, read_population=read_population)
+        return EachGroup(tuple(read_scheme(part) for part in given.split(";")))
+    return read_scheme(given)
 
 
 def _check_version(version: Any) -> None:
