@@ -99,6 +99,7 @@ def report(
         crosscheck=False if checked is None else checked,
         command=command,
         at=at,
+        scheme=source.scheme,
         **wording,
     )
     disagree = checked is not None and bool((checked["verdict"] == "disagrees").any())

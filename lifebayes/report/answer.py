@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from lifebayes._spelling import spell_rounded
 from lifebayes.inference.solution import Solution
 from lifebayes.inference.status import advice
 from lifebayes.losses.outcome import USABLE, Row
 from lifebayes.models.quantities import Quantity
 from lifebayes.report import extrapolation
 from lifebayes.report.empirical import last_age
-from lifebayes.report.words import in_words, spell_age
-from lifebayes.studies.goodness.warning import misfit
+from lifebayes.report.words import in_words, multiple_in, one_of, spell_age, spell_amount
+from lifebayes.studies.goodness.resampling import Tests
+from lifebayes.studies.goodness.warning import Verdict, judge_fit
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -92,7 +92,11 @@ def _words(solution: Solution, quantity: Quantity, unit: str) -> tuple[str, str]
     if some_never_fail and conditions.get("component") == "1":
         del conditions["component"]
         title += " of those that can fail"
-    return title + (f" for {in_words(conditions)}" if conditions else ""), meaning
+    batches = solution.model.design.batches if solution.model.design else ()
+    new = list(dict.fromkeys(one.column for one in batches if conditions.get(one.column) == one.new))
+    named = in_words({column: value for column, value in conditions.items() if column not in new})
+    where = " and ".join(filter(None, [named, *(f"a new {column}" for column in new)]))
+    return title + (f" for {where}" if where else ""), meaning
 
 
 def sentences(found: Answer, level: float, unit: str) -> tuple[str, str]:
@@ -101,10 +105,13 @@ def sentences(found: Answer, level: float, unit: str) -> tuple[str, str]:
     is_share = kind in ("reliability", "incidence") or found.title.startswith(_CAN_FAIL)
     scale, after = (100, "%") if is_share else (1, "")
     if unit and kind in ("quantile", "mttf", "mrl"):
-        after = f" {unit}"
+        scale, plain = multiple_in(unit)
+        after = f" {plain}"
+    elif unit and kind == "hazard":
+        after = f" per {one_of(unit)}"
     width = (found.upper - found.lower) / (max(abs(found.lower), abs(found.upper)) or 1)
     digits = min(max(3, 2 - math.floor(math.log10(width))), 12) if width > 0 else 3
-    value, lower, upper = (spell_rounded(scale * x, digits) for x in (found.value, found.lower, found.upper))
+    value, lower, upper = (spell_amount(scale * x, digits) for x in (found.value, found.lower, found.upper))
     chance = f"With {100 * level:g}% probability it"
     if math.isnan(found.lower + found.upper) or found.lower == math.inf:
         return "no finite value", "The model and data give it no interval."
@@ -122,7 +129,7 @@ def sentences(found: Answer, level: float, unit: str) -> tuple[str, str]:
         return "no finite value", spread
     return (
         "too uncertain to give one number"
-        if found.upper > 1e3 * found.lower > 0 and scale == 1
+        if found.upper > 1e3 * found.lower > 0 and not is_share
         else f"about {value}{after}"
     ), spread
 
@@ -152,8 +159,6 @@ def doubts(solution: Solution, answers: Sequence[Answer], level: float = 0.95, u
         for found in answers
         if found.shaped and data.failures
     ]
-    if misfit := _misfit(solution):
-        said.append(misfit)
     beyond: dict[float, list[str]] = {}
     for found in answers:
         if extrapolation.is_beyond(solution, found.quantity, found.value):
@@ -168,6 +173,7 @@ def doubts(solution: Solution, answers: Sequence[Answer], level: float = 0.95, u
 
 
 @np.errstate(all="ignore")
-def _misfit(solution: Solution) -> str:
-    """With few failures the report says instead that they are too few to tell."""
-    return misfit(solution.problem) if solution.data.failures >= _FEW_FAILURES else ""
+def verdict_on_fit(solution: Solution, tests: Tests | None = None) -> Verdict:
+    """With few failures it says nothing, since `doubts` says that they are too few to tell."""
+    enough = solution.data.failures >= _FEW_FAILURES
+    return judge_fit(solution.problem, tests) if enough else Verdict(False, "")

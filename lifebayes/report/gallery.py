@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
 
 from lifebayes.inference.solution import Solution
-from lifebayes.losses.formulas import Loss
+from lifebayes.losses.formulas import Loss, as_losses
+from lifebayes.losses.outcome import Row
 from lifebayes.models.quantities import ConditionsLike, Quantity, as_conditions, names_asked
 from lifebayes.models.quantities.named import reported_parameters
 from lifebayes.models.quantities.setting import checked
@@ -17,29 +18,31 @@ from lifebayes.report.cells import distinct, stress_columns, tested
 from lifebayes.report.figures import figure
 from lifebayes.report.formats import as_asked
 from lifebayes.report.parts import folded
+from lifebayes.report.plots._quantity import draw_expected_loss, draw_posterior
 
 _MOST_PLOTTED = 4  # quantities, stresses, batch terms, and parameters' chains
-_WITH_LEGEND = 4.8  # inches, for a plot whose legend stands below it
 
 
 def gallery(
     solution: Solution,
-    quantities: Sequence[Quantity],
-    losses: Sequence[Loss],
+    estimates: Mapping[Quantity, list[Row]],
+    losses: Sequence[Loss] | None,
     level: float,
     at: ConditionsLike,
 ) -> str:
+    """`estimates` has the rows of each quantity that the page answers, under the `losses` or else SELF."""
+    quantities = list(estimates)
     found, names = list(_of_the_fit(solution, quantities, level, at)), names_asked(quantities)
-    tall = 4 + 0.1 * len(losses)
     for quantity in quantities[:_MOST_PLOTTED]:
-        caption = f"{as_asked(quantity.name, names)}, before the data (prior) and after (posterior)."
-        found.append(figure(caption, plots.posterior, solution, quantity, losses, height=tall))
-    caption = (
-        f"What each possible estimate of {as_asked(quantities[0].name, names)} would cost, against the best."
-    )
-    found.append(figure(caption, plots.expected_loss, solution, quantities[0], losses, height=tall))
+        caption = f"The values of {as_asked(quantity.name, names)} that are plausible after the data."
+        found.append(figure(caption, draw_posterior, solution, quantity, estimates[quantity], height=2.8))
+    first = quantities[0]
+    caption = f"What each possible estimate of {as_asked(first.name, names)} would cost, against the best."
+    # A reader who named no loss need not be told that one has no curve.
+    arguments = solution, first, as_losses(losses), estimates[first]
+    found.append(figure(caption, draw_expected_loss, *arguments, height=2.8, optional=not losses))
     chains = [
-        figure(f"{name}: {caption}", plot, solution, name, height=3.2)
+        figure(f"{name}: {caption}", plot, solution, name, height=2.6)
         for name in reported_parameters(solution.model)[:_MOST_PLOTTED]
         for plot, caption in (
             (plots.trace, "the chains should overlap."),
@@ -55,10 +58,9 @@ def _of_the_fit(
 ) -> Iterator[str]:
     model, data = solution.model, solution.data
     conditions = [checked(model, one) for one in as_conditions(at)] or _own_conditions(solution, quantities)
-    height = _WITH_LEGEND if model.design or model.base.uses_labels else 3.8
 
     def drawn(caption: str, plot: Callable[..., Axes], *arguments: Any, **options: Any) -> str:
-        return figure(caption, plot, solution, *arguments, level=level, height=height, **options)
+        return figure(caption, plot, solution, *arguments, level=level, **options)
 
     lives = [one for one in quantities if one.kind in ("quantile", "mttf") and one.name.startswith(one.kind)]
     life = as_asked(lives[0].name.partition("[")[0], names_asked(lives)) if lives else "B10"
@@ -70,8 +72,8 @@ def _of_the_fit(
         )
         yield drawn(caption, plots.life_stress, life, column, at=conditions)
     captions = {
-        plots.reliability: "The share surviving. Any steps need no model, and the fit should follow them.",
-        plots.probability: "Weibull probability plot. Any points should follow their fitted line.",
+        plots.reliability: "The share surviving. Thin steps are the data, and the fit should follow them.",
+        plots.probability: "Probability plot. Points are the data, and should follow their fitted line.",
         plots.hazard: "The failure rate. If it rises, units wear out; if it falls, the weak ones fail early.",
         plots.density: "The density of lifetimes.",
     }

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from lifebayes.inference.methods import SAMPLERS
-from lifebayes.report.formats import Block, Footnotes, number, with_error
+from lifebayes.report.formats import Block, Cells, Footnotes, number, with_error
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +64,7 @@ def _value(row: Mapping[str, Any], field: str) -> str:
     return number(value, min(max(digits, 2), _MOST_DIGITS[field]))
 
 
-def estimates_table(rows: pd.DataFrame, notes: Footnotes) -> Block:
+def estimates_table(rows: pd.DataFrame, notes: Footnotes) -> Cells:
     records = rows.to_dict("records")
     if "standard_error" in rows:
         once = {row["quantity"]: row for row in records}.values()
@@ -95,7 +95,7 @@ def estimates_table(rows: pd.DataFrame, notes: Footnotes) -> Block:
     ]
 
 
-def intervals_table(intervals: pd.DataFrame, notes: Footnotes) -> Block:
+def intervals_table(intervals: pd.DataFrame, notes: Footnotes) -> Cells:
     """One line a quantity: its median, and a column for each kind of interval."""
     names = {"equal-tailed": "equal-tailed", "hdi": "highest-density", "wald": "confidence (Wald)"}
     level, kinds = f"{100 * intervals['level'].iloc[0]:g}%", dict.fromkeys(intervals["kind"])

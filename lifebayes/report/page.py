@@ -11,8 +11,10 @@ from typing import Any
 import pandas as pd
 
 from lifebayes._files import check_writable, replacing
+from lifebayes.data.schemes import Scheme
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.crosscheck import REFERENCES, check_methods
+from lifebayes.inference.fit import read_scheme
 from lifebayes.inference.methods import SAMPLERS
 from lifebayes.inference.posterior import Posterior, solution_of
 from lifebayes.inference.solution import LossesLike, Solution, check_level
@@ -32,10 +34,11 @@ from lifebayes.models.quantities import (
 )
 from lifebayes.models.specification import Specification
 from lifebayes.report import layouts, parts
-from lifebayes.report.answer import answer, doubts
+from lifebayes.report.answer import Answer, answer, doubts, verdict_on_fit
 from lifebayes.report.formats import Footnotes, as_asked, html_text
 from lifebayes.report.gallery import gallery
 from lifebayes.report.words import given_unit, unit_of
+from lifebayes.studies.goodness.resampling import Tests
 
 FORMAT_VERSION = 1
 _LIVES = ("B10", "B50", "mttf")
@@ -55,6 +58,7 @@ def write_report(
     crosscheck: bool | pd.DataFrame = True,
     command: str | None = None,
     at: ConditionsLike = None,
+    scheme: Scheme | str | None = None,
 ) -> None:
     """Write one self-contained HTML page about a fit by `nuts`, `exact` or `quadrature`.
 
@@ -63,16 +67,20 @@ def write_report(
     `unit` names the data's unit, such as "hours", in place of its column's title. `crosscheck`
     is True to run `lb.crosscheck`, False to leave it out, or a result of it. `command` is shown as the way to
     reproduce the page, in place of one made from the posterior. `at` gives the quantities' conditions.
+    `scheme` is the censoring scheme that the data came from, under which the test of fit is simulated.
     """
     solution = solution_of(posterior)
     require_method(solution.method)
     check_level(level)
     check_writable(path)
     about, chosen, said_unit = solution.provenance(), as_losses(losses), unit or unit_of(solution.data)
+    columns = {name.casefold() for name in solution.model.structure.data_columns}
+    tests = None if scheme is None else Tests.find(read_scheme(scheme), solution.data, columns)
     asked, lacking = _asked(solution.model, of, at)
     names = names_asked(asked)
     rows: list[Row] = []
     intervals: list[Row] = []
+    plotted: dict[Quantity, list[Row]] = {}
     answers, declined = [], [lacking] if lacking else []
     quantities = reported(solution.model, {quantity.name: quantity for quantity in asked})
     for n, quantity in enumerate(quantities):
@@ -83,20 +91,20 @@ def write_report(
             declined.append(str(refusal))
             continue
         rows, intervals = rows + own, intervals + ends
-        answers += (
-            [answer(solution, quantity, own[0] if losses else None, ends[0], said_unit)]
-            if n < len(asked)
-            else []
-        )
+        if n < len(asked):
+            answers.append(answer(solution, quantity, own[0] if losses else None, ends[0], said_unit))
+            plotted[quantity] = own
     if not answers:
         raise NotApplicableError(declined[bool(lacking)])
     if crosscheck is True:
         crosscheck = check_for_report(solution, chosen, quantities, _sampler(about))
     checked = crosscheck if isinstance(crosscheck, pd.DataFrame) else None
 
+    fit = verdict_on_fit(solution, tests)
     said = [
         *(found.trouble for found in answers),
         *_disagreement(checked),
+        fit.text if fit.rejected else "",
         *doubts(solution, answers, level, said_unit),
     ]
     urgent = [as_asked(text, names) for text in dict.fromkeys([*said, *about["notes"], *declined]) if text]
@@ -106,6 +114,7 @@ def write_report(
         layouts.estimates_table(pd.DataFrame(rows), notes),
     ]
     options = {
+        "scheme": tests and str(tests.scheme),
         "loss": losses and list(map(str, chosen)),
         "of": of and [as_asked(quantity.name, names) for quantity in asked],
         "at": [spell_conditions(conditions)[1:-1] for conditions in as_conditions(at)],
@@ -119,12 +128,13 @@ def write_report(
     }
     sampler = _sampler(about) or _sampler({} if checked is None else checked.attrs)
     with given_unit(unit):
-        pictures = gallery(solution, [found.quantity for found in answers], chosen, level, at)
+        pictures = gallery(solution, plotted, chosen if losses else None, level, at)
     sections = {
-        "The answer": parts.opening(solution, answers, urgent, level, said_unit),
+        "The answer": parts.opening(solution, answers if of else _by_group(answers), urgent, level, said_unit)
+        + parts.blocks([fit.text] if fit.text and not fit.rejected else []),
         "What was read": parts.blocks(parts.what_was_read(solution)),
         "Model and priors": parts.blocks(parts.model_and_priors(about)),
-        "Estimates": parts.blocks([parts.ABOUT_TABLES, *tables], names),
+        "Estimates": parts.estimates(tables, names, said_unit),
         "Warnings": parts.blocks(
             [*urgent, *notes.paragraphs] or ["None: the method passed its own checks."], names
         ),
@@ -177,6 +187,12 @@ def check_for_report(
     """The cross-check, less what needs a root or an integral at each node of a grid in three dimensions."""
     quick = [one for one in quantities if one.cost == 1 or len(solution.model.free) != MOST_INTEGRATED]
     return check_methods(solution.problem, losses, quick, None, sampler, solution)
+
+
+def _by_group(answers: Sequence[Answer]) -> list[Answer]:
+    """With the answers for each set of conditions side by side."""
+    groups = [found.quantity.conditions for found in answers]
+    return sorted(answers, key=lambda found: groups.index(found.quantity.conditions))
 
 
 def _sampler(about: Mapping[str, Any]) -> dict[str, Any]:

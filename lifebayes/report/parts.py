@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import platform
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ from lifebayes.report import layouts, plots
 from lifebayes.report.answer import Answer, sentences
 from lifebayes.report.command import spell_command
 from lifebayes.report.figures import figure
-from lifebayes.report.formats import Block, Footnotes, as_html, html_text, respelt
+from lifebayes.report.formats import Block, Cells, Footnotes, as_asked, as_html, html_text, respelt
 
 
 def blocks(blocks: Iterable[Block], asked: Mapping[str, str] | None = None) -> str:
@@ -69,19 +70,26 @@ def opening(
 
 def what_was_read(solution: Solution) -> list[Block]:
     data, counts = solution.data, solution.data.summary()
+    kind = "component" if solution.model.base.is_mixture else "failure mode"
     names = {
         "failed": "failed",
-        "left_censored": "failed before the first inspection",
-        "interval_censored": "failed between two inspections",
+        "left_censored": "… before the first inspection",
+        "interval_censored": "… between two inspections",
         "censored": "still running when last seen",
         "truncated": "truncated" if np.isfinite(data.cutoff).any() else "came under observation late",
-        "labelled": "labelled with a component",
+        "labelled": f"labelled with a {kind}",
     }
     table = [["units", "number"], ["in all", f"{data.units:,}"]]
     table += [[words, f"{counts[key]:,}"] for key, words in names.items() if counts[key] or key == "failed"]
-    labels = [f"Component {k} is {name}." for k, name in enumerate(data.component_names, 1)]
+    failures = data.count * data.failed
+    labels = [
+        f"{kind.capitalize()} {k} is {name}, with {failures[data.component == k].sum():,} failed."
+        for k, name in enumerate(data.component_names, 1)
+    ]
+    if labels and solution.model.base.uses_labels:
+        labels.append(f"The number at the end of a parameter's name is that of its {kind}.")
     origin = data.origin or "The data were given in Python, not read from a file."
-    return [origin, table, *labels]
+    return [origin, table, *([" ".join(labels)] if labels else [])]
 
 
 def model_and_priors(about: Mapping[str, Any]) -> list[Block]:
@@ -94,22 +102,52 @@ def model_and_priors(about: Mapping[str, Any]) -> list[Block]:
     return [*layouts.heading(about), *shared, *([weak] if "weak" in about["priors"].values() else [])]
 
 
-ABOUT_TABLES = (
-    "An estimate is the value with the least expected loss, and its risk is that loss. Under SELF they "
-    "are the posterior mean and variance. B50 is median life and mttf is mean life. "
-    "A number in brackets refers to the warnings below."
+_ABOUT_TABLES = (
+    "The first table has each quantity's posterior median and credible intervals. In the second, an estimate "
+    "is the value with the least expected loss, and its risk is that loss; under SELF they are the posterior "
+    "mean and variance. A number in brackets refers to the warnings below."
 )
+# Each is explained if a table holds it.
+_TERMS = {
+    "B50": "B50 is median life.",
+    "mttf": "mttf is mean life.",
+    "arrhenius": "On the scale of life, an Arrhenius coefficient is the activation energy in eV.",
+    "bulk": "An estimate marked bulk can be used: it leaves out only a tail of negligible probability.",
+    "undefined": "An estimate marked undefined does not exist, but the quantity's median and intervals do.",
+    "unreliable": "A row marked unreliable failed the method's own checks, and should not be used.",
+}
+
+
+def estimates(tables: Sequence[Cells], asked: Mapping[str, str], unit: str) -> str:
+    """The tables, with their thousands marked, after what a reader needs to follow them."""
+    text = as_asked(" ".join(f"{row[0]} {row[-1]}" for table in tables for row in table), asked)
+    terms = [f"Lives in the tables and plots are in {unit}."] if unit else []
+    terms += [meaning for term, meaning in _TERMS.items() if term in text]
+    marked = [[[row[0], *map(_with_commas, row[1:])] for row in table] for table in tables]
+    return blocks([_ABOUT_TABLES, *([" ".join(terms)] if terms else []), *marked], asked)
+
+
+def _with_commas(cell: str) -> str:
+    """Only in a cell of numbers, not in a loss such as LINEX(1000)."""
+    if not re.match(r"-?\d", cell) or "*" in cell:
+        return cell
+    return re.sub(r"(?<![\d.])\d{4,}", lambda found: f"{int(found[0]):,}", cell)
 
 
 def comparison(rows: pd.DataFrame | None, asked: Mapping[str, str]) -> str:
     if rows is None:
         return blocks(["Not run: these numbers come from one method alone."])
     notes, cells = Footnotes(), len(rows.drop_duplicates(["quantity", "loss"]))
-    caption = "Each method's distance from the most accurate. Only exact, quadrature and nuts must agree."
-    plot = figure(caption, plots.crosscheck, rows, height=min(2.2 + 0.5 * cells, 30))
-    tables = layouts.crosscheck_tables(rows, notes)
     skipped = [f"Left out, {method}: {reason}" for method, reason in rows.attrs.get("skipped", {}).items()]
-    lead = f"Compared: {', '.join(dict.fromkeys(rows['method']))}. This checks the arithmetic, not the model."
+    if len(methods := list(dict.fromkeys(rows["method"]))) == 1:
+        lead = f"Nothing could be cross-checked: {methods[0]} is the only method that gave numbers."
+        return blocks([lead]) + (
+            folded("Why the others gave none", blocks(skipped, asked)) if skipped else ""
+        )
+    caption = "Each method's distance from the most accurate. Only exact, quadrature and nuts must agree."
+    plot = figure(caption, plots.crosscheck, rows, height=min(0.8 + 0.5 * cells, 28))
+    tables = layouts.crosscheck_tables(rows, notes)
+    lead = f"Compared: {', '.join(methods)}. This checks the arithmetic, not the model."
     numbers = folded("Every method's numbers", blocks([*tables, *notes.paragraphs, *skipped], asked))
     return blocks([lead, layouts.crosscheck_verdict(rows)], asked) + plot + numbers
 

@@ -12,6 +12,8 @@ import lifebayes as lb
 from lifebayes import plots
 from lifebayes.data.schemes import as_scheme
 from lifebayes.inference.posterior import solution_of
+from lifebayes.models.quantities import as_quantities
+from lifebayes.report.answer import _words
 from lifebayes.report.plots._residuals import cox_snell
 
 TIMES, FAILED = np.array([1.0, 2, 3, 6, 4, 8, 12, 20]), [1, 1, 1, 1, 1, 1, 1, 0]
@@ -122,7 +124,10 @@ def test_batch_effects_are_in_the_order_of_the_simulated_ones():
     factors = {"b": 0.1, "c": 1.0, "a": 10.0}
     lives = np.random.default_rng(0).exponential(1 / np.repeat(list(factors.values()), 30))
     data = lb.Lifetimes(lives, columns={"lot": np.repeat(list(factors), 30)})
-    ax = drawn(plots.batches, lb.fit(lb.Model("exponential", formulas="rate ~ (1|lot)"), data, seed=1))
+    posterior = lb.fit(lb.Model("exponential", formulas="rate ~ (1|lot)"), data, seed=1)
+    life = as_quantities(posterior._solution.model, "B10")[0]
+    assert _words(posterior._solution, life, "")[0] == "B10 life for a new lot"
+    ax = drawn(plots.batches, posterior)
     assert [label.get_text() for label in ax.get_yticklabels()] == [*factors, "new"]
     assert ax.get_xlabel() == "factor on rate"
 

@@ -12,7 +12,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.report.answer import doubts
+from lifebayes.report.answer import verdict_on_fit
 
 MARKUP = '<i>x</i> & "$\\oops$"'
 DATA = lb.Lifetimes([1, 2, 3, 5, 8, 9], [1, 1, 1, 1, 1, 0], [1, 2, 1, 1, 1, 4])
@@ -98,9 +98,7 @@ def test_misfit_is_reported_for_a_wrong_model_and_seldom_for_the_right_one():
         time, entry = rng.weibull(shape, 200), rng.uniform(0, 0.3, 200)
         time, entry = time[time > entry], entry[time > entry]
         data = lb.Lifetimes(np.minimum(time, 1.5), time < 1.5, entry=entry)
-        return any(
-            "does not fit" in text for text in doubts(lb.fit("exponential", data, "quadrature")._solution, [])
-        )
+        return verdict_on_fit(lb.fit("exponential", data, "quadrature")._solution).rejected
 
     assert all(misfit(seed, 2.5) for seed in range(5))
     assert sum(misfit(seed, 1) for seed in range(40)) <= 2

@@ -10,7 +10,7 @@ from lifebayes.models.model import specify
 from lifebayes.studies.goodness import resampling
 from lifebayes.studies.goodness.bootstrap import goodness
 from lifebayes.studies.goodness.distances import distances, residuals
-from lifebayes.studies.goodness.warning import misfit
+from lifebayes.studies.goodness.warning import judge_fit
 
 TIMES = np.random.default_rng(3).weibull(1.4, 30) * 2
 # Aarset (1987), How to identify a bathtub hazard rate: the lives of 50 devices.
@@ -119,7 +119,8 @@ def test_what_cannot_be_tested_is_missing_with_a_reason():
     data = lb.Lifetimes(lower=[0, 1, 2], upper=[1, 2, np.inf], count=[3, 4, 5])
     rows = lb.compare(["exponential"], data, seed=1)
     assert rows[["ks", "ad_p"]].isna().all(axis=None) and "exact failure times" in rows.attrs["notes"][0]
-    assert misfit(problem("exponential", data)) == ""
+    rejected, text = judge_fit(problem("exponential", data))
+    assert not rejected and "not tested" in text and "exact failure times" in text
     assert "more failures" in lb.compare(["exponential"], lb.Lifetimes([1, 2], [1, 0]), seed=1)["note"][0]
     with pytest.raises(lb.InputError, match="simulations"):
         lb.compare(["exponential"], data, simulations=5)
@@ -134,7 +135,7 @@ def test_the_failure_at_a_fitted_threshold_is_left_out_against_scipy():
 def test_a_weibull_fits_its_own_data_in_any_unit():
     one, other = (goodness(problem("weibull", lb.Lifetimes(TIMES * u)), 1, simulations=39) for u in (1, 1e9))
     assert one.p_values == other.p_values
-    assert misfit(problem("weibull", lb.Lifetimes(TIMES))) == ""
+    assert "does not reject" in judge_fit(problem("weibull", lb.Lifetimes(TIMES))).text
 
 
 def test_large_data_are_tested_on_a_random_part():
@@ -145,7 +146,7 @@ def test_large_data_are_tested_on_a_random_part():
 
 @pytest.mark.slow
 def test_a_weibull_on_aarsets_data_is_warned_of_and_a_bathtub_named():
-    warning = misfit(problem("weibull", lb.Lifetimes(AARSET)))
+    warning = judge_fit(problem("weibull", lb.Lifetimes(AARSET))).text
     assert "does not fit" in warning and "min(weibull,weibull) does better" in warning
     rows = lb.compare(["weibull"], lb.Lifetimes(AARSET), seed=1, simulations=199)
     assert "test rejects weibull" in rows.attrs["conclusion"]

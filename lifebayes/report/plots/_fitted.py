@@ -26,7 +26,7 @@ _POINTS = 4000
 UNRELIABLE = "UNRELIABLE: the method failed its own checks."
 
 
-def _kept(function: Callable[[Solution], T]) -> Callable[[Solution], T]:
+def kept(function: Callable[[Solution], T]) -> Callable[[Solution], T]:
     """Keep the result for as long as the posterior lives."""
     results: weakref.WeakKeyDictionary[Solution, T] = weakref.WeakKeyDictionary()
 
@@ -39,7 +39,7 @@ def _kept(function: Callable[[Solution], T]) -> Callable[[Solution], T]:
     return keeping
 
 
-@_kept
+@kept
 def points(solution: Solution) -> Coordinates:
     """Points of equal weight, the same each time."""
     x, weight, _ = equal_points(solution, _POINTS, np.random.default_rng(0))
@@ -47,17 +47,17 @@ def points(solution: Solution) -> Coordinates:
     return solution.joint.named([x[name][::stride] for name in solution.model.free])
 
 
-@_kept
+@kept
 def observed(solution: Solution) -> Empirical:
     return empirical(solution.data)
 
 
-@_kept
+@kept
 def is_sound(solution: Solution) -> bool:
     return all(row["status"] == "ok" for row in solution.interval_rows(None, 0.5))
 
 
-@_kept
+@kept
 def integrated(solution: Solution) -> Solution | None:
     """The same problem solved without sampling, where that can be done quickly."""
     for method in ["exact", *(["quadrature"] if len(solution.model.free) <= 2 else [])]:

@@ -9,20 +9,21 @@ import numpy as np
 from scipy import stats
 from scipy.interpolate import PchipInterpolator
 
+from lifebayes.inference.solution import Solution
 from lifebayes.models.distributions.curves import Coordinates
 from lifebayes.models.distributions.support import Support
-from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.priors.standard import Hyper, Jeffreys, Prior, Uniform, Weak
 from lifebayes.models.priors.weak import OnQuantile
 from lifebayes.models.quantities import Quantity
+from lifebayes.report.plots._fitted import kept
 
 _SCORES = np.linspace(-3.5, 3.5, 29)
 
 
 @np.errstate(all="ignore")
-def prior_density(joint: JointModel, quantity: Quantity, at: np.ndarray) -> np.ndarray | None:
+def prior_density(solution: Solution, quantity: Quantity, at: np.ndarray) -> np.ndarray | None:
     """Up to a constant for a parameter with an improper prior; None where there is no such density."""
-    name = quantity.parameter
+    joint, name = solution.joint, quantity.parameter
     ordered = {*joint.after, *joint.after.values()}
     own = joint.priors.get(name or "")
     if name and own and name not in ordered and not own.named and not isinstance(own, OnQuantile):
@@ -38,7 +39,9 @@ def prior_density(joint: JointModel, quantity: Quantity, at: np.ndarray) -> np.n
     if joint.improper or conditional or joint.model.design or not joint.model.base.is_mixture or joint.ends:
         return None
     support = quantity.support
-    values = support.coordinate(quantity(_draws(joint)).value)
+    # A quantity that needs a root or an integral makes do with the first points, which are evenly spread too.
+    x, size = _draws(solution), None if quantity.cost == 1 else 2**13
+    values = support.coordinate(quantity(joint.named([x[name][:size] for name in joint.free])).value)
     if np.isnan(values).mean() > 0.01:
         return None
     # The normal score is a smooth function of the quantity's coordinate, and its slope gives the density.
@@ -64,8 +67,10 @@ def _law(prior: Prior, bounds: Support) -> stats.rv_continuous:
     return (Uniform(*bounds) if isinstance(prior, Uniform) else prior).to_scipy()
 
 
-def _draws(joint: JointModel) -> Coordinates:
+@kept
+def _draws(solution: Solution) -> Coordinates:
     """Evenly spread points from the joint prior."""
+    joint = solution.joint
     shares = stats.qmc.Sobol(len(joint.free), rng=0).random_base2(15).T
     x, supports = {}, joint.model.supports
     for name, share in zip(joint.free, shares, strict=True):

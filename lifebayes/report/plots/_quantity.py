@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,8 @@ from lifebayes.errors import NotApplicableError
 from lifebayes.inference.methods.integration.integrated import Integrated
 from lifebayes.inference.posterior import Posterior, solution_of
 from lifebayes.inference.solution import LossesLike, Solution
-from lifebayes.inference.status.plan import Request, plan
-from lifebayes.losses.formulas import as_losses
+from lifebayes.inference.status.plan import Request, plan, with_sign
+from lifebayes.losses.formulas import Loss, as_losses
 from lifebayes.losses.outcome import USABLE, Row
 from lifebayes.losses.quantiles import QuantileLoss
 from lifebayes.models.joint.condense import condense
@@ -58,7 +59,13 @@ def posterior(
     """
     solution = solution_of(posterior)
     quantity = one_quantity(solution, of)
-    draws, rows = _draws(solution, quantity), solution.estimate_rows(losses, [quantity])
+    return draw_posterior(solution, quantity, solution.estimate_rows(losses, [quantity]), ax)
+
+
+def draw_posterior(solution: Solution, quantity: Quantity, rows: list[Row], ax: Axes | None) -> Axes:
+    """As `posterior`, given the quantity's estimates."""
+    quantity = with_sign(solution.problem, quantity)
+    draws = _draws(solution, quantity)
     window, said = _window(quantity, draws, rows, 0.002), cautions(solution)
     at, ax, top = window.grid(400), axes(ax), 0.0
     stretch = at if window.log else 1.0
@@ -77,9 +84,9 @@ def posterior(
         ax.plot(at, curve, linewidth=2, label=f"posterior ({solved.method})", **look)
         top = max(top, np.nan_to_num(curve[4:-4], posinf=0).max())
         said += [UNRELIABLE] if not sound else []
-    prior = prior_density(solution.joint, quantity, at)
+    prior = prior_density(solution, quantity, at)
     if prior is None:
-        mention(ax, "prior: improper" if solution.joint.improper else "prior: no density")
+        mention(ax, "prior: improper" if solution.joint.improper else "prior: not drawn")
     elif quantity.parameter in solution.joint.improper:
         shape = prior * stretch
         label = "improper prior, at any height"
@@ -125,15 +132,23 @@ def expected_loss(
     """
     solution = solution_of(posterior)
     quantity, chosen = one_quantity(solution, of), as_losses(losses)
-    draws, rows = _draws(solution, quantity), solution.estimate_rows(chosen, [quantity])
+    return draw_expected_loss(solution, quantity, chosen, solution.estimate_rows(chosen, [quantity]), ax)
+
+
+def draw_expected_loss(
+    solution: Solution, quantity: Quantity, losses: Sequence[Loss], rows: list[Row], ax: Axes | None
+) -> Axes:
+    """As `expected_loss`, given the quantity's estimates under those losses."""
+    quantity = with_sign(solution.problem, quantity)
+    draws = _draws(solution, quantity)
     window = _window(quantity, draws, rows, 0.05)
     at, (theta, weight) = window.grid(200), _weighted(solution, quantity)
-    if isinstance(solution, Integrated) and any(isinstance(loss, QuantileLoss) for loss in chosen):
+    if isinstance(solution, Integrated) and any(isinstance(loss, QuantileLoss) for loss in losses):
         close = solution.marginals(quantity)[1].points()  # a corner needs far closer points than a grid's
         theta, weight = close.theta.value[::10], close.weight[::10] / close.weight[::10].sum()
     lines, absent = {}, []
     # As the rows have them: a balanced loss there knows the quantity's MLE.
-    chosen = [estimand.loss for estimand in plan(solution.problem, Request((quantity,), tuple(chosen)))]
+    chosen = [estimand.loss for estimand in plan(solution.problem, Request((quantity,), tuple(losses)))]
     for n, (loss, row) in enumerate(zip(chosen, rows, strict=True)):
         if row["status"] not in USABLE or not row["risk"] > 0:
             why = "no finite positive risk" if row["status"] in USABLE else row["status"]

@@ -170,7 +170,8 @@ def _dots(ax: Axes | None, marks: pd.DataFrame, hollow: str) -> tuple[Axes, list
     if not drawn["status"].isin(USABLE).all():
         ax.plot([], [], "o", color=GREY, markerfacecolor="white", label=f"hollow: {hollow}")
     for case, n in cases.items():
-        ax.axhspan(n - 0.5, n + 0.5, color=GREY, alpha=0.08 * (n % 2), linewidth=0, zorder=0)
+        if n % 2:
+            ax.axhspan(n - 0.5, n + 0.5, color=GREY, alpha=0.08, linewidth=0, zorder=0)
         if case not in set(drawn["case"]):
             why = absent["status"][absent["case"] == case].replace({"ok": "no value"}).iloc[0]
             ax.text(0.02, n, literal(why), transform=ax.get_yaxis_transform(), va="center", color=GREY)

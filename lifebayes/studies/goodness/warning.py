@@ -1,9 +1,10 @@
-"""A warning in words that a model clearly does not fit, with a family that does better."""
+"""The test of fit in words; if a model clearly does not fit, with a family that does better."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from lifebayes.errors import InputError
 from lifebayes.inference.methods.asymptotic.mle import MaximumLikelihood
 from lifebayes.inference.problem import Problem
 from lifebayes.models.specification import Specification
-from lifebayes.studies.goodness.bootstrap import Goodness, goodness
+from lifebayes.studies.goodness.bootstrap import goodness
+from lifebayes.studies.goodness.resampling import Tests
 
 FALSE_ALARMS = 0.01  # the share of data sets from a right model that get the warning
 FAMILIES = ("exponential", "weibull", "lognormal", "gamma", "log-logistic", "inverse-weibull", "gompertz")
@@ -21,11 +23,32 @@ _BETTER = 4.0  # by AIC
 _FEW_ROWS = 500  # with more, the better family is named but not tested, to save time
 
 
-def misfit(problem: Problem, seed: int = 0, level: float = FALSE_ALARMS) -> str:
-    """A warning if the Anderson-Darling test rejects the model at `level`, and otherwise nothing."""
-    found = _tested(problem, seed, level)
-    if not found or found.p_values["ad"] > level:
-        return ""
+class Verdict(NamedTuple):
+    rejected: bool
+    text: str
+
+
+def judge_fit(
+    problem: Problem, tests: Tests | None = None, seed: int = 0, level: float = FALSE_ALARMS
+) -> Verdict:
+    """Whether the Anderson-Darling test rejects the model at `level`; or why it cannot be made.
+
+    With `tests`, the data sets behind the p-value are simulated under that scheme.
+    """
+    try:
+        found = goodness(problem, seed, tests, level=level)
+    except InputError as refusal:
+        return Verdict(False, f"The model's fit was not tested, so judge it by the plots. {refusal}")
+    if found.p_values["ad"] > level:
+        return Verdict(
+            False,
+            f"A test of fit does not reject the model (Anderson-Darling, simulated p > {level:g}). "
+            "That does not show that it is right.",
+        )
+    return Verdict(True, _warning(problem, tests, seed, level))
+
+
+def _warning(problem: Problem, tests: Tests | None, seed: int, level: float) -> str:
     said = [
         f"The model does not fit these data (Anderson-Darling test, simulated p ≤ {level:g}), and the "
         "intervals do not allow for that."
@@ -36,23 +59,13 @@ def misfit(problem: Problem, seed: int = 0, level: float = FALSE_ALARMS) -> str:
     best = min(_rivals(problem), key=_aic, default=None)
     if best is None or (gain := _aic(problem) - _aic(best)) < _BETTER:
         return " ".join([*said, "None of the usual families does clearly better. Look at the plots."])
-    own = _tested(best, seed, level) if len(data) <= _FEW_ROWS else None
-    verdict = (
-        ""
-        if not own
-        else ", but fails the test too"
-        if own.p_values["ad"] <= level
-        else ", and passes the test"
-    )
-    said.append(f"The model {best.model.title} does better, by {gain:,.0f} in AIC{verdict}.")
+    own = ""
+    if len(data) <= _FEW_ROWS:
+        with suppress(InputError):
+            fails = goodness(best, seed, tests, level=level).p_values["ad"] <= level
+            own = ", but fails the test too" if fails else ", and passes the test"
+    said.append(f"The model {best.model.title} does better, by {gain:,.0f} in AIC{own}.")
     return " ".join([*said, "Try it and others with lifebayes compare."])
-
-
-def _tested(problem: Problem, seed: int, level: float) -> Goodness | None:
-    try:
-        return goodness(problem, seed, level=level)
-    except InputError:
-        return None
 
 
 def _aic(problem: Problem) -> float:
@@ -70,7 +83,7 @@ def _rivals(problem: Problem) -> Iterator[Problem]:
         names = ["+".join(own) if model.base.is_mixture else f"min({','.join(own)})" for own in parts]
     else:  # the model's likelihood has no labels in it, so a rival's must not
         del fields["component"]
-    data = Lifetimes(**fields, columns=data.columns)
+    data = Lifetimes(**fields, columns=data.columns, exchangeable=data.exchangeable)
     structure = model.structure.description()
     if len(formulas := model.structure.formulas) == 1:  # each family has its own name for its scale of time
         structure["formulas"] = {"life": next(iter(formulas.values())).text}
