@@ -8,14 +8,11 @@ import pytest
 
 from lifebayes.data.reading import read
 from lifebayes.errors import InputError
+from tests.data.tables import table
 
 INF = np.inf
 OUTSIDE = Path(__file__).parents[3] / "shared"
 outside = pytest.mark.skipif(not OUTSIDE.is_dir(), reason="the outside data sets are absent")
-
-
-def table(text, **options):
-    return read(text.replace(" / ", "\n") + "\n", **options)
 
 
 def rows(data):

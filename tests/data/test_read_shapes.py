@@ -8,12 +8,9 @@ import pytest
 
 from lifebayes.data.reading import read
 from lifebayes.errors import InputError
+from tests.data.tables import table
 
 INF = np.inf
-
-
-def table(text, **options):
-    return read(text.replace(" / ", "\n") + "\n", **options)
 
 
 def rows(data):
