@@ -7,14 +7,14 @@ import sys
 from typing import Annotated
 
 import lifebayes as lb
-from lifebayes.cli.options import ModelOptions, OutputOptions, assignments, option
+from lifebayes.cli.options import FamilyOptions, OutputOptions, assignments, option
 from lifebayes.errors import InputError
 from lifebayes.report.elicitation import elicitation_layout, prior_options
 from lifebayes.report.formats import printable
 
 
 @dataclasses.dataclass(frozen=True)
-class KindOptions(ModelOptions):
+class KindOptions(FamilyOptions):
     prior: Annotated[
         list[str] | None,
         option(

@@ -68,7 +68,10 @@ def fit(
     posterior = lb.Posterior(solution, model)
     rows, about = posterior.estimates(loss, wanted), posterior.provenance()
     try:
-        intervals, bounds = posterior.intervals(wanted, level, plain=True), solution.bounds(wanted, level)
+        intervals, bounds = (
+            posterior.intervals(wanted, level, plain_wald=True),
+            solution.bounds(wanted, level),
+        )
     except lb.NotApplicableError:
         intervals, bounds = None, []
     flat = rows if intervals is None else _with_intervals(rows, intervals)
@@ -76,7 +79,7 @@ def fit(
         **about,
         "notes": bounds + about["notes"],
         "intervals": [] if intervals is None else intervals[intervals["kind"] != "plain-wald"],
-        "asked": names_asked(as_quantities(solution.model, wanted)),
+        "_asked": names_asked(as_quantities(solution.model, wanted)),
     }
     if "standard_error" in rows:
         # Under a key of their own, since programs rely on one row of `intervals` for each quantity.

@@ -97,7 +97,7 @@ def assignments(words: Sequence[str] | None, name: str, unnamed: str | None = No
 
 
 @dataclass(frozen=True)
-class ModelOptions:
+class FamilyOptions:
     model: Annotated[
         str,
         option(
@@ -122,9 +122,6 @@ class ModelOptions:
         list[str] | None,
         option("--share", "NAME", "A parameter common to the groups, or to the components. Repeatable."),
     ] = None
-    by: ByOption = None
-    formula: FormulaOption = None
-    steps: StepsOption = None
 
     def build(self) -> Model:
         from lifebayes.models.model import Model
@@ -132,15 +129,20 @@ class ModelOptions:
 
         fixed: Any = assignments(self.fix, "--fix")
         priors = assignments(self.prior, "--prior", EVERY)
-        return Model(
-            self.model,
-            fixed,
-            priors,
-            shared=self.share or (),
-            by=self.by,
-            formulas=self.formula,
-            steps=self.steps,
-        )
+        return Model(self.model, fixed, priors, shared=self.share or (), **self._structure())
+
+    def _structure(self) -> dict[str, Any]:
+        return {}
+
+
+@dataclass(frozen=True)
+class ModelOptions(FamilyOptions):
+    by: ByOption = None
+    formula: FormulaOption = None
+    steps: StepsOption = None
+
+    def _structure(self) -> dict[str, Any]:
+        return {"by": self.by, "formulas": self.formula, "steps": self.steps}
 
 
 @dataclass(frozen=True)
@@ -237,13 +239,13 @@ class OutputOptions:
         """JSON is `rows` and `about`; CSV is `flat`, or else `rows`; the other formats set the `layout`."""
         chosen = self.format or _SUFFIXES.get(self.output.suffix.lower() if self.output else "", Format.table)
         if chosen == Format.json:
-            text = formats.as_json(rows, {key: value for key, value in about.items() if key != "asked"})
+            text = formats.as_json(rows, {key: value for key, value in about.items() if key != "_asked"})
         elif chosen == Format.csv:
             text = formats.as_csv(rows if flat is None else flat)
             for note in about.get("notes", ()):
                 print(formats.printable(f"Note: {note}"), file=sys.stderr)
         else:
-            text = formats.render(layout(), chosen, about.get("asked"))
+            text = formats.render(layout(), chosen, about.get("_asked"))
         if chosen != Format.table:
             use_utf8_if_redirected()
         if not self.output:

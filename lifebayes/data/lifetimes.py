@@ -120,10 +120,12 @@ class Lifetimes:
 
     @property
     def units(self) -> int:
+        """The number of units, failed or not."""
         return int(self.count.sum())
 
     @property
     def failures(self) -> int:
+        """The number of units that failed."""
         return int(self.count[self.failed].sum())
 
     def take(self, rows: Any = slice(None), **changes: Any) -> Lifetimes:

@@ -49,15 +49,15 @@ class Posterior(Picklable):
         level: float = 0.95,
         *,
         at: ConditionsLike = None,
-        plain: bool = False,
+        plain_wald: bool = False,
     ) -> pd.DataFrame:
         """Equal-tailed and highest-density credible intervals, with the posterior `median`.
 
         They exist even where the mean does not. `mle` and `mps` give confidence intervals, and no median:
-        `wald`; with `plain`, also `plain-wald`; and the bootstrap's, if `fit` was asked for them.
+        `wald`; `plain-wald` too if `plain_wald` is true; and the bootstrap's, if `fit` was asked for them.
         """
         rows = self._solution.interval_rows(at_conditions(of, at), level, advise=True)
-        return table([row for row in rows if plain or row["kind"] != "plain-wald"])
+        return table([row for row in rows if plain_wald or row["kind"] != "plain-wald"])
 
     def density(self, of: QuantityLike, at: ArrayLike) -> np.ndarray:
         """The marginal posterior density of one quantity at the values `at`."""

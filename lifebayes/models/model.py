@@ -52,30 +52,37 @@ class Model(Picklable):
 
     @property
     def name(self) -> str:
+        """The family or combination of families, as text."""
         return self._specification.name
 
     @property
     def fixed(self) -> dict[str, float]:
+        """The values of the known parameters."""
         return self._specification.fixed
 
     @property
     def priors(self) -> dict[str, Prior]:
+        """Each free parameter's prior."""
         return self._specification.priors
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The names of all the parameters, known or not."""
         return self._specification.parameters
 
     @property
     def free(self) -> tuple[str, ...]:
+        """The names of the parameters to be estimated."""
         return self._specification.free
 
     @property
     def shared(self) -> tuple[str, ...]:
+        """The parameters that components or groups have in common."""
         return self._specification.shared
 
     @property
     def components(self) -> int:
+        """The number of components or failure modes."""
         return self._specification.components
 
     def with_priors(self, priors: PriorsLike) -> Model:

@@ -25,8 +25,8 @@ def classical_layout(
 ) -> list[Block]:
     """The estimates, and then a line for each quantity and kind of interval."""
     notes, blocks = Footnotes(), heading(about)
-    if "objective" in about:
-        blocks = [blocks[0], f"Method: {about['objective']}."]
+    if about["method"] == "mps":
+        blocks = [blocks[0], "Method: maximum product of spacings."]
     if bootstrap := about.get("bootstrap"):
         blocks.append(
             f"Bootstrap: {bootstrap['resamples']:,} resamples {bootstrap['source']}, seed {about['seed']}."

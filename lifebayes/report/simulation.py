@@ -45,7 +45,7 @@ def wide_table(rows: pd.DataFrame, format: str = "latex") -> str:
         raise InputError(
             "Some rows have the same scheme, prior, method, loss and quantity. Give one study's."
         )
-    return render(wide_layout(rows), format, rows.attrs.get("asked"))
+    return render(wide_layout(rows), format, rows.attrs.get("_asked"))
 
 
 def simulation_layout(rows: pd.DataFrame) -> list[Block]:

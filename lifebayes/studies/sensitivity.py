@@ -133,7 +133,7 @@ def sensitivity(
         "compared": {label: {n: str(p) for n, p in m.priors.items()} for label, m in models.items()},
         "power_scaling": scaling,
         "e_bayes": averaged,
-        "asked": names_asked(quantities[first]),
+        "_asked": names_asked(quantities[first]),
         "conclusion": f"{_on_shifts(fitted, first)} {_on_scaling(scaling, first)}".strip(),
     }
     return frame

@@ -71,7 +71,7 @@ def test_printed_tables_say_b10_and_json_keeps_its_spelling(command, name):
     printed = command(*words, "--of", "quantile(0.5)", "--format", "markdown").out
     assert "B10" in printed and "quantile(0.5)" in printed and "quantile(0.1)" not in printed
     document = json.loads(command(*words, "--format", "json").out)
-    assert document["rows"][0]["quantity"] == "quantile(0.1)" and "asked" not in document
+    assert document["rows"][0]["quantity"] == "quantile(0.1)" and "_asked" not in document
 
 
 def test_a_studys_table_says_b10():

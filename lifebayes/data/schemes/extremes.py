@@ -22,7 +22,7 @@ class DoublyCensored(Scheme):
     """
 
     name = "doubly-censored"
-    unnamed = 1
+    _unnamed = 1
     n: int
     left: int
     right: int
@@ -64,7 +64,7 @@ class RightTruncated(Scheme):
     """
 
     name = "right-truncated"
-    unnamed = 1
+    _unnamed = 1
     n: int | None = None
     time: float = field(kw_only=True)
 

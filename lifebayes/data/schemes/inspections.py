@@ -26,7 +26,7 @@ class Inspections(Scheme):
     """
 
     name = "inspections"
-    unnamed = 1
+    _unnamed = 1
     n: int
     times: Sequence[float]
     removals: Sequence[int] = ()

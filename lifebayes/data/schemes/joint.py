@@ -126,7 +126,7 @@ class JointTest(LifeTest):
         drawn = [draw(one, size, rng) for one, size in zip(self._each(population), self._sizes, strict=True)]
         lives, labels = map(np.concatenate, zip(*drawn, strict=True))
         which = np.repeat(np.arange(len(drawn)), self._sizes)
-        failed, removed_at = self.rule().run(lives, rng)
+        failed, removed_at = self._rule().run(lives, rng)
         times = lives[failed]
         check_ends(self, times)
         ends = np.column_stack([np.where(np.isnan(removed_at), times[-1], removed_at), which])
@@ -191,12 +191,12 @@ class JointTypeII(JointTest):
     """The samples run together until there are `failures` failures among them all."""
 
     name = "joint-type-2"
-    unnamed = 2
+    _unnamed = 2
     sizes: Any
     failures: int
     column: str = "sample"
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return StoppingRule(int(self._sizes.sum()), self.failures)
 
 
@@ -209,7 +209,7 @@ class JointProgressive(JointTest):
     sizes: Any
     column: str = "sample"
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return progressive_rule(self.removals)
 
     def _check_arguments(self) -> None:

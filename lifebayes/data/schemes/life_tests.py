@@ -24,21 +24,21 @@ class LifeTest(Scheme):
     """Units start together and are watched until the scheme's rule stops the test."""
 
     @abstractmethod
-    def rule(self) -> StoppingRule: ...
+    def _rule(self) -> StoppingRule: ...
 
     def _check_arguments(self) -> None:
-        self.rule().check(self)
+        self._rule().check(self)
 
     @property
     def units(self) -> int:
-        return self.rule().units
+        return self._rule().units
 
     def _rows(self, seen: Failures) -> Rows:
         withdrawn = self._withdrawals(seen)
         return stack(exact(seen), survivors(list(withdrawn), list(withdrawn.values())))
 
     def _withdrawals(self, seen: Failures) -> dict[float, int]:
-        return self.rule().withdrawals(seen, self)
+        return self._rule().withdrawals(seen, self)
 
     def _draw(self, population: Population, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """The lifetimes and components of the things that the rule counts."""
@@ -46,7 +46,7 @@ class LifeTest(Scheme):
 
     def _run(self, population: Population, rng: np.random.Generator, labelled: bool) -> Lifetimes:
         lives, labels = self._draw(population, rng)
-        failed, _ = self.rule().run(lives, rng)
+        failed, _ = self._rule().run(lives, rng)
         check_ends(self, lives[failed])
         return self._from_times(lives[failed], labels[failed], labelled)
 
@@ -58,7 +58,7 @@ class Complete(LifeTest):
     name = "complete"
     n: int
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return StoppingRule(self.n, self.n)
 
 
@@ -70,7 +70,7 @@ class TypeI(LifeTest):
     n: int
     time: float
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return StoppingRule(self.n, self.n, latest=self.time)
 
 
@@ -82,7 +82,7 @@ class TypeII(LifeTest):
     n: int
     failures: int
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return StoppingRule(self.n, self.failures)
 
 
@@ -95,7 +95,7 @@ class HybridI(LifeTest):
     failures: int
     time: float
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return StoppingRule(self.n, self.failures, latest=self.time)
 
 
@@ -108,7 +108,7 @@ class HybridII(LifeTest):
     failures: int
     time: float
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return StoppingRule(self.n, self.failures, earliest=self.time)
 
 
@@ -122,7 +122,7 @@ class GeneralisedHybridI(LifeTest):
     failures: int
     time: float
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return StoppingRule(self.n, self.failures, self.fewest, latest=self.time)
 
 
@@ -136,7 +136,7 @@ class GeneralisedHybridII(LifeTest):
     earliest: float
     latest: float
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return StoppingRule(self.n, self.failures, earliest=self.earliest, latest=self.latest)
 
 
@@ -151,7 +151,7 @@ class UnifiedHybrid(LifeTest):
     earliest: float
     latest: float
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return StoppingRule(self.n, self.failures, self.fewest, self.earliest, self.latest)
 
 
@@ -162,7 +162,7 @@ class Progressive(LifeTest):
     name = "progressive"
     removals: Sequence[int]
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return progressive_rule(self.removals)
 
 
@@ -174,7 +174,7 @@ class ProgressiveHybridI(LifeTest):
     removals: Sequence[int]
     time: float
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return progressive_rule(self.removals, latest=self.time)
 
 
@@ -186,7 +186,7 @@ class ProgressiveHybridII(LifeTest):
     removals: Sequence[int]
     time: float
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return progressive_rule(self.removals, earliest=self.time)
 
 
@@ -199,7 +199,7 @@ class GeneralisedProgressiveHybridI(LifeTest):
     fewest: int
     time: float
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return progressive_rule(self.removals, self.fewest, latest=self.time)
 
 
@@ -212,7 +212,7 @@ class GeneralisedProgressiveHybridII(LifeTest):
     earliest: float
     latest: float
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return progressive_rule(self.removals, earliest=self.earliest, latest=self.latest)
 
 
@@ -226,7 +226,7 @@ class UnifiedProgressiveHybrid(LifeTest):
     earliest: float
     latest: float
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return progressive_rule(self.removals, self.fewest, earliest=self.earliest, latest=self.latest)
 
 
@@ -242,7 +242,7 @@ class AdaptiveProgressive(LifeTest):
     removals: Sequence[int]
     time: float
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return progressive_rule(self.removals, withdraw_until=self.time)
 
 
@@ -255,7 +255,7 @@ class ImprovedAdaptiveProgressive(LifeTest):
     time: float
     latest: float
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return progressive_rule(self.removals, withdraw_until=self.time, latest=self.latest)
 
 
@@ -271,12 +271,12 @@ class FirstFailure(LifeTest):
     removals: Sequence[int]
     size: int
 
-    def rule(self) -> StoppingRule:
+    def _rule(self) -> StoppingRule:
         return progressive_rule(self.removals)
 
     @property
     def units(self) -> int:
-        return self.rule().units * self.size
+        return self._rule().units * self.size
 
     def _withdrawals(self, seen: Failures) -> dict[float, int]:
         withdrawn = Counter({time: groups * self.size for time, groups in super()._withdrawals(seen).items()})

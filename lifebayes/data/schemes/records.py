@@ -25,7 +25,7 @@ _LOG_RANGE = 700.0  # of the logarithms of the numbers that double precision hol
 class Records(Scheme):
     """What upper and lower records share. `n`, their number, may be left out except for a simulation."""
 
-    unnamed = 1
+    _unnamed = 1
     _exchangeable = False
     _sign: ClassVar[int]  # 1 if the records rise, and −1 if they fall
     n: int | None = None

@@ -23,7 +23,7 @@ def simulate_runs(scheme: Scheme, population: Population, runs: int, rng: np.ran
     if not isinstance(scheme, LifeTest) or isinstance(scheme, FirstFailure | JointTest):
         return one_by_one(lambda: scheme.simulate(population, rng), runs)
     lives, labels = (own.reshape(runs, -1) for own in draw(population, runs * scheme.units, rng))
-    ends, failed = _run_rule(scheme.rule(), lives)
+    ends, failed = _run_rule(scheme._rule(), lives)  # noqa: SLF001
     ended = np.isfinite(ends).all(1, keepdims=True)
     ends = np.where(ended, ends, 1.0)
     found = {"lower": ends, "upper": np.where(failed, ends, np.inf), "component": labels * failed}

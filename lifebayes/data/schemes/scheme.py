@@ -29,7 +29,7 @@ class Scheme(ABC):
 
     name: ClassVar[str]
     # How many arguments its text gives without their names. None means all, or else just the removals.
-    unnamed: ClassVar[int | None] = None
+    _unnamed: ClassVar[int | None] = None
     _exchangeable: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
@@ -213,7 +213,7 @@ class Scheme(ABC):
 def unnamed_arguments(kind: type[Scheme]) -> int:
     """How many of a scheme's arguments come first in its text, without their names."""
     names = [field.name for field in fields(kind)]
-    return kind.unnamed or (1 if names[0] == "removals" else len(names))
+    return kind._unnamed or (1 if names[0] == "removals" else len(names))  # noqa: SLF001
 
 
 def _describe(lower: float, upper: float, entry: float, cutoff: float) -> str:

@@ -17,21 +17,21 @@ _MOST_NAMED = 25
 
 
 def batches(
-    posterior: Posterior, of: str | None = None, *, level: float = 0.95, ax: Axes | None = None
+    posterior: Posterior, term: str | None = None, *, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
     """Each batch's effect, in order of size, with its credible interval, and that of a new batch.
 
-    `of` chooses among several batch terms, as in "scale:lot"; by default the first.
+    `term` chooses among several batch terms, as in "scale:lot"; by default the first.
     """
     solution = solution_of(posterior)
     terms = {one.name: one for one in solution.model.design.batches} if solution.model.design else {}
     if not terms:
         raise NotApplicableError("The model has no batch effects. Add a term such as (1|lot) to a formula.")
-    term = terms[find_name("batch term", of, terms) if of else next(iter(terms))]
-    argument, x = term.name.partition(":")[0], points(solution)
+    chosen = terms[find_name("batch term", term, terms) if term else next(iter(terms))]
+    argument, x = chosen.name.partition(":")[0], points(solution)
     support = solution.model.base.supports[argument]
-    ends = band_of(np.column_stack([x[name] for name in term.parameters]), level)
-    order = np.r_[np.argsort(ends[1, :-1]), len(term.parameters) - 1]  # the new batch is the last
+    ends = band_of(np.column_stack([x[name] for name in chosen.parameters]), level)
+    order = np.r_[np.argsort(ends[1, :-1]), len(chosen.parameters) - 1]  # the new batch is the last
     as_factor = support in (POSITIVE, UNIT_INTERVAL)
     low, middle, high = np.exp(np.clip(ends[:, order], -300, 300)) if as_factor else ends[:, order]
     ax, place, named = axes(ax), np.arange(len(order)), len(order) <= _MOST_NAMED
@@ -43,11 +43,11 @@ def batches(
         bars = [middle[own] - low[own], high[own] - middle[own]]
         ax.errorbar(middle[own], place[own], xerr=bars, label=labels[n], **look)
     ax.axvline(float(as_factor), color=GREY, linestyle="--", linewidth=1)
-    names = [literal(term.levels.names[k], 20) for k in order]
+    names = [literal(chosen.levels.names[k], 20) for k in order]
     ax.set_yticks(place if named else [], names if named else [])
     if as_factor:
         log_scale(ax, "x", low.min() / 1.1, high.max() * 1.1)
     effect = {POSITIVE: f"factor on {argument}", UNIT_INTERVAL: f"factor on the odds of {argument}"}
     return finish(
-        ax, effect.get(support, f"shift in {argument}"), term.column, cautions(solution), below=True
+        ax, effect.get(support, f"shift in {argument}"), chosen.column, cautions(solution), below=True
     )

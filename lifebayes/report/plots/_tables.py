@@ -48,7 +48,7 @@ def crosscheck(rows: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     several = rows["reference"][rows["reference"] != ""].nunique() > 1
     marks = pd.DataFrame(
         {
-            "case": _joined(rows, keys).map(lambda name: as_asked(name, rows.attrs.get("asked")))
+            "case": _joined(rows, keys).map(lambda name: as_asked(name, rows.attrs.get("_asked")))
             + (against if several else ""),
             "series": rows["method"],
             "value": (100 * rows["estimate_difference"].abs()).clip(lower=_CLOSEST),
@@ -133,7 +133,7 @@ def _of(rows: pd.DataFrame, of: str | None) -> pd.DataFrame:
 
 
 def _name(rows: pd.DataFrame) -> str:
-    return as_asked(rows["quantity"].iloc[0], rows.attrs.get("asked"))
+    return as_asked(rows["quantity"].iloc[0], rows.attrs.get("_asked"))
 
 
 def _joined(rows: pd.DataFrame, columns: Sequence[str]) -> pd.Series:

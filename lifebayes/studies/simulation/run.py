@@ -84,7 +84,7 @@ def simulate(
     frame = table(rows)
     frame.attrs = study.description() | {"reasons": reasons, "notes": notes, "versions": versions()}
     frame.attrs["best"] = best_schemes(rows)
-    frame.attrs["asked"] = names_asked(as_quantities(study.true_model.model, study.quantities))
+    frame.attrs["_asked"] = names_asked(as_quantities(study.true_model.model, study.quantities))
     return frame
 
 

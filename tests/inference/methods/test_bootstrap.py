@@ -19,7 +19,7 @@ MANY = 4000
 def ends(fit, of=None, level=0.9):
     return {
         row.kind: np.array([row.lower, row.upper])
-        for row in fit.intervals(of, level, plain=True).itertuples()
+        for row in fit.intervals(of, level, plain_wald=True).itertuples()
     }
 
 

@@ -78,9 +78,6 @@ class MaximumSpacing(Maximum):
     def _objective(self, groups: Sequence[RowGroup]) -> Sequence[RowGroup]:
         return spacings(groups, bool(self.joint.ends))
 
-    def provenance(self) -> dict[str, Any]:
-        return super().provenance() | {"objective": "maximum product of spacings"}
-
 
 def spacings(groups: Sequence[RowGroup], share_ties: bool) -> list[RowGroup]:
     """The rows whose likelihood is the product of spacings, up to a constant. Each cell has its own.
