@@ -3,7 +3,7 @@
 `surface` describes the present code, and each `release-*.json` beside this file is what it said of a release.
 To record the next one, run this at the release's commit, and keep the earlier files as they are:
 
-    LIFEBAYES_RECORD_RELEASE=0.2 .venv/bin/python -m pytest tests/test_release.py
+    LIFEBAYES_RECORD_RELEASE=0.3 .venv/bin/python -m pytest tests/test_release.py
 
 A description maps a subject to a list. A subject that ends in "()" is a callable, and its list has the
 arguments in order, each as "name kind" or "name kind default". Any other list is a set of names.
@@ -21,6 +21,9 @@ import numpy as np
 import pytest
 
 import lifebayes as lb
+from lifebayes.inference.methods import METHODS
+from lifebayes.models.distributions.builtin import FAMILIES
+from scripts.manual.internal import internal_members
 
 TESTS = Path(__file__).parent
 POSITIONAL = ("positional_only", "positional_or_keyword")
@@ -37,6 +40,14 @@ schemes = ["type-1(5,0.1)"]  # some tests see no failure, so the output has reas
 methods = ["mle"]
 replications = 10
 """
+DESIGNS = """model = "exponential"
+truth = { rate = 2 }
+schemes = ["complete(5)", "complete(10)"]
+methods = ["mle"]
+bootstrap = 40
+replications = 5
+"""
+GROUPS = "time,lot,volts\n1,A,10\n2,A,20\n4,A,30\n3,B,20\n5,B,10\n9,B,30\n"
 CLAIMS = "quantity,loss,estimate,risk\nrate,SELF,0.38,0.0015\n"
 FIT = "carbon-fibre --model exponential"
 # A command for each shape of output. `report` and `list` have no JSON or CSV.
@@ -50,10 +61,17 @@ TABLES = [
     f"sensitivity {FIT} --method exact",
     "elicit --model exponential --parameter rate=1,3,0.9",
     "simulate study.toml --workers 1",
+    "simulate designs.toml --workers 1",
+    f"fit {FIT} --method mps --bootstrap 40 --seed 1",
     "reproduce eiwd-mixture",
     "reproduce weibull-lomax --replications 2 --workers 1",
 ]
-SAMPLED = f"fit {FIT} --seed 1 --draws 100 --chains 2"
+JSON_ONLY = [
+    f"fit {FIT} --seed 1 --draws 100 --chains 2",
+    "fit groups.csv --model exponential --by lot --method mle",
+    "fit groups.csv --model exponential --formula rate~volts --method mle",
+    "fit groups.csv --model exponential --steps 2.5 --by step --method mle",
+]
 
 
 def arguments(function):
@@ -73,13 +91,16 @@ def members(subject, thing):
     """The public members of a module, class or instance, and the arguments of those that can be called."""
     names = thing.__all__ if inspect.ismodule(thing) else dir(thing)
     is_error = inspect.isclass(thing) and issubclass(thing, Exception)
-    names = sorted(name for name in names if name[0] != "_" and not (is_error and hasattr(ValueError, name)))
+    hidden = internal_members(thing if inspect.isclass(thing) else type(thing))
+    hidden += dir(ValueError) * is_error
+    names = sorted(name for name in names if name[0] != "_" and name not in hidden)
     found = {subject: names}
     if is_error:
         catchers = {"ValueError": ValueError, "InputError": lb.InputError}
         found[f"{subject} is caught as"] = [name for name in catchers if issubclass(thing, catchers[name])]
     elif inspect.isclass(thing):
-        found[f"{subject}()"] = arguments(thing)
+        unsaid = hidden if issubclass(thing, lb.losses.Loss) else []
+        found[f"{subject}()"] = [one for one in arguments(thing) if one.split()[0] not in unsaid]
     elif callable(thing):
         found[f"{subject}()"] = arguments(thing.__call__)
     for name in names:
@@ -151,7 +172,10 @@ def library_surface():
             tables[f"the intervals of {method}"] = posterior.intervals()
     for name, table in tables.items():
         found[f"columns of {name}"] = list(table.columns)
-        found[f"attrs of {name}"] = keys(table.attrs)
+        found[f"attrs of {name}"] = [key for key in keys(table.attrs) if key[0] != "_"]
+    found["names of families"], found["names of methods"] = sorted(FAMILIES), sorted(METHODS)
+    kinds = (getattr(schemes, name) for name in schemes.__all__)
+    found["names of schemes"] = sorted(kind.name for kind in kinds if hasattr(kind, "name"))
     return found | {"keys of Lifetimes.summary": keys(data.summary())}
 
 
@@ -175,7 +199,7 @@ def command_surface(command):
     found = {"commands": names, "flags of lifebayes": flags(page)}
     for name in names:
         found[f"flags of lifebayes {name}"] = flags(output(f"{name} --help"))
-    for line in [*TABLES, SAMPLED]:
+    for line in TABLES + JSON_ONLY:
         found[f"JSON of lifebayes {line}"] = keys(json.loads(output(f"{line} --format json")))
     for line in TABLES:
         found[f"CSV of lifebayes {line}"] = next(csv.reader(io.StringIO(output(f"{line} --format csv"))))
@@ -185,6 +209,8 @@ def command_surface(command):
 def surface(command):
     """All that a user's script can lean on. It writes its inputs to the working directory."""
     Path("study.toml").write_text(STUDY)
+    Path("designs.toml").write_text(DESIGNS)
+    Path("groups.csv").write_text(GROUPS)
     Path("claims.csv").write_text(CLAIMS)
     found = library_surface() | command_surface(command)
     return {
@@ -234,7 +260,7 @@ def test_all_that_was_released_is_still_there(command, tmp_path, monkeypatch):
         with open(TESTS / f"release-{version}.json", "x") as record:  # never over an earlier one
             record.write("{\n" + ",\n".join(lines) + "\n}\n")
     releases = {path.stem: json.loads(path.read_text()) for path in sorted(TESTS.glob("release-*.json"))}
-    assert "release-0.1" in releases
+    assert {"release-0.1", "release-0.2"} <= set(releases)
     found = [f"{name}, {breach}" for name in releases for breach in breaches(releases[name], present)]
     assert not found, "\n".join(found)
 
