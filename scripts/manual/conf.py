@@ -25,7 +25,15 @@ html_copy_source = html_show_copyright = html_use_index = html_domain_indices = 
 html_show_search_summary = False  # a browser will not let a local page read another for an excerpt
 
 
+def _for_users(app, what, name, thing, options, signature, returned):
+    """A signature without the arguments that only lifebayes gives."""
+    if name == "lifebayes.Posterior":
+        return "", returned
+    return signature and signature.replace(", balance=None, mle=None", ""), returned
+
+
 def setup(app):
     from pygments.lexers.special import TextLexer
 
     app.add_lexer("csv", TextLexer)
+    app.connect("autodoc-process-signature", _for_users)

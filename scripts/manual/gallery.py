@@ -61,6 +61,7 @@ def draw(family: lb.Family) -> Figure:
         humps = heights[:, 1:-1][rises[:, :-1] & ~rises[:, 1:]]
         top = max(humps.max(initial=0), min(np.nanmax(heights[:, 8:]), 4 * np.nanmedian(heights) + 1, 8))
         axes.set(xlabel="age t", ylabel=curve, xlim=(0, ages[-1] + ages[0]), ylim=(0, 1.08 * top))
+        axes.locator_params(axis="x", nbins=5)  # or the last label can grow after the layout is made
         axes.spines[["top", "right"]].set_visible(False)
     columns = 4 if len(family.parameters) == 1 else 2
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=columns, frameon=False)

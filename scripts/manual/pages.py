@@ -6,6 +6,7 @@ from pathlib import Path
 
 import lifebayes as lb
 from scripts.manual.gallery import write_gallery
+from scripts.manual.internal import internal_members
 
 ROOT = Path(__file__).parents[2]
 
@@ -67,6 +68,8 @@ def reference() -> str:
             value, path = getattr(holder, member), f"{name}.{member}".lstrip(".")
             if inspect.isclass(value):
                 options = ["   :members:"] if name else ["   :members:", "   :undoc-members:"]
+                if hidden := internal_members(value):
+                    options.append(f"   :exclude-members: {', '.join(hidden)}")
                 lines += [f".. autoclass:: lifebayes::{path}", *options, ""]
             elif inspect.isfunction(value):
                 lines += [f".. autofunction:: lifebayes::{path}", ""]
