@@ -49,7 +49,8 @@ def figure(
             return "" if optional else why
         box = Bbox.union([canvas.get_tightbbox().padded(0.06), canvas.bbox_inches])
         for axis in (ax.xaxis, ax.yaxis):  # the labels have found their places, and need not look again
-            axis.set_label_coords(*axis.label.get_position(), transform=axis.label.get_transform())
+            to_axes = axis.label.get_transform() - ax.transAxes
+            axis.set_label_coords(*to_axes.transform(axis.label.get_position()))
         canvas.savefig(image, format="svg", bbox_inches=box, metadata={"Date": None, "Creator": None})
     source = f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
     said = html_text(caption)

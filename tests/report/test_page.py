@@ -1,3 +1,4 @@
+import base64
 import html
 import json
 import os
@@ -56,6 +57,14 @@ def test_the_page_refers_to_nothing_outside_itself(page):
     targets = re.findall(r'(?:src|href)="([^"]*)"', page)
     assert len(targets) == 10 and all(target.startswith("data:") for target in targets)
     assert not re.search(r"<script|url\(|@import|https?:", page)
+
+
+def test_every_label_lies_inside_its_picture(page):
+    for source in re.findall(r'base64,([^"]*)"', page):
+        picture = base64.b64decode(source).decode()
+        size = np.array(re.search(r'viewBox="0 0 (\S+) (\S+)"', picture).groups(), float)
+        places = np.array(re.findall(r'<text [^>]*x="(\S+)" y="(\S+)"', picture), float)
+        assert len(places) > 4 and ((places > 0) & (places < size)).all()
 
 
 @pytest.mark.slow

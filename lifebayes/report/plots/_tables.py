@@ -175,7 +175,7 @@ def _dots(ax: Axes | None, marks: pd.DataFrame, hollow: str) -> tuple[Axes, list
         if case not in set(drawn["case"]):
             why = absent["status"][absent["case"] == case].replace({"ok": "no value"}).iloc[0]
             ax.text(0.02, n, literal(why), transform=ax.get_yaxis_transform(), va="center", color=GREY)
-    ax.set_yticks(range(len(cases)), [literal(case, 22) for case in cases], fontsize="small")
+    ax.set_yticks(range(len(cases)), [literal(case, 26) for case in cases], fontsize="small")
     ax.set_ylim(len(cases) - 0.5, -0.5)
     lacking = ", ".join(dict.fromkeys(absent["series"][absent["case"].isin(drawn["case"])]))
     return ax, ([f"Not drawn where there is no value: {lacking}."] if lacking else [])
