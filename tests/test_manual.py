@@ -82,9 +82,8 @@ def test_the_site_holds_every_page_family_and_public_name(site):
         assert f'href="{page.relative_to(ROOT).with_suffix(".html").as_posix()}"' in front
     assert families.count("<math") == families.count('alt="The density and hazard') == len(FAMILIES)
     assert [name for name in lb.__all__ if f'id="lifebayes.{name}' not in reference] == []
-    assert [
-        word for word in ("log_tail", "check_for_study", ">balance<", ">solution<") if word in reference
-    ] == []
+    text = re.sub("<[^>]*>", "", reference)
+    assert [word for word in ("log_tail", "check_for_study", "balance=", "(solution") if word in text] == []
 
 
 @pytest.mark.slow
