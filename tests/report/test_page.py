@@ -1,3 +1,4 @@
+import base64
 import html
 import json
 import os
@@ -12,7 +13,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.report.answer import doubts
+from lifebayes.report.answer import verdict_on_fit
 
 MARKUP = '<i>x</i> & "$\\oops$"'
 DATA = lb.Lifetimes([1, 2, 3, 5, 8, 9], [1, 1, 1, 1, 1, 0], [1, 2, 1, 1, 1, 4])
@@ -58,6 +59,14 @@ def test_the_page_refers_to_nothing_outside_itself(page):
     assert not re.search(r"<script|url\(|@import|https?:", page)
 
 
+def test_every_label_lies_inside_its_picture(page):
+    for source in re.findall(r'base64,([^"]*)"', page):
+        picture = base64.b64decode(source).decode()
+        size = np.array(re.search(r'viewBox="0 0 (\S+) (\S+)"', picture).groups(), float)
+        places = np.array(re.findall(r'<text [^>]*x="(\S+)" y="(\S+)"', picture), float)
+        assert len(places) > 4 and ((places > 0) & (places < size)).all()
+
+
 @pytest.mark.slow
 def test_the_command_gives_the_same_answer(page, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -98,9 +107,7 @@ def test_misfit_is_reported_for_a_wrong_model_and_seldom_for_the_right_one():
         time, entry = rng.weibull(shape, 200), rng.uniform(0, 0.3, 200)
         time, entry = time[time > entry], entry[time > entry]
         data = lb.Lifetimes(np.minimum(time, 1.5), time < 1.5, entry=entry)
-        return any(
-            "does not fit" in text for text in doubts(lb.fit("exponential", data, "quadrature")._solution, [])
-        )
+        return verdict_on_fit(lb.fit("exponential", data, "quadrature")._solution).rejected
 
     assert all(misfit(seed, 2.5) for seed in range(5))
     assert sum(misfit(seed, 1) for seed in range(40)) <= 2

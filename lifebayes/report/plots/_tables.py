@@ -48,7 +48,7 @@ def crosscheck(rows: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     several = rows["reference"][rows["reference"] != ""].nunique() > 1
     marks = pd.DataFrame(
         {
-            "case": _joined(rows, keys).map(lambda name: as_asked(name, rows.attrs.get("asked")))
+            "case": _joined(rows, keys).map(lambda name: as_asked(name, rows.attrs.get("_asked")))
             + (against if several else ""),
             "series": rows["method"],
             "value": (100 * rows["estimate_difference"].abs()).clip(lower=_CLOSEST),
@@ -133,7 +133,7 @@ def _of(rows: pd.DataFrame, of: str | None) -> pd.DataFrame:
 
 
 def _name(rows: pd.DataFrame) -> str:
-    return as_asked(rows["quantity"].iloc[0], rows.attrs.get("asked"))
+    return as_asked(rows["quantity"].iloc[0], rows.attrs.get("_asked"))
 
 
 def _joined(rows: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
@@ -170,11 +170,12 @@ def _dots(ax: Axes | None, marks: pd.DataFrame, hollow: str) -> tuple[Axes, list
     if not drawn["status"].isin(USABLE).all():
         ax.plot([], [], "o", color=GREY, markerfacecolor="white", label=f"hollow: {hollow}")
     for case, n in cases.items():
-        ax.axhspan(n - 0.5, n + 0.5, color=GREY, alpha=0.08 * (n % 2), linewidth=0, zorder=0)
+        if n % 2:
+            ax.axhspan(n - 0.5, n + 0.5, color=GREY, alpha=0.08, linewidth=0, zorder=0)
         if case not in set(drawn["case"]):
             why = absent["status"][absent["case"] == case].replace({"ok": "no value"}).iloc[0]
             ax.text(0.02, n, literal(why), transform=ax.get_yaxis_transform(), va="center", color=GREY)
-    ax.set_yticks(range(len(cases)), [literal(case, 22) for case in cases], fontsize="small")
+    ax.set_yticks(range(len(cases)), [literal(case, 26) for case in cases], fontsize="small")
     ax.set_ylim(len(cases) - 0.5, -0.5)
     lacking = ", ".join(dict.fromkeys(absent["series"][absent["case"].isin(drawn["case"])]))
     return ax, ([f"Not drawn where there is no value: {lacking}."] if lacking else [])
