@@ -11,8 +11,8 @@ UNITS, SHAPE, SCALE, AGE = 30, 1.5, 2.0, 1.0
 SWEEPS, BURN_IN = 12_000, 2000
 QUANTITIES = ["shape", "scale", "reliability(1)", "hazard(1)"]
 LOSSES = ["SELF", "LINEX(0.5)", "GE(0.5)"]
-REPLICATIONS = {"quadrature": 320, "nuts": 160}  # enough to be taken in blocks, as those of a real study are
-LOOPED = 10
+REPLICATIONS = {"quadrature": 300, "nuts": 160}  # enough to be taken in blocks, as those of a real study are
+LOOPED, ROUNDS = 10, 5
 
 
 def study(method: str, replications: int, seed: int = 1) -> lb.Study:
@@ -75,6 +75,11 @@ def run() -> None:
 
     for method, target in (("quadrature", 10), ("nuts", 2)):
         lb.simulate(study(method, 2), workers=1, progress=False)  # imports and compiling are not timed
-        count, before = REPLICATIONS[method], loop()
-        ours = timed(lb.simulate, study(method, count), workers=1, progress=False)[0] / count
-        say(f"a replication with both intervals, `{method}`", ours, (before + loop()) / 2, target)
+        count, rounds = REPLICATIONS[method], []
+        for seed in range(ROUNDS):  # the two sides alternate, so that a slow spell falls on both
+            before = loop()
+            ours = timed(lb.simulate, study(method, count, seed), workers=1, progress=False)[0] / count
+            rounds.append([ours, (before + loop()) / 2])
+        ratios = [theirs / ours for ours, theirs in rounds]
+        remark = f"rounds {min(ratios):.3g} to {max(ratios):.3g}"
+        say(f"a replication with both intervals, `{method}`", *np.mean(rounds, axis=0), target, remark)

@@ -9,7 +9,7 @@ import numpy as np
 import lifebayes as lb
 from benchmarks.cases import CASES, data_of, model_of, say, timed
 
-DATA_SETS = 3
+DATA_SETS = 15
 
 
 def run() -> None:

@@ -41,6 +41,10 @@ class Averages:
                 self._moments[moment] = self._average(moment)
         return self._moments[moment]
 
+    def log_means(self, log_sizes: np.ndarray) -> np.ndarray:
+        """ln E|f|, from ln |f| of some functions along a first axis. A NaN counts for nothing."""
+        return log_sum_exp(np.fmax(self.log_weight + log_sizes, -np.inf), (-1,))[..., 0]
+
     def _average(self, moment: Moment) -> Any:
         if self.theta.log is None and moment.kind != "K":
             return self.mean(self.theta.value**moment.s)
@@ -50,20 +54,30 @@ class Averages:
             return np.exp(self.moment(Moment("log M", moment.s)))
         exponent = moment.log_size(self.theta)
         rough = log_sum_exp(self.log_weight + exponent, (-1,))
-        if (small := np.abs(rough[..., 0]) <= 0.01).any():
+        if np.count_nonzero(small := np.abs(rough[..., 0]) <= 0.01):
             # Near zero a log-sum-exp has no relative precision; one correction restores it.
             gap, weight = exponent[small] - rough[small], self.weight[small]
             terms = np.where(gap < 1, weight * np.expm1(gap), np.exp(self.log_weight[small] + gap) - weight)
             rough[small] += np.log1p(terms.sum(-1, keepdims=True))
         return rough[..., 0][()]
 
+    @cached_property
+    def typical_spread(self) -> Any:
+        """A robust standard deviation, against which a quantity's errors are measured."""
+        held = (self.weight > 1e-8) & np.isfinite(self.theta.spread_out)
+        y, weight = np.where(held, self.theta.spread_out, 0), self.weight * held
+        total = weight.sum(-1)
+        centre = np.vecdot(weight, y) / total
+        deviation = np.vecdot(weight, np.abs(y - centre[..., None])) / total
+        return deviation if self.theta.log is None else np.exp(centre) * np.minimum(deviation, 1)
+
     @np.errstate(all="ignore")
-    def by_formula(self, loss: FormulaLoss, with_risk: bool = True) -> Outcome:
-        """The estimates and risks. The errors are those of rounding."""
+    def outcome(self, loss: Loss, with_risk: bool = True) -> Outcome:
+        """The estimates and risks, under a loss with formulas. The errors are those of rounding."""
+        assert isinstance(loss, FormulaLoss)
         found = from_moments(loss, self.moment, self._rounding, with_risk)
-        if np.any(
-            cancels := found.risk_error > 1e-9 * found.risk
-        ):  # the formula does; the definition does not
+        cancels = np.greater(found.risk_error, 1e-9 * found.risk)
+        if np.count_nonzero(cancels):  # the formula does; the definition does not
             d = np.asarray(found.estimate)[..., None]
             risk, shifted = (self.mean(loss(d, self.theta.value * factor)) for factor in (1, 1 + ROUNDING))
             error = abs(shifted - risk) + ROUNDING * risk
@@ -101,12 +115,14 @@ class Points(Averages):
 
     def outcome(self, loss: Loss, with_risk: bool = True) -> Outcome:
         """The estimate and risk for this discrete distribution. The errors are those of rounding."""
+        if isinstance(loss, FormulaLoss):
+            return super().outcome(loss, with_risk)
         with np.errstate(all="ignore"):
             if isinstance(loss, QuantileLoss):
                 d = math.nan if np.isnan(self.theta.value).any() else loss.estimate(self.quantile)
                 risk = self.mean(loss(d, self.theta.value)) if with_risk else math.nan
                 return Outcome(d, risk, ROUNDING * abs(d), ROUNDING * risk)
-            return self.by_formula(loss, with_risk) if isinstance(loss, FormulaLoss) else self._minimise(loss)
+            return self._minimise(loss)
 
     def _minimise(self, loss: Loss) -> Outcome:
         """Scan the whole range for the best d, so as to pass over local minima, then refine it."""

@@ -79,7 +79,7 @@ def newton_step(
     lost = ~(np.abs(gradient).sum(1) + np.abs(curvature).sum((1, 2)) < 1e100)
     if lost.any():  # stay, and look closer
         gradient[lost], curvature[lost] = 0, -1e4 * np.eye(frame.shape[-1])
-    bends, axes = np.linalg.eigh(curvature)
+    bends, axes = np.linalg.eigh(curvature) if frame.shape[-1] > 1 else (curvature[..., 0], 1.0)
     turn = axes / np.sqrt(np.clip(np.abs(bends), 1e-2, 1e8))[:, None]
     frame, move = frame @ turn, (gradient[:, None] @ turn)[:, 0]
     in_sight = (bends[:, 0] > 1e-2) & (bends[:, -1] < 1e2)

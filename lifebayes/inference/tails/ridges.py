@@ -50,14 +50,16 @@ class _Walkers:
         return np.linalg.slogdet(spread[np.arange(len(w))[:, None], self.others[w]])[1]
 
     def guesses(self, w: np.ndarray) -> np.ndarray:
-        """Ridges run straight, level, logarithmically or exponentially; the density picks among the four."""
+        """Ridges run straight, level, logarithmically or exponentially, or close in on a limit, as a scale
+        does on the longest life when the shape grows. The density picks among the five."""
         (before, last), (a, b), goal = self.distances[:, w, None], self.offsets[:, w], self.goal[w, None]
         ahead = (goal - last) / (last - before)
         log_ahead = np.where(before > 0, np.log(goal / last) / np.log(last / before), 0.5)
         curved = np.sinh(np.arcsinh(b) + ahead * (np.arcsinh(b) - np.arcsinh(a)))
-        found = np.array([b + ahead * (b - a), b, b + log_ahead * (b - a), curved])
+        closing = -np.expm1(last - goal) / np.expm1(last - before)
+        found = np.array([b + ahead * (b - a), b, b + log_ahead * (b - a), curved, b + closing * (b - a)])
         if (fresh := self.arrivals[w] == 0).any():
-            found[:, fresh] = np.multiply.outer([1, 0, 0.5, 2], goal[fresh] * self.slope[w[fresh]])
+            found[:, fresh] = np.multiply.outer([1, 0, 0.5, 2, 0.75], goal[fresh] * self.slope[w[fresh]])
         found[:, np.arange(len(w)), self.axis[w]] = self.sign[w] * goal[:, 0]
         return (self.origin[w] + found).swapaxes(0, 1)
 

@@ -129,6 +129,8 @@ class Likelihood:
 
     def arguments(self, x: Coordinates) -> list[list[np.ndarray]]:
         """For each group, the `varying` arguments' coordinates, with the rows along a new last axis."""
+        if not self.weights:
+            return [[np.asarray(x[name])[..., None] for name in self.varying]]
         stacks = {
             names: np.array(np.broadcast_arrays(*(x[n] for n in names))) for names, _ in self.weights.values()
         }
@@ -141,10 +143,7 @@ class Likelihood:
             by_row = np.ascontiguousarray(by_line) if pick is None else by_line.take(pick, axis=1)
             return by_row.reshape(*stack.shape[1:], -1)
 
-        return [
-            [coordinate(name, own) for name in self.varying]
-            for own in (self._by_row if self.weights else [{}])
-        ]
+        return [[coordinate(name, own) for name in self.varying] for own in self._by_row]
 
     def matrices(self, group: RowGroup, free: Sequence[str]) -> list[Any]:
         """For each `varying` argument, its derivatives by the `free` parameters, shaped (row, parameter).

@@ -13,7 +13,7 @@ from lifebayes._arrays import log_sum_exp
 from lifebayes.inference.methods.exact.factors import BetaForm, Factor, GammaForm, closed_moment
 from lifebayes.inference.methods.exact.quantiles import MOST_TERMS, ClosedMarginal
 from lifebayes.inference.methods.exact.terms import Terms, decline
-from lifebayes.inference.methods.integration.bounds import typical_spread, widen
+from lifebayes.inference.methods.integration.bounds import widen
 from lifebayes.inference.methods.integration.grid import Grid
 from lifebayes.inference.methods.integration.integrated import Integrated
 from lifebayes.inference.methods.integration.quadrature import Quadrature
@@ -141,7 +141,7 @@ class Exact(Integrated):
         coarse, fine, quantity = self._grids(estimand.quantity)
         on_line = dataclasses.replace(estimand, quantity=quantity)
         found, floor = fine.outcome(on_line), 1e-12 + self._log_weight(_FINE)[1]
-        error = widen(found, coarse.outcome(on_line), typical_spread(fine.averages(quantity)), floor)
+        error = widen(found, coarse.outcome(on_line), fine.averages(quantity).typical_spread, floor)
         return self._judged(estimand, found, error)
 
     @functools.cached_property

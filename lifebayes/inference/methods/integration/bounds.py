@@ -7,21 +7,11 @@ from typing import Any
 import numpy as np
 
 from lifebayes.losses.outcome import Outcome
-from lifebayes.losses.points import Averages
 
 TOLERANCE = 1e-6  # the relative error that is promised
 ACCEPTABLE = 1e-4  # between the two a row has a note; beyond, it is unreliable
 SAFETY = 3.0
-
-
-def typical_spread(points: Averages) -> Any:
-    """A robust standard deviation, against which a quantity's errors are measured."""
-    held = (points.weight > 1e-8) & np.isfinite(points.theta.spread_out)
-    y, weight = np.where(held, points.theta.spread_out, 0), points.weight * held
-    total = weight.sum(-1)
-    centre = np.vecdot(weight, y) / total
-    deviation = np.vecdot(weight, np.abs(y - centre[..., None])) / total
-    return deviation if points.theta.log is None else np.exp(centre) * np.minimum(deviation, 1)
+_TINY = np.finfo(float).tiny
 
 
 @np.errstate(all="ignore")
@@ -31,9 +21,7 @@ def widen(found: Outcome, coarser: Outcome, spread: Any, floor: Any = 0.0) -> An
     The change measures the coarser grid's error, which is many times the finer one's. One number can agree
     by chance, so the estimate and the risk each take the larger relative change of the two, or `floor`.
     """
-    size = np.fmax(np.abs(found.estimate), np.where(found.estimate <= 0, spread, 0)).clip(
-        np.finfo(float).tiny
-    )
+    size = np.fmax(np.abs(found.estimate), np.where(found.estimate <= 0, spread, 0)) + _TINY
     scale, risk = np.where(spread > 0, np.minimum(spread, size), size), np.abs(found.risk)
     in_estimate = (np.abs(found.estimate - coarser.estimate) - found.estimate_error) / scale
     in_risk = np.where(risk > 0, (np.abs(found.risk - coarser.risk) - found.risk_error) / risk, 0)

@@ -12,7 +12,6 @@ from lifebayes._arrays import log_sum_exp
 from lifebayes.inference.status.estimand import Estimand
 from lifebayes.inference.tails.verdicts import INNER_DEPTH, OUTER_DEPTH
 from lifebayes.losses.expectations import Values
-from lifebayes.losses.formulas import FormulaLoss
 from lifebayes.losses.outcome import Outcome
 from lifebayes.losses.points import Averages, Points
 from lifebayes.models.distributions.curves import Coordinates
@@ -94,17 +93,12 @@ class Grid:
 
         For several posteriors its numbers are arrays, and the loss must have formulas.
         """
-
-        def down_to(depth: float) -> Outcome:
-            averages, loss = self.averages(estimand.quantity, depth), estimand.loss
-            if isinstance(averages, Points):
-                return averages.outcome(loss, estimand.with_risk)
-            assert isinstance(loss, FormulaLoss)
-            return averages.by_formula(loss, estimand.with_risk)
-
+        quantity, asked = estimand.quantity, (estimand.loss, estimand.with_risk)
         if not estimand.bulk:
-            return down_to(np.inf)
-        found, inner = down_to(OUTER_DEPTH), down_to(INNER_DEPTH)
+            return self.averages(quantity).outcome(*asked)
+        found, inner = (
+            self.averages(quantity, depth).outcome(*asked) for depth in (OUTER_DEPTH, INNER_DEPTH)
+        )
         found.estimate_error += abs(found.estimate - inner.estimate)
         found.risk_error += abs(found.risk - inner.risk)
         return found

@@ -12,7 +12,6 @@ from lifebayes.inference.methods.integration.bounds import (
     ACCEPTABLE,
     SAFETY,
     TOLERANCE,
-    typical_spread,
     widen,
 )
 from lifebayes.inference.methods.integration.grid import Grid
@@ -105,7 +104,7 @@ class Integrated(Solution):
         """A loss with a corner, such as |d - θ|, needs far closer points than a grid has."""
         coarse, fine, quantity = self._grids(estimand.quantity)
         before, points = (Marginal(grid, quantity).points() for grid in (coarse, fine))
-        found, spread = points.outcome(estimand.loss), typical_spread(points)
+        found, spread = points.outcome(estimand.loss), points.typical_spread
         error = widen(found, before.outcome(estimand.loss), spread, floor=1e-3)
         if error > 0.02:
             found.trouble = "The minimum of the expected loss has not settled. Use nuts."

@@ -14,8 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifebayes._arrays import log_sum_exp
-from lifebayes.inference.methods.integration.bounds import SAFETY, TOLERANCE, typical_spread, widen
+from lifebayes.inference.methods.integration.bounds import SAFETY, TOLERANCE, widen
 from lifebayes.inference.methods.integration.grid import Grid, mesh
 from lifebayes.inference.methods.integration.grid_map import kind_of_map
 from lifebayes.inference.optimise.modes import stack_modes
@@ -23,10 +22,8 @@ from lifebayes.inference.problem import Problem, density_of, tail_paths_of
 from lifebayes.inference.status.estimand import Averaged, Estimand
 from lifebayes.inference.status.plan import along_tails
 from lifebayes.inference.tails.verdicts import OUTER_DEPTH, TailPaths
-from lifebayes.losses.expectations import Moment
 from lifebayes.losses.formulas import FormulaLoss
 from lifebayes.losses.outcome import Outcome
-from lifebayes.losses.points import Averages
 from lifebayes.models.quantities import Quantity
 
 _FIRST_STEP, _REFINEMENT, _LEVELS = 0.9, 1.35, 16
@@ -74,9 +71,8 @@ class Refinement:
         @functools.lru_cache(1)
         def compared(level: int) -> tuple[Outcome, np.ndarray]:
             """Arrays shaped (row, posterior)."""
-            spreads = {quantity: typical_spread(fine.averages(quantity)) for quantity in integrands}
             now, before = (self._as_arrays(outcomes(grid)) for grid in (fine, coarse))
-            spread = np.reshape([spreads[estimand.quantity] for estimand in estimands], (len(estimands), -1))
+            spread = np.vstack([fine.averages(estimand.quantity).typical_spread for estimand in estimands])
             return now, widen(now, before, spread, doubt)
 
         series = self._refine(integrands)
@@ -207,7 +203,7 @@ class Refinement:
             grid = self.grid(box, step)
             importance = _importance(grid, integrands)
             others = [tuple(j + 1 for j in range(len(box)) if j != axis) for axis in range(len(box))]
-            profiles = [importance.max(axes) for axes in others]
+            profiles = [importance.max(axes).clip(max=0) for axes in others]
             faces = np.array([profile[:, [0, -1]] for profile in profiles])
             wider = box + (faces.max(1) > _ON_FACE) * np.maximum(0.2 * (box[:, 1:] - box[:, :1]), 2) * [-1, 1]
             wider = np.clip(wider, -_WIDEST, _WIDEST)
@@ -247,21 +243,10 @@ def _importance(grid: Grid, integrands: Integrands) -> np.ndarray:
         theta = grid.values(quantity)
         for cut in set(moments.values()):
             points = grid.averages(quantity, OUTER_DEPTH if cut else np.inf)
-            shares = (
-                moment.log_size(theta) - np.reshape(_log_total(points, moment), each)
-                for moment in moments
-                if moments[moment] == cut
-            )
-            largest = functools.reduce(np.fmax, shares)
+            own = [moment for moment in moments if moments[moment] == cut]
+            totals = points.log_means(np.array([moment.log_size(points.theta) for moment in own]))
+            shares = np.array([moment.log_size(theta) for moment in own]) - totals.reshape(len(own), *each)
+            largest = np.fmax.reduce(shares)
             counts = (largest < np.inf) & (grid.height >= -OUTER_DEPTH) if cut else largest < np.inf
             boost = np.maximum(boost, np.where(counts, largest, 0))
-    return np.minimum(grid.log_weight - grid.log_mass.reshape(each) + boost, 0)
-
-
-def _log_total(points: Averages, averaged: Averaged) -> np.ndarray:
-    """ln E|f|, for the averaged function f."""
-    if isinstance(averaged, Moment) and averaged.kind != "E log" and points.theta.log is not None:
-        found = points.moment(averaged._replace(kind="log M") if averaged.kind == "M" else averaged)
-        if not np.isnan(found).any():
-            return found
-    return log_sum_exp(np.fmax(points.log_weight + averaged.log_size(points.theta), -np.inf), (-1,))
+    return grid.log_weight + (boost - grid.log_mass.reshape(each))
