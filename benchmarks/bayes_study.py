@@ -13,11 +13,16 @@ QUANTITIES = ["shape", "scale", "reliability(1)", "hazard(1)"]
 LOSSES = ["SELF", "LINEX(0.5)", "GE(0.5)"]
 REPLICATIONS = {"quadrature": 300, "nuts": 160}  # enough to be taken in blocks, as those of a real study are
 LOOPED, ROUNDS = 10, 5
+OWN = lb.Family(
+    "own",
+    {"shape": "positive", "scale": "positive"},
+    log_survival=lambda t, shape, scale: -((t / scale) ** shape),
+)
 
 
-def study(method: str, replications: int, seed: int = 1) -> lb.Study:
+def study(method: str, replications: int, seed: int = 1, family: str | lb.Family = "weibull") -> lb.Study:
     return lb.Study(
-        "weibull",
+        family,
         truth={"shape": SHAPE, "scale": SCALE},
         schemes=f"complete({UNITS})",
         priors="gamma(2,1)",
@@ -73,13 +78,22 @@ def run() -> None:
     def loop() -> float:
         return timed(list, map(replication, range(LOOPED)))[0] / LOOPED
 
-    for method, target in (("quadrature", 10), ("nuts", 2)):
-        lb.simulate(study(method, 2), workers=1, progress=False)  # imports and compiling are not timed
+    for method, family, target in (
+        ("quadrature", "weibull", 10),
+        ("quadrature", OWN, 10),
+        ("nuts", "weibull", 2),
+    ):
+        lb.simulate(
+            study(method, 2, 1, family), workers=1, progress=False
+        )  # imports and compiling are not timed
         count, rounds = REPLICATIONS[method], []
         for seed in range(ROUNDS):  # the two sides alternate, so that a slow spell falls on both
             before = loop()
-            ours = timed(lb.simulate, study(method, count, seed), workers=1, progress=False)[0] / count
+            ours = (
+                timed(lb.simulate, study(method, count, seed, family), workers=1, progress=False)[0] / count
+            )
             rounds.append([ours, (before + loop()) / 2])
         ratios = [theirs / ours for ours, theirs in rounds]
         remark = f"rounds {min(ratios):.3g} to {max(ratios):.3g}"
-        say(f"a replication with both intervals, `{method}`", *np.mean(rounds, axis=0), target, remark)
+        work = f"a replication with both intervals, `{method}`{', own family' if family is OWN else ''}"
+        say(work, *np.mean(rounds, axis=0), target, remark)

@@ -13,6 +13,7 @@ from lifebayes.models.distributions import mean
 from lifebayes.models.distributions.derived import Shifted
 from lifebayes.models.distributions.distribution import Distribution
 from lifebayes.models.distributions.formulas import WHOLE_RANGE
+from lifebayes.models.symbolic import solver
 from lifebayes.models.symbolic.numpy_function import NumpyFunction
 from lifebayes.models.symbolic.tensor import pt
 
@@ -20,6 +21,7 @@ Coordinates = Mapping[str, Any]  # each parameter's coordinate (see Support); th
 
 
 _FARTHEST = 30.0  # times are sought within sinh(30) of 0 on the log scale
+_FEW_ROOTS = 5000
 _SOLVER_STEPS = 28  # about what a root costs, in evaluations of a curve
 
 
@@ -125,9 +127,9 @@ class Curves:
 
         def excess(log_t: np.ndarray, log_p: np.ndarray, *coordinates: np.ndarray) -> np.ndarray:
             at = dict(zip(names, coordinates, strict=True))
-            return (
-                self.log_cdf(at, log_t) - log_p if early else log1mexp(log_p) - self.log_survival(at, log_t)
-            )
+            if early:
+                return self.log_cdf(at, log_t) - log_p
+            return np.log(-self.log_survival(at, log_t)) - np.log(-log1mexp(log_p))  # often nearly straight
 
         return solve_log_time(excess, log_p, *(x[name] for name in names))
 
@@ -158,8 +160,13 @@ class Curves:
 def solve_log_time(excess: Callable[..., Any], *arrays: Any) -> Any:
     """For each element, the ln t at which `excess(ln t, *arrays)`, which increases, is zero.
 
-    It is infinite if out of reach. SciPy passes only those elements of the arrays that are still unsolved.
+    It is infinite if out of reach. SciPy's solver drops the elements that are solved, which pays on large
+    arrays; on small ones its bookkeeping takes many times as long as the secant method.
     """
+    if (every := np.broadcast(0.0, *arrays)).size < _FEW_ROOTS:
+        root = solver.find_root(lambda log_t: excess(log_t + np.zeros(every.shape), *arrays))
+        return np.where(np.abs(root) > np.sinh(_FARTHEST), root * np.inf, root)
+
     from scipy.optimize.elementwise import find_root
 
     def stretched(z: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
