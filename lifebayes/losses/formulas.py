@@ -59,7 +59,7 @@ class QLF(FormulaLoss):
     """Quadratic, ((d - θ)/θ)²."""
 
     def _loss(self, d: Any, theta: Any) -> Any:
-        return ((d - theta) / theta) ** 2
+        return (d / theta - 1) ** 2  # in this form it is 1 where θ is infinite
 
     def estimate(self, e: Expectations) -> Any:
         return e.M(-1) / e.M(-2)

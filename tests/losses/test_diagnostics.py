@@ -6,6 +6,9 @@ from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
 from lifebayes.losses.diagnostics import effective_size, pareto_k, rank_diagnostics, standard_error
+from lifebayes.losses.draws import Draws
+from lifebayes.losses.expectations import Values
+from lifebayes.losses.formulas import QLF
 
 SHAPES = [(4, 1000), (2, 21), (3, 333), (1, 500)]
 
@@ -46,3 +49,13 @@ def test_the_unit_changes_nothing(unit):
 def test_level_draws_have_no_error_and_no_tail():
     level = np.ones((4, 100))
     assert (standard_error(level), pareto_k(level), effective_size(level)) == (0, 0, 400)
+
+
+def test_a_quadratic_risk_has_its_error_where_some_draws_are_infinite():
+    """As a Lomax mean life is. Such a draw has the loss 1."""
+    draws = np.exp(0.3 * chains((4, 1000), 0))
+    draws[:, ::50] = np.inf
+    found = Draws("mttf", Values(draws, np.log(draws))).outcome(QLF())
+    losses = np.where(np.isinf(draws), 1, ((found.estimate - np.fmin(draws, 1e9)) / np.fmin(draws, 1e9)) ** 2)
+    assert found.risk == pytest.approx(losses.mean())
+    assert found.risk_error == pytest.approx(array_stats.mcse(losses))

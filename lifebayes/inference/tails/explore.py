@@ -134,7 +134,7 @@ def trace_paths(joints: Sequence[JointModel], modes: Sequence[Mode], kind: str) 
     reaches, first = np.array([reach(joint) for joint in joints]), joints[0]
     given = over_sets(stack(joints).log_density), np.arange(len(joints)), modes, reaches
     if first.has_many_parameters:
-        return rays(*given, _straight_ways(first, modes[0], kind))
+        return rays(*given, _straight_ways(first, modes[0], kind), close=kind == "ridges")
     return (
         ridges(*given) if kind == "ridges" else rays(*given, directions(len(first.free), kind == "diagonals"))
     )

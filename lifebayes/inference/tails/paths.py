@@ -55,13 +55,18 @@ def rays(
     modes: Sequence[Mode],
     reaches: np.ndarray,
     ways: Sequence[tuple[float, ...]],
+    close: bool = False,
 ) -> list[list[Path]]:
-    """For each mode, the straight lines in the directions `ways`."""
+    """For each mode, the straight lines in the directions `ways`.
+
+    A line that is nearly an axis can climb for a while far out, once a shape has drifted towards 0. With
+    `close`, the far points are as close as the near ones, and so show that it falls again.
+    """
     origins, frames, values = stack_modes(modes)
     if not ways:
         return [[] for _ in modes]
     firsts = np.linalg.norm(frames, axis=2).min(1).clip(max=1.0)
-    distances = list(map(_distances, firsts.tolist(), reaches.tolist()))
+    distances = [_distances(*ends, close) for ends in zip(firsts.tolist(), reaches.tolist(), strict=True)]
     points = origins[:, None, None] + padded(distances, 0)[:, None, :, None] * np.array(ways)[:, None]
     heights = f(points, owners) - values[:, None, None]
     return [
@@ -70,6 +75,7 @@ def rays(
     ]
 
 
-def _distances(first: float, reach: float) -> np.ndarray:
-    near = [first * 1.5**n for n in range(math.ceil(math.log(600 / first, 1.5)))]
-    return np.array([0, *near, *(4000 * 8.0**n for n in range(math.ceil(math.log(reach / 500, 8))))])
+def _distances(first: float, reach: float, close: bool) -> np.ndarray:
+    near = [first * 1.5**n for n in range(math.ceil(math.log((reach if close else 600) / first, 1.5)))]
+    far = [] if close else [4000 * 8.0**n for n in range(math.ceil(math.log(reach / 500, 8)))]
+    return np.array([0, *near, *far])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import lifebayes as lb
+from benchmarks import regressions
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.status.integrands import CrossSections
 from lifebayes.inference.status.plan import Request, plan
@@ -36,3 +37,11 @@ def test_the_verdicts_are_those_of_following_every_ridge(family, prior, failures
 def test_a_mild_integrand_needs_no_ridges_of_its_own():
     found, followed = verdicts(lb.Model("weibull", priors="gamma(2,1)"), sample(40), ["hazard(1)"])
     assert (set(found), followed) == ({"finite"}, 0)
+
+
+@pytest.mark.parametrize("seed", [13, 21, 22])
+def test_a_batch_model_with_proper_priors_has_finite_moments(seed):
+    """Its likelihood is at most a power of the shape, and lognormal priors have every moment."""
+    data = regressions.batches(6, 10, seed)[1]
+    model = lb.Model("weibull", formulas={"scale": "(1|batch)"})
+    assert set(verdicts(model, data, ["shape", "scale:sd(batch)"])[0]) == {"finite"}

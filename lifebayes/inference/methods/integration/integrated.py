@@ -97,7 +97,7 @@ class Integrated(Solution):
         if error > ACCEPTABLE:
             found.trouble = f"The integral has not settled: its relative error may be {error:.1g}. Use nuts."
         elif error > TOLERANCE:
-            found.remark = f"Good to a relative error of {error:.1g}, not {TOLERANCE:g}."
+            found.remark = f"Good to a relative error of {error:.1e}, not {TOLERANCE:g}."
         return found
 
     def _with_corner(self, estimand: Estimand) -> Outcome:
