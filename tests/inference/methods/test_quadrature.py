@@ -133,3 +133,33 @@ def test_two_modes_from_a_prior_that_conflicts_with_the_data_against_the_margina
 def test_an_interval_for_a_quantity_that_underflows_over_much_of_the_posterior():
     rows = lb.fit("inverse-weibull", lb.Lifetimes([423, 90], [0, 0]), "quadrature").intervals("hazard(256)")
     assert ((rows["upper"] > 1e-4) | (rows["status"] == "unreliable")).all()
+
+
+def test_a_hazard_that_is_probably_zero_has_its_lower_quantiles_there():
+    """A Pareto unit cannot fail before its scale. Under 1/θ, P(scale > t) has a closed form."""
+    times = np.array([2.0, 2.2, 2.5, 3.1, 3.3, 4.0, 4.4, 6.0, 7.5, 12.0])
+    n, total = len(times), np.log(times / 2).sum()
+    assert 0.6 < 1 - (1 + n * np.log(2 / 1.8) / total) ** (1 - n) < 0.9
+    posterior = lb.fit(lb.Model("pareto", priors="jeffreys"), lb.Lifetimes(times), "quadrature")
+    row = posterior.intervals(of="hazard(1.8)").iloc[0]
+    assert (row["lower"], row["median"]) == (0, 0)
+    assert row["upper"] > 0
+
+
+def test_a_shortest_interval_ends_at_the_priors_bound_and_not_at_the_quantitys():
+    """The rate has a gamma density that is cut off at 2, far beyond its mode."""
+    data = lb.Lifetimes([1.0, 2.0, 3.0])
+    posterior = lb.fit(lb.Model("exponential", priors="uniform(2,50)"), data, "quadrature")
+    gamma = stats.gamma(4, scale=1 / 6)
+    row = posterior.intervals(of="reliability(1)").iloc[1]
+    assert [row["lower"], row["upper"]] == pytest.approx(
+        np.exp([-gamma.isf(0.05 * gamma.sf(2)), -2]), rel=1e-4
+    )
+
+
+@pytest.mark.slow
+def test_intervals_from_three_parameters_and_few_failures_against_a_long_run_of_nuts():
+    """The ends are from 400,000 draws, whose Monte Carlo error is about 0.0005."""
+    data = lb.Lifetimes([0.15652, 0.42743, 1.13557, 1.36433, 1.77604, 1.9619, 3.09438, 3.25526])
+    rows = lb.fit("exponentiated-weibull", data, "quadrature").intervals(of="reliability(1.57)")
+    assert [*rows["lower"], *rows["upper"]] == pytest.approx([0.2011, 0.1972, 0.7119, 0.7078], abs=0.0015)

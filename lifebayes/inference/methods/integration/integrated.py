@@ -22,6 +22,7 @@ from lifebayes.inference.methods.integration.marginal import (
     quick_intervals,
     settled_marginal,
 )
+from lifebayes.inference.methods.integration.pieces import Detail
 from lifebayes.inference.methods.integration.quantile_losses import (
     Distribution,
     integrals_for,
@@ -103,7 +104,7 @@ class Integrated(Solution):
     def _with_corner(self, estimand: Estimand) -> Outcome:
         """A loss with a corner, such as |d - θ|, needs far closer points than a grid has."""
         coarse, fine, quantity = self._grids(estimand.quantity)
-        before, points = (Marginal(grid, quantity).points() for grid in (coarse, fine))
+        before, points = (Marginal(grid, quantity, Detail()).points() for grid in (coarse, fine))
         found, spread = points.outcome(estimand.loss), points.typical_spread
         error = widen(found, before.outcome(estimand.loss), spread, floor=1e-3)
         if error > 0.02:

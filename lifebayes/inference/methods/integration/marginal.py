@@ -9,14 +9,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from lifebayes.inference.methods.integration.grid import Grid
-from lifebayes.inference.methods.integration.pieces import HUGE, Pieces
+from lifebayes.inference.methods.integration.pieces import HUGE, Detail, Pieces
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.points import Points
 from lifebayes.models.quantities import Quantity
 
 SETTLED = 1e-3  # of `Marginal.distance`, which measures the coarser grid's error
 _QUICKLY_SETTLED = 3e-4  # the same for `quick_intervals`, whose finer version is far better than its coarser
-_KNOTS, _FEWEST_KNOTS = 331, 21
+_FEWEST_KNOTS = 21
 _SORTED_FOR_KNOT = 60  # pieces, which place the knots
 _FARTHEST = 5.5  # normal score of the outermost knots: 2e-8 in each tail
 _APART = 20.0  # the posteriors' curves are laid end to end, this far apart in normal scores
@@ -27,31 +27,22 @@ Ends = Sequence[float]  # those of the equal-tailed interval, the median, and th
 class Marginal:
     """For each of a grid's posteriors, a smooth curve through the quantity's quantiles against normal scores.
 
-    `effort`, `choice`, `across` and `parts` set the detail of the `Pieces`. A method that takes no `which`,
-    and returns no line for each posterior, is for a grid of one.
+    A method that takes no `which`, and returns no line for each posterior, is for a grid of one.
     """
 
     resolution = 1e-6  # in standard deviations: what the curve and the tails beyond its knots may hide
 
-    def __init__(
-        self,
-        grid: Grid,
-        quantity: Quantity,
-        effort: float = 1.0,
-        choice: int = 0,
-        across: int = 1,
-        parts: int = 0,
-        knots: int = _KNOTS,
-    ) -> None:
+    def __init__(self, grid: Grid, quantity: Quantity, detail: Detail) -> None:
         self._support, self._is_log = quantity.support, grid.values(quantity).log is not None
-        self._pieces = pieces = Pieces(grid, quantity, effort, choice, across, parts)
+        self._pieces = pieces = Pieces(grid, quantity, detail)
         self.sound, self.each = pieces.sound, np.arange(len(grid.height))[:, None]
-        at = _rough_quantiles(pieces, knots)
-        scores = ndtri(np.clip(pieces.at_bottom[:, None] + pieces.cdf(at), 1e-15, 1 - 1e-15))
-        rising = np.ones(at.shape, dtype=bool)
-        rising[:, 1:] = (scores[:, 1:] > np.maximum.accumulate(scores, 1)[:, :-1] + 1e-6) & (
-            np.diff(at) > 1 / HUGE
-        )
+        at = _rough_quantiles(pieces, detail.knots)
+        scores, rising = _scores_at(pieces, at)
+        even = np.linspace(-_FARTHEST, _FARTHEST, detail.knots)
+        # A spline swings between uneven knots. Those that leave a gap are placed again, from their scores.
+        if len(at) == 1 and _is_uneven(scores[0], even[1] - even[0]):
+            at = np.interp(even, scores[rising], at[rising])[None]
+            scores, rising = _scores_at(pieces, at)
         counts = rising.sum(1)
         self._knots, self._scores = at[rising], (scores + _APART * self.each)[rising]
         self._first, self._last = counts.cumsum() - counts, counts.cumsum() - 1
@@ -70,7 +61,7 @@ class Marginal:
         return np.where(self.smooth[which], np.clip(cubic, low, high), high)
 
     def quantile(self, p: np.ndarray, which: Any = 0) -> np.ndarray:
-        found = self.spread_out(ndtri(p), which)
+        found = np.where(p < self._pieces.at_bottom[which], -np.inf, self.spread_out(ndtri(p), which))
         found = np.where(p > 1 - self._pieces.at_top[which], np.inf, np.exp(found) if self._is_log else found)
         return np.where(self.sound[which], found, np.nan)
 
@@ -90,8 +81,10 @@ class Marginal:
         near = np.abs(self._scores) < _reach(level)
         if not (self.smooth[0] and other.smooth[0] and near.any()):
             return 0.0
-        theirs = PchipInterpolator(other._knots, other._scores)(self._knots[near])
-        return float(np.abs(theirs - self._scores[near]).max())
+        scores = self._scores[near]
+        scores = np.append(scores, (scores[1:] + scores[:-1]) / 2)  # the curve can stray between its knots
+        theirs = PchipInterpolator(other._knots, other._scores)(self.spread_out(scores))
+        return float(np.abs(theirs - scores).max())
 
     def ends(self, level: float) -> np.ndarray:
         """Each posterior's `Ends`."""
@@ -115,10 +108,10 @@ class Marginal:
         equal = np.tile([left_out / 2, 1 - left_out / 2, 0.5], each.shape)
         found = self.quantile(np.hstack([equal, shortest, shortest + level]), each)
         # Beyond the outermost knots, a density that is highest at a bound has its interval end there.
-        if np.isfinite(self._support.low):
-            found[shortest[:, 0] < 1e-7, 3] = self._support.low
-        if np.isfinite(self._support.high):
-            found[left_out - shortest[:, 0] < 1e-7, 4] = self._support.high
+        sides = (3, self._support.low, shortest), (4, self._support.high, left_out - shortest)
+        for column, bound, outside in sides:
+            close = np.abs(found[:, column] - bound) < 0.01 * (found[:, 4] - found[:, 3])
+            found[close & (outside[:, 0] < 1e-7), column] = bound
         return found
 
     def density(self, at: np.ndarray) -> np.ndarray:
@@ -145,12 +138,11 @@ def quick_intervals(coarse: Grid, fine: Grid, quantity: Quantity, level: float) 
     That is enough for a smooth quantity whose contours the grid's lines cross, as they mostly do.
     """
     alone = sum(size > 1 for size in fine.values(quantity).value.shape[1:]) < 2  # one line is cheap to cut
-    rough = Marginal(coarse, quantity, parts=8 if alone else 2, knots=37)
-    best = Marginal(fine, quantity, parts=16 if alone else 3, knots=61)
+    rough = Marginal(coarse, quantity, Detail(parts=8 if alone else 2, knots=37))
+    best = Marginal(fine, quantity, Detail(parts=16 if alone else 3, knots=61))
     scores = np.linspace(-1, 1, 21) * _reach(level)
-    (before, now), (then, ends) = zip(
-        *((one.spread_out(scores, one.each), one.ends(level)) for one in (rough, best)), strict=True
-    )
+    before, now = rough.spread_out(scores, rough.each), best.spread_out(scores, best.each)
+    then, ends = rough.ends(level), best.ends(level)
     agree = np.abs(now - before) < _QUICKLY_SETTLED * np.gradient(now, scores, axis=1)
     stay = np.abs(ends - then) < SETTLED * (ends[:, 4:] - ends[:, 3:4])
     settled = agree.all(1) & stay.all(1) & best.smooth & rough.smooth
@@ -167,8 +159,8 @@ def settled_marginal(coarse: Grid, fine: Grid, quantity: Quantity, level: float)
 
     def attempt(choice: int, across: int) -> tuple[float, int, Marginal, Marginal]:
         effort = across ** (axes - 1)
-        rough = Marginal(coarse, quantity, effort / 8, choice, across)
-        best = Marginal(fine, quantity, effort, choice, across)
+        rough = Marginal(coarse, quantity, Detail(effort / 8, choice, across))
+        best = Marginal(fine, quantity, Detail(effort, choice, across))
         return best.distance(rough, level), choice, rough, best
 
     found = attempt(0, 1)
@@ -184,6 +176,21 @@ def settled_marginal(coarse: Grid, fine: Grid, quantity: Quantity, level: float)
 def _reach(level: float) -> float:
     """The normal score out to which two versions of an interval's distribution must agree."""
     return 0.3 - ndtri((1 - level) / 2)
+
+
+def _scores_at(pieces: Pieces, knots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The knots' normal scores, and which knots rise above those before them."""
+    scores = ndtri(np.clip(pieces.at_bottom[:, None] + pieces.cdf(knots), 1e-15, 1 - 1e-15))
+    rising = np.ones(knots.shape, dtype=bool)
+    rising[:, 1:] = scores[:, 1:] > np.maximum.accumulate(scores, 1)[:, :-1] + 1e-6
+    rising[:, 1:] &= np.diff(knots) > 1 / HUGE
+    return scores, rising
+
+
+def _is_uneven(scores: np.ndarray, spacing: float) -> bool:
+    """Whether the knots leave a wide gap where intervals end. One at an atom, with equal knots, must stay."""
+    gaps = np.diff(scores)[np.abs(scores[1:] + scores[:-1]) < 7]
+    return bool((gaps > 2 * spacing).any() and (gaps > 1e-6).all())
 
 
 def _rough_quantiles(pieces: Pieces, count: int) -> np.ndarray:

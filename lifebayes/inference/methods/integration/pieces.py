@@ -5,6 +5,8 @@ Each piece has a probability and a range of the quantity. Arrays are shaped (pos
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lifebayes.inference.methods.integration.grid import Grid, mesh
@@ -14,48 +16,24 @@ HUGE = 1e100  # values, or logarithms, beyond it count as infinite: a spline thr
 _PIECES = 200_000  # in all, at an effort of 1
 
 
+class Detail(NamedTuple):
+    """How a grid is cut, and how closely a curve is drawn through the result."""
+
+    effort: float = 1.0  # sets how many parts a step of the grid is cut into, unless `parts` does
+    choice: int = 0  # 0 cuts along the axis where the quantity changes most, 1 next most, and so on
+    across: int = 1  # multiplies the number of lines
+    parts: int = 0
+    knots: int = 331
+
+
 class Pieces:
-    """Cut along the axis where the quantity changes most, or with `choice` 1 next most, and so on.
-
-    A step of the grid is cut into as many `parts` as given, or else into as many as the `effort` allows.
-    `across` multiplies the number of lines. Fourier interpolation suits the density, which is smooth and
-    vanishes at both ends of each line.
-    """
-
-    def __init__(
-        self, grid: Grid, quantity: Quantity, effort: float, choice: int, across: int, parts: int = 0
-    ) -> None:
-        theta = grid.values(quantity)
-        count, y = len(grid.height), theta.spread_out
-        if y[0].size == 1:
-            edges, mass, density = (
-                np.repeat(y.reshape(-1, 1, 1), 2, 2),
-                np.ones((count, 1, 1)),
-                np.ones((count, 1, 2)),
-            )
-        else:
-            log_weight = grid.weights_for(theta)
-            top = log_weight.max(tuple(range(1, y.ndim)), keepdims=True)
-            weight = np.exp(np.maximum(log_weight - top, -100))
-            axis = _by_change(y, weight)[choice]
-            weight, axes = _trimmed(weight, grid.axes)
-            for other, lines in enumerate(weight.shape[1:]):
-                if other != axis and lines > 1 and across > 1:
-                    weight = np.fft.irfft(np.fft.rfft(weight, axis=other + 1), across * lines, axis=other + 1)
-                    axes[other] = _cut(axes[other], across, across * lines)
-            allowed = np.clip(effort * _PIECES / weight[0].size / quantity.cost**0.5, 4, effort * 256)
-            parts = parts or 2 ** int(np.log2(allowed))
-            mass, density = _interpolated(np.moveaxis(weight, axis + 1, -1), parts)
-            axes[axis] = _cut(axes[axis], parts, density.shape[-1])
-            edges = np.moveaxis(quantity(grid.locate(mesh(axes))).spread_out, axis + 1, -1)
-        self._edges, self._density, self.mass = (
-            part.reshape(count, -1, part.shape[-1]) for part in (edges, density, mass)
+    def __init__(self, grid: Grid, quantity: Quantity, detail: Detail) -> None:
+        self._edges, self._density, mass = (
+            part.reshape(len(grid.height), -1, part.shape[-1]) for part in _cut_lines(grid, quantity, detail)
         )
-        total = self.mass.sum((1, 2), keepdims=True)
-        self.mass, self._total = (
-            np.where(np.abs(self.mass) > 1e-16 * total, self.mass / total, 0),
-            total.ravel(),
-        )
+        self._total = mass.sum((1, 2))
+        mass = mass / self._total[:, None, None]
+        self.mass = np.where(np.abs(mass) > 1e-16, mass, 0)
         self._set_aside_infinities()
 
     def _set_aside_infinities(self) -> None:
@@ -64,7 +42,8 @@ class Pieces:
         self.sound, self.at_bottom, self.at_top = np.ones(count, dtype=bool), np.zeros(count), np.zeros(count)
         if not -HUGE <= self._edges.min() <= self._edges.max() <= HUGE:
             low, high = (end(self._edges[..., :-1], self._edges[..., 1:]) for end in (np.minimum, np.maximum))
-            self.sound = ~(np.isnan(low + high) & (self.mass > 1e-9)).any((1, 2))
+            ripple = np.maximum(-3 * self.mass.min((1, 2), keepdims=True), 1e-9)  # left by the interpolation
+            self.sound = ~(np.isnan(low + high) & (self.mass > ripple)).any((1, 2))
             self.at_bottom, self.at_top = (
                 self.mass.sum((1, 2), where=far) for far in (low < -HUGE, high > HUGE)
             )
@@ -105,6 +84,29 @@ class Pieces:
         share = s + s * (1 - s) * (a * (1 - s) - b * s)
         parts = np.bincount(knot, mass * np.where(rise > 0, share, 1 - share), count * width)
         return (whole + parts.reshape(count, width))[:, :-1]
+
+
+def _cut_lines(grid: Grid, quantity: Quantity, detail: Detail) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The quantity and the density at the pieces' ends, and their masses, each line along the last axis.
+
+    Fourier interpolation suits the density, which is smooth and vanishes at both ends of each line.
+    """
+    theta = grid.values(quantity)
+    if (y := theta.spread_out)[0].size == 1:
+        return y.repeat(2, -1), np.ones(y.shape).repeat(2, -1), np.ones(y.shape)
+    log_weight = grid.weights_for(theta)
+    weight = np.exp(np.maximum(log_weight - log_weight.max(tuple(range(1, y.ndim)), keepdims=True), -100))
+    axis, across = _by_change(y, weight)[detail.choice], detail.across
+    weight, axes = _trimmed(weight, grid.axes)
+    for other, lines in enumerate(weight.shape[1:]):
+        if other != axis and lines > 1 and across > 1:
+            weight = np.fft.irfft(np.fft.rfft(weight, axis=other + 1), across * lines, axis=other + 1)
+            axes[other] = _cut(axes[other], across, across * lines)
+    allowed = np.clip(detail.effort * _PIECES / weight[0].size / quantity.cost**0.5, 4, detail.effort * 256)
+    parts = detail.parts or 2 ** int(np.log2(allowed))
+    mass, density = _interpolated(np.moveaxis(weight, axis + 1, -1), parts)
+    axes[axis] = _cut(axes[axis], parts, density.shape[-1])
+    return np.moveaxis(quantity(grid.locate(mesh(axes))).spread_out, axis + 1, -1), density, mass
 
 
 def _by_change(y: np.ndarray, weight: np.ndarray) -> list[int]:
