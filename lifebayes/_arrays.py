@@ -49,4 +49,4 @@ def add_rows(term: Any, count: np.ndarray) -> Any:
         return (term[..., 0] if length else term) * count.sum(-1)
     if count.ndim > 1:
         return np.einsum("...i,...i", term, count)
-    return term.dot(count) if term.ndim < 3 else term @ count
+    return term.reshape(-1, len(count)).dot(count).reshape(term.shape[:-1])  # one product, not a stack

@@ -47,7 +47,8 @@ class _Walkers:
         self.trail = [(every, np.zeros(len(way)), self.origin, np.zeros(len(way)), self.frame.copy())]
 
     def _log_volume(self, w: np.ndarray, spread: np.ndarray) -> np.ndarray:
-        return np.linalg.slogdet(spread[np.arange(len(w))[:, None], self.others[w]])[1]
+        square = spread[np.arange(len(w))[:, None], self.others[w]]
+        return np.log(np.abs(square[:, 0, 0])) if square.shape[1] == 1 else np.linalg.slogdet(square)[1]
 
     def guesses(self, w: np.ndarray) -> np.ndarray:
         """Ridges run straight, level, logarithmically or exponentially, or close in on a limit, as a scale

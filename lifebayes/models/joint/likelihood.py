@@ -20,7 +20,7 @@ from lifebayes.models.symbolic.tensor import Expression, pt
 
 Kinds = tuple[tuple[RowKind, int], ...]
 _MOST_DENSE = 40
-_CHUNK = 2**16  # points × rows in one pass: small enough to stay in the processor's cache
+_CHUNK = 2**17  # points × rows in one pass: small enough to stay in the processor's cache
 
 
 def terms(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from lifebayes.losses.expectations import Moment
 from lifebayes.models.distributions.curves import Coordinates
 
 _CHUNK = 2**21  # terms × nodes in one pass
+Table = tuple[np.ndarray, np.ndarray, np.ndarray]  # a line's nodes, and `base` and `logs` at them
 
 
 @dataclass
@@ -94,8 +95,14 @@ class Factor:
     logs: Callable[[np.ndarray], np.ndarray]
     powers: np.ndarray
     form: GammaForm | BetaForm | None = None
+    _tables: dict[float, Table] = field(default_factory=dict, init=False)
 
-    def _tabulate(self, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _tabulate(self, step: float) -> Table:
+        if step not in self._tables:
+            self._tables[step] = self._table(step)
+        return self._tables[step]
+
+    def _table(self, step: float) -> Table:
         widest, step = unstretch(1e6 / self.line.scale), step * self.line.closeness
         z = step * np.arange(-(widest // step), widest // step + 1)
         x, log_prior = self.line.at(self.line.centre + self.line.scale * stretch(z))
@@ -109,7 +116,9 @@ class Factor:
         z, base, logs = self._tabulate(step)
         base = base + log_stretch_slope(z)
         order = np.argsort(self.powers.sum(1))
-        trial = base + self.powers[order[np.linspace(0, len(order) - 1, 64).astype(int)]] @ logs
+        trial = (
+            base + self.powers[order[np.linspace(0, len(order) - 1, min(64, len(order))).astype(int)]] @ logs
+        )
         used = np.flatnonzero((trial > trial.max(1, keepdims=True) - 60).any(0))
         nodes = slice(max(used[0] - 1, 0), used[-1] + 2)
         chunks = np.array_split(self.powers, len(self.powers) * len(z[nodes]) // _CHUNK + 1)

@@ -139,7 +139,9 @@ class Exact(Integrated):
 
     def _along_line(self, estimand: Estimand) -> Outcome:
         coarse, fine, quantity = self._grids(estimand.quantity)
-        on_line = dataclasses.replace(estimand, quantity=quantity)
+        on_line = (
+            estimand if quantity is estimand.quantity else dataclasses.replace(estimand, quantity=quantity)
+        )
         found, floor = fine.outcome(on_line), 1e-12 + self._log_weight(_FINE)[1]
         error = widen(found, coarse.outcome(on_line), fine.averages(quantity).typical_spread, floor)
         return self._judged(estimand, found, error)

@@ -92,18 +92,16 @@ class Terms:
         for r in survivors:
             if (count := count * math.comb(int(r) + size - 1, size - 1)) > MOST_TERMS:
                 raise decline(self._problem, f"the survivors expand into more than {MOST_TERMS:,} terms")
-        self._splits, self.log_constant = [], np.zeros(1)
+        self._splits = []
         for r in survivors:
             bars = np.array(list(itertools.combinations(range(r + size - 1), size - 1)))
             self._splits.append(np.diff(bars, prepend=-1, append=r + size - 1) - 1.0)
-            self.log_constant = np.add.outer(self.log_constant, -gammaln(self._splits[-1] + 1).sum(1)).ravel()
+        self.log_constant = _all_sums([-gammaln(split + 1).sum(1) for split in self._splits])
 
     def _over_times(self, k: int, each: Any) -> np.ndarray:
         """For each term, the sum of `each` over the survivors that it gives to component k."""
-        total = np.zeros(1)
-        for split, value in zip(self._splits, np.fmax(each, -1e290), strict=True):
-            total = np.add.outer(total, split[:, k] * value).ravel()
-        return total
+        pairs = zip(self._splits, np.fmax(each, -1e290), strict=True)
+        return _all_sums([split[:, k] * value for split, value in pairs])
 
     def _line(self, name: str) -> Line:
         joint, mode, j = self._joint, self._problem.mode, self._joint.free.index(name)
@@ -211,3 +209,8 @@ class Terms:
             self.factors[name] = Factor(
                 name, line, np.zeros_like, logs, np.column_stack([a, b - a]), BetaForm(a, b - a)
             )
+
+
+def _all_sums(choices: list[np.ndarray]) -> np.ndarray:
+    """The sum of one number from each array, for every way to choose them."""
+    return functools.reduce(lambda total, own: np.add.outer(own, total).ravel(), choices, np.zeros(1))

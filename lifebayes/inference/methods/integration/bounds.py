@@ -21,7 +21,7 @@ def widen(found: Outcome, coarser: Outcome, spread: Any, floor: Any = 0.0) -> An
     The change measures the coarser grid's error, which is many times the finer one's. One number can agree
     by chance, so the estimate and the risk each take the larger relative change of the two, or `floor`.
     """
-    size = np.fmax(np.abs(found.estimate), np.where(found.estimate <= 0, spread, 0)) + _TINY
+    size = np.fmax(np.abs(found.estimate), spread * (found.estimate <= 0)) + _TINY
     scale, risk = np.where(spread > 0, np.minimum(spread, size), size), np.abs(found.risk)
     in_estimate = (np.abs(found.estimate - coarser.estimate) - found.estimate_error) / scale
     in_risk = np.where(risk > 0, (np.abs(found.risk - coarser.risk) - found.risk_error) / risk, 0)
