@@ -15,9 +15,11 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph import Apply, Op
 
-from lifebayes._arrays import add_rows
+from lifebayes._arrays import add_rows, log_sum_exp
+from lifebayes.models.symbolic.stable import log_add_terms
 from lifebayes.models.symbolic.tensor import Expression, operation
 
+_LARGEST_LOG = 600.0  # well inside a double's range, so a term that underflows beside it is negligible
 _LINEAR: dict[str, Any] = {
     "Add": lambda *terms: functools.reduce(operator.add, terms),
     "Sub": operator.sub,
@@ -41,6 +43,30 @@ class RowSum(Op):
         outputs[0][0] = np.asarray(inputs[0] * inputs[1])
 
 
+class LogAdd(Op):
+    """ln Σ exp(term), with each exponential taken on its term's own shape. Only `NumpyFunction` runs it.
+
+    On a grid, a mixture's component varies along its own parameters' axes alone. To subtract the largest
+    term first would spread it over all the axes, so that is done only where the plain sum is out of range.
+    """
+
+    __props__ = ()
+
+    @staticmethod
+    def on_arrays(*terms: Any) -> np.ndarray:
+        found = np.asarray(np.log(functools.reduce(np.add, map(np.exp, terms))))
+        if (lost := np.abs(found) > _LARGEST_LOG).any():
+            own = [np.broadcast_to(term, found.shape)[lost] for term in terms]
+            found[lost] = log_sum_exp(np.array(own), (0,))[0]
+        return found
+
+    def make_node(self, *terms: Expression) -> Apply:
+        return Apply(self, list(terms), [pt.dscalar()])
+
+    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[list[Any]]) -> None:
+        outputs[0][0] = self.on_arrays(*inputs)
+
+
 def sum_over_rows(
     term: Expression, count: Expression, by_row: Collection[Expression], varying: Collection[Expression]
 ) -> Expression:
@@ -57,6 +83,8 @@ def sum_over_rows(
         name = operation(part)
         if part not in has_rows:
             return part * RowSum()(pt.constant(1.0), count)
+        if terms := log_add_terms(part):
+            return RowSum()(LogAdd()(*terms), count)
         if part in varies and name in _LINEAR:
             return _LINEAR[name](*map(summed, part.owner.inputs))
         if part in varies and name == "Mul":

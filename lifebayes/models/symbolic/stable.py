@@ -28,6 +28,21 @@ def log_add(terms: Sequence[Expression]) -> Expression:
     return top + pt.log(pt.add(*[pt.exp(term - top) for term in terms]))
 
 
+def log_add_terms(total: Expression) -> list[Expression]:
+    """The terms from which `log_add` made an expression; none if it was made another way."""
+    parts = _operands(total, "Add")
+    if [operation(part) for part in parts] != ["ZeroGrad", "Log"]:
+        return []
+    shares = _operands(parts[1].owner.inputs[0], "Add")
+    gaps = [_operands(gap, "Sub") for share in shares for gap in _operands(share, "Exp")]
+    terms = [gap[0] for gap in gaps if gap[1:] == parts[:1]]
+    return terms if len(terms) == len(shares) else []
+
+
+def _operands(v: Expression, name: str) -> list[Expression]:
+    return list(v.owner.inputs) if operation(v) == name else []
+
+
 def log_cdf_from_log_hazard(log_h: Expression) -> Expression:
     """ln(1 - exp(-H)) from ln H."""
     safe = pt.clip(log_h, _NEGLIGIBLE, 6.55)  # exp(-exp(6.55)) is near the smallest double

@@ -3,9 +3,11 @@
 import numpy as np
 import pytensor.tensor as pt
 import pytest
+from scipy.special import logsumexp
 
 from lifebayes.models.symbolic.numpy_function import NumpyFunction
 from lifebayes.models.symbolic.row_sum import sum_over_rows
+from lifebayes.models.symbolic.stable import log_add
 from lifebayes.models.symbolic.tensor import operation
 
 TIMES, COUNTS = np.array([0.3, 1.0, 2.5, 7.0]), np.array([1.0, 4.0, 2.0, 1.0])
@@ -36,3 +38,12 @@ def test_it_equals_the_plain_sum_and_sufficient_statistics_are_taken_once(formul
 def test_a_steep_shape_on_tied_times_does_not_cancel():
     function = summed(lambda m, a, b, t: a * (t - b)).bind(np.full(3, 20.1), np.array([1.0, 3.0, 7.0]))
     assert function(np.array([1e15]), np.array([20.1]))[0] == 0
+
+
+def test_a_mixture_on_a_grid_equals_scipys_logsumexp_where_the_terms_overflow_or_underflow():
+    function = summed(lambda m, a, b, t: log_add([a * t, b * t, a - 1]))
+    a = np.array([-1e5, -740, -100, -1, 0, 2, 101, 1e5])[:, None, None]
+    b = np.append(a, -np.inf)[None, :, None]
+    terms = logsumexp(np.broadcast_arrays(a * TIMES, b * TIMES, a - 1), axis=0)
+    assert function.bind(TIMES, COUNTS)(a, b)[0][..., 0] == pytest.approx(terms @ COUNTS, rel=1e-12)
+    assert "LogAdd" in [operation(step.variable) for step in function.late]
