@@ -151,3 +151,16 @@ def test_it_declines_and_names_another_method():
     many = lb.Lifetimes(np.arange(1, 26), component=np.arange(25) % 2 + 1, removed=1)
     with pytest.raises(lb.NotApplicableError, match=r"terms.*quadrature"):
         lb.fit("exponential+exponential", many, "exact")
+
+
+@pytest.mark.parametrize("shape", [1e8, 4.4e19, 1e28, 1e30, 3e34, 1e40])
+def test_a_posterior_narrower_than_rounding_is_right_flagged_or_refused(shape):
+    """Against gamma(shape + 3, 1 + 6). Rounding decides which of the three it is, except at the first."""
+    model = lb.Model("exponential", priors={"rate": f"gamma({shape},1)"})
+    try:
+        row = lb.fit(model, lb.Lifetimes([1, 2, 3]), "exact").estimates("SELF", of="rate").iloc[0]
+    except lb.InputError as refusal:
+        assert shape > 1e8 and ("too narrow" in str(refusal) or "no posterior mode" in str(refusal))
+        return
+    if shape == 1e8 or row["status"] != "unreliable":
+        assert (row["estimate"], row["risk"]) == pytest.approx(((shape + 3) / 7, (shape + 3) / 49), rel=1e-5)

@@ -10,11 +10,14 @@ import numpy as np
 from scipy import special
 
 from lifebayes._arrays import log_sum_exp
+from lifebayes.errors import NotApplicableError
 from lifebayes.inference.methods.integration.grid import Grid, log_stretch_slope, stretch, unstretch
 from lifebayes.losses.expectations import Moment
 from lifebayes.models.distributions.curves import Coordinates
 
 _CHUNK = 2**21  # terms × nodes in one pass
+_MOST_NODES = 2**20  # on each side of a line's centre
+_LEAST_DEPTH = 10  # a resolved log density falls far less than this from its highest node to the next
 Table = tuple[np.ndarray, np.ndarray, np.ndarray]  # a line's nodes, and `base` and `logs` at them
 
 
@@ -97,6 +100,12 @@ class Factor:
     form: GammaForm | BetaForm | None = None
     _tables: dict[float, Table] = field(default_factory=dict, init=False)
 
+    def _unresolved(self) -> NotApplicableError:
+        return NotApplicableError(
+            f"exact cannot integrate over {self.name}: its posterior is too narrow to be resolved. "
+            f"Widen the prior, or fix {self.name} if it is known."
+        )
+
     def _tabulate(self, step: float) -> Table:
         if step not in self._tables:
             self._tables[step] = self._table(step)
@@ -104,6 +113,9 @@ class Factor:
 
     def _table(self, step: float) -> Table:
         widest, step = unstretch(1e6 / self.line.scale), step * self.line.closeness
+        # Where rounding swamps the density, one mode passes for several, or all the nodes are one float.
+        if widest / step > _MOST_NODES or step * self.line.scale < 16 * np.spacing(abs(self.line.centre)):
+            raise self._unresolved()
         z = step * np.arange(-(widest // step), widest // step + 1)
         x, log_prior = self.line.at(self.line.centre + self.line.scale * stretch(z))
         base = np.fmax(log_prior + self.base(x[self.name]), -np.inf)
@@ -136,6 +148,8 @@ class Factor:
             terms = base + powers[rows] @ logs
             terms += log_weight[rows, None] - log_sum_exp(terms + log_volume, (1,))
             height = np.logaddexp(height, log_sum_exp(terms, (0,))[0])
+        if np.count_nonzero(height > height.max() - _LEAST_DEPTH) == 1:  # every step would find a risk of 0
+            raise self._unresolved()
 
         def locate(axes: list[np.ndarray]) -> Coordinates:
             return self.line.at(self.line.centre + self.line.scale * stretch(axes[0]))[0]
