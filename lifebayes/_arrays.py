@@ -8,6 +8,11 @@ from typing import Any
 import numpy as np
 
 
+def as_floats(x: Any) -> Any:
+    """A NumPy float, or an array of them. `np.float64` drops the shape of a lone element in older NumPy."""
+    return np.asarray(x, dtype=float)[()]
+
+
 def padded(arrays: Sequence[np.ndarray], fill: float, spare: int = 0) -> np.ndarray:
     """Stack along a new first axis, filling each up to the longest one's length, and `spare` places more."""
     lengths = np.array([len(array) for array in arrays])

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lifebayes._arrays import as_floats
 from lifebayes.losses.expectations import Expectations, Moment
 from lifebayes.losses.formulas import FormulaLoss
 
@@ -62,7 +63,7 @@ def from_moments(
     Given arrays of expectations, one element a posterior, it returns arrays.
     """
     for_estimate, for_risk = loss.needs
-    values = {m: np.float64(value_of(m)) for m in for_estimate + (for_risk if with_risk else ())}
+    values = {m: as_floats(value_of(m)) for m in for_estimate + (for_risk if with_risk else ())}
     e = loss.balancing(Expectations(values.__getitem__))
 
     def apply() -> tuple[float, float]:

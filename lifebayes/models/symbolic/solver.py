@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes._arrays import as_floats
+
 _FARTHEST = 1e300
 _MOST_STEPS = 150
 
@@ -48,4 +50,4 @@ def secant_solver(excess: Callable[..., Any], where: Any, every: Any) -> Callabl
 @np.errstate(all="ignore")
 def find_root(excess: Callable[[Any], Any]) -> Any:
     """The root of an increasing function of one array, for every element at once."""
-    return secant_solver(lambda z, _: excess(np.float64(z)), np.where, np.all)(None)
+    return secant_solver(lambda z, _: excess(as_floats(z)), np.where, np.all)(None)
