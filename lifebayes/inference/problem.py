@@ -10,12 +10,14 @@ import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import ImproperPosteriorError, InputError, NotApplicableError
-from lifebayes.inference.batch import Batched
+from lifebayes.inference.batch import Batched, as_batch
 from lifebayes.inference.optimise.modes import Mode, Search, in_coordinates
 from lifebayes.inference.tails import messages
 from lifebayes.inference.tails.degenerate import loose_components, own_problem
 from lifebayes.inference.tails.edges import check_ties
 from lifebayes.inference.tails.explore import Exploration, explore, search, trace_paths
+from lifebayes.inference.tails.groups import Group, independent_groups
+from lifebayes.inference.tails.marginals import Marginals, follow_marginals
 from lifebayes.inference.tails.paths import Path
 from lifebayes.inference.tails.verdicts import Tail, TailPaths
 from lifebayes.models.joint.joint_model import JointModel
@@ -109,6 +111,31 @@ class Problem(Batched):
     def require_proper(self) -> None:
         if self._mass.infinite:
             raise messages.unbounded(self.joint, self._mass.direction)
+        self.groups  # noqa: B018 - each is required to be proper as it is made
+
+    @cached_property
+    def _groups(self) -> list[tuple[Group, Problem]]:
+        groups = [(group, Problem(group.model, group.data)) for group in independent_groups(self.joint)]
+        # Alone, a group's anonymous components would be put in order, which is another posterior.
+        return [] if any(alone.joint.after for _, alone in groups) else groups
+
+    @cached_property
+    def groups(self) -> list[tuple[Group, Problem]]:
+        """The groups that share nothing, if the model is made of such, and each one's problem by itself."""
+        with as_batch(alone for _, alone in self._groups):
+            for group, alone in self._groups:
+                try:
+                    alone.require_proper()
+                except InputError as error:
+                    raise type(error)(f"In the group {group.name}: {error}") from None
+        return self._groups
+
+    @cached_property
+    def marginals(self) -> Marginals:
+        """The ridges of the shapes and spreads, where there are too many parameters to follow every ridge."""
+        if self.joint.has_many_parameters and not (self.joint.separable or self._groups):
+            return follow_marginals(self.joint, self.mode)
+        return Marginals()
 
     @cached_property
     def _mass(self) -> Tail:
@@ -119,8 +146,8 @@ class Problem(Batched):
         notes = messages.default_prior_notes(self.joint, self.mode)
         if self._exploration.collapses:
             notes.append(messages.COLLAPSE)
-        if self.joint.has_many_parameters and not self.joint.separable:
-            notes.append(messages.UNCHECKED)
+        if self.joint.improper and (unchecked := self.marginals.unchecked(self.joint.free)):
+            notes.append(f"Whether the posterior is proper {unchecked}")
         return notes + [
             note for one in (self.model.design.linear if self.model.design else ()) for note in one.notes
         ]
@@ -135,7 +162,8 @@ class Problem(Batched):
         return self._exploration.ridges or trace_paths([self.joint], [self.mode], "ridges")[0]
 
     def paths(self, wide: bool) -> list[Path]:
-        return self._exploration.paths + (self.together(_diagonals, needs=has_mode) if wide else [])
+        diagonals = self.together(_diagonals, needs=has_mode) if wide else []
+        return self._exploration.paths + self.marginals.ridges + diagonals
 
 
 def has_mode(problem: Problem) -> Mode:

@@ -109,6 +109,15 @@ class Specification:
         other.assign(priors)
         return other
 
+    def without_design(self, fixed: Mapping[str, float], priors: Mapping[str, Prior]) -> Specification:
+        """A plain model of the same distribution, with these fixed values and priors."""
+        plain = copy.copy(self.unbound)
+        plain.structure = Structure(self.base, None, None, None, (), ())
+        plain.distribution, plain.supports = self.base, dict(self.base.supports)
+        plain.fixed, plain.priors = dict(fixed), dict(priors)
+        plain.settle()
+        return plain
+
     def with_first_weak(self) -> Specification:
         """A copy in which `weak` means what it did in files of format 1."""
         return self.with_priors({name: Weak(1) for name, prior in self.priors.items() if prior == Weak()})

@@ -66,6 +66,7 @@ class Estimand:
     lacking: str = ""
     doubt: str = ""
     remark: str = ""
+    unchecked: str = ""  # the end of a sentence on the tails that could not be followed, if there are any
 
     @cached_property
     def defined(self) -> bool:
@@ -107,6 +108,8 @@ class Estimand:
         if need := _first("undefined", self.for_risk):
             cause = _cause(self.joint, self.quantity, need)
             notes.append(f"The estimate exists, but its risk does not. {cause}")
+        if self.unchecked:
+            notes.append(f"Whether the estimate and its risk are finite {self.unchecked}")
         return " ".join(notes)
 
     def unseen(self, needs: list[CheckedMoment]) -> str:

@@ -14,8 +14,8 @@ import numpy as np
 from lifebayes.inference.optimise.newton import over_sets
 from lifebayes.inference.problem import Problem, density_of
 from lifebayes.inference.status.estimand import Averaged
-from lifebayes.inference.tails.explore import reach, without_spikes
-from lifebayes.inference.tails.paths import Path
+from lifebayes.inference.tails.explore import without_spikes
+from lifebayes.inference.tails.paths import Path, reach
 from lifebayes.inference.tails.ridges import principal_axes, ridges
 from lifebayes.losses.expectations import Moment, Values
 from lifebayes.models.quantities import Quantity
@@ -33,6 +33,11 @@ def has_own_ridges(problem: Problem, quantity: Quantity) -> bool:
     if problem.joint.separable or problem.joint.has_many_parameters or quantity.linear:
         return False
     return axis is None or bool(axis.follows or axis.after)
+
+
+def is_slight(rise: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    """Whether an integrand's rise on leaving a ridge is too small to matter, so far below its peak."""
+    return rise <= _SLIGHT_RISE + _SHARE_OF_DEPTH * depth.clip(0)
 
 
 class CrossSections:
@@ -66,7 +71,7 @@ class CrossSections:
         rise = (integrand.max(2) - integrand[..., 0]).sum(1)
         on_ridge = self._height + size[:, 0, 0]
         depth = np.repeat(on_ridge[self._starts], self._counts) - on_ridge
-        return np.logical_and.reduceat(rise <= _SLIGHT_RISE + _SHARE_OF_DEPTH * depth.clip(0), self._starts)
+        return np.logical_and.reduceat(is_slight(rise, depth), self._starts)
 
 
 @np.errstate(all="ignore")

@@ -12,8 +12,10 @@ import numpy as np
 from lifebayes.inference.optimise.newton import over_points
 from lifebayes.inference.problem import Problem, density_of, has_mode, tail_paths_of
 from lifebayes.inference.status.balance import with_balance
+from lifebayes.inference.status.crossings import crossing_paths, quantity_ridges
 from lifebayes.inference.status.estimand import Averaged, CheckedMoment, Estimand, ExpectedLoss
 from lifebayes.inference.status.integrands import CrossSections, has_own_ridges, integrand_ridges
+from lifebayes.inference.tails.paths import Path
 from lifebayes.inference.tails.poles import find_pole
 from lifebayes.inference.tails.verdicts import OUTER_DEPTH, Tail, TailPaths
 from lifebayes.losses.base import BuiltInLoss
@@ -24,6 +26,9 @@ from lifebayes.models.distributions.support import REAL
 from lifebayes.models.quantities import Quantity
 
 _OVERFLOW = 600.0  # beyond this coordinate a parameter's value nears the limits of double precision
+_SEVERITY = {"finite": 0, "remote": 1, "bulk": 2, "undefined": 3}
+
+Sections = Callable[[tuple[Problem, ...]], CrossSections]  # which are kept for the next quantity
 
 
 class Request(NamedTuple):
@@ -97,9 +102,7 @@ def _plans(problems: Sequence[Problem], request: Request) -> list[list[Estimand]
             tail_paths, x = by_kind[key]
             theta = _along(tail_paths, x, quantity, chosen[0].model.free)
             plain = [loss.unbalanced for loss in request.losses]
-            asked = _asks(
-                chosen, quantity, plain, tail_paths, theta, functools.partial(sections, tuple(chosen))
-            )
+            asked = _asks(chosen, quantity, plain, tail_paths, theta, sections)
             for n, estimands in zip(places.tolist(), asked, strict=True):
                 plans[n] += with_balance(problems[n], estimands, request.losses)
     return plans
@@ -111,7 +114,7 @@ def _asks(
     losses: Sequence[Loss],
     tail_paths: TailPaths,
     theta: Values,
-    sections: Callable[[], CrossSections],
+    sections: Sections,
 ) -> list[list[Estimand]]:
     """For each problem, one quantity's rows. Problems with the same verdicts share the same objects."""
     for loss in losses:
@@ -120,9 +123,10 @@ def _asks(
     moments = list(dict.fromkeys(moment for loss in formulas for part in loss.needs for moment in part))
     centres = theta.value[tail_paths.members[:, 0], 0]
     custom = [[ExpectedLoss(loss, d) for loss in losses if loss not in formulas] for d in centres]
-    judged = _judge(tail_paths, theta, moments, custom)
-    if has_own_ridges(problems[0], quantity):
-        _judge_on_own_ridges(problems, quantity, [[*moments, *own] for own in custom], judged, sections)
+    if problems[0].groups:  # a model with a design is never in a batch
+        judged = [_judge_by_group(problems[0], quantity, moments, custom[0], sections)]
+    else:
+        judged = _judge_fully(problems, quantity, moments, custom, sections, (tail_paths, theta))
 
     found, known = [], {}
     for problem, own, tails in zip(problems, custom, judged, strict=True):
@@ -134,13 +138,82 @@ def _asks(
                 for m, t in zip(averaged, tails, strict=True)
             }
             parts: dict[Loss, Any] = {f: f.needs for f in formulas} | {e.loss: ((e,), ()) for e in own}
+            unchecked = problem.marginals.unchecked(quantity.uses)
             known[key] = [
-                Estimand(problem.joint, quantity, loss, [needs[m] for m in first], [needs[m] for m in second])
+                Estimand(
+                    problem.joint,
+                    quantity,
+                    loss,
+                    [needs[m] for m in first],
+                    [needs[m] for m in second],
+                    unchecked="" if all(_is_bounded(quantity, m) for m in (*first, *second)) else unchecked,
+                )
                 for loss in losses
                 for first, second in [parts[loss]]
             ]
         found.append(known[key])
     return found
+
+
+def _judge_fully(
+    problems: Sequence[Problem],
+    quantity: Quantity,
+    shared: Sequence[Averaged],
+    own: Sequence[Sequence[Averaged]],
+    sections: Sections,
+    along: tuple[TailPaths, Values] | None = None,
+) -> list[list[Tail]]:
+    """As `_judge`, on the posterior's paths and then on those that the quantity calls for."""
+    judged = _judge(*(along or along_tails(problems, quantity)), shared, own)
+    averaged = [[*shared, *more] for more in own]
+    if has_own_ridges(problems[0], quantity):
+        _judge_on_own_ridges(problems, quantity, averaged, judged, sections)
+    elif problems[0].marginals.subspace is not None:
+        _judge_across_marginals(problems[0], quantity, averaged[0], judged[0])
+    return judged
+
+
+def _judge_by_group(
+    problem: Problem,
+    quantity: Quantity,
+    shared: Sequence[Averaged],
+    own: Sequence[Averaged],
+    sections: Sections,
+) -> list[Tail]:
+    """The worst of the verdicts in the groups that a quantity hangs on, each judged as if it were alone."""
+    used = [pair for pair in problem.groups if pair[0].bears_on(quantity)]
+    verdicts = _judge_fully([problem], quantity, shared, [own], sections) if len(used) != 1 else []
+    mode, kept = problem.mode.point, problem.integrands.setdefault(quantity, {})
+    for group, alone in used:
+        within = group.restrict(quantity, problem.joint.coordinates(list(mode)))
+        (tails,) = _judge_fully([alone], within, shared, [own], sections)
+        verdicts.append([tail._replace(direction=group.widen(tail.direction)) for tail in tails])
+        ridges = [group.embed(path, mode) for path in alone.paths(wide=False) if len(path.spreads)]
+        for averaged in (*shared, *own):
+            more = [group.embed(path, mode) for path in alone.integrands.get(within, {}).get(averaged, ())]
+            kept[averaged] = [*kept.get(averaged, ()), *ridges, *more]
+    return [max(tails, key=lambda tail: _SEVERITY[tail.verdict]) for tails in zip(*verdicts, strict=True)]
+
+
+def _judge_across_marginals(
+    problem: Problem, quantity: Quantity, averaged: Sequence[Averaged], judged: list[Tail]
+) -> None:
+    """Judge again, with the paths beside the marginal ridges, each expectation that may yet prove infinite."""
+    doubtful = {
+        one: tail.infinite
+        for one, tail in zip(averaged, judged, strict=True)
+        if tail.verdict != "undefined" and not _is_bounded(quantity, one)
+    }
+    if not doubtful:
+        return
+    known = problem.paths(wide=not quantity.parameter) + crossing_paths(problem, quantity, doubtful)
+
+    def judge(paths: list[Path], wanted: list[Averaged]) -> list[Tail]:
+        return _judge(*along_tails([problem], quantity, TailPaths([paths])), wanted, [[]])[0]
+
+    for one, tail in zip(doubtful, judge(known, list(doubtful)), strict=True):
+        more = [] if tail.infinite else quantity_ridges(problem, quantity, one)
+        judged[averaged.index(one)] = judge(known + more, [one])[0] if more else tail
 
 
 def _judge(
@@ -159,15 +232,15 @@ def _judge_on_own_ridges(
     quantity: Quantity,
     averaged: list[list[Averaged]],
     judged: list[list[Tail]],
-    sections: Callable[[], CrossSections],
+    sections: Sections,
 ) -> None:
     """Judge again, with its integrand's ridges added, each expectation that may yet prove infinite."""
-    places, across = [], functools.cache(lambda: quantity(sections().x))
+    places, across = [], functools.cache(lambda: quantity(sections(tuple(problems)).x))
     for k, one in enumerate(averaged[0]):
         verdicts = np.array([own[k].verdict for own in judged])
         doubtful = (verdicts != "undefined") & (not _is_bounded(quantity, one))
         if isinstance(one, Moment) and (doubtful & (finite := verdicts == "finite")).any():
-            doubtful &= ~(finite & sections().keeps_to_ridges(one, across()))
+            doubtful &= ~(finite & sections(tuple(problems)).keeps_to_ridges(one, across()))
         places += [(n, k) for n in np.flatnonzero(doubtful).tolist()]
     if not places:
         return

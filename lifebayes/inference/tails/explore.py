@@ -15,7 +15,7 @@ from lifebayes.inference.optimise.newton import over_sets
 from lifebayes.inference.tails import messages
 from lifebayes.inference.tails.degenerate import collapsed
 from lifebayes.inference.tails.edges import contact_at, mode_on_corner
-from lifebayes.inference.tails.paths import Path, directions, rays, summits
+from lifebayes.inference.tails.paths import Path, directions, rays, reach, summits
 from lifebayes.inference.tails.ridges import ridges
 from lifebayes.models.joint.joint_model import MOST_FOLLOWED, JointModel
 from lifebayes.models.joint.log_posterior import CLOSEST, stack
@@ -124,11 +124,6 @@ def _condenses_well(joint: JointModel, found: Search, transform: Transform) -> b
     return np.allclose(joint.likelihood(x), joint.full_likelihood(x), rtol=2e-14, atol=1e-9)
 
 
-def reach(joint: JointModel) -> float:
-    """How far paths go. A tail that falls as a power can hide a divergence out to the sample size."""
-    return 1e3 * max(joint.data.failures, 1000)
-
-
 def trace_paths(joints: Sequence[JointModel], modes: Sequence[Mode], kind: str) -> list[list[Path]]:
     """From each model's mode, the paths of one kind: "axes", "diagonals" or "ridges"."""
     reaches, first = np.array([reach(joint) for joint in joints]), joints[0]
@@ -141,9 +136,10 @@ def trace_paths(joints: Sequence[JointModel], modes: Sequence[Mode], kind: str) 
 
 
 def _straight_ways(joint: JointModel, mode: Mode, kind: str) -> list[tuple[float, ...]]:
-    """For many parameters: a ridge is taken as straight, and diagonals are in the arguments, not the slopes.
+    """For many parameters: the ridges' tangents at the mode, and diagonals in the arguments, not the slopes.
 
-    Batch effects have normal tails given their spread, so no path moves them.
+    No line moves a batch effect. The true ridges of the shapes are followed in `marginals`, so their tangents
+    are needed only to look for a mixture's other modes.
     """
     assert joint.model.design
     unit, count = np.eye(len(joint.free)), len(joint.transform.axes)
@@ -153,6 +149,7 @@ def _straight_ways(joint: JointModel, mode: Mode, kind: str) -> list[tuple[float
             np.array(directions(len(main), True)) @ unit[main] if 1 < len(main) <= MOST_FOLLOWED else unit[:0]
         )
     else:
+        main = [j for j in main if j not in joint.shape_axes or joint.has_unlabelled_failures]
         ways = unit[:count] if kind == "axes" else mode.covariance[main] * (np.arange(len(unit)) < count)
         ways = np.vstack([-ways, ways]) / np.tile(np.abs(ways).max(1, initial=0), 2)[:, None]
     return list(map(tuple, ways.tolist()))

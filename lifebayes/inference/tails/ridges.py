@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from lifebayes.inference.optimise.modes import Mode, stack_modes
-from lifebayes.inference.optimise.newton import Functions, Step, newton_step
-from lifebayes.inference.tails.paths import Path, directions
+from lifebayes.inference.optimise.newton import Expand, Functions, Step, newton_step
+from lifebayes.inference.tails.paths import Path
 
 _TRIES = 10  # Newton steps for one point of a ridge, before a shorter stride is tried
 _SETBACKS = 5  # shorter strides, before the ridge is given up
@@ -22,15 +22,15 @@ class _Walkers:
     """The state of the search along all the ridges, which are followed at once.
 
     A *walker* follows one ridge: it strides along its axis, and Newton's method then brings the other
-    parameters back to their best. Each mode has two walkers for each axis, one down and one up. The first
-    axis of every array is over walkers, and a method's `w` holds the indices of those that it concerns.
+    parameters back to their best. Each mode has two walkers for each of `axes`, one down and one up. The
+    first axis of every array is over walkers, and a method's `w` holds the indices of those that it concerns.
     """
 
-    def __init__(self, modes: Sequence[Mode], reaches: np.ndarray) -> None:
+    def __init__(self, modes: Sequence[Mode], reaches: np.ndarray, axes: np.ndarray, farthest: float) -> None:
         points, frames, values = stack_modes(modes)
-        size = points.shape[1]
-        self.mode, way = np.divmod(np.arange(len(modes) * 2 * size), 2 * size)
-        self.axis, self.sign, every = way // 2, 2.0 * (way % 2) - 1, np.arange(len(way))
+        size, self.farthest = points.shape[1], farthest
+        self.mode, way = np.divmod(np.arange(len(modes) * 2 * len(axes)), 2 * len(axes))
+        self.axis, self.sign, every = axes[way // 2], 2.0 * (way % 2) - 1, np.arange(len(way))
         self.origin, self.peak, self.reach = points[self.mode], values[self.mode], reaches[self.mode]
         self.others = np.arange(size - 1) + (np.arange(size - 1) >= self.axis[:, None])
         columns = np.linalg.inv(frames).mT[self.mode[:, None], self.others].mT
@@ -74,10 +74,11 @@ class _Walkers:
         self.trail.append((w, goal, step.point, height, step.spread))
         self.distances[:, w] = self.distances[1, w], goal
         self.offsets[:, w] = self.offsets[1, w], step.point - self.origin[w]
-        self.frame[w], self.height[w], self.goal[w], self.tries[w] = step.frame, height, goal * growth, 0
+        self.frame[w], self.height[w], self.tries[w] = step.frame, height, 0
+        self.goal[w] = np.minimum(goal * growth, self.farthest)
         self.arrivals[w] += 1
         in_sight = (height > -1e4 * (100 + np.abs(self.peak[w]))) | (self.arrivals[w] < 6)
-        return w[in_sight & (np.abs(step.point).max(1) < self.reach[w])]
+        return w[in_sight & (np.abs(step.point).max(1) < self.reach[w]) & (goal < self.farthest)]
 
     def fall_back(self, w: np.ndarray) -> np.ndarray:
         """Shorten their strides. Returns who goes on."""
@@ -89,9 +90,24 @@ class _Walkers:
 
 
 @np.errstate(all="ignore")
-def ridges(f: Functions, owners: np.ndarray, modes: Sequence[Mode], reaches: np.ndarray) -> list[list[Path]]:
-    """For each mode and each parameter, down and then up, the ridge of the density."""
-    walkers = _Walkers(modes, reaches)
+def ridges(
+    f: Functions,
+    owners: np.ndarray,
+    modes: Sequence[Mode],
+    reaches: np.ndarray,
+    axes: Sequence[int] | None = None,
+    farthest: float = math.inf,
+    expand: Expand | None = None,
+) -> list[list[Path]]:
+    """For each mode and each of the `axes` (by default all), down and then up, the ridge of the density.
+
+    A ridge ends where any coordinate passes its mode's reach, or at the distance `farthest` along its axis.
+    `expand` gives the derivatives of a density that is too dear to difference; a ridge's width is then taken
+    from its curvature alone.
+    """
+    size = len(modes[0].point)
+    followed = np.arange(size) if axes is None else np.array(axes)
+    walkers = _Walkers(modes, reaches, followed, farthest)
     owner, point, frame = owners[walkers.mode], walkers.origin.copy(), walkers.frame.copy()
     starting, climbing = np.arange(len(owner)), np.arange(0)
     for _ in range(_ROUNDS):
@@ -101,7 +117,7 @@ def ridges(f: Functions, owners: np.ndarray, modes: Sequence[Mode], reaches: np.
             frame[starting] = walkers.frame[starting]
         if not len(w := np.concatenate([climbing, starting])):
             break
-        step = newton_step(f, point[w], frame[w], owner[w])
+        step = newton_step(f, point[w], frame[w], owner[w], expand)
         there, left = step.distance < 1e-2, point[w]
         point[w], frame[w] = step.point, step.frame
         walkers.tries[w] += 1
@@ -117,16 +133,14 @@ def ridges(f: Functions, owners: np.ndarray, modes: Sequence[Mode], reaches: np.
             starting = np.concatenate([starting, walkers.fall_back(w[stuck])])
 
     walker, distance, points, height, spreads = map(np.concatenate, zip(*walkers.trail, strict=True))
-    widening = _log_widening(f, owner[walker], points, spreads)
+    widening = np.zeros(len(points)) if expand else _log_widening(f, owner[walker], points, spreads)
     widening[: len(owner)] = np.nan_to_num(widening[: len(owner)])  # the trail begins with each at its mode
     height = height + widening - widening[walker]
     known = np.flatnonzero(~np.isnan(height))
     order = known[np.argsort(walker[known], kind="stable")]
     ends = np.bincount(walker[known]).cumsum().tolist()
-    parts, ways = (
-        [part[order] for part in (distance, points, height, spreads)],
-        directions(point.shape[1], False),
-    )
+    parts = [part[order] for part in (distance, points, height, spreads)]
+    ways = [tuple((sign * way).tolist()) for way in np.eye(size)[followed] for sign in (-1, 1)]
     paths = [
         Path(ways[n % len(ways)], *(part[start:end] for part in parts))
         for n, (start, end) in enumerate(zip([0, *ends], ends, strict=False))

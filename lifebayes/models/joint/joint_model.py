@@ -123,6 +123,16 @@ class JointModel(LogPosterior):
         """Whether a design has too many to difference them all in pairs, or to follow every ridge."""
         return self.model.design is not None and len(self.free) > MOST_FOLLOWED
 
+    @cached_property
+    def shape_axes(self) -> list[int]:
+        """The axes of the parameters with no unit of time, other than slopes: shapes, spreads and weights."""
+        slopes = self.model.design.slopes if self.model.design else ()
+        return [
+            j
+            for j, axis in enumerate(self.transform.axes)
+            if axis.name not in slopes and not (self.time_units[axis.name].power or axis.time_scale)
+        ]
+
     @property
     def condensed(self) -> bool:
         return self.likelihood is not self.full_likelihood

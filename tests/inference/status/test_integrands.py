@@ -41,7 +41,10 @@ def test_a_mild_integrand_needs_no_ridges_of_its_own():
 
 @pytest.mark.parametrize("seed", [13, 21, 22])
 def test_a_batch_model_with_proper_priors_has_finite_moments(seed):
-    """Its likelihood is at most a power of the shape, and lognormal priors have every moment."""
+    """Its likelihood is at most a power of the shape, and lognormal priors have every moment.
+
+    The likelihood does not vanish with the spread, so E[1/sd²] can come from far in the prior's tail.
+    """
     data = regressions.batches(6, 10, seed)[1]
     model = lb.Model("weibull", formulas={"scale": "(1|batch)"})
-    assert set(verdicts(model, data, ["shape", "scale:sd(batch)"])[0]) == {"finite"}
+    assert set(verdicts(model, data, ["shape", "scale:sd(batch)"])[0]) <= {"finite", "remote"}
