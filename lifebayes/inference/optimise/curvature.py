@@ -22,8 +22,8 @@ _MOST_DENSE_WORK = 1e7  # multiplications; for fewer, setting up a sparse produc
 class Curvature:
     """Of the log posterior over the transform's points; or if `flat`, of the log-likelihood.
 
-    The differences have fixed steps, which suit the bulk. If `scaled`, each step is a small share of a standard
-    deviation in the frame, as it must be far out on a ridge, where those grow or shrink a millionfold.
+    The differences have fixed steps, which suit the bulk. If `scaled`, each step is a small share of a
+    standard deviation in the frame, as it must be far out on a ridge, where those change a millionfold.
     """
 
     def __init__(self, joint: JointModel, flat: bool, scaled: bool = False) -> None:

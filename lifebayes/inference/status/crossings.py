@@ -147,5 +147,5 @@ class _Crossings:
         return [path for path in paths if len(path.height) > 1 and path.height[1] > -INNER_DEPTH]
 
     def highest(self, averaged: Averaged) -> Path:
-        """The path that follows the ridge out of the bulk, and then keeps to where the integrand is highest."""
+        """The path that follows the ridge out of the bulk, and then the integrand's highest places."""
         return self._path(np.where(self._in_bulk, 0, self._integrand(averaged).argmax(1)))

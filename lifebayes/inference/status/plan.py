@@ -198,7 +198,7 @@ def _judge_by_group(
 def _judge_across_marginals(
     problem: Problem, quantity: Quantity, averaged: Sequence[Averaged], judged: list[Tail]
 ) -> None:
-    """Judge again, with the paths beside the marginal ridges, each expectation that may yet prove infinite."""
+    """Judge again, on the paths beside the marginal ridges, each expectation that may yet prove infinite."""
     doubtful = {
         one: tail.infinite
         for one, tail in zip(averaged, judged, strict=True)

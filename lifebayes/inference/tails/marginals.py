@@ -121,7 +121,7 @@ class Marginals:
     skipped: tuple[str, ...] = ()
 
     def unchecked(self, uses: Iterable[str] | None) -> str:
-        """The end of a sentence on the checks that were not made, of a function that `uses` these parameters."""
+        """The end of a sentence on the checks not made, for a function that `uses` these parameters."""
         names = [*self.lost, *(name for name in self.skipped if uses is None or name in uses)]
         if not names:
             return ""
