@@ -23,6 +23,9 @@ from lifebayes.report.layouts import fit_layout
 if TYPE_CHECKING:
     import pandas as pd
 
+    from lifebayes.inference.solution import Solution
+    from lifebayes.models.quantities import Quantity
+
 
 def fit(
     *,
@@ -74,12 +77,14 @@ def fit(
         )
     except lb.NotApplicableError:
         intervals, bounds = None, []
+    quantities = as_quantities(solution.model, wanted)
+    about["notes"] += _beyond_the_oldest(solution, quantities, rows, intervals)
     flat = rows if intervals is None else _with_intervals(rows, intervals)
     document = {
         **about,
         "notes": bounds + about["notes"],
         "intervals": [] if intervals is None else intervals[intervals["kind"] != "plain-wald"],
-        "_asked": names_asked(as_quantities(solution.model, wanted)),
+        "_asked": names_asked(quantities),
     }
     if "standard_error" in rows:
         # Under a key of their own, since programs rely on one row of `intervals` for each quantity.
@@ -87,6 +92,19 @@ def fit(
         out.emit(rows, document, lambda: classical_layout(rows, intervals, about), flat)
     else:
         out.emit(rows, document, lambda: fit_layout(rows, intervals, about, bounds), flat)
+
+
+def _beyond_the_oldest(
+    solution: Solution, quantities: list[Quantity], rows: pd.DataFrame, intervals: pd.DataFrame | None
+) -> list[str]:
+    """The report's warning on ages. A life is judged by its posterior median, or else by its estimate."""
+    from lifebayes.report.extrapolation import in_age
+    from lifebayes.report.words import unit_of
+
+    values = rows.groupby("quantity")["estimate"].first()
+    if intervals is not None:
+        values = intervals.groupby("quantity")["median"].first().fillna(values)
+    return in_age(solution, [(q, q.name, values[q.name]) for q in quantities], unit_of(solution.data))
 
 
 def _with_intervals(rows: pd.DataFrame, intervals: pd.DataFrame) -> pd.DataFrame:

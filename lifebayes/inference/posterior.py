@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import os
 from collections.abc import Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from lifebayes.errors import InputError
 from lifebayes.inference import storage
+from lifebayes.inference.lack_of_fit import formula_tests, formula_warnings
+from lifebayes.inference.methods import CLASSICAL
 from lifebayes.inference.solution import LossesLike, Solution
 from lifebayes.losses.outcome import table
 from lifebayes.models.distributions.family import Family
@@ -76,12 +79,17 @@ class Posterior(Picklable):
 
     @property
     def notes(self) -> list[str]:
-        """Warnings that concern the whole fit."""
-        return self._solution.notes
+        """Warnings that concern the whole fit, such as a formula's lack of fit."""
+        return self._formula_warnings + self._solution.notes
+
+    @cached_property
+    def _formula_warnings(self) -> list[str]:
+        """They are not among the solution's notes, which a study reads in every replication."""
+        return formula_warnings(formula_tests(self._solution.problem, self.method in CLASSICAL))
 
     def provenance(self) -> dict[str, Any]:
         """All that is needed, beside the data, to get these numbers again."""
-        return self._solution.provenance()
+        return self._solution.provenance() | {"notes": self.notes}
 
     def __repr__(self) -> str:
         return f"Posterior({self.method}; {self.model!r}; {self.data!r})"

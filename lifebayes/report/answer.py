@@ -12,7 +12,6 @@ from lifebayes.inference.status import advice
 from lifebayes.losses.outcome import USABLE, Row
 from lifebayes.models.quantities import Quantity
 from lifebayes.report import extrapolation
-from lifebayes.report.empirical import last_age
 from lifebayes.report.words import in_words, multiple_in, one_of, spell_age, spell_amount
 from lifebayes.studies.goodness.resampling import Tests
 from lifebayes.studies.goodness.warning import Verdict, judge_fit
@@ -159,17 +158,7 @@ def doubts(solution: Solution, answers: Sequence[Answer], level: float = 0.95, u
         for found in answers
         if found.shaped and data.failures
     ]
-    beyond: dict[float, list[str]] = {}
-    for found in answers:
-        if extrapolation.is_beyond(solution, found.quantity, found.value):
-            beyond.setdefault(extrapolation.oldest(solution, found.quantity), []).append(found.title)
-    for last, titles in beyond.items():
-        age = spell_age(last, unit)
-        said.append(
-            f"Extrapolated: {'; '.join(titles)}. No unit{'' if last == last_age(data) else ' of that group'} "
-            f"was observed beyond {age}, and nothing in the data shows that the model holds there."
-        )
-    return said
+    return said + extrapolation.in_age(solution, [(a.quantity, a.title, a.value) for a in answers], unit)
 
 
 @np.errstate(all="ignore")

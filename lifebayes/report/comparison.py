@@ -31,6 +31,9 @@ _FIT = {
     "ad_p": ("p", 3),
     "cvm": ("CvM", 4),
     "cvm_p": ("p", 3),
+    "lr": ("LR", 1),
+    "lr_p": ("p", 3),
+    "formula_p": ("formula p", 3),
 }
 
 
@@ -46,7 +49,7 @@ def _figures(row: Mapping[Any, Any], columns: Mapping[str, tuple[str, int]]) -> 
 
 
 def _fit_blocks(rows: pd.DataFrame) -> list[Block]:
-    columns = {name: spelt for name, spelt in _FIT.items() if rows[name].notna().any()}
+    columns = {name: spelt for name, spelt in _FIT.items() if name in rows and rows[name].notna().any()}
     if not columns:
         return []
     table = [["model", *(name for name, _ in columns.values())]]
@@ -57,6 +60,11 @@ def _fit_blocks(rows: pd.DataFrame) -> list[Block]:
             "At the maximum of the likelihood, with Kolmogorov-Smirnov, Anderson-Darling and "
             "Cramér-von Mises tests. A small p means a poor fit; each is from up to "
             f"{rows['simulations'].max():,} simulated data sets, seed {rows.attrs['seed']}."
+        )
+    if "lr" in columns:
+        text = (
+            "At the maximum of the likelihood, with a likelihood-ratio test against a freer hazard. A small "
+            "p means a poor fit."
         )
     return [text, table]
 

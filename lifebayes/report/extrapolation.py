@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from lifebayes._spelling import spell_rounded
+from lifebayes.inference.methods.asymptotic.mle import Maximum
 from lifebayes.inference.solution import Solution
 from lifebayes.models.quantities import Quantity, as_quantities, at_conditions
 from lifebayes.models.quantities.setting import Setting
 from lifebayes.report.cells import rows_at, stress_columns
 from lifebayes.report.empirical import last_age
-from lifebayes.report.words import in_words
+from lifebayes.report.words import in_words, spell_age
 from lifebayes.studies.points import equal_points
 
 _POINTS = 2000
@@ -31,8 +34,26 @@ def is_beyond(solution: Solution, quantity: Quantity, value: float) -> bool:
     if quantity.kind != "mttf":
         return (value if quantity.kind == "quantile" else quantity.argument) > last
     setting = Setting(solution.model, quantity.conditions)
-    at_mode = setting.locate(solution.joint.coordinates(list(solution.problem.mode.point)))
-    return bool(np.exp(setting.curves.log_survival(at_mode, np.log(last or 1.0))) > _OUTLIVING)
+    joint = solution.joint
+    if isinstance(solution, Maximum):
+        x = joint.named(joint.flat_transform(list(solution.peak.point)).coordinates)
+    else:
+        x = joint.coordinates(list(solution.problem.mode.point))
+    return bool(np.exp(setting.curves.log_survival(setting.locate(x), np.log(last or 1.0))) > _OUTLIVING)
+
+
+def in_age(solution: Solution, answers: Iterable[tuple[Quantity, str, float]], unit: str) -> list[str]:
+    """Warnings for the answers, each a quantity with its title and value, that lie beyond the oldest unit."""
+    beyond: dict[float, list[str]] = {}
+    for quantity, title, value in answers:
+        if quantity.kind and is_beyond(solution, quantity, value):
+            beyond.setdefault(oldest(solution, quantity), []).append(title)
+    oldest_of_all = last_age(solution.data)
+    return [
+        f"Extrapolated: {'; '.join(titles)}. No unit{'' if last == oldest_of_all else ' of that group'} was "
+        f"observed beyond {spell_age(last, unit)}, and nothing in the data shows that the model holds there."
+        for last, titles in beyond.items()
+    ]
 
 
 def in_stress(solution: Solution, quantity: Quantity, level: float) -> str:

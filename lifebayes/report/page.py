@@ -15,6 +15,7 @@ from lifebayes.data.schemes import Scheme
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.crosscheck import REFERENCES, check_methods
 from lifebayes.inference.fit import read_scheme
+from lifebayes.inference.lack_of_fit import formula_tests, formula_warnings
 from lifebayes.inference.methods import SAMPLERS
 from lifebayes.inference.posterior import Posterior, solution_of
 from lifebayes.inference.solution import LossesLike, Solution, check_level
@@ -100,10 +101,14 @@ def write_report(
         crosscheck = check_for_report(solution, chosen, quantities, _sampler(about))
     checked = crosscheck if isinstance(crosscheck, pd.DataFrame) else None
 
-    fit = verdict_on_fit(solution, tests)
+    fit, formulas = verdict_on_fit(solution, tests), formula_tests(solution.problem)
+    if fit.passed and any(test.rejected for test in formulas):  # to say that it passed would mislead
+        fit = fit._replace(text="")
+    on_tests = ["" if fit.rejected else fit.text, *(test.text for test in formulas if test.passed)]
     said = [
         *(found.trouble for found in answers),
         *_disagreement(checked),
+        *formula_warnings(formulas),
         fit.text if fit.rejected else "",
         *doubts(solution, answers, level, said_unit),
     ]
@@ -131,7 +136,7 @@ def write_report(
         pictures = gallery(solution, plotted, chosen if losses else None, level, at)
     sections = {
         "The answer": parts.opening(solution, answers if of else _by_group(answers), urgent, level, said_unit)
-        + parts.blocks([fit.text] if fit.text and not fit.rejected else []),
+        + parts.blocks(filter(None, on_tests)),
         "What was read": parts.blocks(parts.what_was_read(solution)),
         "Model and priors": parts.blocks(parts.model_and_priors(about)),
         "Estimates": parts.estimates(tables, names, said_unit),

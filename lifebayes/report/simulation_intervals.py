@@ -10,7 +10,7 @@ from lifebayes.inference.methods import CLASSICAL
 from lifebayes.report.classical import KINDS
 from lifebayes.report.formats import Footnotes
 from lifebayes.report.monte_carlo import Row, grouped, rounded, significant
-from lifebayes.studies.simulation.ranking import CLEAR, best_schemes
+from lifebayes.studies.simulation.ranking import CLEAR, best_schemes, interval_flaws
 
 # By the prefix of their columns; any other is shown as it is spelt there.
 _KINDS = {"hdi_": "HDI"} | {f"{kind}_".replace("-", "_"): name for kind, name in KINDS.items()}
@@ -46,7 +46,8 @@ def interval_table(rows: Sequence[Row]) -> list[list[str]]:
     table = [["interval", "length", "coverage", "used"]]
     for one in _intervals(rows):
         figures = (rounded(one.figure(name), one.figure(f"{name}_error")) for name in ("length", "coverage"))
-        table.append([one.label, *(" ".join(pair).strip() for pair in figures), str(one.row["used"])])
+        used = one.row.get(f"{one.prefix}intervals_used", one.row["used"])
+        table.append([one.label, *(" ".join(pair).strip() for pair in figures), str(used)])
     return table
 
 
@@ -56,7 +57,7 @@ def wide_interval_table(rows: Sequence[Row], notes: Footnotes) -> list[list[str]
     for one in _intervals(rows):
         length = one.figure("length")
         text = f"{'-' if math.isnan(length) else significant(length, 4)} ({one.figure('coverage'):.3f})"
-        said = [f"{one.row[name]} {name}" for name in ("failed", "unreliable") if one.row[name]]
+        said = [f"{count} {name}" for name, count in interval_flaws(one.row, one.prefix).items() if count]
         cells.setdefault(one.row["scheme"], {})[one.label] = notes.mark(text, ", ".join(said))
     labels = list(dict.fromkeys(label for line in cells.values() for label in line))
     return [["scheme", *labels], *([s, *(line.get(k, "-") for k in labels)] for s, line in cells.items())]

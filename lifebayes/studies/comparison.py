@@ -14,6 +14,7 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes import Scheme
 from lifebayes.errors import ImproperPosteriorError, InputError, NotApplicableError
 from lifebayes.inference.fit import read_scheme
+from lifebayes.inference.lack_of_fit import formula_tests, formula_warnings
 from lifebayes.inference.methods import SAMPLERS, as_method, as_sampling, as_seed, solve
 from lifebayes.inference.methods.asymptotic.mle import MaximumLikelihood
 from lifebayes.inference.problem import Problem
@@ -22,8 +23,9 @@ from lifebayes.inference.tails.messages import why_no_maximum
 from lifebayes.losses.outcome import Row, table
 from lifebayes.models.model import ModelLike, specify
 from lifebayes.models.specification import Specification
-from lifebayes.studies.goodness.bootstrap import as_simulations, check_data, goodness
+from lifebayes.studies.goodness.bootstrap import as_simulations, goodness
 from lifebayes.studies.goodness.distances import STATISTICS
+from lifebayes.studies.goodness.inspections import band_test, has_intervals
 from lifebayes.studies.goodness.resampling import Tests
 from lifebayes.studies.goodness.warning import FALSE_ALARMS, FAMILIES
 from lifebayes.studies.loo import Loo, distinct_rows, leave_one_out, total
@@ -37,6 +39,7 @@ SMALL_DIFFERENCE = 4.0  # below this, the standard error of a difference in elpd
 _NUMBERS = ("rank", "elpd", "elpd_se", "difference", "difference_se", "p_loo", "pareto_k", "high_k_units")
 _CRITERIA = ("log_likelihood", "aic", "bic")
 _LATER = ("aicc", "hqic", *(name + end for name in STATISTICS for end in ("", "_p")), "simulations")
+_RATIO_TESTS = ("lr", "lr_p", "formula_p")
 _NO_LOO = (
     "Each record depends on the one before, so none can be left out. The ranking is by AIC, which uses no "
     "priors, and is only a rough guide with few records."
@@ -66,7 +69,8 @@ def compare(
 
     `ks`, `ad` and `cvm` test each model's fit. Their p-values come from up to `simulations` data sets (499,
     or 199 for a model that is slow to fit; 0 for no tests), simulated under the `scheme` that the data
-    followed, or else under a pattern of censoring estimated from them.
+    followed, or else under a pattern of censoring estimated from them. For inspection data, `lr` and `lr_p`
+    take their place. `formula_p` tests a model's formula against a free level for each cell.
     """
     named = _named(DEFAULT_MODELS if models is None else models)
     if not isinstance(data, Lifetimes):
@@ -83,15 +87,11 @@ def compare(
     rows: list[Row] = []
     scores, about, notes = {}, {}, [] if data.exchangeable else [_NO_LOO]
     on_data: list[list[str]] = []
-    try:
-        check_data(data)
-    except NotApplicableError as reason:
-        notes += [] if simulations == 0 else [f"No test of fit. {reason}"]
-        simulations = 0
+    misfitting = []  # the models with a formula that the data reject
     for label, model in named.items():
         row: Row = {"model": label, **dict.fromkeys(_NUMBERS + _CRITERIA, math.nan)}
         row |= {"parameters": len(model.free), "method": method or "", "status": "ok", "note": ""}
-        row |= dict.fromkeys(_LATER, math.nan)
+        row |= dict.fromkeys(_LATER + _RATIO_TESTS, math.nan)
         remark = ""
         try:
             problem = Problem(model, data)
@@ -118,6 +118,10 @@ def compare(
                 row["method"], about[label], trouble = "mle", MaximumLikelihood(problem).provenance(), ""
             else:
                 trouble, remark = remark, ""
+            formulas = formula_tests(problem, classical=not data.exchangeable)
+            row["formula_p"] = float(np.fmin.reduce([math.nan, *(test.p_value for test in formulas)]))
+            notes += [f"{label}: {warning}" for warning in formula_warnings(formulas)]
+            misfitting += [label] if any(test.rejected for test in formulas) else []
         except Exception as error:  # a user's own family can fail in any way, and must not stop the rest
             raise_if_fault(error)
             logging.getLogger("lifebayes").debug("%s failed.", label, exc_info=True)
@@ -140,7 +144,7 @@ def compare(
     notes += [note for note in on_data[0] if all(note in own for own in on_data)]
     frame = table(rows).astype({"rank": "Int64", "high_k_units": "Int64", "simulations": "Int64"})
     frame.attrs = {
-        "conclusion": _conclusion(rows, len(about), criterion),
+        "conclusion": _conclusion(rows, len(about), criterion, misfitting),
         "criterion": criterion,
         "models": about,
         "seed": seed,
@@ -204,6 +208,9 @@ def _criteria(problem: Problem, with_labels: bool) -> tuple[Row, str]:
 def _goodness(problem: Problem, seed: int, tests: Tests | None, simulations: int | None) -> tuple[Row, str]:
     """The tests of fit, or why there are none."""
     try:
+        if has_intervals(problem.data):
+            test = band_test(problem)
+            return {"lr": test.ratio, "lr_p": test.p_value}, ""
         found = goodness(problem, seed, tests, simulations)
     except InputError as reason:
         return {}, f"No test of fit. {reason}"
@@ -237,7 +244,7 @@ def _high_k(loo: Loo, units: Lifetimes) -> str:
     )
 
 
-def _conclusion(rows: list[Row], ranked: int, criterion: str) -> str:
+def _conclusion(rows: list[Row], ranked: int, criterion: str, misfitting: list[str]) -> str:
     def is_behind(row: Row) -> bool:
         if criterion == "aic":  # AIC estimates −2 elpd
             return row["aic"] - best["aic"] >= 2 * SMALL_DIFFERENCE
@@ -255,9 +262,12 @@ def _conclusion(rows: list[Row], ranked: int, criterion: str) -> str:
         text = f"{best['model']} predicts best, ahead of each of the others by over two standard errors."
     if doubtful := [row["model"] for row in rows[:ranked] if row["status"] != "ok"]:
         text += f" The ranking is in doubt for {', '.join(doubtful)}."
-    if rejected := [row["model"] for row in rows[:ranked] if row["ad_p"] <= FALSE_ALARMS]:
-        which = "every one of these models" if len(rejected) == ranked > 1 else ", ".join(rejected)
-        text += f" The Anderson-Darling test rejects {which} (p ≤ {FALSE_ALARMS:g})."
+    for column, test in (("ad_p", "Anderson-Darling"), ("lr_p", "likelihood-ratio")):
+        if rejected := [row["model"] for row in rows[:ranked] if row[column] <= FALSE_ALARMS]:
+            which = "every one of these models" if len(rejected) == ranked > 1 else ", ".join(rejected)
+            text += f" The {test} test rejects {which} (p ≤ {FALSE_ALARMS:g})."
+    if misfitting:
+        text += f" The formula shows lack of fit in {', '.join(misfitting)}."
     if failed := [row["model"] for row in rows[ranked:]]:
         text += f" Not ranked: {', '.join(failed)}."
     return text

@@ -16,6 +16,7 @@ from lifebayes.losses.outcome import USABLE
 from lifebayes.models.quantities import without_b_life
 from lifebayes.report.formats import as_asked
 from lifebayes.report.plots._canvas import ALERT, GREY, axes, finish, literal, log_scale, series
+from lifebayes.studies.simulation.ranking import interval_flaws
 
 _MEASURES = {
     "mse": "mean squared error",
@@ -94,6 +95,11 @@ def simulation(
     flawed = rows.filter(["failed", "unreliable", *(["risk_missing"] if measure == "risk" else [])]).any(
         axis=1
     )
+    used = rows["used"]
+    if measure.endswith(("coverage", "length")):  # intervals are counted apart from estimates
+        prefix = measure.removesuffix("coverage").removesuffix("length")
+        flaws = pd.DataFrame([interval_flaws(row, prefix) for row in rows.to_dict("records")], rows.index)
+        flawed, used = flaws.any(axis=1), used + rows["failed"] - flaws["failed"]
     cases = ["scheme", *(["prior"] if rows["prior"].nunique() > 1 else [])]
     marks = pd.DataFrame(
         {
@@ -102,7 +108,7 @@ def simulation(
             "value": rows[measure],
             "error": rows[f"{measure}_error"],
             "status": np.where(
-                rows["used"] == 0, "all failed", np.where(flawed & rows[measure].notna(), "unreliable", "ok")
+                used == 0, "all failed", np.where(flawed & rows[measure].notna(), "unreliable", "ok")
             ),
         }
     )

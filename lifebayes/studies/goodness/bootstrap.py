@@ -17,6 +17,7 @@ from lifebayes.inference.optimise.newton import over_sets
 from lifebayes.inference.problem import Problem, density_of
 from lifebayes.models.distributions.curves import Coordinates
 from lifebayes.studies.goodness.distances import STATISTICS, distances, residuals
+from lifebayes.studies.goodness.inspections import has_intervals
 from lifebayes.studies.goodness.resampling import Resampler, Tests
 from lifebayes.studies.loo import distinct_rows
 
@@ -84,15 +85,10 @@ def goodness(
     )
 
 
-def check_data(data: Lifetimes) -> None:
-    """Raises `NotApplicableError` for data on which no model can be tested."""
-    if (data.failed & (data.lower < data.upper) & (data.count > 0)).any():
-        raise NotApplicableError("The tests need exact failure times, and some lie only within an interval.")
-
-
 def _check(problem: Problem) -> None:
     data, model = problem.data, problem.model
-    check_data(data)
+    if has_intervals(data):
+        raise NotApplicableError("The tests need exact failure times, and some lie only within an interval.")
     if problem.joint.transform.effects:
         raise NotApplicableError("The tests need a maximum of the likelihood, and batch effects leave none.")
     if model.base.uses_labels and model.base.is_mixture and data.component[~data.failed].any():

@@ -14,6 +14,7 @@ from lifebayes.inference.methods.asymptotic.mle import MaximumLikelihood
 from lifebayes.inference.problem import Problem
 from lifebayes.models.specification import Specification
 from lifebayes.studies.goodness.bootstrap import goodness
+from lifebayes.studies.goodness.inspections import band_test, has_intervals
 from lifebayes.studies.goodness.resampling import Tests
 
 FALSE_ALARMS = 0.01  # the share of data sets from a right model that get the warning
@@ -24,37 +25,48 @@ _FEW_ROWS = 500  # with more, the better family is named but not tested, to save
 
 
 class Verdict(NamedTuple):
+    """A test that could not be made has neither `rejected` the model nor `passed` it."""
+
     rejected: bool
     text: str
+    passed: bool = False
 
 
 def judge_fit(
     problem: Problem, tests: Tests | None = None, seed: int = 0, level: float = FALSE_ALARMS
 ) -> Verdict:
-    """Whether the Anderson-Darling test rejects the model at `level`; or why it cannot be made.
+    """Whether the test of fit rejects the model at `level`; or why it cannot be made.
 
-    With `tests`, the data sets behind the p-value are simulated under that scheme.
+    It is the Anderson-Darling test, or for inspection data the test against a freer hazard. With `tests`, the
+    data sets behind the former's p-value are simulated under that scheme.
     """
     try:
-        found = goodness(problem, seed, tests, level=level)
+        test = _test(problem, tests, seed, level)
     except InputError as refusal:
         return Verdict(False, f"The model's fit was not tested, so judge it by the plots. {refusal}")
-    if found.p_values["ad"] > level:
+    if not test.rejected:
         return Verdict(
             False,
-            f"A test of fit does not reject the model (Anderson-Darling, simulated p > {level:g}). "
-            "That does not show that it is right.",
+            f"A test of fit does not reject the model ({test.text}). That does not show that it is right.",
+            passed=True,
         )
-    return Verdict(True, _warning(problem, tests, seed, level))
+    warning = f"The model does not fit these data ({test.text}), and the intervals do not allow for that."
+    return Verdict(True, f"{warning} {_advice(problem, tests, seed, level)}")
 
 
-def _warning(problem: Problem, tests: Tests | None, seed: int, level: float) -> str:
-    said = [
-        f"The model does not fit these data (Anderson-Darling test, simulated p ≤ {level:g}), and the "
-        "intervals do not allow for that."
-    ]
-    data = problem.data
-    if 2 * len(np.unique(data.lower[data.failed])) < data.failures:
+def _test(problem: Problem, tests: Tests | None, seed: int, level: float) -> Verdict:
+    """The text names the test that suits the data, and gives its result."""
+    if has_intervals(problem.data):
+        p_value = band_test(problem).p_value
+        return Verdict(p_value <= level, f"likelihood ratio against a freer hazard, p = {p_value:.2g}")
+    if goodness(problem, seed, tests, level=level).p_values["ad"] <= level:
+        return Verdict(True, f"Anderson-Darling test, simulated p ≤ {level:g}")
+    return Verdict(False, f"Anderson-Darling, simulated p > {level:g}")
+
+
+def _advice(problem: Problem, tests: Tests | None, seed: int, level: float) -> str:
+    said, data = [], problem.data
+    if not has_intervals(data) and 2 * len(np.unique(data.lower[data.failed])) < data.failures:
         said.append("Many failures share a time: if they were found at inspections, give them as intervals.")
     best = min(_rivals(problem), key=_aic, default=None)
     if best is None or (gain := _aic(problem) - _aic(best)) < _BETTER:
@@ -62,7 +74,7 @@ def _warning(problem: Problem, tests: Tests | None, seed: int, level: float) -> 
     own = ""
     if len(data) <= _FEW_ROWS:
         with suppress(InputError):
-            fails = goodness(best, seed, tests, level=level).p_values["ad"] <= level
+            fails = _test(best, tests, seed, level).rejected
             own = ", but fails the test too" if fails else ", and passes the test"
     said.append(f"The model {best.model.title} does better, by {gain:,.0f} in AIC{own}.")
     return " ".join([*said, "Try it and others with lifebayes compare."])

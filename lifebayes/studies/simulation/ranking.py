@@ -48,6 +48,14 @@ def best_schemes(rows: Iterable[Mapping[str, Any]]) -> list[Row]:
     ]
 
 
+def interval_flaws(row: Mapping[Any, Any], prefix: str = "") -> dict[str, int]:
+    """How many of a row's replications gave no interval of the kind with this prefix, and a doubtful one."""
+    if f"{prefix}intervals_used" not in row:  # rows from before intervals were counted apart
+        return {name: row.get(name, 0) for name in ("failed", "unreliable")}
+    missing = row["used"] + row["failed"] - row[f"{prefix}intervals_used"]
+    return {"failed": missing, "unreliable": row.get("intervals_unreliable", 0)}
+
+
 def _winner(measure: str, entries: Sequence[Mapping[str, Any]]) -> Row | None:
     """Schemes have independent data, so their errors add in squares. The lead must hold over every rival."""
     known = [row for row in entries if not math.isnan(row.get(measure, math.nan))]
@@ -64,7 +72,8 @@ def _winner(measure: str, entries: Sequence[Mapping[str, Any]]) -> Row | None:
     flaws = {"duration": (), "risk": ("failed", "unreliable", "risk_missing")}.get(
         measure, ("failed", "unreliable")
     )
-    if any(row.get(flaw) for row in known for flaw in flaws):
+    counts = map(interval_flaws, known) if measure == "length" else known
+    if any(count.get(flaw) for count in counts for flaw in flaws):
         notes.append(_UNEVEN)
     if measure == "mse" and any("1 outlying:" in str(row.get("note")) for row in known):
         notes.append("One replication gives much of a scheme's MSE, so the errors are rough.")

@@ -191,13 +191,13 @@ class Replicator:
             covered = next(
                 (float(ends[k][0] <= truth <= ends[k][1]) for k in MAIN_KINDS if k in ends), math.nan
             )
-            general = [("noted", note) for note in notes] + doubts
             for row in itertools.islice(rows, len(request.losses)):
                 estimate, note = row["estimate"], row["note"]
                 if row["status"] == "undefined" or not math.isfinite(estimate):
-                    record.fail(note or "The estimate is not a number.")
+                    failure = "failed", note or "The estimate is not a number."
+                    record.add((math.nan, math.nan, covered), [failure, *doubts], ends)
                     continue
-                reasons = [reason for reason in general if reason[1] not in note]
+                reasons = [("noted", general) for general in notes if general not in note] + doubts
                 if row["status"] == "unreliable":
                     reasons.append(("unreliable", note))
                 elif note:
@@ -206,22 +206,22 @@ class Replicator:
                 record.add((estimate, row["risk"], covered), reasons, ends)
 
     def _intervals(self, solution: Solution, quantity: Quantity) -> tuple[Ends, list[tuple[str, str]]]:
-        """Every kind of interval that the method gives, and the first reason to miss or doubt one."""
+        """Every kind of interval that the method gives, and the first reasons to miss and to doubt one."""
         if self._study.level is None or type(solution).intervals is Solution.intervals:
             return {}, []
         try:
             rows = solution.interval_rows([quantity], self._study.level)
         except Exception as error:
             return {}, [("no interval", _cause(error))]
-        ends, reasons = {}, []
+        ends, reasons = {}, dict[str, str]()
         for row in rows:
             if math.isnan(row["lower"]) or math.isnan(row["upper"]):
-                reasons.append(("no interval", row["note"]))
+                reasons.setdefault("no interval", row["note"])
                 continue
             ends[row["kind"]] = row["lower"], row["upper"]
             if row["status"] != "ok":
-                reasons.append(("doubtful interval", row["note"]))
-        return ends, reasons[:1]
+                reasons.setdefault("doubtful interval", row["note"])
+        return ends, list(reasons.items())
 
 
 def _lone_row(solution: Solution, request: Request) -> Row:

@@ -91,6 +91,7 @@ class Results:
                     | _average("mae", np.abs(values[:, 0] - truth))
                     | self._on_intervals(s, c, truth)
                     | _average("duration", self._durations[s])
+                    | self._interval_counts(s, c, own)
                 )
                 reasons += [key | reason for reason in own]
         return rows, reasons
@@ -108,6 +109,15 @@ class Results:
                 covered = np.where(np.isnan(lower), math.nan, (lower <= truth) & (truth <= upper))
                 found |= _average(f"{prefix}coverage", covered)
         return found
+
+    def _interval_counts(self, scheme: int, cell: int, reasons: list[Row]) -> dict[str, int]:
+        """The replications that gave each kind of interval, with or without an estimate, and those in doubt."""
+        counts = {"intervals_used": int((~np.isnan(self._values[scheme, :, cell, 2])).sum())}
+        for prefix in sorted({"hdi_", *self._ends} - {""}):
+            lower = self._ends[prefix][scheme, :, cell, 0] if prefix in self._ends else np.empty(0)
+            counts[f"{prefix}intervals_used"] = int((~np.isnan(lower)).sum())
+        doubtful = sum(reason["count"] for reason in reasons if reason["outcome"] == "doubtful interval")
+        return counts | {"intervals_unreliable": doubtful}
 
     def _reasons(self, scheme: int, cell: int) -> list[Row]:
         found: list[Row] = [
@@ -142,7 +152,7 @@ def _average(name: str, values: np.ndarray) -> dict[str, float]:
 
 @np.errstate(all="ignore")
 def _figures(values: np.ndarray, truth: float, reasons: list[Row]) -> dict[str, Any]:
-    estimate, risk, covered = values[~np.isnan(values[:, 0])].T
+    estimate, risk, _ = values[~np.isnan(values[:, 0])].T
     counts: Counter[str] = Counter()
     for reason in reasons:
         counts[reason["outcome"]] += reason["count"]
@@ -152,7 +162,7 @@ def _figures(values: np.ndarray, truth: float, reasons: list[Row]) -> dict[str, 
         **_average("bias", estimate - truth),
         **_average("mse", (estimate - truth) ** 2),
         **_average("risk", risk),
-        **_average("coverage", covered),
+        **_average("coverage", values[:, 2]),
         "used": len(estimate),
         "failed": len(values) - len(estimate),
         "unreliable": counts["unreliable"],

@@ -51,8 +51,10 @@ def simulate(
     """Run a `Study`, or the one in a TOML file: a row for each scheme, prior, method, loss and quantity.
 
     `mean`, `bias`, `mse`, `mae`, `risk`, `coverage`, `length`, `hdi_coverage` and `hdi_length` each have a
-    Monte Carlo `_error`, and are taken over the `used` replications; the rest `failed`. `note`, and
-    `attrs["reasons"]`, count the causes. `duration` is over all. `attrs["best"]` names the best scheme.
+    Monte Carlo `_error`. The estimate's figures are taken over the `used` replications; the rest `failed`.
+    Those of the intervals are over `intervals_used`, since an interval can exist where an estimate does not.
+    `note`, and `attrs["reasons"]`, count the causes. `duration` is over all. `attrs["best"]` names the best
+    scheme.
 
     It runs on `workers` local processes (default: one a core), or on the Dask cluster whose `scheduler` has
     that address; the results are the same. Finished replications are kept in the folder `out`, and a second
