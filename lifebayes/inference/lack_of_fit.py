@@ -25,6 +25,7 @@ from lifebayes.models.design.conditions import level_name
 from lifebayes.models.design.design import Weights
 from lifebayes.models.design.predictors import Linear
 from lifebayes.models.distributions.curves import Coordinates
+from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.likelihood import Likelihood
 
 LEVEL = 0.01
@@ -142,9 +143,10 @@ class _Tester:
             raise NotApplicableError(
                 f"The data favour {against} ({figures}), but the failures are too few to trust that p-value."
             )
+        caveat = ", though the fault could as well lie in another" if freedom == 1 else ""
         text = (
             f"The formula for {self.argument} shows lack of fit: {against} does better ({figures}). The "
-            f"worst is {self._worst(offsets, formula, larger)}. The intervals do not allow for that. Try "
+            f"worst is {self._worst(offsets, formula)}{caveat}. The intervals do not allow for that. Try "
             "another formula, or leave out conditions at which units fail in another way."
         )
         return FormulaTest(self.argument, p_value, False, text)
@@ -223,13 +225,15 @@ class _Tester:
             betainc(residual_freedom / 2, freedom / 2, math.exp(-ratio / self.problem.data.failures))
         )
 
-    def _worst(self, offsets: _Offsets, formula: _Fit, larger: _Fit) -> str:
-        """The offset that gains most alone. Of those that do equally well, the one whose own rows gain most.
+    def _worst(self, offsets: _Offsets, formula: _Fit) -> str:
+        """The offset that gains most alone. Of those that do equally well, the one furthest from the fit.
 
-        A cell at an extreme stress pulls the formula to itself, so its own rows' gain alone would hide it.
+        A cell at an extreme stress pulls the formula to itself, so its distance alone would hide it.
         """
-        own_gains = np.tile(larger.by_cell - formula.by_cell, self.steps) @ offsets.members
-        suspects = np.argsort(-own_gains.round(2), kind="stable")[:_MOST_SUSPECTS]
+        larger, start = self._with_offsets(offsets.members, formula.x)
+        gradient, hessian = Curvature(larger, flat=False).by_coordinates(larger.named(list(start)))
+        distances = (np.abs(gradient) / np.sqrt(np.abs(np.diag(hessian)) + 1e-9))[len(self.free) :]
+        suspects = np.argsort(-distances.round(2), kind="stable")[:_MOST_SUSPECTS]
         alone = [self._fit(offsets.members[:, [k]], formula.x, must_settle=False) for k in suspects]
         heights = np.array([fit.log_likelihood for fit in alone])
         return offsets.names[suspects[np.argmax(heights > heights.max() - 0.01)]]
@@ -243,16 +247,12 @@ class _Tester:
     @np.errstate(all="ignore")
     def _fit(self, members: np.ndarray, start: Coordinates, must_settle: bool = True) -> _Fit:
         """The greatest likelihood of the model with these offsets added to the formula."""
-        added = tuple(f"offset {k}" for k in range(members.shape[1]))
-        larger = copy.copy(self.joint)
-        larger.free = (*self.free, *added)
-        larger.fixed = {name: x for name, x in start.items() if name not in self.free}
-        larger.likelihood = likelihood = self._likelihood(members, added, larger.fixed)
-        curvature = Curvature(larger, flat=False)
+        larger, first_point = self._with_offsets(members, start)
+        likelihood, curvature = larger.likelihood, Curvature(larger, flat=False)
         top = ascend(
             lambda point: float(likelihood(larger.named(list(point)))),
             lambda point: curvature.by_coordinates(larger.named(list(point))),
-            np.array([start.get(name, 0.0) for name in larger.free], dtype=float),
+            first_point,
         )
         if must_settle and not top.settled:
             raise NotApplicableError("The search for the greatest likelihood did not settle.")
@@ -264,17 +264,22 @@ class _Tester:
             by_cell += np.bincount(group.cell, function(*arguments)[0] * group.count, len(by_cell))
         return _Fit(top.value, x, by_cell)
 
-    def _likelihood(self, members: np.ndarray, added: tuple[str, ...], held: Coordinates) -> Likelihood:
+    def _with_offsets(self, members: np.ndarray, x: Coordinates) -> tuple[JointModel, np.ndarray]:
+        """The larger model, of which only the likelihood may be used, and its free coordinates at x."""
         from scipy import sparse
 
-        plain = self.joint.likelihood
+        plain, added = self.joint.likelihood, [f"offset {k}" for k in range(members.shape[1])]
         weights = dict(plain.weights)
         names = [f"{self.argument}@{j + 1}" for j in range(self.steps)] if self.stepped else [self.argument]
         for name, in_step in zip(names, np.split(members, self.steps), strict=False):
             parameters, matrix = weights[name]
             matrix = sparse.hstack([matrix, sparse.csr_array(in_step * 1.0)], format="csr")
             weights[name] = Weights((*parameters, *added), matrix)
-        return Likelihood(plain.distribution, held, plain.groups, weights)
+        larger = copy.copy(self.joint)
+        larger.free = (*self.free, *added)
+        larger.fixed = {name: held for name, held in x.items() if name not in self.free}
+        larger.likelihood = Likelihood(plain.distribution, larger.fixed, plain.groups, weights)
+        return larger, np.array([x.get(name, 0.0) for name in larger.free], dtype=float)
 
 
 def _rank(matrix: np.ndarray) -> int:

@@ -40,10 +40,10 @@ def test_a_unit_in_thousands_is_multiplied_out_against_the_conjugate_posterior()
 
 
 def test_the_page_says_if_the_fit_was_not_tested_or_cross_checked():
-    data = lb.Lifetimes(lower=[0, 1, 2], upper=[1, 2, np.inf], count=[6, 7, 5])
+    data = lb.Lifetimes(lower=[0, 2], upper=[2, np.inf], count=[13, 5])
     alone = lb.crosscheck(MODEL, data, methods="quadrature")
     text = said(lb.fit(MODEL, data, "quadrature"), of="rate", crosscheck=alone)
-    assert "fit was not tested" in text and "exact failure times" in text
+    assert "fit was not tested" in text and "more inspections" in text
     assert "quadrature is the only method" in text and "distance from" not in text
 
 

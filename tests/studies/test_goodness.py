@@ -118,9 +118,9 @@ def test_records_are_tested_by_their_spacings_against_scipy(command, tmp_path):
 def test_what_cannot_be_tested_is_missing_with_a_reason():
     data = lb.Lifetimes(lower=[0, 1, 2], upper=[1, 2, np.inf], count=[3, 4, 5])
     rows = lb.compare(["exponential"], data, seed=1)
-    assert rows[["ks", "ad_p"]].isna().all(axis=None) and "exact failure times" in rows.attrs["notes"][0]
-    rejected, text = judge_fit(problem("exponential", data))
-    assert not rejected and "not tested" in text and "exact failure times" in text
+    assert rows[["ks", "ad_p", "lr_p"]].isna().all(axis=None) and "10 failures or more" in rows["note"][0]
+    rejected, text, passed = judge_fit(problem("exponential", data))
+    assert not rejected and not passed and "not tested" in text and "10 failures or more" in text
     assert "more failures" in lb.compare(["exponential"], lb.Lifetimes([1, 2], [1, 0]), seed=1)["note"][0]
     with pytest.raises(lb.InputError, match="simulations"):
         lb.compare(["exponential"], data, simulations=5)

@@ -30,6 +30,9 @@ _FEWEST_FAILURES, _FAILURES_IN_BAND, _MOST_BANDS = 10, 5, 8
 _MOST_PARAMETERS = 25
 _CHUNK = 2**16  # points × rows in one pass
 _CLEAR = 0.001  # a p-value so small stands even if the larger model's likelihood could rise further
+# The factors can nearly imitate a parameter, and the larger model then has a long level ridge. A penalty with
+# this width, in standard errors, keeps the search from wandering off along it. It can only raise the p-value.
+_LEASH = 30.0
 
 
 class BandTest(NamedTuple):
@@ -53,14 +56,17 @@ def band_test(problem: Problem) -> BandTest:
         raise NotApplicableError("The test needs failures at more inspections than the model has parameters.")
     origin = np.zeros(banded.size)
 
+    def penalised(points: np.ndarray) -> np.ndarray:
+        return banded.log_likelihood(points) - ((points / _LEASH) ** 2).sum(1) / 2
+
     def derivatives(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         _, gradient, hessian = differences(
-            lambda at: banded.log_likelihood(at[0])[None], point[None], np.eye(banded.size)[None], 3e-3
+            lambda at: penalised(at[0])[None], point[None], np.eye(banded.size)[None], 3e-3
         )
         return gradient[0], hessian[0]
 
-    top = ascend(lambda point: float(banded.log_likelihood(point[None])[0]), derivatives, origin)
-    ratio = 2 * (top.value - float(banded.log_likelihood(origin[None])[0]))
+    top = ascend(lambda point: float(penalised(point[None])[0]), derivatives, origin)
+    ratio = 2 * float(np.subtract(*banded.log_likelihood(np.array([top.point, origin]))))
     p_value = float(chdtrc(freedom, ratio))
     if not (top.settled or p_value < _CLEAR):
         raise NotApplicableError("The search for the greatest likelihood did not settle.")
@@ -117,7 +123,9 @@ class _Banded:
         x, plain, banded, log_factors = self._hazards(nudges)
         by_row = self._likelihood.by_row(x, len(self._rows)) + log_factors[:, self._band] * self._exact
         beyond_hazards = by_row - self._terms(plain)  # from exact failures' log hazards, and from labels
-        ahead, behind = np.split(np.hstack([*np.log(banded), beyond_hazards]), 2)
+        entry, cutoff = banded[2:]
+        failed_by_ends = log1mexp(entry - banded[:2]) - log1mexp(entry - cutoff)  # given any truncation
+        ahead, behind = np.split(np.hstack([*failed_by_ends, beyond_hazards]), 2)
         slopes = np.where(np.isfinite(ahead - behind), ahead - behind, 0.0)
         lengths = np.linalg.norm(slopes, axis=1, keepdims=True)
         slopes /= np.where(lengths > 1e-11, lengths, np.inf)
@@ -170,6 +178,7 @@ def _band_edges(reached: np.ndarray, count: np.ndarray) -> np.ndarray:
     distinct, place = np.unique(reached, return_inverse=True)
     if len(distinct) <= max(bands, 3):
         return distinct[:-1]
+    bands = min(bands, round(2 * count.sum() ** 0.2))  # more would cost power
     passed = np.bincount(place, count).cumsum()
     chosen = np.unique(np.searchsorted(passed, passed[-1] * np.arange(1, bands) / bands))
     return distinct[np.unique(np.minimum(chosen, len(distinct) - 2))]

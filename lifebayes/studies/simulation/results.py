@@ -111,7 +111,7 @@ class Results:
         return found
 
     def _interval_counts(self, scheme: int, cell: int, reasons: list[Row]) -> dict[str, int]:
-        """The replications that gave each kind of interval, with or without an estimate, and those in doubt."""
+        """How many replications gave each kind of interval, and how many a doubtful one."""
         counts = {"intervals_used": int((~np.isnan(self._values[scheme, :, cell, 2])).sum())}
         for prefix in sorted({"hdi_", *self._ends} - {""}):
             lower = self._ends[prefix][scheme, :, cell, 0] if prefix in self._ends else np.empty(0)
