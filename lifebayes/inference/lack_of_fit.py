@@ -125,9 +125,10 @@ class _Tester:
             raise NotApplicableError("There are too few failures.")
         formula = self._fit(offsets.members[:, :0], self._start(classical))
         if not (freedom := self._freedom(offsets, self._informative(offsets, formula))):
+            where = " within a batch" if self.joint.transform.effects else ""
             raise NotApplicableError(
-                "It can pass through every cell in which units failed. Failures at one more level of stress, "
-                "within one batch if there are batches, would test it."
+                "It can pass through every cell in which units failed. Failures at one more level of "
+                f"stress{where} would test it."
             )
         larger = self._fit(offsets.members, formula.x)
         ratio = max(2 * (larger.log_likelihood - formula.log_likelihood), 0.0)
@@ -143,10 +144,9 @@ class _Tester:
             raise NotApplicableError(
                 f"The data favour {against} ({figures}), but the failures are too few to trust that p-value."
             )
-        caveat = ", though the fault could as well lie in another" if freedom == 1 else ""
         text = (
             f"The formula for {self.argument} shows lack of fit: {against} does better ({figures}). The "
-            f"worst is {self._worst(offsets, formula)}{caveat}. The intervals do not allow for that. Try "
+            f"worst is {self._worst(offsets, formula)}. The intervals do not allow for that. Try "
             "another formula, or leave out conditions at which units fail in another way."
         )
         return FormulaTest(self.argument, p_value, False, text)
@@ -226,7 +226,7 @@ class _Tester:
         )
 
     def _worst(self, offsets: _Offsets, formula: _Fit) -> str:
-        """The offset that gains most alone. Of those that do equally well, the one furthest from the fit.
+        """The offset that gains most alone. Of those that do equally well, the furthest from the fit is first.
 
         A cell at an extreme stress pulls the formula to itself, so its distance alone would hide it.
         """
@@ -236,7 +236,8 @@ class _Tester:
         suspects = np.argsort(-distances.round(2), kind="stable")[:_MOST_SUSPECTS]
         alone = [self._fit(offsets.members[:, [k]], formula.x, must_settle=False) for k in suspects]
         heights = np.array([fit.log_likelihood for fit in alone])
-        return offsets.names[suspects[np.argmax(heights > heights.max() - 0.01)]]
+        worst, *tied = (offsets.names[k] for k in suspects[heights > heights.max() - 0.01])
+        return f"{worst}, though the fault could as well lie in {' or '.join(tied)}" if tied else worst
 
     def _start(self, classical: bool) -> Coordinates:
         joint = self.joint

@@ -64,7 +64,7 @@ def test_steps_against_the_poisson_deviance():
     data = lb.Lifetimes([*times, 3], [1, 1, 1, 0], [*failures, 10**6])
     (test,) = judged(model, data)
     assert test.p_value == pytest.approx(stats.chi2.sf(2 * failures @ np.log(failures / 20), 1), rel=1e-2)
-    assert "worst is volts=2, though" in test.text
+    assert "worst is volts=2, though the fault could as well lie in volts=" in test.text
 
 
 def test_a_cell_without_failures_counts_only_if_some_were_expected():
