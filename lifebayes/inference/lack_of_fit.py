@@ -226,7 +226,7 @@ class _Tester:
         )
 
     def _worst(self, offsets: _Offsets, formula: _Fit) -> str:
-        """The offset that gains most alone. Of those that do equally well, the furthest from the fit is first.
+        """The offset that gains most alone. Of those that do equally well, the furthest from the fit leads.
 
         A cell at an extreme stress pulls the formula to itself, so its distance alone would hide it.
         """

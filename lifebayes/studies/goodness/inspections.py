@@ -11,7 +11,7 @@ If they are the same, and each ends a band, this is the multinomial likelihood-r
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -158,7 +158,7 @@ class _Banded:
         log_factors = np.pad(self._factor_error * points[:, self._parameters :], ((0, 0), (1, 0)))
         arguments, shape = self._arguments(x), (len(points), len(self._rows))
         plain = np.array([np.broadcast_to(self._hazard(arguments, ages), shape) for ages in self._ages])
-        edges = [0.0, *(self._hazard(arguments, ages) for ages in self._edge_ages), np.inf]
+        edges: list[Any] = [0.0, *(self._hazard(arguments, ages) for ages in self._edge_ages), np.inf]
         banded = sum(
             factor[:, None] * (np.clip(plain, start, end) - start)
             for factor, start, end in zip(np.exp(log_factors.T), edges, edges[1:], strict=False)
