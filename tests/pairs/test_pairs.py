@@ -32,7 +32,7 @@ def estimate(case, model, data, of):
     try:
         return lb.fit(model, data, case.method, seed=1).estimates(of=of).iloc[0]
     except lb.NotApplicableError as error:
-        assert case.method != "nuts" and "nuts" in str(error).lower()
+        assert case.method != "nuts" and any(other in str(error) for other in set(METHODS) - {case.method})
         return None
 
 
