@@ -24,6 +24,7 @@ from lifebayes.inference.problem import Problem
 from lifebayes.losses.base import Loss
 from lifebayes.losses.outcome import USABLE, Outcome, Row
 from lifebayes.models.binding import bind
+from lifebayes.models.distributions import tanh_sinh
 from lifebayes.models.priors.standard import Beta, Gamma, Hyper, Normal, Uniform
 from lifebayes.models.quantities import QuantitiesLike, as_quantities
 from lifebayes.models.specification import Specification
@@ -32,6 +33,7 @@ _ORDERS = (2, 3, 5, 8, 13, 21)  # nodes for each hyperparameter, tried in turn
 _MOST_FITS, _MOST_SAMPLED_FITS = 250, 81  # for one order
 _SETTLED, _DOUBTFUL = 1e-6, 1e-2  # relative changes from one order to the next
 _EDGE = 1e-4  # the hyperprior's probability beyond the values at which an estimate must still exist
+_REACH = 4.75  # of the tanh-sinh rule: far enough into a gamma's tail for polynomials of the highest order
 _FIELDS = ("estimate", "risk")
 
 
@@ -49,25 +51,43 @@ class _Hyperprior:
         self._below = self._law.cdf(support.low)
         # A heavy tail has too few moments for a Gauss rule, but its logarithm has them all.
         self._in_logs = not isinstance(prior, Uniform | Beta | Gamma | Normal)
+        self._at_nodes: dict[int, np.ndarray] = {}
+        self._recurrence: list[tuple[float, float]] = []
 
     def quantile(self, p: Any, rest: Any) -> Any:
         """`rest` is 1 - p, given apart to keep its digits."""
         law, kept = self._law, 1 - self._below
         return np.where(p < rest, law.ppf(self._below + kept * p), law.isf(kept * rest))
 
-    def rule(self, order: int) -> tuple[np.ndarray, np.ndarray]:
-        """Nodes and weights, by Stieltjes' recurrence on a fine tanh-sinh grid of the prior's quantiles."""
-        t = np.linspace(-4.2, 4.2, 801)
-        p = 1 / (1 + np.exp(-np.pi * np.sinh(t)))
-        y, mass = self.quantile(p, p[::-1]), np.cosh(t) * p * p[::-1]
-        y = np.log(y.clip(1e-300, 1e300)) if self._in_logs else y
-        jacobi, before, now = np.zeros((order + 1, order + 1)), 0 * y, np.sqrt(mass / mass.sum())
-        for k in range(order):
-            jacobi[k, k] = y @ now**2
-            following = (y - jacobi[k, k]) * now - jacobi[k, k - 1] * before
-            jacobi[k + 1, k] = np.linalg.norm(following)
-            before, now = now, following / jacobi[k + 1, k]
-        nodes, vectors = np.linalg.eigh(jacobi[:order, :order])
+    def _values(self, nodes: tanh_sinh.Nodes) -> np.ndarray:
+        """The variable of the Gauss rule, at the prior's quantiles."""
+        if nodes.halvings not in self._at_nodes:
+            y = self.quantile(np.exp(nodes.log_u), np.exp(nodes.log_rest))
+            self._at_nodes[nodes.halvings] = np.log(y.clip(1e-300, 1e300)) if self._in_logs else y
+        return self._at_nodes[nodes.halvings]
+
+    def _extend_recurrence(self) -> None:
+        """Add the next step of Stieltjes' recurrence, from E[p²] and E[y p²] of the newest polynomial p."""
+
+        def integrand(powers: np.ndarray, nodes: tanh_sinh.Nodes) -> tuple[np.ndarray, np.ndarray]:
+            y = self._values(nodes)
+            before, now = 0 * y, 1 + 0 * y
+            for centre, norm in self._recurrence:
+                before, now = now / norm, (y - centre) * now / norm - norm * before
+            terms = now**2 * y ** powers[:, None, None]
+            return np.zeros(terms.shape), terms
+
+        square, moment = tanh_sinh.integrate(integrand, np.arange(2), _SETTLED, reach=_REACH).value
+        self._recurrence.append((moment / square, math.sqrt(square)))
+
+    def rule(self, order: int) -> tuple[np.ndarray, np.ndarray] | None:
+        """The nodes and weights of Gauss's rule; None if the integrals that define it do not settle."""
+        while len(self._recurrence) < order:
+            self._extend_recurrence()
+        centres, norms = np.transpose(self._recurrence[:order])
+        if not np.isfinite(centres + norms).all():
+            return None
+        nodes, vectors = np.linalg.eigh(np.diag(centres) + np.diag(norms[1:], -1))
         return np.exp(nodes) if self._in_logs else nodes, vectors[0] ** 2
 
 
@@ -133,7 +153,12 @@ def _averages(
     corners = list(map(rows_at, itertools.product(*(one.quantile(ends, ends[::-1]) for one in hyperpriors))))
     before = None
     for order in orders:
-        nodes, weights = zip(*(one.rule(order) for one in hyperpriors), strict=True)
+        rules = [rule for one in hyperpriors if (rule := one.rule(order))]
+        if len(rules) < len(hyperpriors):
+            if before is None:
+                raise NotApplicableError("An average over this hyperprior does not settle. Narrow it.")
+            break
+        nodes, weights = zip(*rules, strict=True)
         fits, weight = (
             list(map(rows_at, itertools.product(*nodes))),
             np.prod([*itertools.product(*weights)], 1),
@@ -144,6 +169,7 @@ def _averages(
             for end in ("", "_error")
         )
         change = np.full(value.shape, np.inf) if before is None else np.abs(value - before)
+        change[np.isnan(change)] = np.inf  # a number that the lower order lacked is not confirmed
         before, excess = value, change - np.nan_to_num(error)
         if not (excess > _SETTLED * np.abs(value)).any():
             break
@@ -175,5 +201,7 @@ def _row(
         worst = lacking[0] if worst["status"] == "ok" else worst
     elif unsettled[1] and not unsettled[0]:
         outcome.no_risk = unsure
+    if unchecked := [row for row in corners if math.isnan(row["estimate"])]:
+        outcome.remark = f"{unchecked[0]['where']}the fit failed, so the estimate may not exist there."
     everywhere = all(row["note"] == worst["note"] for row in inside)
     return outcome.row(*key, worst["status"], worst["note"] if everywhere else worst["where"] + worst["note"])

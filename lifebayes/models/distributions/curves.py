@@ -10,6 +10,7 @@ import numpy as np
 
 from lifebayes._arrays import log1mexp
 from lifebayes.models.distributions import mean
+from lifebayes.models.distributions.competing import Competing
 from lifebayes.models.distributions.derived import Shifted
 from lifebayes.models.distributions.distribution import Distribution
 from lifebayes.models.distributions.formulas import WHOLE_RANGE
@@ -73,6 +74,40 @@ class Curves:
     @property
     def components(self) -> list[Curves]:
         return [Curves(self._distribution, k) for k in range(len(self._distribution.families))]
+
+    @property
+    def component(self) -> int | None:
+        return self._component
+
+    @property
+    def parts(self) -> list[Curves]:
+        """The components, or the modes, by which a unit with these curves can fail."""
+        distribution = self._distribution
+        removed = distribution.removed if isinstance(distribution, Competing) else ()
+        acting = [k for k in distribution.failing if k not in removed]
+        return [Curves(distribution, k) for k in acting if self._component in (None, k)]
+
+    def log_share(self, part: Curves, x: Coordinates, log_t: Any) -> Any:
+        """What multiplies the density of one of the `parts` in this one: its weight, or the other modes' S."""
+        if self.is_mixed:
+            return part.log_weight(x)
+        return sum(other.log_survival(x, log_t) for other in self.parts if other.component != part.component)
+
+    def log_never(self, x: Coordinates) -> Any:
+        """The share of the units that never fail."""
+        if self.is_mixed and not self._distribution.families[-1].can_fail:
+            return self.components[-1].log_weight(x)
+        return -np.inf if self.parts else 0.0
+
+    def log_ends(self, x: Coordinates) -> list[Any]:
+        """The ends of one component's range of lives, other than 0 and infinity."""
+        distribution, k = self._distribution, self._component or 0
+        ends = zip(distribution.families[k].support, distribution.range_arguments(k), strict=True)
+        return [
+            np.log(distribution.supports[name].value(x[name]) if name else end)
+            for end, name in ends
+            if end not in WHOLE_RANGE
+        ]
 
     @property
     def is_mixed(self) -> bool:
@@ -160,8 +195,9 @@ class Curves:
 def solve_log_time(excess: Callable[..., Any], *arrays: Any) -> Any:
     """For each element, the ln t at which `excess(ln t, *arrays)`, which increases, is zero.
 
-    It is infinite if out of reach. SciPy's solver drops the elements that are solved, which pays on large
-    arrays; on small ones its bookkeeping takes many times as long as the secant method.
+    It is infinite if out of reach, and NaN if the search does not settle. SciPy's solver drops the elements
+    that are solved, which pays on large arrays; on small ones its bookkeeping takes many times as long as
+    the secant method.
     """
     if (every := np.broadcast(0.0, *arrays)).size < _FEW_ROOTS:
         root = solver.find_root(lambda log_t: excess(log_t + np.zeros(every.shape), *arrays))
@@ -176,4 +212,4 @@ def solve_log_time(excess: Callable[..., Any], *arrays: Any) -> Any:
 
     found = find_root(stretched, (-_FARTHEST, _FARTHEST), args=arrays, tolerances={"xatol": 1e-15})
     out_of_reach = np.where(found.f_bracket[0] > 0, -np.inf, np.inf)
-    return np.where(found.status == -1, out_of_reach, np.sinh(found.x))
+    return np.where(found.status == -1, out_of_reach, np.where(found.success, np.sinh(found.x), np.nan))

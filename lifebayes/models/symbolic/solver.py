@@ -17,7 +17,9 @@ def secant_solver(excess: Callable[..., Any], where: Any, every: Any) -> Callabl
     """A function of `arguments` that gives the z at which `excess(z, arguments)` is zero.
 
     It is the secant method within a bracket. Where a step would leave the bracket, or the last one gained
-    little, the bracket is halved on the scale of asinh z. A root beyond double precision is infinite.
+    little, the bracket is halved on the scale of asinh z. A root beyond double precision is infinite,
+    and one that has not settled after the last step is NaN.
+
     `where` and `every` are np.where and np.all, or their scalar forms, so that Numba can compile the same
     code: it runs inside the sampler, where SciPy's solvers cannot.
     """
@@ -42,7 +44,7 @@ def secant_solver(excess: Callable[..., Any], where: Any, every: Any) -> Callabl
             done = done | close | (now == 0) | (high - low <= 1e-12 * np.abs(z) + 1e-15)
             if every(done):
                 break
-        return where(np.abs(z) > _FARTHEST / 2, z * np.inf, z)
+        return where(np.abs(z) > _FARTHEST / 2, z * np.inf, where(done, z, np.nan))
 
     return solve
 
