@@ -18,6 +18,7 @@ from lifebayes.inference.solution import Solution
 from lifebayes.losses.diagnostics import effective_size
 from lifebayes.losses.draws import LARGEST_PARETO_K
 from lifebayes.models.joint.likelihood import Likelihood
+from lifebayes.models.joint.rows import takes_labels
 from lifebayes.studies.points import Cloud
 
 _CELLS = 2**21  # points × rows in memory at once
@@ -62,7 +63,7 @@ def leave_one_out(solution: Solution, cloud: Cloud, rows: Lifetimes, with_labels
     for start in range(0, len(rows), step):
         own = slice(start, start + step)
         left_out = terms(own, True)
-        scored = left_out if with_labels or not joint.distribution.uses_labels else terms(own, False)
+        scored = left_out if with_labels or not takes_labels(joint.distribution, rows) else terms(own, False)
         log_weights = left_out.min(1, keepdims=True) - left_out
         for n in np.flatnonzero(log_weights.min(1) < -_LEVEL):
             log_weights[n], pareto_k[start + n] = _smoothed(left_out[n], efficiency)

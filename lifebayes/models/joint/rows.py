@@ -70,15 +70,30 @@ class RowGroup:
         return replace(groups[0], log_times=log_times, count=count, rows=groups[0].rows[:0])
 
 
+def takes_labels(distribution: Distribution, data: Lifetimes) -> bool:
+    """Whether the data's labels are part of the likelihood.
+
+    In `X+never` every failure is of X, so labels count only if some survivor has one.
+    """
+    if distribution.uses_labels or len(distribution.families) == 1:
+        return distribution.uses_labels and bool(data.component.any())
+    return bool(data.component[~data.failed].any())
+
+
 def labels_of(distribution: Distribution, data: Lifetimes) -> np.ndarray:
     """Each row's component as the distribution takes it, or 0. A single family ignores labels."""
     components = len(distribution.families)
-    if not distribution.uses_labels:  # beside `never`, every failure is of the one component that can fail
-        return (data.failed & (components > 1)).astype(int)
     labels = data.component if distribution.is_mixture else data.component * data.failed
+    if not distribution.uses_labels:  # beside `never`, every failure is of the one component that can fail
+        implied = (data.failed & (components > 1)).astype(int)
+        if not takes_labels(distribution, data):
+            return implied
+        labels = np.maximum(labels, implied)
     if (wrong := data.failed & (labels == components) & (not distribution.families[-1].can_fail)).any():
         raise InputError(
-            f"{data.place(int(wrong.argmax()))} is a failure of the component never. Relabel it."
+            f"{data.place(int(wrong.argmax()))} is a failure of the component never. Relabel it: "
+            f"{components} is for units that cannot fail. If the labels mean something else, leave them out "
+            "with --ignore."
         )
     if not labels.any() and not distribution.is_mixture and data.source.mode_column in data.columns:
         raise InputError(

@@ -6,6 +6,7 @@ import shlex
 
 from lifebayes.models.design.conditions import quoted
 from lifebayes.models.joint.joint_model import JointModel
+from lifebayes.models.joint.rows import takes_labels
 
 
 def unused_columns(joint: JointModel) -> list[str]:
@@ -17,7 +18,7 @@ def unused_columns(joint: JointModel) -> list[str]:
             f"Do the failure modes in {modes!r} compete? This mixture says that each unit can fail in only "
             f"one way. If every unit is open to all of them, use --model {shlex.quote(competing)}."
         ]
-    ignores_labels = labelled and not model.base.uses_labels
+    ignores_labels = labelled and not takes_labels(model.base, data)
     if not (data.columns or ignores_labels):
         return []
 

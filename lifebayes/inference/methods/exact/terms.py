@@ -100,7 +100,7 @@ class Terms:
 
     def _over_times(self, k: int, each: Any) -> np.ndarray:
         """For each term, the sum of `each` over the survivors that it gives to component k."""
-        pairs = zip(self._splits, np.fmax(each, -1e290), strict=True)
+        pairs = zip(self._splits, np.broadcast_to(np.fmax(each, -1e290), len(self._splits)), strict=True)
         return _all_sums([split[:, k] * value for split, value in pairs])
 
     def _line(self, name: str) -> Line:

@@ -5,6 +5,7 @@ Each piece has a probability and a range of the quantity. Arrays are shaped (pos
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,8 @@ class Pieces:
 
     def middles(self, stride: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """The quantity at the middle of every so many pieces, and their probabilities: (posterior, piece)."""
+        while math.gcd(stride, self.mass.shape[2]) > 1:  # or the same few places would be taken on every line
+            stride += 1
         line, place = np.divmod(np.arange(0, self.mass[0].size, stride), self.mass.shape[2])
         return (self._edges[:, line, place] + self._edges[:, line, place + 1]) / 2, self.mass[:, line, place]
 
