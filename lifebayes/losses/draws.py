@@ -21,6 +21,7 @@ LARGEST_PARETO_K = 0.7
 SEPARATE_MODES_R_HAT = 1.2
 _INFINITE_VARIANCE_K = 0.5
 _ROUGH = 0.1  # a relative error
+_CLOSE = 0.05  # a relative error so small that a heavy tail among the draws needs no warning
 _NOISE = 1e-12  # relative moves below this are rounding
 _OUT_OF_REACH = "much of it comes from a tail that the draws do not reach."
 _FEWEST_BEYOND = 10  # draws on either side of a quantile
@@ -101,14 +102,22 @@ class Draws:
             ]
             found.estimate_error = math.hypot(found.estimate_error, moves[0])
             found.risk_error = math.hypot(found.risk_error, moves[1])
-            # The error now covers the tail. While it is small beside the posterior's width, that is enough.
-            if doubts[0] and found.estimate_error < np.ptp(np.quantile(self.theta.value, [0.4, 0.6])) / 2:
+            if doubts[0] and self._is_close(found):  # the error now covers the tail
                 doubts[0] = ""
         if doubts[0] and not found.trouble:
             found.trouble = f"The estimate and its error are in doubt: {doubts[0]}"
         elif with_risk:
             found.no_risk = doubts[1]
         return found
+
+    def _is_close(self, found: Outcome) -> bool:
+        """Whether the error is small beside the posterior's width and, if that is positive, the estimate.
+
+        An estimate from a negative power can lie far below the bulk, where the width says nothing of it.
+        """
+        half_width = np.ptp(np.quantile(self.theta.value, [0.4, 0.6])) / 2
+        share = np.inf if self.theta.log is None else _CLOSE * found.estimate
+        return bool(found.estimate_error < min(half_width, share))
 
     def _moves(
         self, loss: Loss, found: Outcome, with_risk: bool, theta: Values, log_weight: np.ndarray

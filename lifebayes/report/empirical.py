@@ -29,6 +29,7 @@ class Empirical(NamedTuple):
     right: np.ndarray
     after: np.ndarray
     left_out: int  # units seen only at ages that do not join up with the others'
+    settled: bool = True  # whether the search for Turnbull's estimate converged
 
     @property
     def before(self) -> np.ndarray:
@@ -60,11 +61,13 @@ def empirical(data: Lifetimes) -> Empirical:
 
     size = int(np.r_[outlived, 0].argmin())  # reliability falls to zero in a span that nobody outlives
     within = stop <= size
-    steps = _increments(begin[failed][within], stop[within], count[failed][within], outlived[:size])
+    steps, settled = _increments(begin[failed][within], stop[within], count[failed][within], outlived[:size])
     steps = np.r_[steps, np.inf][: len(left)]
     falls = np.flatnonzero(steps > 0)
     after = np.exp(-np.cumsum(steps[falls]))
-    return Empirical(name, start, end, left[falls], right[falls], after, data.units - int(count.sum()))
+    return Empirical(
+        name, start, end, left[falls], right[falls], after, data.units - int(count.sum()), settled
+    )
 
 
 def _joined_up(data: Lifetimes) -> np.ndarray:
@@ -83,12 +86,17 @@ def _cover(begin: np.ndarray, stop: np.ndarray, weight: np.ndarray, size: int) -
 
 
 @np.errstate(all="ignore")
-def _increments(begin: np.ndarray, stop: np.ndarray, count: np.ndarray, outlived: np.ndarray) -> np.ndarray:
-    """By steps of EM and of the iterative convex minorant in turn, from the product-limit estimate."""
+def _increments(
+    begin: np.ndarray, stop: np.ndarray, count: np.ndarray, outlived: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """The hazard's increment in each span, and whether the search for them settled.
+
+    It takes steps of EM and of the iterative convex minorant in turn, from the product-limit estimate.
+    """
     size = len(outlived)
     steps = np.log1p(np.maximum(_cover(begin, stop, count / (stop - begin), size), 0) / outlived)
     if (stop - begin == 1).all():
-        return steps
+        return steps, True
     pairs, which = np.unique(begin * (size + 1) + stop, return_inverse=True)
     (begin, stop), count = np.divmod(pairs, size + 1), np.bincount(which, count)
     exposed = outlived + _cover(begin, stop, count, size)
@@ -111,5 +119,5 @@ def _increments(begin: np.ndarray, stop: np.ndarray, count: np.ndarray, outlived
         trials = (steps + move / 2**halvings for halvings in range(12))
         steps = next((trial for trial in trials if height(trial) > now), steps)
         if np.abs(np.exp(-np.cumsum(steps)) - previous).max() < _TOLERANCE:
-            break
-    return steps
+            return steps, True
+    return steps, False

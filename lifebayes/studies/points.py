@@ -10,6 +10,7 @@ import numpy as np
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.methods.integration.quadrature import Quadrature
 from lifebayes.inference.solution import Solution
+from lifebayes.inference.status.causes import cause_doubt
 from lifebayes.losses.diagnostics import standard_error
 from lifebayes.models.distributions.curves import Coordinates
 from lifebayes.models.distributions.support import UNIT_INTERVAL
@@ -38,7 +39,8 @@ def equal_points(solution: Solution, size: int, rng: np.random.Generator) -> Clo
 def fit_trouble(solution: Solution) -> str:
     """Why the points may not represent the posterior; empty if the method passed its own checks."""
     if solution.chains:
-        return solution.trouble
+        doubt = cause_doubt(solution.joint, solution.joint.transform, solution.problem.mode)
+        return f"{doubt} {solution.trouble}".strip()
     try:  # a bounded function of all the parameters, whose mean exists under any prior
         joint = solution.joint
         typical = Quantity(

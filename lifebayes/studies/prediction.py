@@ -112,7 +112,9 @@ def predict(
         if not doubt and cloud.chains and len(cloud.weight) * (1 - level) < 20:
             doubt = "Fewer than 20 draws lie outside the interval. Take more draws, or a lower level."
         remarks = [doubt, advice.on_prior(found.get("shaped", ())), found.get("remark", "")]
-        if found["upper"] == math.inf and len(solution.model.base.failing) < solution.model.components:
+        if component and component - 1 not in solution.model.base.failing:
+            remarks.append("These units are labelled as ones that never fail.")
+        elif found["upper"] == math.inf and len(solution.model.base.failing) < solution.model.components:
             why = (
                 "too few units may ever fail" if "order" in found else "the unit may be one that never fails"
             )
@@ -288,7 +290,9 @@ def _life(
     for name, life, chances, slope in zip(_ENDS, np.exp(log_r), at, slopes, strict=True):
         found |= {name: life, f"{name}_error": life * cloud.error(chances) / slope}
     missed = ~(np.abs(at @ cloud.weight - shares) < 1e-3 * np.minimum(shares, 1 - shares))
-    if (missed & np.isfinite(np.exp(log_r))).any():
+    if np.isnan(log_r).any():
+        found["trouble"] = "The search for this life did not settle. Check the model's formula at this age."
+    elif (missed & np.isfinite(np.exp(log_r))).any():
         found["trouble"] = "This life is lost in rounding: the model makes such an age all but impossible."
     if wider is not None:  # one Newton step, in normal scores, to the quantiles under those weights
         scores = ndtri(shares)

@@ -21,10 +21,11 @@ from lifebayes.models.distributions.curves import Coordinates, Curves
 COST = 60  # of one average, in evaluations of a curve
 _CHANCE_TOLERANCE, _EXPECTATION_TOLERANCE = 1e-5, 1e-6
 _CUT_TOLERANCE = 1e-7  # beside a steep change, a halving of the step gains fewer digits
+_DEEPEST_CUT = 1e4  # in ln u; the lives before it are far too few to show in a float
 _NEGLIGIBLE = 1e-9  # a share of the lives that may be lost to rounding, at an end of their range
-# An integral is first tried uncut, with few halvings. That is not trusted if one life is many times as
+# An integral is first tried with few cuts and halvings. That is not trusted if one life is many times as
 # narrow as another, and can hide between nodes; or if the result is so small that the nodes may stop short.
-_UNCUT_HALVINGS, _NARROWER, _LOG_SMALL = 3, 8.0, -22.0
+_FIRST_HALVINGS, _NARROWER, _LOG_SMALL = 4, 8.0, -22.0
 
 # From some points' numbers and ln t, it gives a and b such that the function to average is b exp(a).
 _Averaged = Callable[[np.ndarray, np.ndarray], tuple[Any, Any]]
@@ -76,8 +77,8 @@ def _average(
 ) -> tanh_sinh.Integrals:
     """∫ g dF at each point, over the lives that end: `only` those of one component, and by exp(`log_end`).
 
-    g may change fast where one of the life's parts, or of the `rivals`, has its quantile `turning` or an end
-    of its range. Where the plain rule will not do, the range is cut at those times.
+    The range is cut at the ends of the other parts' ranges, and of the `rivals`'. Where that will not do,
+    it is also cut at their quantiles `turning`, where g may change fast.
     """
     parts = [part for part in life.parts if only in (None, part.curves.component)]
     others = [
@@ -108,35 +109,36 @@ def _average(
             log_terms, factor = np.where(lost, -np.inf, log_terms), np.where(lost, 0, factor)
         return log_terms, factor
 
-    plain = np.ones(count, dtype=bool)
-    for part, near in zip(parts, others, strict=True):
-        for other in near:
-            plain &= (part.log_spread() < _NARROWER * other.log_spread()) & (
-                not other.curves.log_ends(other.x)
-            )
+    def attempt(chosen: np.ndarray, turning: float | None, *limits: Any) -> None:
+        edges = [_edges(*each, turning) for each in zip(parts, others, tops, strict=True)]
+        log_scale[chosen], scaled[chosen] = tanh_sinh.integrate(
+            functools.partial(integrand, edges), np.flatnonzero(chosen), *limits
+        )
+
     log_scale, scaled = np.full((2, count), np.nan)
-    if any(others):
-        uncut = functools.partial(integrand, tops)
-        log_scale[plain], scaled[plain] = tanh_sinh.integrate(
-            uncut, np.flatnonzero(plain), tolerance, _UNCUT_HALVINGS
-        )
-    again = np.isnan(scaled) | (log_scale < functools.reduce(np.maximum, tops).ravel() + _LOG_SMALL)
-    if again.any():
-        cuts = [_edges(*each, turning) for each in zip(parts, others, tops, strict=True)]
-        log_scale[again], scaled[again] = tanh_sinh.integrate(
-            functools.partial(integrand, cuts),
-            np.flatnonzero(again),
-            _CUT_TOLERANCE if any(others) else tolerance,
-        )
+    if not any(others):
+        attempt(np.ones(count, dtype=bool), None, tolerance)
+        return tanh_sinh.Integrals(log_scale, scaled)
+    alike = [
+        part.log_spread() < _NARROWER * other.log_spread()
+        for part, near in zip(parts, others, strict=True)
+        for other in near
+    ]
+    attempt(np.all(alike, 0), None, tolerance, _FIRST_HALVINGS)
+    if (again := np.isnan(scaled) | (log_scale < np.max(tops, 0).ravel() + _LOG_SMALL)).any():
+        attempt(again, turning, _CUT_TOLERANCE)
     return tanh_sinh.Integrals(log_scale, scaled)
 
 
-def _edges(part: _Life, others: Sequence[_Life], top: np.ndarray, turning: float) -> np.ndarray:
+def _edges(part: _Life, others: Sequence[_Life], top: np.ndarray, turning: float | None) -> np.ndarray:
     """The values of ln u at which a part is cut, in order and ending with `top`; shaped (point, edge, 1)."""
-    log_times = [
-        log_t for curves, x in others for log_t in (curves.log_quantile(x, turning), *curves.log_ends(x))
-    ]
-    cuts = [np.fmin(np.maximum(part.curves.log_cdf(part.x, log_t), -1e300), top) for log_t in log_times]
+    log_times = [log_t for curves, x in others for log_t in curves.log_ends(x)]
+    log_times += [curves.log_quantile(x, turning) for curves, x in others if turning]
+    cuts = [np.fmin(part.curves.log_cdf(part.x, log_t), top) for log_t in log_times]
+    if turning:
+        cuts = [np.maximum(cut, top - _DEEPEST_CUT) for cut in cuts]
+    else:  # a result that hangs on so early a cut is small, and is integrated again
+        cuts = [np.where(cut < top + 2 * _LOG_SMALL, top, cut) for cut in cuts]
     return np.sort(np.concatenate([*cuts, top], 1), 1)
 
 

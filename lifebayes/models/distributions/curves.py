@@ -88,7 +88,7 @@ class Curves:
         return [Curves(distribution, k) for k in acting if self._component in (None, k)]
 
     def log_share(self, part: Curves, x: Coordinates, log_t: Any) -> Any:
-        """What multiplies the density of one of the `parts` in this one: its weight, or the other modes' S."""
+        """The factor on the density of one of the `parts`: its weight, or the other modes' survival."""
         if self.is_mixed:
             return part.log_weight(x)
         return sum(other.log_survival(x, log_t) for other in self.parts if other.component != part.component)

@@ -59,7 +59,7 @@ Integrand = Callable[[np.ndarray, Nodes], tuple[np.ndarray, Any]]
 
 @np.errstate(all="ignore")
 def integrate(
-    integrand: Integrand, numbers: np.ndarray, tolerance: float, halvings: int = 7, reach: float = 3.25
+    integrand: Integrand, numbers: np.ndarray, tolerance: float, halvings: int = 8, reach: float = 3.25
 ) -> Integrals:
     """The integrals with these `numbers`. The step is halved for each until two rules agree.
 

@@ -224,6 +224,10 @@ def _outlasts(model: Specification, text: str, conditions: Conditions) -> Quanti
         for name, value in one.used.items()
         if name not in own
     }
+    can_tie = all(
+        len(model.base.failing) < model.components and one.component is None for one in (strong, weak)
+    )
+    tie = "If neither unit ever fails, neither outlasts the other." if can_tie else ""
     listed = ",".join([*map(spell_conditions, given), *words[2:]])
     return Quantity(
         f"outlasts({listed}){spell_conditions(shared)}",
@@ -235,5 +239,5 @@ def _outlasts(model: Specification, text: str, conditions: Conditions) -> Quanti
         kind="outlasts",
         conditions=shared,
         uses=strong.uses | weak.uses,
-        note=" ".join(dict.fromkeys(filter(None, [strong.note, weak.note]))),
+        note=" ".join(dict.fromkeys(filter(None, [strong.note, weak.note, tie]))),
     )

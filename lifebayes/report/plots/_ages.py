@@ -150,7 +150,8 @@ def survival_to_start(solution: Solution, line: Line) -> float:
 
 
 def data_label(seen: Empirical) -> str:
-    return f"{seen.name},\nstarted on the fit at {seen.start:.3g}" if seen.start else seen.name
+    name = seen.name if seen.settled else f"{seen.name} (not converged)"
+    return f"{name},\nstarted on the fit at {seen.start:.3g}" if seen.start else name
 
 
 def thinned(seen: Empirical) -> np.ndarray:

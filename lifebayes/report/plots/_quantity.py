@@ -79,7 +79,7 @@ def draw_posterior(solution: Solution, quantity: Quantity, rows: list[Row], ax: 
         top = bars.max()
     sound = solved is not None and _settled(solved, quantity)
     if solved is solution or (solved and sound):
-        curve = solved.density(quantity, at) * stretch
+        curve = _density(solved, quantity, at) * stretch
         look: Any = {"color": FIT} if sound else {"color": GREY, "linestyle": ":"}
         ax.plot(at, curve, linewidth=2, label=f"posterior ({solved.method})", **look)
         top = max(top, np.nan_to_num(curve[4:-4], posinf=0).max())
@@ -179,6 +179,14 @@ def draw_expected_loss(
     return finish(
         ax, f"estimate of {quantity_label(solution, quantity)}", label, cautions(solution), below=True
     )
+
+
+@np.errstate(all="ignore")
+def _density(solved: Solution, quantity: Quantity, at: np.ndarray) -> np.ndarray:
+    """Even one that has not settled, which the plot marks as unreliable."""
+    if isinstance(solved, Integrated):
+        return solved.marginals(quantity)[1].density(at)
+    return solved.density(quantity, at)
 
 
 def _draws(solution: Solution, quantity: Quantity) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Averages over a life, against closed forms and SciPy's adaptive quadrature."""
 
+import itertools
 import math
 
 import numpy as np
@@ -25,7 +26,7 @@ def over_log_time(function, *marks):
     with np.errstate(all="ignore"):
         pieces = [
             integrate.quad(lambda y: function(math.exp(y)) * math.exp(y), a, b, epsabs=1e-16, epsrel=1e-10)[0]
-            for a, b in zip(edges, edges[1:], strict=False)
+            for a, b in itertools.pairwise(edges)
         ]
     return sum(pieces)
 

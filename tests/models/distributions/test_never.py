@@ -79,3 +79,13 @@ def test_the_median_and_density_of_one_lots_share_against_its_beta_posterior():
     assert (row.status, row.estimate) == ("ok", pytest.approx(stats.beta(7, 15).median(), rel=3e-4))
     at = [0.2, 0.3, 0.5]
     assert posterior.density("w[lot=B]", at) == pytest.approx(stats.beta(7, 15).pdf(at), rel=3e-3)
+
+
+def test_e_bayes_against_the_closed_form_averaged_over_the_hyperprior():
+    """With every survivor known not to fail, the rate's posterior given b is gamma(7, b + Σt)."""
+    priors = {"mine": {"rate1": "gamma(2,b)", "b": "uniform(5,15)", "w": "beta(1,1)"}}
+    rows = lb.sensitivity(
+        "exponential+never", circuits(0, 9, 0), priors, "SELF", "rate1", method="quadrature"
+    )
+    (row,) = rows[rows.prior == "mine, E-Bayes"].itertuples()
+    assert row.estimate == pytest.approx(0.7 * np.log((15 + sum(TIMES)) / (5 + sum(TIMES))), rel=1e-6)

@@ -105,8 +105,13 @@ class Maximum(Solution):
                     "undefined",
                     f"{quantity.name} is infinite: a smaller share than that ever fails.",
                 )
+            elif math.isnan(value) and quantity.cost > 1:  # it takes an integral or a root
+                status = "unreliable"
+                note = f"{quantity.name} is not a number at the maximum, or its computation did not settle."
             elif not math.isfinite(value):
                 status, note = "undefined", f"{quantity.name} is not finite at the maximum. Try a quantile."
+            elif not (math.isfinite(error) or self._irregular):
+                note = f"There is no standard error: {quantity.name} cannot be computed near the maximum."
             extra = {"standard_error": finite_or_nan(error)}
             row = outcome.row(quantity.name, "", self.method, status, note) | extra
             rows += [row | {"loss": str(loss)} for loss in request.losses]

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lifebayes.errors import NotApplicableError
 from lifebayes.inference.methods.integration.bounds import (
     ACCEPTABLE,
     SAFETY,
@@ -44,6 +46,11 @@ class Integrated(Solution):
         """A coarser and a finer grid for the quantity's distribution, and the quantity as they know it."""
         raise NotImplementedError
 
+    @property
+    def _grid_trouble(self) -> str:
+        """Why two grids that agree on a quantity's distribution may both be wrong; usually empty."""
+        return ""
+
     @np.errstate(all="ignore")
     def marginals(self, quantity: Quantity, level: float = 0.99) -> tuple[Marginal, Marginal]:
         """The quantity's distribution from the coarser grid and from the finer."""
@@ -63,16 +70,25 @@ class Integrated(Solution):
         outcomes = self._integrals(request, [*integrals.values()]) if integrals else []
         found = dict(zip(integrals, outcomes, strict=True))
         versions = functools.cache(self._distributions)
-        return [
-            quantile_outcome(estimand.loss, versions(estimand.quantity), found.get(estimand), SAFETY)
-            if isinstance(estimand.loss, QuantileLoss)
-            else found[estimand]
-            for estimand in defined
-        ]
+
+        def outcome(estimand: Estimand) -> Outcome:
+            if not isinstance(estimand.loss, QuantileLoss):
+                return found[estimand]
+            quantile = quantile_outcome(
+                estimand.loss, versions(estimand.quantity), found.get(estimand), SAFETY
+            )
+            return replace(quantile, trouble=quantile.trouble or self._grid_trouble)
+
+        return list(map(outcome, defined))
 
     def density(self, of: QuantityLike, at: ArrayLike) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return self.marginals(as_quantities(self.model, of)[0])[1].density(np.asarray(at, dtype=float))
+            rough, best = self.marginals(quantity := as_quantities(self.model, of)[0])
+            if self._grid_trouble or not best.sound[0] or best.distance(rough, 0.95) > _UNSETTLED_INTERVAL:
+                raise NotApplicableError(
+                    f"The density of {quantity.name} has not settled. Use nuts, and a histogram of its draws."
+                )
+            return best.density(np.asarray(at, dtype=float))
 
     def _quick_intervals(self, quantity: Quantity, level: float) -> Ends | None:
         return quick_intervals(*self._grids(with_sign(self.problem, quantity)), level)[0]
@@ -84,7 +100,9 @@ class Integrated(Solution):
         gap, found = best.distance(rough, level), []
         for before, now in zip(*(as_intervals(one.ends(level)[0]) for one in (rough, best)), strict=True):
             moved = max(abs(now.lower - before.lower), abs(now.upper - before.upper))
-            if gap > _UNSETTLED_INTERVAL or moved > 0.01 * (now.upper - now.lower):
+            if self._grid_trouble:
+                now = now._replace(trouble=self._grid_trouble)
+            elif gap > _UNSETTLED_INTERVAL or moved > 0.01 * (now.upper - now.lower):
                 now = now._replace(trouble="The interval's ends have not settled. Use nuts.")
             elif gap > 3 * SETTLED:
                 now = now._replace(remark=f"The ends are good to about {gap:.1g} standard deviations.")
@@ -109,6 +127,7 @@ class Integrated(Solution):
         error = widen(found, before.outcome(estimand.loss), spread, floor=1e-3)
         if error > 0.02:
             found.trouble = "The minimum of the expected loss has not settled. Use nuts."
+        found.trouble = found.trouble or self._grid_trouble
         return found
 
 

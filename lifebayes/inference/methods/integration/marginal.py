@@ -79,12 +79,14 @@ class Marginal:
         from scipy.interpolate import PchipInterpolator
 
         near = np.abs(self._scores) < _reach(level)
-        if not (self.smooth[0] and other.smooth[0] and near.any()):
+        if self.smooth[0] != other.smooth[0]:
+            return np.inf
+        if not (self.smooth[0] and near.any()):  # a few values, or infinity: the callers compare quantiles
             return 0.0
         scores = self._scores[near]
         scores = np.append(scores, (scores[1:] + scores[:-1]) / 2)  # the curve can stray between its knots
         theirs = PchipInterpolator(other._knots, other._scores)(self.spread_out(scores))
-        return float(np.abs(theirs - scores).max())
+        return float(np.fmin(np.abs(theirs - scores).max(), np.inf))
 
     def ends(self, level: float) -> np.ndarray:
         """Each posterior's `Ends`."""

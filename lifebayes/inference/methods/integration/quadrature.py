@@ -30,6 +30,7 @@ from lifebayes.models.distributions.curves import Coordinates
 from lifebayes.models.quantities import Quantity
 
 _MOST_ROUGH = 10_000  # points, where rough values will do
+_MOST_MISSED = 0.01  # of the posterior's mass; so much could move a median by 0.025 standard deviations
 _SHARING = {1: 100, 2: 25}  # by the grid's dimension, so many posteriors' nodes fit in the processor's cache
 
 
@@ -66,7 +67,12 @@ class Quadrature(Integrated):
         shared = self._shares and self.problem.together(
             _shared_intervals, quantity, level, needs=Problem.require_proper
         )
-        return shared or super()._quick_intervals(quantity, level)
+        return shared or (None if self._grid_trouble else super()._quick_intervals(quantity, level))
+
+    @property
+    def _grid_trouble(self) -> str:
+        missed = not self._own.settled.doubt[0] <= _MOST_MISSED
+        return "The grid may miss part of the posterior. Use nuts." if missed else ""
 
     def outcomes(self, estimands: Sequence[Estimand]) -> list[Outcome]:
         """One grid serves all the rows. Any that it does not settle get a grid to themselves."""
@@ -91,7 +97,7 @@ class Quadrature(Integrated):
 
     @property
     def _mass_settles(self) -> bool:
-        coarse, fine, _ = self._own.settled
+        coarse, fine, *_ = self._own.settled
         return SAFETY * abs(fine.log_mass[0] - coarse.log_mass[0]) < TOLERANCE
 
     def _grids(self, quantity: Quantity) -> tuple[Grid, Grid, Quantity]:
@@ -160,7 +166,7 @@ def _shared_integrals(problems: Sequence[Problem], request: Request) -> list[Int
 def _shared_intervals(problems: Sequence[Problem], quantity: Quantity, level: float) -> list[Ends | None]:
     found: dict[Problem, Ends | None] = {}
     for signed, refinement in _sharing(problems, lambda problem: with_sign(problem, quantity)):
-        coarse, fine, done = refinement.settled
+        coarse, fine, done, _ = refinement.settled
         each = zip(refinement.problems, quick_intervals(coarse, fine, signed, level), done, strict=True)
         found.update((problem, ends) for problem, ends, settled in each if settled)
     return [found.get(problem) for problem in problems]

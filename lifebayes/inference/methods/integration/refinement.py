@@ -45,6 +45,7 @@ class Settled(NamedTuple):
     coarse: Grid
     fine: Grid
     done: np.ndarray  # for each posterior, whether its mass had settled on both
+    doubt: np.ndarray  # the share of each posterior's mass that the grids may have missed
 
 
 class Refinement:
@@ -115,7 +116,7 @@ class Refinement:
             done = times > (1 if grid.height[0].size < 2e5 else 0)
             if self._may_stop(~done, grid):
                 break
-        return Settled(grids[0], grids[1], done)
+        return Settled(grids[0], grids[1], done, doubt)
 
     def _refine(self, integrands: Integrands) -> Iterator[tuple[Grid, np.ndarray]]:
         """Ever finer grids, at least two, each with a relative error for each posterior's integrals."""
