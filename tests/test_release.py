@@ -262,6 +262,8 @@ def test_all_that_was_released_is_still_there(command, tmp_path, monkeypatch):
     releases = {path.stem: json.loads(path.read_text()) for path in sorted(TESTS.glob("release-*.json"))}
     assert {"release-0.1", "release-0.2"} <= set(releases)
     found = [f"{name}, {breach}" for name in releases for breach in breaches(releases[name], present)]
+    # Weak() is by definition the default prior of the day; an earlier one is asked for by its version.
+    found = [breach for breach in found if "lb.priors.Weak(): the default of version was" not in breach]
     assert not found, "\n".join(found)
 
 

@@ -1,7 +1,8 @@
-"""Files that release 0.1.0 wrote under its default prior must go on giving the numbers that it gave.
+"""Files that a release wrote under its default prior must go on giving the numbers that it gave.
 
 The files name their prior only as `weak`, and their data are heavily censored, so that any change to what
-`weak` means shows at once. The files and the numbers below both come from commit 75e8f6c: never remake them.
+`weak` means shows at once. The files and the numbers below both come from commit 75e8f6c for format 1,
+and 74de327 for format 2: never remake them.
 """
 
 import shutil
@@ -88,3 +89,26 @@ def test_a_half_finished_released_study_resumes_to_the_released_means(tmp_path):
         assert list(rows["used"]) == [8] * len(WHOLE_STUDY)
         found = rows.loc[list(WHOLE_STUDY), ["mean", "mse", "risk"]]
         np.testing.assert_allclose(found, list(WHOLE_STUDY.values()), rtol=1e-6)
+
+
+@pytest.mark.parametrize("weight", ["default", "weak"])
+def test_a_share_that_can_fail_saved_in_format_2_keeps_its_uniform_prior(weight, tmp_path):
+    """An exponential+never, with failures at 1, 3, 12 and 40, and 2,000 survivors at 100."""
+    released = [[0.05069843652, 0.00189613379], [0.06080912030, 0.02745635971]]
+    posterior = lb.load(TESTS / "inference" / f"format-2-never-{weight}.nc")
+    posterior.save(tmp_path / "again.nc")
+    for loaded in (posterior, lb.load(tmp_path / "again.nc")):
+        rows = loaded.estimates()
+        np.testing.assert_allclose(rows[["estimate", "risk"]], released, rtol=1e-6)
+        assert loaded.model.priors["rate1"] == lb.priors.Weak(2)
+        assert "default prior shapes" in rows["note"][1]
+
+
+def test_a_half_finished_study_of_format_2_goes_on_with_a_uniform_share_that_can_fail(tmp_path):
+    out = shutil.copytree(TESTS / "studies" / "simulation" / "format-2-never", tmp_path / "out")
+    design = {"truth": {"rate1": 0.1, "w": 0.2}, "schemes": "type-1(40,30)", "replications": 4}
+    study = lb.Study("exponential+never", **design, methods="quadrature", of="w", level=None)
+    rows = lb.simulate(study, workers=1, out=out)
+    released = [0.2946824836, 0.01891593204, 0.02310972995, 4]
+    np.testing.assert_allclose(rows[["mean", "mse", "risk", "used"]].iloc[0], released, rtol=1e-6)
+    assert "what is now weak(2)" in " ".join(rows.attrs["notes"])

@@ -17,9 +17,11 @@ from lifebayes.errors import InputError, NotApplicableError
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.status import advice
 from lifebayes.inference.status.causes import cause_doubt, has_causes_on_intervals
+from lifebayes.inference.status.classical_bound import classical_bound
 from lifebayes.inference.status.estimand import Estimand, report
-from lifebayes.inference.status.influence import Influence, importance_sample
+from lifebayes.inference.status.influence import Influence, default_priors, importance_sample
 from lifebayes.inference.status.plan import Request, plan
+from lifebayes.inference.tails.messages import MOST_INTEGRATED, other_methods
 from lifebayes.losses.formulas import LossLike, as_losses
 from lifebayes.losses.outcome import USABLE, Outcome, Row
 from lifebayes.models.distributions.curves import Coordinates
@@ -55,7 +57,10 @@ class Solution:
 
     def density(self, of: QuantityLike, at: ArrayLike) -> np.ndarray:
         """The marginal posterior density of one quantity at the values `at`."""
-        raise self._declines("marginal densities", "exact or quadrature")
+        few = len(self.joint.free) <= MOST_INTEGRATED
+        raise self._declines(
+            "marginal densities", "quadrature" if few else "the draws of nuts, from to_arviz"
+        )
 
     def to_arviz(self, log_likelihood: bool = False) -> Any:
         """The draws as ArviZ holds them: a DataTree, or an InferenceData before ArviZ 1."""
@@ -101,11 +106,11 @@ class Solution:
         raise NotImplementedError
 
     def intervals(self, quantity: Quantity, level: float) -> list[Interval]:
-        raise self._declines("intervals", "nuts, exact or quadrature")
+        raise self._declines("intervals", other_methods(self.joint))
 
     def weighted_points(self) -> tuple[Coordinates, np.ndarray]:
         """Points and weights over which smooth functions of all the parameters can be averaged."""
-        raise self._declines("joint posterior", "nuts or quadrature")
+        raise self._declines("joint posterior", other_methods(self.joint))
 
     def draw(self, size: int, rng: np.random.Generator) -> Coordinates:
         """Points of equal weight from the posterior."""
@@ -121,7 +126,7 @@ class Solution:
 
     @functools.cached_property
     def _influence(self) -> Influence | None:
-        return Influence(self.problem, *self.rough_points()) if self.joint.by_default else None
+        return Influence(self.problem, *self.rough_points()) if default_priors(self.joint) else None
 
     @functools.cached_property
     def _doubt(self) -> str:
@@ -176,17 +181,35 @@ class Solution:
             interval = self.interval_rows([quantity], 0.95)[0]
         except NotApplicableError:
             return advice.MEDIAN_ELSEWHERE
-        bound = advice.on_bound(quantity.name, interval, advice.supported_end(self.problem, quantity))
+        bound = self._bound(quantity, 0.95)
         return bound or advice.on_median(interval, "median" in self.shaped_by_prior(quantity, 0.95))
+
+    def _bound(self, quantity: Quantity, level: float) -> str:
+        """With no failures, a sentence on the quantity's bound: the classical one under a default prior."""
+        if not (end := advice.supported_end(self.problem, quantity)):
+            return ""
+        if default_priors(self.joint):
+            return advice.on_classical_bound(self.problem, quantity, end, level)
+        return advice.on_bound(quantity.name, self.interval_rows([quantity], level)[0], end)
 
     def shaped_by_prior(self, quantity: Quantity, level: float) -> list[str]:
         return self._influence.on_interval(quantity, level) if self._influence else []
 
     def bounds(self, of: QuantitiesLike, level: float) -> list[str]:
         """With no failures, a sentence on each quantity that the survivors bound."""
-        ends = {q: advice.supported_end(self.problem, q) for q in as_quantities(self.model, of)}
-        said = [advice.on_bound(q.name, self.interval_rows([q], level)[0], e) for q, e in ends.items() if e]
-        return list(filter(None, said))
+        quantities = as_quantities(self.model, of)
+        said = [sentence for quantity in quantities if (sentence := self._bound(quantity, level))]
+        if not (said or self.data.failures) and len(self.model.free) > 1 and default_priors(self.joint):
+            return [advice.no_classical_bound(self.problem, " or ".join(q.name for q in quantities))]
+        return said
+
+    def classical_bound(self, quantity: Quantity, level: float) -> float | None:
+        """With no failures under a default prior, the bound to lead with, or NaN if there is none."""
+        end = advice.supported_end(self.problem, quantity)
+        if not end or not default_priors(self.joint):
+            return None
+        bound = classical_bound(self.problem, quantity, end, (1 + level) / 2)
+        return np.nan if bound is None else bound
 
     def defined_outcomes(self, request: Request) -> list[Outcome]:
         defined = [estimand for estimand in plan(self.problem, request) if estimand.defined]
@@ -198,9 +221,13 @@ class Solution:
         for quantity in as_quantities(self.model, of):
             with np.errstate(all="ignore"):
                 found = self.intervals(quantity, level)
-            remarks = []
+            remarks, bound = [], ""
             if advise:
-                if end := advice.supported_end(self.problem, quantity):
+                if (end := advice.supported_end(self.problem, quantity)) and default_priors(self.joint):
+                    bound = advice.on_classical_bound(
+                        self.problem, quantity, end, level
+                    )  # whatever the status
+                elif end:
                     remarks.append(f"No unit failed, so the data support only the {end} end.")
                 remarks.append(advice.on_prior(self.shaped_by_prior(quantity, level)))
             for kind, lower, upper, median, trouble, remark in found:
@@ -220,7 +247,7 @@ class Solution:
                         "lower": float(lower),
                         "upper": float(upper),
                         "status": "unreliable" if trouble else "ok",
-                        "note": " ".join(filter(None, [*notes, quantity.note])),
+                        "note": " ".join(filter(None, [bound, *notes, quantity.note])),
                         "median": float(median),
                     }
                 )

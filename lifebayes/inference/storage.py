@@ -1,10 +1,11 @@
 """Posteriors as NetCDF files that ArviZ opens. A file holds numbers and names only, never code.
 
-Format 2. The attribute `lifebayes` of the group `constant_data` is JSON: `format_version`, the model, the
+Format 3. The attribute `lifebayes` of the group `constant_data` is JSON: `format_version`, the model, the
 method and the provenance. That group's variables are the data's rows. For NUTS, `posterior` and
 `sample_stats` are as `to_arviz` gives them, and `coordinates` holds the draws of the fitted parameters as
 logarithms and logits; the JSON's `coefficients` say how those make a formula's coefficients.
-Format 1 has no cutoffs, other columns or structure, and its `weak` is today's `weak(1)`.
+In format 2, `weak` is today's `weak(2)`, and uniform weights count as a default, since the file does not say.
+Format 1 also has no cutoffs, other columns or structure, and its `weak` is today's `weak(1)`.
 """
 
 from __future__ import annotations
@@ -29,9 +30,10 @@ from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Solution
 from lifebayes.models.design.design import weighted_sum
 from lifebayes.models.distributions.family import Family
+from lifebayes.models.priors.standard import Uniform
 from lifebayes.models.specification import Specification
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SOURCE = ("component_column", "mode_column", "time_column", "in_periods")
 _DRAWS = 4, 1000  # of an integrated posterior, for ArviZ's sake
 
@@ -48,6 +50,7 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
             for f in (part.declared for part in model.base.families)
         ],
         "priors": {name: str(prior) for name, prior in model.unbound.priors.items()},
+        "default_weights": sorted(model.default_weights),
         "coefficients": model.design.coefficients if model.design else {},
         "columns": list(data.columns),
         "exchangeable": data.exchangeable,
@@ -112,7 +115,7 @@ def load(path: str | os.PathLike[str], families: Family | Iterable[Family] = ())
         with xarray.open_datatree(path, engine="h5netcdf") as tree:
             groups = {name: child.to_dataset().load() for name, child in tree.children.items()}
         about = json.loads(groups["constant_data"].attrs["lifebayes"])
-        if about["format_version"] not in (1, FORMAT_VERSION):
+        if about["format_version"] not in (1, 2, FORMAT_VERSION):
             raise InputError(
                 f"{path} has format version {about['format_version']}, and this lifebayes reads up to "
                 f"version {FORMAT_VERSION}. Upgrade lifebayes."
@@ -176,7 +179,9 @@ def _model(about: dict[str, Any], own: list[Family]) -> Specification:
         families=found,
         **{key: made[key] for key in ("by", "formulas", "steps") if key in made},
     )
-    return model.with_first_weak() if about["format_version"] == 1 else model
+    uniform = [name for name in model.base.sticks if model.priors.get(name) == Uniform()]
+    model.default_weights = frozenset(about.get("default_weights", uniform))
+    return model.with_earlier_weak(about["format_version"])
 
 
 def _family(entry: dict[str, Any], own: list[Family]) -> Family:

@@ -18,7 +18,16 @@ from lifebayes.models.distributions.lookup import find_distribution
 from lifebayes.models.distributions.population import Population
 from lifebayes.models.distributions.support import POSITIVE, REAL, Support
 from lifebayes.models.distributions.units import Rate, rate_form
-from lifebayes.models.priors.standard import Beta, Dirichlet, Jeffreys, Prior, Uniform, Weak, as_prior
+from lifebayes.models.priors.standard import (
+    Beta,
+    Dirichlet,
+    Jeffreys,
+    Prior,
+    Uniform,
+    Weak,
+    as_prior,
+    is_even,
+)
 
 if TYPE_CHECKING:
     from lifebayes.models.design.design import Design
@@ -38,6 +47,7 @@ class Specification:
 
     design: Design | None = None
     component_names: tuple[str, ...] = ()  # as the data call them
+    default_weights: frozenset[str] = frozenset()  # the weights for which the user gave no prior
     stated: dict[str, Prior]  # the priors, by the names under which their parameters are reported
 
     def __init__(
@@ -69,7 +79,8 @@ class Specification:
             for name in self.supports
             if name not in self.fixed
         }
-        self.priors |= {name: Uniform() for name in self.base.sticks if name in self.priors}
+        self.default_weights = frozenset(self.base.sticks) & frozenset(self.priors)
+        self.priors |= dict.fromkeys(self.default_weights, self._weight_default)
         self.assign(priors)
 
     def settle(self, unbound: Specification | None = None) -> None:
@@ -98,6 +109,20 @@ class Specification:
         return len(self.base.families)
 
     @property
+    def has_limited_failures(self) -> bool:
+        """Whether it is one family with `never`, so that the one weight gives the share that can fail."""
+        return self.components == 2 and len(self.base.failing) == 1 and bool(self.base.sticks)
+
+    @property
+    def _weight_default(self) -> Prior:
+        return Weak() if self.has_limited_failures else Uniform()
+
+    def has_default(self, name: str) -> bool:
+        """Whether this free parameter's prior is the library's choice, and not the user's."""
+        prior, argument = self.priors[name], name.partition("[")[0]
+        return isinstance(prior, Weak) or (prior == Uniform() and argument in self.default_weights)
+
+    @property
     def hyperparameters(self) -> list[str]:
         """The parameters that enter through priors alone."""
         known = {*self.base.supports, *self.structure.spreads}
@@ -109,13 +134,18 @@ class Specification:
         other.assign(priors)
         return other
 
-    def with_first_weak(self) -> Specification:
-        """A copy in which `weak` means what it did in files of format 1."""
-        return self.with_priors({name: Weak(1) for name, prior in self.priors.items() if prior == Weak()})
+    def with_earlier_weak(self, version: int) -> Specification:
+        """The model with the default priors of files of format 1 or 2; itself, if they are today's."""
+        if version > 2 or (version == 2 and not self.has_limited_failures):
+            return self
+        earlier: dict[str, Prior] = {n: Weak(version) for n, prior in self.priors.items() if prior == Weak()}
+        other = self.with_priors(earlier | dict.fromkeys(self.default_weights, Uniform()))
+        other.default_weights = self.default_weights
+        return other
 
     def with_default_priors(self, weights_too: bool = True) -> Specification:
         kept = [*self.hyperparameters, *(() if weights_too else self.base.sticks)]
-        defaults = {name: Uniform() if name in self.base.sticks else Weak() for name in self.unbound.priors}
+        defaults = {n: self._weight_default if n in self.base.sticks else Weak() for n in self.unbound.priors}
         return self.with_priors({name: prior for name, prior in defaults.items() if name not in kept})
 
     def at(self, /, **values: float) -> Population:
@@ -200,7 +230,7 @@ class Specification:
         given = self._spread_out({self._spelt(name): as_prior(prior) for name, prior in named.items()})
         old = set(self.supports) - {*self.base.supports, *self.structure.spreads}
         self.supports = {name: support for name, support in self.supports.items() if name not in old}
-        merged = self.priors | given
+        merged, self.default_weights = self.priors | given, self.default_weights - set(given)
         self._add_hyperparameters(
             merged, [name for name in merged if name in self.supports or self._awaits_data(name)]
         )
@@ -237,7 +267,7 @@ class Specification:
                 v: Beta(a[k], sum(a[k + 1 :])) for k, v in enumerate(distribution.sticks) if v in sticks
             }
             return shares | given
-        if len(distribution.sticks) > 1 and given.get(distribution.weight) in (Uniform(), Weak(), Weak(1)):
+        if len(distribution.sticks) > 1 and is_even(given.get(distribution.weight)):
             return dict.fromkeys(sticks, given.pop(distribution.weight)) | given
         return given
 

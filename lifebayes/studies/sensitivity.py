@@ -75,7 +75,7 @@ def sensitivity(
         raise InputError("The data must be Lifetimes. Make them with lb.read(...) or lb.Lifetimes(...).")
     models, method = _models(specify(model), priors, grid), as_method(method)
     if method in CLASSICAL:
-        raise NotApplicableError(f"{method} takes no notice of priors. Use nuts, exact or quadrature.")
+        raise NotApplicableError(f"{method} takes no notice of priors. Use nuts, or another Bayesian method.")
     of, chosen = at_conditions(list(of) if isinstance(of, Iterator) else of, at), as_losses(losses)
     quantities: dict[str, list[Quantity]] = {}
     for label, other in models.items():

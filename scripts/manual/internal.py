@@ -10,7 +10,7 @@ _BY_CLASS = {
     "Lifetimes": "place source take",
     "Population": "coordinates",
     "Study": "cells description family_files models quantities specification true_model true_values "
-    "with_first_weak",
+    "with_earlier_weak",
 }
 _BY_BASE = {
     lb.schemes.Scheme: "check_for_study",

@@ -57,6 +57,6 @@ def test_other_files_are_refused(tmp_path):
         lb.load(path)
     lb.fit("weibull", DATA, "mle").save(path)
     with h5py.File(path, "r+") as file:
-        file["constant_data"].attrs["lifebayes"] = '{"format_version": 3}'
+        file["constant_data"].attrs["lifebayes"] = '{"format_version": 4}'
     with pytest.raises(lb.InputError, match="Upgrade"):
         lb.load(path)

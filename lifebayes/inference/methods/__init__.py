@@ -97,7 +97,7 @@ def as_sampling(draws: Any, chains: Any) -> tuple[int, int]:
     if draws * chains > MOST_DRAWS:
         raise InputError(
             f"{chains} chains of {draws:,} draws are over the limit of {MOST_DRAWS:,} draws in all. "
-            "Ask for fewer, or use quadrature for more digits."
+            "Ask for fewer. With up to 3 free parameters, quadrature gives more digits."
         )
     return draws, chains
 

@@ -2,10 +2,15 @@
 
 Weighted points of the posterior are weighted again, as if each default prior were half as wide again. The
 change is only a guide where the prior decides the number, but there it is also unmistakable.
+
+A uniform default, as of a mixture's weight, falls as exp(-|x|) in the logit x, so a wider one falls as
+exp(-|x|/1.5). Widening both ends at once would leave the middle of a posterior that is just the prior where
+it was, so each end is also widened alone.
 """
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +19,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from lifebayes.inference.problem import Problem
-from lifebayes.inference.status.beyond import beyond
+from lifebayes.inference.status.beyond import Beyond, beyond
 from lifebayes.inference.status.estimand import Estimand
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.points import Points
@@ -25,6 +30,7 @@ from lifebayes.models.quantities import Quantity
 WIDER = 1.5
 # A change is material beyond this factor, or beyond this many of the posterior's standard deviations.
 _FACTOR, _DEVIATIONS = 1.2, 0.25
+_ENDS = ("median", "lower end", "upper end")
 _SIZE, _DEGREES = 4000, 3  # of the importance sample: its points, and its Student t
 
 
@@ -43,14 +49,47 @@ def moved_ends(now: np.ndarray, wider: np.ndarray, level: float, spread: float, 
     """Which of a median, a lower end and an upper end move materially. A long tail has its own spread."""
     spreads = np.fmax(spread, np.abs(now - now[0]) / ndtri((1 + level) / 2))
     moved = is_material((now, wider), spreads, is_log)
-    return [name for name, flag in zip(("median", "lower end", "upper end"), moved, strict=True) if flag]
+    return [name for name, flag in zip(_ENDS, moved, strict=True) if flag]
+
+
+def default_priors(joint: JointModel) -> list[str]:
+    """The free parameters whose prior the user did not choose."""
+    return [name for name in joint.priors if joint.model.has_default(name)]
+
+
+def _uniform_defaults(joint: JointModel) -> list[str]:
+    return [name for name in default_priors(joint) if not hasattr(joint.priors[name], "sigma")]
+
+
+def _log_widening_at_end(joint: JointModel, upper: bool, x: Coordinates) -> Any:
+    """The log weights that widen each uniform default towards one end of its parameter's range.
+
+    A threshold's limit belongs to the likelihood and not to the prior, so it is no such end.
+    """
+    log_gaps: Any = 0.0
+    for name in _uniform_defaults(joint):
+        ends, away = joint.model.supports[name].ends, -x[name] if upper else x[name]
+        if ends[upper]:
+            log_gaps = log_gaps + (-np.logaddexp(0, -away) if all(ends) else away)
+    return (1 / WIDER - 1) * log_gaps
+
+
+def _log_widening(joint: JointModel, x: Coordinates) -> np.ndarray:
+    """The log weights that widen every default prior at both ends."""
+    return joint.log_widening(x, WIDER) + sum(
+        _log_widening_at_end(joint, upper, x) for upper in (False, True)
+    )
+
+
+def _reweighted(weight: np.ndarray, log_factor: Any) -> np.ndarray:
+    changed = weight * np.exp(log_factor - np.max(log_factor))
+    return changed / changed.sum()
 
 
 @np.errstate(all="ignore")
 def wider_weights(joint: JointModel, x: Coordinates, weight: np.ndarray) -> np.ndarray:
-    widening = joint.log_widening(x, WIDER)
-    found = weight * np.exp(widening - widening.max())
-    return found / found.sum()
+    """The weights of the points x if every default prior were wider."""
+    return _reweighted(weight, _log_widening(joint, x))
 
 
 def quantiles(values: np.ndarray, weight: np.ndarray, shares: Any) -> np.ndarray:
@@ -80,10 +119,18 @@ class Influence:
 
     def __init__(self, problem: Problem, x: Coordinates, weight: np.ndarray) -> None:
         self._problem, self._x, self._weight = problem, x, weight
-        self._widening, self._wider_weight = self._log_widening(x), wider_weights(problem.joint, x, weight)
-
-    def _log_widening(self, x: Coordinates) -> np.ndarray:
-        return self._problem.joint.log_widening(x, WIDER)
+        joint = problem.joint
+        ends = {
+            upper
+            for n in _uniform_defaults(joint)
+            for upper in (False, True)
+            if joint.model.supports[n].ends[upper]
+        }
+        # Each way to widen the priors is a function that gives log weights; the second list has them at x.
+        self._ways = [functools.partial(_log_widening, joint)]
+        self._ways += [functools.partial(_log_widening_at_end, joint, upper) for upper in sorted(ends)]
+        with np.errstate(all="ignore"):
+            self._widenings = [np.broadcast_to(way(x), weight.shape) for way in self._ways]
 
     def _values(self, quantity: Quantity) -> Values:
         return quantity(self._x).map(lambda array: np.broadcast_to(array, self._weight.shape))
@@ -92,19 +139,39 @@ class Influence:
     def on_interval(self, quantity: Quantity, level: float) -> list[str]:
         """Which of the median and the two ends the prior shapes."""
         theta, shares = self._values(quantity), [0.5, (1 - level) / 2, (1 + level) / 2]
-        now, wider = (quantiles(theta.spread_out, w, shares) for w in (self._weight, self._wider_weight))
-        return moved_ends(now, wider, level, self._spread(theta), theta.log is not None)
+        now, spread, moved = quantiles(theta.spread_out, self._weight, shares), self._spread(theta), set()
+        for widening in self._widenings:
+            wider = quantiles(theta.spread_out, _reweighted(self._weight, widening), shares)
+            moved.update(moved_ends(now, wider, level, spread, theta.log is not None))
+        return [name for name in _ENDS if name in moved]
 
     @np.errstate(all="ignore")
     def on_estimates(self, estimands: Sequence[Estimand]) -> list[str]:
-        """For rows of one quantity, what the prior shapes: "estimate", "risk" or nothing.
+        """For rows of one quantity, what the prior shapes: "estimate", "risk" or nothing."""
+        theta = self._values(estimands[0].quantity)
+        all_tails = beyond(self._problem, estimands, theta)
+        by_way = [
+            self._moved(estimands, theta, all_tails, widening, all_tails[0].along(way))
+            for way, widening in zip(self._ways, self._widenings, strict=True)
+        ]
+        return [
+            "estimate" if "estimate" in row else "risk" * ("risk" in row) for row in zip(*by_way, strict=True)
+        ]
+
+    def _moved(
+        self,
+        estimands: Sequence[Estimand],
+        theta: Values,
+        all_tails: Sequence[Beyond],
+        widening: np.ndarray,
+        far_widening: np.ndarray,
+    ) -> list[str]:
+        """As `on_estimates`, for one way to widen, given by its log weights at the points and in the tails.
 
         A mean can rest on a tail that holds none of the points, so the heaviest is added to them.
         """
-        theta, found = self._values(estimands[0].quantity), []
-        spread, is_log = self._spread(theta), theta.log is not None
-        all_tails = beyond(self._problem, estimands, theta)
-        far_widening = np.nan_to_num(all_tails[0].along(self._log_widening), posinf=0)
+        spread, is_log, found = self._spread(theta), theta.log is not None, []
+        far_widening = np.nan_to_num(far_widening, posinf=0)
         for estimand, tails in zip(estimands, all_tails, strict=True):
             averaged = [need.moment.log_size(tails.theta) for need in estimand.needs]
             sizes = np.nan_to_num(averaged or [np.zeros(tails.log_weight.shape)])
@@ -114,7 +181,7 @@ class Influence:
             log_weight = np.append(np.log(self._weight), tails.log_weight[heaviest])
             now, wider = (
                 Points(both, log_weight + extra).outcome(estimand.loss, estimand.with_risk)
-                for extra in (0, np.append(self._widening, far_widening[heaviest]))
+                for extra in (0, np.append(widening, far_widening[heaviest]))
             )
             estimates = np.array([now.estimate, wider.estimate])
             if is_material(np.log(estimates) if is_log else estimates, spread, is_log):

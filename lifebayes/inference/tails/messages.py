@@ -9,8 +9,9 @@ from lifebayes.errors import ImproperPosteriorError, InputError, NotApplicableEr
 from lifebayes.inference.optimise.modes import Mode, Search
 from lifebayes.inference.tails.verdicts import Tail
 from lifebayes.models.design.predictors import CENTRE
-from lifebayes.models.distributions.support import POSITIVE, REAL
+from lifebayes.models.distributions.support import POSITIVE, REAL, UNIT_INTERVAL
 from lifebayes.models.joint.joint_model import JointModel
+from lifebayes.models.priors.weak import LogitNormal
 
 MOST_INTEGRATED = 3  # free parameters, for quadrature
 UNCHECKED = (
@@ -29,6 +30,7 @@ def integrate_instead(joint: JointModel) -> str:
 
 
 def other_methods(joint: JointModel) -> str:
+    """The methods to advise in place of one that failed. `exact` is never among them: it often declines."""
     return "nuts or quadrature" if len(joint.free) <= MOST_INTEGRATED else "nuts"
 
 
@@ -107,15 +109,23 @@ def no_maximum(joint: JointModel, found: Search) -> NotApplicableError:
 
 
 def default_prior_notes(joint: JointModel, mode: Mode) -> list[str]:
-    """Where the weak prior, which the user did not choose, has a real hand in the answer."""
+    """Where a default prior, which the user did not choose, has a real hand in the answer."""
     names = []
     for j, (name, axis) in enumerate(zip(joint.free, joint.transform.axes, strict=False)):
-        if name not in joint.by_default or joint.transform.bounds[name] not in (POSITIVE, REAL) or axis.after:
+        if not joint.model.has_default(name) or axis.after or axis.narrowed:
             continue
-        mu, sigma = joint.priors[name].numbers[:2]
-        centre = 0 if axis.time_scale else getattr(mu, "factor", mu) - joint.placements[name].shift
         # The prior's pull on the mode, in posterior standard deviations, and its share of the precision.
-        pull, share = abs(mode.point[j] - centre) * mode.sd[j] / sigma**2, (mode.sd[j] / sigma) ** 2
+        prior, sd = joint.priors[name], mode.sd[j]
+        if all(axis.support.ends) and not isinstance(prior, LogitNormal):
+            a, b = prior.numbers or (1, 1)  # a beta or a uniform prior, whose point is the logit
+            fraction = UNIT_INTERVAL.value(mode.point[j])
+            pull, share = 0.0, (a + b) * fraction * (1 - fraction) * sd**2
+        elif axis.support in (POSITIVE, REAL, UNIT_INTERVAL):
+            mu, sigma = prior.numbers[:2]
+            centre = 0 if axis.time_scale else getattr(mu, "factor", mu) - joint.placements[name].shift
+            pull, share = abs(mode.point[j] - centre) * sd / sigma**2, (sd / sigma) ** 2
+        else:
+            continue
         if pull > 0.5 or share > 0.2 or not joint.data.failures:
             names.append(name)
     return [

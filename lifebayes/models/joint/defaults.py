@@ -19,8 +19,14 @@ from lifebayes.models.distributions.support import UNIT_INTERVAL, Support
 from lifebayes.models.distributions.units import TimeUnit
 from lifebayes.models.joint.rows import RowGroup, rows_in_group
 from lifebayes.models.joint.transform import Placement
-from lifebayes.models.priors.standard import Beta, Hyper, Prior, Uniform, Weak
-from lifebayes.models.priors.weak import first_weak, parameter_units, placed_by_quantile, weak_slope
+from lifebayes.models.priors.standard import Beta, Hyper, Prior, Uniform, Weak, is_even
+from lifebayes.models.priors.weak import (
+    first_weak,
+    parameter_units,
+    placed_by_quantile,
+    weak_share,
+    weak_slope,
+)
 from lifebayes.models.specification import Specification
 
 _AT_SCALE = -math.expm1(-1)  # 0.632: the share of a Weibull population that fails before its scale
@@ -33,6 +39,8 @@ class _Sample(NamedTuple):
     names: dict[str, str]  # the parameter that stands for each of the family's arguments
     log_time: float
     share: float | None  # that has failed by then; None if unknown
+    weight: str  # the parameter that stands for the first component's weight, in a mixture of two
+    rows: np.ndarray | None  # which of the data's rows are of the group; None for all
 
 
 def typical(
@@ -60,13 +68,13 @@ def _samples(model: Specification, data: Lifetimes, groups: Sequence[RowGroup]) 
     anonymous = set(base.failing) - {group.component - 1 for group in groups}
     for n, conditions in enumerate(copies.groups if copies else [{}]):
         rows = rows_in_group(model, data, conditions)
+        in_group = {
+            argument: predictor.parameters[n if argument in model.structure.copied else 0]
+            for argument, predictor in predictors.items()
+        }
+        weight = in_group.get(base.weight, base.weight)
         for k in base.failing:
-            names = {
-                own: name
-                if name not in predictors
-                else predictors[name].parameters[n if name in model.structure.copied else 0]
-                for own, name in base.names[k].items()
-            }
+            names = {own: in_group.get(name, name) for own, name in base.names[k].items()}
             family, competes = (
                 base.families[k],
                 not base.is_mixture and not (k in anonymous and len(anonymous) > 1),
@@ -74,7 +82,8 @@ def _samples(model: Specification, data: Lifetimes, groups: Sequence[RowGroup]) 
             log_time, share = (
                 typical(groups, rows, k + 1, len(base.families)) if competes else typical(groups, rows)
             )
-            yield _Sample(family, names, log_time, share if competes or len(base.families) == 1 else None)
+            known = competes or len(base.families) == 1
+            yield _Sample(family, names, log_time, share if known else None, weight, rows)
 
 
 def resolve(
@@ -85,7 +94,7 @@ def resolve(
     uses = Counter(name for sample in samples for name in sample.names.values())
     units, log_times, overall = dict.fromkeys(model.supports, TimeUnit()), {}, typical(groups)[0]
     whole = []
-    for family, names, log_time, _ in reversed(samples):
+    for family, names, log_time, *_ in reversed(samples):
         # An intercept of its own is not the argument at any typical unit, so nothing else may lean on it.
         sound = {
             own: name
@@ -112,20 +121,46 @@ def resolve(
             if isinstance(model.priors[name], Weak):
                 priors[name] = weak_slope(units[linear.first])
 
-    for (family, names, log_time, share), is_whole in zip(reversed(samples), whole, strict=True):
+    for (family, names, log_time, share, *_), is_whole in zip(reversed(samples), whole, strict=True):
         if isinstance(family, Shifted):
             names, family = {own: names[own] for own in family.base.parameters}, family.base
         if share and is_whole and not any(isinstance(end, str) for end in family.support):
             default = {n: priors[n] for n in names.values() if uses[n] == 1 and model.priors.get(n) == Weak()}
             priors |= placed_by_quantile(family, names, default, model.fixed, log_time, share)
+    if model.has_limited_failures:
+        timed = {name for name, unit in units.items() if unit.power and name not in limits}
+        priors |= _shares_that_can_fail(model, data, samples, timed)
     return priors, placements, units
+
+
+def _shares_that_can_fail(
+    model: Specification, data: Lifetimes, samples: Sequence[_Sample], timed: set[str]
+) -> dict[str, Prior]:
+    """The default priors of the weight in `X+never`, where they are not uniform.
+
+    The data fix only the product of the weight and the chance of failing by the end of the test, so the
+    default places the weight and the time scale together. The weight stays uniform if the user has said
+    anything of the time scale (the parameters in `timed`), asks for an earlier default, or has no failures.
+    """
+    if any(isinstance(prior, Weak) and prior != Weak() for prior in model.priors.values()):
+        return {}
+    priors, uses = {}, Counter(sample.weight for sample in samples)
+    for sample in samples:
+        scales = timed & set(sample.names.values())
+        if scales and all(model.priors.get(name) != Weak() for name in scales):
+            continue
+        count = data.count if sample.rows is None or uses[sample.weight] > 1 else data.count * sample.rows
+        failures, units = float(count[data.failed].sum()), float(count.sum())
+        if failures and model.priors.get(sample.weight) == Weak():
+            priors[sample.weight] = weak_share(failures, units)
+    return priors
 
 
 def _standard(model: Specification, name: str, place: Placement, unit: TimeUnit, log_time: float) -> Prior:
     """With a uniform weight made definite, fixed parameters as numbers, and `weak` as `weak(1)` has it."""
     prior, sticks = model.priors[name], model.base.sticks
     stick = next((k for k, one in enumerate(sticks) if name == one or name.startswith(f"{one}[")), None)
-    if stick is not None and place.support == UNIT_INTERVAL and prior in (Weak(), Weak(1), Uniform()):
+    if stick is not None and place.support == UNIT_INTERVAL and is_even(prior):
         return Beta(1, len(sticks) - stick)  # jointly uniform weights
     if isinstance(prior, Weak):
         within = place.support.within(place.limits)

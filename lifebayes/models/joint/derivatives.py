@@ -63,7 +63,7 @@ def _row_function(
     hidden = {v.owner.inputs[0] for v in held}
     refusal = (
         "This method needs higher derivatives of the likelihood than PyTensor can give for this family{}. "
-        "Use nuts or quadrature."
+        "Use nuts or, with up to 3 free parameters, quadrature."
     )
     if names := [name for name in free if values[name] in hidden]:
         raise NotApplicableError(refusal.format(f", with censored or truncated data and {names[0]} free"))

@@ -54,7 +54,8 @@ def _rows(
         slopes = pt.grad(term, by, disconnected_inputs="ignore")
     except derivative_errors() as error:
         raise NotApplicableError(
-            "nuts needs a gradient, which PyTensor cannot give for this family. Use quadrature."
+            "nuts needs a gradient, which PyTensor cannot give for this family. Use quadrature, with at "
+            "most 3 parameters left free."
         ) from error
     numpy_function = NumpyFunction(by, [*fixed.values(), *log_times], [term, *slopes])
     steps, by_row = (

@@ -110,15 +110,18 @@ class Prior:
 
 @dataclass(frozen=True)
 class Weak(Prior):
-    """The default: proper, wide, and the same in any unit of time. weak(1) is its first released form."""
+    """The default: proper, wide, and the same in any unit of time.
 
-    version: int = 2
+    weak(1) is the default of lifebayes 0.1.0, and weak(2) that of 0.2.0.
+    """
+
+    version: int = 3
     name = "weak"
     range = REAL
 
     def __post_init__(self) -> None:
-        if self.version not in (1, 2):
-            raise InputError("Write the default prior as weak, or as weak(1) for its first released form.")
+        if self.version not in (1, 2, 3):
+            raise InputError("Write the default prior as weak, or as weak(1) or weak(2) for an earlier one.")
         object.__setattr__(self, "version", int(self.version))
 
     def __str__(self) -> str:
@@ -350,6 +353,11 @@ PRIORS: dict[str, type[Prior]] = {
         *(Beta, Dirichlet, LogNormal, Normal),
     )
 }
+
+
+def is_even(prior: object) -> bool:
+    """Whether this prior, given to a mixture's weights, makes them jointly uniform."""
+    return isinstance(prior, Weak) or prior == Uniform()
 
 
 def signature(kind: type[Prior]) -> str:

@@ -4,6 +4,9 @@ A parameter with no unit is lognormal(0, 2). The time scale is placed by the dat
 has failed is lognormal(ln T, 3), where T is the failures' typical time and p = 0.632 × failures/units.
 `weak(1)` centres the scale itself on T. With rare failures the scale lies far beyond T, and such a prior can
 only reach it by bending the shape.
+
+In `X+never`, the logit of the share that can fail is normal(logit(failures/units), 3). The uniform prior
+of `weak(2)` puts rare failures down to a large share that fails late, since most of its mass lies there.
 """
 
 from __future__ import annotations
@@ -21,16 +24,17 @@ from lifebayes.models.distributions.curves import Curves
 from lifebayes.models.distributions.distribution import Distribution
 from lifebayes.models.distributions.formulas import Declaration
 from lifebayes.models.distributions.quantile import log_quantile
-from lifebayes.models.distributions.support import POSITIVE, REAL, Support
+from lifebayes.models.distributions.support import POSITIVE, REAL, UNIT_INTERVAL, Support
 from lifebayes.models.distributions.units import TimeUnit, time_units
 from lifebayes.models.priors.standard import Hyper, LogNormal, Normal, Prior, Uniform
 from lifebayes.models.symbolic.solver import find_root
 from lifebayes.models.symbolic.stable import Stabiliser
-from lifebayes.models.symbolic.tensor import Expression
+from lifebayes.models.symbolic.tensor import Expression, pt
 
 # Standard deviations on the log scale: 95% of the prior lies within a factor of 50, or 360, of the centre.
 SHAPE_SPREAD = 2.0
 SCALE_SPREAD = 3.0
+SHARE_SPREAD = 3.0  # on the logit scale
 _RARE = 1e-9  # a share so small that only a parameter which multiplies the hazard can bring it about
 
 
@@ -81,6 +85,33 @@ class OnQuantile(Prior):
     @property
     def numbers(self) -> tuple[float, ...]:
         return self.mu, self.sigma, math.log(self.p), self.power, *self.fixed
+
+
+@dataclass(frozen=True)
+class LogitNormal(Prior):
+    """ln(θ/(1-θ)) is normal with mean mu and standard deviation sigma."""
+
+    mu: float
+    sigma: float
+    name = "logit-normal"
+    range = UNIT_INTERVAL
+    signed = ("mu",)
+    in_pymc = ("LogitNormal", "mu", "sigma")
+
+    @staticmethod
+    def log_density(*x_and_numbers: Expression) -> Expression:
+        x, mu, sigma = x_and_numbers
+        log_x, log_rest = pt.log(x), pt.log(1 - x)
+        return Normal.log_density(log_x - log_rest, mu, sigma) - log_x - log_rest
+
+    def in_scipy(self, stats: Any) -> Any:
+        return stats.johnsonsb(-self.mu / self.sigma, 1 / self.sigma)
+
+
+def weak_share(failures: float, units: float) -> Prior:
+    """For the share that can fail, centred on failures/units. If all failed, half a unit counts as left."""
+    failures = min(failures, units - 0.5)
+    return LogitNormal(math.log(failures / (units - failures)), SHARE_SPREAD)
 
 
 def parameter_units(

@@ -17,7 +17,7 @@ from lifebayes.losses.outcome import table
 from lifebayes.models.distributions.support import POSITIVE
 from lifebayes.models.distributions.units import TimeUnit
 from lifebayes.models.model import Model, specify
-from lifebayes.models.priors.standard import Beta, Dirichlet, Prior, Uniform, Weak
+from lifebayes.models.priors.standard import Beta, Dirichlet, Prior, Uniform, Weak, is_even
 from lifebayes.models.priors.weak import parameter_units
 from lifebayes.models.specification import EVERY, PriorsLike, Specification
 from lifebayes.studies.elicitation.search import BARELY, MET, Solution, search
@@ -199,7 +199,7 @@ def _plan(
         else:
             model.with_priors({name: form})
             held[name] = form
-            if name in distribution.sticks and form in (Weak(), Weak(1), Uniform()):  # jointly uniform
+            if name in distribution.sticks and is_even(form):  # jointly uniform
                 held[name] = Beta(1, len(distribution.sticks) - distribution.sticks.index(name))
     return held, unknowns
 

@@ -3,7 +3,8 @@
 `study.json` says which study it belongs to. `replications.sqlite` has a record for each finished
 replication; SQLite's transactions keep it whole, whenever the process is killed. The table `replications`
 holds the estimates and reasons, and `details` the test's duration and the ends of each kind of interval.
-In a folder of format 1, `weak` is today's `weak(1)`, and a replication may have no details.
+In a folder of format 2, `weak` is today's `weak(2)`. In one of format 1 it is `weak(1)`, and a replication
+may have no details.
 """
 
 from __future__ import annotations
@@ -29,7 +30,7 @@ from lifebayes.models.quantities import as_quantities
 from lifebayes.studies.simulation.replicate import FIELDS, Replication
 from lifebayes.studies.simulation.study import Study
 
-FORMAT, FORMAT_VERSION = "lifebayes simulation", 2
+FORMAT, FORMAT_VERSION = "lifebayes simulation", 3
 MANIFEST, RECORDS = "study.json", "replications.sqlite"
 _LITTER = re.compile(r"\.[0-9a-f]{32}\.tmp|\.DS_Store")  # the first is left by a kill during `write_text`
 _TABLE = """CREATE TABLE IF NOT EXISTS replications (
@@ -109,19 +110,15 @@ def open_folder(path: str | os.PathLike[str], study: Study) -> Iterator[Folder]:
         folder.mkdir(parents=True, exist_ok=True)
         if all(_LITTER.fullmatch(entry.name) for entry in folder.iterdir()):
             write_text(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
-        version, notes = _check(folder, manifest)
+        version, notes = _check(folder, manifest, study)
     except OSError as error:
         raise InputError(f"Cannot use {folder}: {error.strerror}. Name a folder you can write to.") from None
     uses_priors = set(study.methods) != {"mle"}
-    if (
-        version == 1
-        and uses_priors
-        and (first := study.with_first_weak()).description() != study.description()
-    ):
-        study = first
+    if uses_priors and (as_begun := study.with_earlier_weak(version)).description() != study.description():
+        study = as_begun
         notes.append(
-            "The study was begun when the default prior was what is now weak(1), and goes on with that. "
-            "For today's default, name a new folder."
+            f"The study was begun when the default prior was what is now weak({version}), and goes on with "
+            "that. For today's default, name a new folder."
         )
     try:
         with closing(sqlite3.connect(folder.absolute() / RECORDS, timeout=60)) as database:
@@ -135,7 +132,7 @@ def open_folder(path: str | os.PathLike[str], study: Study) -> Iterator[Folder]:
         ) from None
 
 
-def _check(folder: Path, wanted: dict[str, Any]) -> tuple[int, list[str]]:
+def _check(folder: Path, wanted: dict[str, Any], study: Study) -> tuple[int, list[str]]:
     """Refuse a folder that is not this study's. Returns its format, and what its results should say."""
     try:
         found = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
@@ -145,12 +142,17 @@ def _check(folder: Path, wanted: dict[str, Any]) -> tuple[int, list[str]]:
         raise InputError(
             f"{folder} is not empty, and has no {MANIFEST} of a simulation. Name a new or empty folder."
         )
-    if found.get("format_version") not in (1, FORMAT_VERSION) or not isinstance(found.get("study"), dict):
+    if found.get("format_version") not in (1, 2, FORMAT_VERSION) or not isinstance(found.get("study"), dict):
         raise InputError(
             f"{folder} has format version {found.get('format_version')}, and this lifebayes reads up to "
             f"version {FORMAT_VERSION}. Resume it with the lifebayes that began it, or name a new folder."
         )
-    old, new = found["study"], wanted["study"]
+    old, new, version = found["study"], wanted["study"], found["format_version"]
+    if version < FORMAT_VERSION:  # the folder writes its own day's default as plain `weak`
+        old, new = (
+            side | {"priors": json.dumps(side.get("priors")).replace(f'"weak({version})"', '"weak"')}
+            for side in (old, new | study.with_earlier_weak(version).description())
+        )
     # As text, because the order of the priors is the order of the stored numbers.
     if changed := [key for key in new | old if json.dumps(old.get(key)) != json.dumps(new.get(key))]:
         named = [key for key in changed if key != "formulas"] or [
@@ -161,8 +163,8 @@ def _check(folder: Path, wanted: dict[str, Any]) -> tuple[int, list[str]]:
             "Restore the study as it was, or name a new folder."
         )
     if found.get("lifebayes") == wanted["lifebayes"]:
-        return found["format_version"], []
-    return found["format_version"], [
+        return version, []
+    return version, [
         f"The study was begun by lifebayes {found.get('lifebayes')}, and the replications finished then are "
         f"kept as they were. To compute them all with {wanted['lifebayes']}, name a new folder."
     ]

@@ -163,10 +163,10 @@ class Study:
             for loss in self.losses
         ]
 
-    def with_first_weak(self) -> Study:
-        """A copy in which `weak` means what it did in folders of format 1."""
+    def with_earlier_weak(self, version: int) -> Study:
+        """A copy with the default priors of folders of this format."""
         other = copy.copy(self)
-        other.models = {label: model.with_first_weak() for label, model in self.models.items()}
+        other.models = {label: model.with_earlier_weak(version) for label, model in self.models.items()}
         return other
 
     def description(self) -> dict[str, Any]:
@@ -285,7 +285,9 @@ def _with_each_prior(model: Specification, priors: Any) -> dict[str, Specificati
     """The model under each set of priors, by the set's name."""
     if priors is None or priors == {}:
         plain = all(str(prior) in ("weak", "uniform") for prior in model.priors.values())
-        weak = plain and any(str(prior) == "weak" for prior in model.priors.values())
+        weak = plain and any(
+            str(p) == "weak" for n, p in model.priors.items() if n not in model.default_weights
+        )
         return {"weak" if weak else "given": model}
     if not isinstance(priors, Mapping):
         priors = {str(prior): prior for prior in map(as_prior, _listed("priors", priors))}

@@ -185,6 +185,6 @@ def test_what_is_not_this_format_is_refused_and_left_alone(tmp_path):
     with pytest.raises(lb.InputError, match="damaged"):
         run(out)
     manifest = json.loads((out / "study.json").read_text())
-    (out / "study.json").write_text(json.dumps(manifest | {"format_version": 3}))
-    with pytest.raises(lb.InputError, match="format version 3"):
+    (out / "study.json").write_text(json.dumps(manifest | {"format_version": 4}))
+    with pytest.raises(lb.InputError, match="format version 4"):
         run(out)

@@ -27,7 +27,7 @@ from lifebayes.models.symbolic.stable import Stabiliser
 from lifebayes.models.symbolic.tensor import pt
 
 MOST_EXPANDED = 12  # parameters of a model with groups or formulas
-_ROUNDED_AWAY = "The risk is a difference of nearly equal numbers, lost in rounding. Use quadrature or nuts."
+_ROUNDED_AWAY = "The risk is a difference of nearly equal numbers, lost in rounding."
 _AVERAGED = {
     "log of power": lambda theta, s: s * pt.log(theta),
     "log of exp": lambda theta, s: s * theta,
@@ -49,7 +49,7 @@ class Moments(NamedTuple):
 
     value_of: Callable[[Moment], np.ndarray]
     error_of: Callable[[Moment], Any]  # numerical, not that of the approximation
-    trouble: list[str]
+    trouble: list[str]  # the cause alone; the remedy is added to it
 
 
 MomentsNeeded = dict[Quantity, dict[Moment, np.ndarray]]  # whether each problem needs the moment
@@ -58,7 +58,7 @@ MomentsNeeded = dict[Quantity, dict[Moment, np.ndarray]]  # whether each problem
 class Approximation(Solution):
     """An expansion about one point. Its distance from the truth is unknown, so it reports no error."""
 
-    _no_moment: ClassVar[str] = ""  # the trouble where a moment is NaN
+    _no_moment: ClassVar[str] = ""  # the cause of trouble where a moment is NaN
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -104,7 +104,7 @@ class Approximation(Solution):
         for estimand, places in places_of.items():
             if not isinstance(estimand.loss, FormulaLoss):
                 loss = estimand.loss_name if isinstance(estimand.loss, BuiltInLoss) else "a custom loss"
-                raise cls._declines(f"estimate under {loss}", "nuts, exact or quadrature")
+                raise cls._declines(f"estimate under {loss}", other_methods(estimand.joint))
             for moment, _ in estimand.needs:
                 assert isinstance(moment, Moment)
                 of_quantity = wanted.setdefault(estimand.quantity, {})
@@ -137,6 +137,7 @@ class Approximation(Solution):
 
         def outcome(estimand: Estimand, n: int) -> Outcome:
             estimate, risk, trouble = columns[estimand][n]
+            trouble = trouble and f"{trouble} Use {other_methods(estimand.joint)}."
             return Outcome(estimate, risk, math.nan, math.nan, f"{trouble} {unseen[estimand]}".strip())
 
         return [[outcome(estimand, n) for estimand in own] for n, own in enumerate(estimands)]
@@ -144,7 +145,7 @@ class Approximation(Solution):
     @classmethod
     def _misplaced(cls, problems: Sequence[Problem], values: np.ndarray, sd: np.ndarray) -> list[str]:
         """For each, why a normal curve of this centre and spread is no guide to the posterior, if not."""
-        several = f"The posterior has several modes, and {cls.method} sees one. Use nuts or quadrature."
+        several = f"The posterior has several modes, and {cls.method} sees one."
         found = [
             (several if any(other.matters_to(p.mode) for other in p.modes[1:]) else "") for p in problems
         ]
@@ -153,5 +154,5 @@ class Approximation(Solution):
             bounds, support = joint.transform.bounds[name], joint.model.supports[name]
             gaps = np.array([values[:, j] - bounds.low, bounds.high - values[:, j]]) / sd[:, j]
             for n in np.flatnonzero((gaps[np.not_equal(bounds, support)] < 3).any(0)):
-                found[n] = f"The prior's bounds on {name} cut into the posterior. Use quadrature or nuts."
+                found[n] = f"The prior's bounds on {name} cut into the posterior."
         return found

@@ -55,6 +55,7 @@ class Bootstrap:
         objective: Callable[[Sequence[RowGroup]], Sequence[RowGroup]],
     ) -> None:
         self._resamples, rng = resampling.resamples, np.random.default_rng(resampling.seed)
+        self._instead = other_methods(joint)
         self._too_few = not resampling.tests and joint.data.failures < _FEWEST_FAILURES
         x = joint.named(joint.flat_transform(list(peak.point)).coordinates)
         frame = peak.frame[:, peak.frame.any(0)]  # hyperparameters have no direction in it
@@ -92,13 +93,13 @@ class Bootstrap:
         if lost:
             remark = f"{lost:,} of {self._resamples:,} resamples gave no estimate, and are left out."
         if lost > tail * self._resamples:
-            trouble = f"{remark} That is more than lie beyond each end. Use quadrature or nuts."
+            trouble = f"{remark} That is more than lie beyond each end. Use {self._instead}."
         elif not k:
             trouble = f"The resamples are too few for this level. Ask for {math.ceil(10 / tail):,} or more."
         elif self._too_few:
             trouble = (
                 f"Under {_FEWEST_FAILURES} failures are too few to resample. Give the scheme, or use "
-                "quadrature or nuts."
+                f"{self._instead}."
             )
         lower, upper = (values[k - 1], values[-k]) if k else (math.nan, math.nan)
         return Interval(kind, lower, upper, math.nan, trouble, remark)

@@ -123,7 +123,7 @@ class Lindley(Approximation):
             overshoots = value_of(Moment("M", 2)) < value_of(Moment("M", 1)) ** 2 * (1 - 1e-14)
             doubt = (
                 f"The correction to {quantity.name} exceeds its standard deviation, "
-                "so the expansion does not hold. Use quadrature or nuts."
+                "so the expansion does not hold."
             )
             trouble = [
                 first or (doubt if over else "")
@@ -140,6 +140,7 @@ class LindleyDiagonal(Lindley):
 
     def __init__(self, problem: Problem) -> None:
         if problem.model.structure.formulas:
+            Lindley(problem)  # if that declines too, its advice is the one to follow
             raise NotApplicableError(
                 "A formula's coefficients are too correlated for lindley-diagonal. Use lindley."
             )

@@ -137,21 +137,29 @@ def _cells(joint: JointModel) -> int:
     return len(np.unique(joint.cell[(data.lower == data.upper) & (data.count > 0)]))
 
 
+def _instead(problem: Problem) -> str:
+    """The advice to use mle, unless the likelihood has no maximum either."""
+    return f"Use {'mle' if problem.likelihood_search.modes else other_methods(problem.joint)}."
+
+
 def _check(problem: Problem) -> None:
     joint, data = problem.joint, problem.data
     exact = int(data.count[data.lower == data.upper].sum())
     if joint.transform.effects:
         raise NotApplicableError("mps does not handle batch effects. Use nuts, or make the batch a factor.")
     if not exact:
-        raise NotApplicableError("No failure has an exact time, so there are no spacings. Use mle or nuts.")
+        raise NotApplicableError(
+            f"No failure has an exact time, so there are no spacings. {_instead(problem)}"
+        )
     if any(group.kind in ("entry", "cutoff", "window") for group in joint.groups) or not data.exchangeable:
         raise NotApplicableError(
-            "Truncated units and records are not one ordered sample, so they have no spacings. Use mle."
+            "Truncated units and records are not one ordered sample, so they have no spacings. "
+            + _instead(problem)
         )
     if joint.model.design and (cells := _cells(joint)) > 1 and exact < _FEWEST_IN_CELL * cells:
         raise NotApplicableError(
             f"Spacings are taken among units under the same conditions, and {exact} failures under {cells} "
-            f"conditions are too few: mps needs {_FEWEST_IN_CELL} for each. Use mle."
+            f"conditions are too few: mps needs {_FEWEST_IN_CELL} for each. {_instead(problem)}"
         )
 
 

@@ -31,8 +31,8 @@ from lifebayes.models.quantities import Quantity
 
 _NUDGE = 3e-3  # the s, in reciprocal standard deviations, at which slopes at s = 0 are taken
 _FARTHEST = 1.5  # standard deviations between the modes on the parameters' own scales and on the log scale
-_SKEWED = "The posterior is too skewed for an expansion about its mode. Use quadrature or nuts."
-_NO_MODE = "The posterior, or its product with the averaged function, has no mode. Use quadrature or nuts."
+_SKEWED = "The posterior is too skewed for an expansion about its mode."
+_NO_MODE = "The posterior, or its product with the averaged function, has no mode."
 
 
 def tierney_kadane(

@@ -30,9 +30,7 @@ from lifebayes.models.quantities import Quantity
 
 # A run that fails its diagnostics is repeated with smaller steps, and with longer chains, thinned.
 EFFORTS = (Effort(0.8, 300, 1), Effort(0.95, 600, 2), Effort(0.995, 1000, 4))
-_MISSED = (
-    "The posterior has several modes, and the chains missed one. Use exact, quadrature or firmer priors."
-)
+_MISSED = "The posterior has several modes, and the chains missed one. Use firmer priors."
 
 
 class Run(NamedTuple):
@@ -87,7 +85,13 @@ class Nuts(Solution):
         effects = {name for block in self.joint.transform.effects for name in self.model.free[block.places]}
         # Among hundreds of batch effects some would fail by chance, so each is judged when it is asked for.
         judged = {name: draws for name, draws in self.run.x.items() if name not in effects}
-        return f"{_MISSED if missed else ''} {sampler_trouble(judged, self._divergences)}".strip()
+        return self._advised(
+            f"{_MISSED if missed else ''} {sampler_trouble(judged, self._divergences)}".strip()
+        )
+
+    def _advised(self, trouble: str) -> str:
+        """The trouble, if any, with the advice to integrate where there are few enough parameters."""
+        return trouble and trouble + (" Or use quadrature." if integrate_instead(self.joint) else "")
 
     def _moved_by_missed(self, estimand: Estimand, found: Outcome) -> bool:
         """Whether even a slight mode, added with its share, would move this row by more than its errors."""
@@ -133,7 +137,7 @@ class Nuts(Solution):
 
     def _judged(self, estimand: Estimand, outcome: Outcome) -> Outcome:
         """Add what the sampler's diagnostics and the verdicts on the tails say."""
-        trouble = self.trouble or (
+        trouble = self.trouble or self._advised(
             _MISSED if self._missed and self._moved_by_missed(estimand, outcome) else ""
         )
         if self.joint.transform.effects and not trouble:
