@@ -70,7 +70,7 @@ def no_classical_bound(problem: Problem, name: str) -> str:
     remedy = "Give priors of your own"
     structure = problem.model.structure
     if len(problem.model.unbound.free) > 1 and not (structure.formulas or structure.times):
-        remedy = "Fix every parameter but the time scale, or give priors of your own"
+        remedy = "Leave just one parameter free, as by fixing a shape, or give priors of your own"
     return f"No unit failed, and there is no classical bound on {name}: the default prior sets it. {remedy}."
 
 
