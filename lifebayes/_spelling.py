@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import difflib
+import itertools
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from lifebayes.errors import InputError
 
@@ -25,18 +26,25 @@ def split_term(text: str, kind: str) -> tuple[str, str]:
     return plain_name(found[1]), (found[2] or "").strip()
 
 
+def _outside_brackets(text: str, start: int = 0) -> Iterator[int]:
+    """The positions from `start` on after which no bracket and no backtick is open."""
+    depth, quoted = 0, False
+    for at in range(start, len(text)):
+        quoted ^= text[at] == "`"
+        depth += 0 if quoted else (text[at] in "([") - (text[at] in ")]")
+        if not depth and not quoted:
+            yield at
+
+
 def split_outside_brackets(text: str, mark: str) -> list[str]:
     """Split at each `mark` that is in no brackets and no backticks, and strip the parts."""
-    parts, start, depth, quoted = [], 0, 0, False
-    for at, character in enumerate(text):
-        if character == "`":
-            quoted = not quoted
-        elif not quoted and character in "([])":
-            depth += 1 if character in "([" else -1
-        elif character == mark and not depth and not quoted:
-            parts.append(text[start:at].strip())
-            start = at + 1
-    return [*parts, text[start:].strip()]
+    cuts = [-1, *(at for at in _outside_brackets(text) if text[at] == mark), len(text)]
+    return [text[start + 1 : end].strip() for start, end in itertools.pairwise(cuts)]
+
+
+def closing(text: str, start: int) -> int:
+    """Just past the bracket that closes the one at `start`; past the end of the text if none does."""
+    return next(_outside_brackets(text, start), len(text)) + 1
 
 
 def parse_term(text: str, kind: str) -> tuple[str, list[float]]:

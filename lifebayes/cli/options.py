@@ -198,6 +198,8 @@ class DataOptions:
         )
         if scheme is None:
             return data
+        if self.reading.where or self.reading.drop_missing:
+            data.notes += ("The rows that were kept are taken as all the failures of the scheme's test.",)
         by = wanted[0].structure.data_columns  # each level of a lone column is a test of its own
         if len(by) > 1:
             raise InputError(

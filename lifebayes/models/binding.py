@@ -3,15 +3,25 @@
 from __future__ import annotations
 
 import copy
+import itertools
+import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from typing import TypeVar
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError
-from lifebayes.models.design.conditions import find_name, read_conditions, spell_conditions, split_conditions
+from lifebayes.models.design.conditions import (
+    Levels,
+    find_name,
+    read_conditions,
+    spell_conditions,
+    split_conditions,
+)
 from lifebayes.models.design.design import Design, find_strata
+from lifebayes.models.design.formula import Formula
 from lifebayes.models.design.predictors import MOST_COEFFICIENTS, Copies, Linear, Strata, Terms
+from lifebayes.models.design.temperatures import temperature_doubts
 from lifebayes.models.distributions.support import REAL
 from lifebayes.models.priors.standard import Hyper, Normal, Prior, Uniform, Weak
 from lifebayes.models.specification import Specification, check_prior, check_value
@@ -37,7 +47,7 @@ def bind(model: Specification, data: Lifetimes) -> Specification:
         if name in model.structure.copied:
             predictors[name] = _copies(model, bound, name, strata)
         elif name in model.structure.formulas:
-            predictors[name] = _linear(model, bound, name, strata)
+            predictors[name] = _linear(model, bound, name, strata, data)
         else:
             bound.supports[name] = support
             _settle(bound, name, model.fixed.get(name), model.priors.get(name))
@@ -102,9 +112,62 @@ def _copies(model: Specification, bound: Specification, argument: str, strata: S
     return copies
 
 
-def _linear(model: Specification, bound: Specification, argument: str, strata: Strata) -> Linear:
-    formula, support = model.structure.formulas[argument], model.supports[argument]
-    terms = Terms(argument, formula, strata.table)
+def _linear(
+    model: Specification, bound: Specification, argument: str, strata: Strata, data: Lifetimes
+) -> Linear:
+    formula = model.structure.formulas[argument]
+    notes = _review(model, formula, strata, data)
+    try:
+        linear = _coefficients(model, bound, argument, formula, strata)
+    except InputError:
+        _refuse_empty_combination(formula, strata)
+        # In `g:h` the columns of all the combinations add up to the intercept's. In `g*h` none is spare.
+        if (complete := formula.with_margins(strata.table)) == formula:
+            raise
+        linear = _coefficients(model, bound, argument, complete, strata)
+    linear.notes += notes
+    return linear
+
+
+def _refuse_empty_combination(formula: Formula, strata: Strata) -> None:
+    """An interaction of factors has a coefficient for each combination of their levels."""
+    for term in formula.terms:
+        columns = list(dict.fromkeys(f.columns[0] for f in term if f.has_levels(strata.table)))
+        levels = [Levels(column, strata.table[column]) for column in columns]
+        tested = set(zip(*(of.codes(strata.table[of.column]).tolist() for of in levels), strict=True))
+        for codes in itertools.product(*(range(len(of.names)) for of in levels)) if len(levels) > 1 else ():
+            if codes not in tested:
+                cell = {of.column: of.names[code] for of, code in zip(levels, codes, strict=True)}
+                raise InputError(
+                    f"No unit has {spell_conditions(cell)}, so {':'.join(f.name for f in term)} cannot be "
+                    "estimated. Drop the interaction, or fit the combinations that were tested with "
+                    f"{' '.join(f'--by {shlex.quote(column)}' for column in columns)} and --share."
+                )
+
+
+def _review(model: Specification, formula: Formula, strata: Strata, data: Lifetimes) -> list[str]:
+    """Refuse a formula that cannot be meant as it would be read on these columns; note one that may not."""
+    titles = {
+        column: column if column in model.structure.of_steps else find_name("column", column, data.columns)
+        for column in formula.columns
+    }
+    doubts = [
+        doubt
+        for doubt in formula.doubts
+        if not any(f.columns[0] in titles and f.has_levels(strata.table) for f in doubt.factors)
+    ]
+    for factor in dict.fromkeys(factor for term in formula.terms for factor in term):
+        doubts += temperature_doubts(factor, strata.table, titles)
+    for doubt in doubts:
+        if doubt.refuses and not formula.saved:
+            raise InputError(doubt.message)
+    return list(dict.fromkeys(doubt.message for doubt in doubts))
+
+
+def _coefficients(
+    model: Specification, bound: Specification, argument: str, formula: Formula, strata: Strata
+) -> Linear:
+    terms, support = Terms(argument, formula, strata.table), model.supports[argument]
     names = [f"{argument}:intercept", *terms.names]
     fixed, given = _own(model.fixed, argument, ":", names), _own(model.priors, argument, ":", names)
     priors = {name: given.get(name, model.priors[f"{argument}:*"]) for name in names if name not in fixed}

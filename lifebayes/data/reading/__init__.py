@@ -5,6 +5,7 @@ turns them into cells; `table` finds the header. `columns` gives each column its
 and `roles` suggest them, `times` settles the layout, and `leftovers` refuses to pass over a column that may
 matter. `layouts` or `nevada` turns the columns into rows, reading cells through `numbers`, `dates`, `status`,
 `truncation` and `components`. `build` makes `Lifetimes` of those, and `survivors` adds a second file.
+`selection` then leaves out the rows that fail its `comparisons`, or that lack a value.
 """
 
 from __future__ import annotations
@@ -59,17 +60,22 @@ def read(
     layout: str | None = None,
     keep: Iterable[str] = (),
     modes_compete: bool = False,
+    where: str | Iterable[str] | None = None,
+    drop_missing: bool = False,
 ) -> Lifetimes:
     """Read lifetimes from a file, a bundled data set, a DataFrame or pasted text.
 
     `source` is a path (delimited text, xlsx, xls or ods), `"-"` for standard input, the name of a
     bundled data set, a DataFrame, an open file, or the text itself, as in `"12 15 20+"`.
-    `Lifetimes` are returned as they are.
+    `Lifetimes` are returned as they are, less any rows that are left out.
 
     The options override what would be guessed; `ReadOptions` describes each. A failure-mode column
     is taken as mixture components if `mixture` is true, and as the causes of the failures if
     `modes_compete` is; a failure with none is then masked. `keep` names the columns that a model uses, such
     as a group or a stress: no role is guessed for them, and they stay in the result's `columns`.
+
+    `where` keeps only the rows that meet a condition such as `"temp < 80"`, or all of several. `drop_missing`
+    leaves out those that lack their time, or a value in a column of `keep`. A note says how many went.
 
     What was read is logged in one line to the logger `lifebayes`, and kept as the result's `origin`.
     Its `notes` say what was assumed, or looks wrong, in the table.
@@ -78,21 +84,26 @@ def read(
     given = locals()
     # Imported late, so that the command can build its flags without loading NumPy and pandas.
     from lifebayes.data.lifetimes import Lifetimes
-    from lifebayes.data.reading.build import build
     from lifebayes.data.reading.mapping import Purpose
+    from lifebayes.data.reading.selection import Selection
     from lifebayes.data.reading.source import load
     from lifebayes.data.reading.survivors import add_survivors
 
-    if isinstance(source, Lifetimes):
-        return source
     texts = {option.name: given[option.name] for option in fields(ReadOptions) if option.default is None}
     texts["survivors"] = None if survivors is None else "given"  # it may be a table and not a name
-    options = ReadOptions(
-        as_list=as_list, **{name: str(value) for name, value in texts.items() if value is not None}
-    )
+    settings: dict[str, Any] = {name: str(value) for name, value in texts.items() if value is not None}
+    if where is not None:
+        settings["where"] = (
+            list(where) if isinstance(where, Iterable) and not isinstance(where, str) else [where]
+        )
+    options = ReadOptions(as_list=as_list, drop_missing=bool(drop_missing), **settings)
     purpose = Purpose(bool(mixture), modes_compete, (keep,) if isinstance(keep, str) else tuple(keep))
-    data = build(load(source, options), options, purpose)
+    selection = Selection(options, purpose)
+    if isinstance(source, Lifetimes):
+        return selection.choose(source)
+    data = selection.read(load(source, options))
     if survivors is not None:
         data = add_survivors(data, survivors, options, purpose)
+    data = selection.choose(data)
     logging.getLogger("lifebayes").info(data.origin)
     return data

@@ -42,6 +42,10 @@ class ReadOptions:
     inspected: str | None = _option("Column of the number of units inspected, once each, at each time.")
     survivors: str | None = _option("A second file, of units that are all still running.")
     layout: str | None = _option("nevada, for a table of shipments and each period's returns.")
+    where: list[str] | None = field(
+        default=None, metadata={"help": "Keep only the rows that meet this, as 'temp < 80'. Repeatable."}
+    )
+    drop_missing: bool = _option("Leave out the rows that lack a value which the model uses.", False)
 
 
 COLUMN_OPTIONS = (

@@ -11,6 +11,7 @@ from lifebayes.errors import InputError
 from lifebayes.models.design.conditions import quoted
 from lifebayes.models.design.formula import Formula, read_formula
 from lifebayes.models.distributions.curves import Curves
+from lifebayes.models.distributions.derived import Shifted
 from lifebayes.models.distributions.distribution import Distribution
 from lifebayes.models.distributions.formulas import Declaration
 from lifebayes.models.distributions.steps import Clock, Steps
@@ -20,7 +21,7 @@ STEP = "step"  # the column that numbers the steps
 LIFE = "life"  # on the left of a formula, whichever argument sets the scale of time
 MOST_STEPS = 12
 
-FormulasLike = Mapping[str, str] | Iterable[str] | str | None
+FormulasLike = Mapping[str, str | Formula] | Iterable[str] | str | None
 StepsLike = Mapping[str, Iterable[float]] | Iterable[float | str] | str | float | None
 
 
@@ -65,8 +66,21 @@ class Structure:
                 "Nothing changes from step to step. Add --by step, or give each step's stress, as in "
                 "--steps temp=40,60, and a formula in it."
             )
-        if self.times and (ends or set(self.stepped) & set(base.sticks)):
-            raise InputError("A threshold or a weight cannot follow the steps. Share it, or drop --steps.")
+        if self.times:
+            self._check_stepped(base, ends)
+
+    def _check_stepped(self, base: Distribution, ends: Collection[str]) -> None:
+        for k in range(len(base.families)):
+            if (upper := base.range_arguments(k)[1]) and set(base.names[k].values()) & set(self.stepped):
+                raise InputError(
+                    f"Lives end at {upper}, and steps would move that end. Use a family with no upper end."
+                )
+        for name in self.stepped:
+            if name in ends or name in base.sticks:
+                remedy = (
+                    "Take the step out of its formula" if name in self.formulas else f"Give --share {name}"
+                )
+                raise InputError(f"A threshold or a weight cannot follow the steps. {remedy}, or fix it.")
 
     @property
     def predicted(self) -> tuple[str, ...]:
@@ -98,10 +112,11 @@ class Structure:
             return base
         clocks = []
         for family, names in zip(base.families, base.names, strict=True):
-            timed = {own: unit for own, unit in time_units(family).items() if unit.power}
+            unshifted = family.base if isinstance(family, Shifted) else family
+            timed = {own: unit for own, unit in time_units(unshifted).items() if unit.power}
             changing = {own for own, name in names.items() if name in self.stepped}
-            is_clock = len(timed) == 1 and changing == set(timed)
-            clocks.append(Clock(min(timed), *timed[min(timed)]) if is_clock and _rescales(family) else None)
+            is_clock = len(timed) == 1 and changing == set(timed) and _rescales(unshifted)
+            clocks.append(Clock(min(timed), *timed[min(timed)]) if is_clock else None)
         return replace(base, steps=Steps(self.times, self.stepped, tuple(clocks)))
 
     def description(self) -> dict[str, Any]:
@@ -134,7 +149,7 @@ def spell_steps(steps: Mapping[str, Iterable[float]]) -> list[str]:
 
 def _read_formulas(base: Distribution, given: FormulasLike) -> dict[str, Formula]:
     if isinstance(given, Mapping):
-        pairs = [[str(name), text] for name, text in given.items()]
+        pairs: list[list[Any]] = [[str(name), text] for name, text in given.items()]
     else:
         texts = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
         pairs = [split_outside_brackets(str(text), "~") for text in texts]
@@ -149,7 +164,7 @@ def _read_formulas(base: Distribution, given: FormulasLike) -> dict[str, Formula
         for name in [pair[0]] if pair[0] in base.supports else _time_scales(base):
             if name in found:
                 raise InputError(f"{name} has two formulas. Join their terms with +.")
-            found[name] = read_formula(pair[1])
+            found[name] = pair[1] if isinstance(pair[1], Formula) else read_formula(pair[1])
     return {name: found[name] for name in base.supports if name in found}
 
 

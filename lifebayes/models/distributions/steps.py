@@ -2,6 +2,7 @@
 
 The stress changes at set ages, and each step has a distribution of its own. A unit enters a step at the
 *equivalent age*: that by which, under the new stress alone, the same share would have failed.
+A threshold is the same in every step, and a unit that has not reached it keeps its age.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from lifebayes.models.distributions.derived import Shifted
 from lifebayes.models.distributions.formulas import Declaration, Expressions, log
 from lifebayes.models.distributions.quantile import log_quantile
 from lifebayes.models.symbolic.stable import log_add
@@ -50,17 +52,9 @@ def stepped(
     t: Expression,
 ) -> Expressions:
     """The family at age t, given its parameters' coordinates in `each` step."""
-
-    def values(x: Coordinates) -> dict[str, Expression]:
-        return {name: support.expression(x[name]) for name, support in family.parameters.items()}
-
     log_age, chosen, log_reached = log(t), dict(each[0]), pt.constant(math.log(times[0]), dtype="float64")
     for j, (before, now) in enumerate(itertools.pairwise(each)):
-        if clock:  # the quantiles all change by one factor
-            slope = clock.power * (values(now)[clock.per] if clock.per else 1)
-            log_start = log_reached + (now[clock.name] - before[clock.name]) / slope
-        else:
-            log_start = log_quantile(family, family.at(pt.exp(log_reached), values(before)).log_cdf, now)
+        log_start = _equivalent_age(family, clock, log_reached, before, now)
         later = t > times[j] * (1 + 1e-14)  # a failure at the change belongs to the step that ends
         log_since = pt.log(pt.switch(later, t - times[j], 1.0))
         log_age = pt.switch(later, log_add([log_start, log_since]), log_age)
@@ -69,7 +63,32 @@ def stepped(
             log_reached = log_add(
                 [log_start, pt.constant(math.log(times[j + 1] - times[j]), dtype="float64")]
             )
-    return _Stepped(family.at(pt.exp(log_age), values(chosen)))
+    return _Stepped(family.at(pt.exp(log_age), _values(family, chosen)))
+
+
+def _values(family: Declaration, x: Coordinates) -> dict[str, Expression]:
+    return {name: support.expression(x[name]) for name, support in family.parameters.items()}
+
+
+def _equivalent_age(
+    family: Declaration, clock: Clock | None, log_age: Expression, before: Coordinates, now: Coordinates
+) -> Expression:
+    """ln of the age at which the parameters `now` give the share failed that `before` gave at this age."""
+    end = family.support[0]
+    if not isinstance(end, str):
+        if clock:  # the quantiles all change by one factor
+            slope = clock.power * (_values(family, now)[clock.per] if clock.per else 1)
+            return log_age + (now[clock.name] - before[clock.name]) / slope
+        return log_quantile(family, family.at(pt.exp(log_age), _values(family, before)).log_cdf, now)
+    age, threshold = pt.exp(log_age), _values(family, before)[end]
+    begun = age > threshold
+    past = pt.switch(begun, age - threshold, threshold)  # the branch that is not taken must be finite too
+    if isinstance(family, Shifted):
+        log_past = _equivalent_age(family.base, clock, pt.log(past), before, now)
+        equivalent = log_add([log(threshold), log_past])
+    else:
+        equivalent = log_quantile(family, family.at(threshold + past, _values(family, before)).log_cdf, now)
+    return pt.switch(begun, equivalent, log_age)
 
 
 class _Stepped(Expressions):

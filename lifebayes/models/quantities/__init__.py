@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes._spelling import unknown
+from lifebayes._spelling import closing, unknown
 from lifebayes.errors import InputError
 from lifebayes.losses.expectations import Values
 from lifebayes.models.design.conditions import Conditions, read_conditions, spell_conditions, split_conditions
 from lifebayes.models.design.design import MissingConditionsError
 from lifebayes.models.distributions.support import REAL
-from lifebayes.models.quantities.arithmetic import closing, find_terms, parse_arithmetic
+from lifebayes.models.quantities.arithmetic import find_terms, parse_arithmetic
 from lifebayes.models.quantities.named import QUANTITIES, named_quantity, reported_parameters, without_b_life
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.quantities.setting import cells_for, checked

@@ -9,25 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes._spelling import closing
 from lifebayes.errors import InputError
 from lifebayes.losses.expectations import Values
-from lifebayes.models.design.formula import OPERATORS
+from lifebayes.models.symbolic.arithmetic import NUMBER, UnreadableError, evaluate, parse
 
 _FUNCTIONS = ("exp", "log", "ln", "sqrt", "abs", "gamma")
 _LONGEST = 1000
 _WORD = re.compile(r"B\d*\.\d+|[^\W\d]\w*")
-_NUMBER = re.compile(r"\d*\.?\d+\.?([eE][-+]?\d+)?")
-
-
-def closing(text: str, start: int) -> int:
-    """Just past the bracket that closes the one at `start`; past the end of the text if none does."""
-    depth, quoted = 0, False
-    for at in range(start, len(text)):
-        quoted ^= text[at] == "`"
-        depth += 0 if quoted else (text[at] in "([") - (text[at] in ")]")
-        if not depth:
-            return at + 1
-    return len(text) + 1
 
 
 def find_terms(text: str, names: Collection[str]) -> tuple[str, list[str]]:
@@ -42,7 +31,7 @@ def find_terms(text: str, names: Collection[str]) -> tuple[str, list[str]]:
         0,
     )
     while at < len(text):
-        word, number = _WORD.match(text, at), _NUMBER.match(text, at)
+        word, number = _WORD.match(text, at), NUMBER.match(text, at)
         if not word or (word[0] in _FUNCTIONS and text[word.end() :].lstrip().startswith("(")):
             plain = word or number
             end = plain.end() if plain else at + 1
@@ -53,8 +42,8 @@ def find_terms(text: str, names: Collection[str]) -> tuple[str, list[str]]:
         while not whole and (more := re.compile(r"\s*[(\[]|:(\w+|`[^`]*`)").match(text, end)):
             end = more.end() if more[1] else closing(text, more.end() - 1)
         terms.append(text[at:end])
-        code, at = f"{code}_{len(terms) - 1}", end
-    return code, terms
+        code, at = f"{code} _{len(terms) - 1} ", end
+    return code.strip(), terms
 
 
 def parse_arithmetic(text: str, code: str, count: int) -> Callable[[Sequence[Values]], Any]:
@@ -78,34 +67,24 @@ def parse_arithmetic(text: str, code: str, count: int) -> Callable[[Sequence[Val
                 return None if a is None or b is None else a + b if isinstance(op, ast.Mult) else a - b
         return None
 
-    def evaluate(node: ast.AST, terms: Sequence[Values]) -> Any:
-        match node:
-            case ast.Constant(value=int() | float() as number):
-                return float(number)
-            case ast.Name(id=name):
-                return terms[int(name[1:])].value
-            case ast.UnaryOp(op=ast.USub(), operand=operand):
-                return -evaluate(operand, terms)
-            case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:
-                log = logarithm(node, terms)
-                return (
-                    OPERATORS[type(op)](evaluate(left, terms), evaluate(right, terms))
-                    if log is None
-                    else np.exp(log)
-                )
-            case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in functions:
-                log = logarithm(argument, terms) if functions[name] is np.log else None
-                return functions[name](evaluate(argument, terms)) if log is None else log
-        raise refusal
+    def value(tree: ast.expr, terms: Sequence[Values]) -> Any:
+        def through_logarithms(node: ast.expr) -> Any:
+            match node:
+                case ast.BinOp() if (log := logarithm(node, terms)) is not None:
+                    return np.exp(log)
+                case ast.Call(func=ast.Name(id="log" | "ln"), args=[argument]):
+                    return logarithm(argument, terms)
+            return None
+
+        values = {f"_{n}": term.value for n, term in enumerate(terms)}
+        return evaluate(tree, values, functions, through_logarithms)
 
     if len(text) > _LONGEST:
         raise refusal
     try:
-        tree = ast.parse(code.replace("^", "**"), mode="eval").body
+        tree = parse(code).tree
         with np.errstate(all="ignore"):
-            evaluate(tree, [Values(np.array(0.5), None)] * count)
-    except InputError:
-        raise
-    except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError):
+            value(tree, [Values(np.array(0.5), None)] * count)
+    except UnreadableError:
         raise refusal from None
-    return lambda terms: evaluate(tree, terms)
+    return lambda terms: value(tree, terms)

@@ -110,3 +110,46 @@ def test_the_command_takes_groups_and_conditions(command, tmp_path):
     run = command("fit", tmp_path / "lots.csv", *options, "--of", "mttf", "--at", "lot=B")
     name, _, _, estimate, *_ = run.out.splitlines()[1].split(",")
     assert (name, float(estimate)) == ("mttf[lot=B]", pytest.approx(2))
+
+
+def shifted_log_likelihood(shape, scales, threshold, changes):
+    """Of STEPPED, by SciPy. Exposure builds up only once the threshold has passed."""
+    t, edges = STEPPED.lower, np.maximum([0, *changes, np.inf], threshold)
+    exposure = (np.clip(t[:, None], edges[:-1], edges[1:]) - edges[:-1]) @ (1 / np.asarray(scales))
+    density = stats.weibull_min.logpdf(exposure, shape) - np.log(scales)[np.searchsorted(changes, t)]
+    return STEPPED.count @ np.where(STEPPED.failed, density, stats.weibull_min.logsf(exposure, shape))
+
+
+@pytest.mark.parametrize("changes", [[5], [0.3, 5]])  # the second has a step that ends before the threshold
+def test_steps_with_a_fixed_threshold_match_a_likelihood_written_with_scipy(changes):
+    volts = np.array([1, 2, 4][-len(changes) - 1 :])
+    best = optimize.minimize(
+        lambda x: -shifted_log_likelihood(np.exp(x[0]), np.exp(x[1] + x[2] * volts), 0.5, changes),
+        [0, 3, -0.5],
+        method="Nelder-Mead",
+        tol=1e-12,
+    )
+    steps = {"times": changes, "volts": volts}
+    model = lb.Model("shifted(weibull)", {"threshold": 0.5}, steps=steps, formulas={"life": "volts"})
+    rows = lb.fit(model, STEPPED, "mle").estimates()
+    assert list(rows["estimate"]) == pytest.approx([np.exp(best.x[0]), *best.x[1:]], rel=1e-5)
+
+
+def test_steps_with_a_shared_threshold_match_the_integral_by_scipy():
+    """The rates are conjugate given the threshold, whose posterior is then a function of one variable."""
+    priors = {"rate": "gamma(2,1)", "threshold": "uniform(0,1)"}
+    model = lb.Model("shifted(exponential)", priors=priors, steps=5, by="step", shared="threshold")
+    first = STEPPED.count @ np.minimum(STEPPED.lower, 5)
+
+    def mean(of):
+        return integrate.quad(lambda g: of(g) * (1 + first - STEPPED.units * g) ** -6, 0, 0.8, epsabs=0)[0]
+
+    rates = mean(lambda g: 6 / (1 + first - STEPPED.units * g)) / mean(lambda g: 1)
+    expected = {"threshold": mean(lambda g: g) / mean(lambda g: 1), "rate[step=1]": rates}
+    rows = lb.fit(model, STEPPED, "quadrature").estimates(of=list(expected))
+    assert column(rows) == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_threshold_that_follows_the_steps_is_refused_with_advice():
+    with pytest.raises(lb.InputError, match="--share threshold"):
+        lb.Model("shifted(weibull)", steps=5, by="step")
