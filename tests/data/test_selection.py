@@ -11,7 +11,7 @@ from tests.data.tables import table
 
 OVEN = (
     "hours,status,count,temp,lot,made / 900,failed,1,60,A,2024-01-05 / 1000,censored,3,60,B,2024-02-01 / "
-    "400,failed,1,80,A,2024-03-01 / 650,failed,2,80,,2024-03-01 / 120,failed,1,100,b,2024-04-01 / "
+    "400,failed,1,80,A,2024-03-01 / 650,failed,2,80,,2024-03-01 / 120,failed,1,100,B,2024-04-01 / "
     "300,failed,1,,B,2024-05-01"
 )
 
@@ -41,6 +41,12 @@ def test_what_was_left_out_is_counted_and_rows_keep_their_numbers():
     assert "Rows with no temp, 1 in all, were left out." in data.notes[-1]
     assert "biases" not in data.notes[-1]
     assert data.place(0) == "Row 4"
+
+
+def test_levels_are_matched_by_their_text_whatever_its_case():
+    text = "hours,maker,version / 5,ACME,2.1 / 6,Acme,2.10 / 7,Best,beta"
+    assert list(table(text, where="maker == acme").lower) == [5, 6]
+    assert list(table(text, where="version == 2.10").lower) == [6]
 
 
 @pytest.mark.parametrize("where", ["status == failed", "hours < 950"])

@@ -9,11 +9,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from lifebayes._spelling import parse_number
-from lifebayes.data.reading.cells import MISSING, Column, key, spell
-from lifebayes.data.reading.numbers import find_decimal_mark, read_numbers
+from lifebayes.data.reading.cells import MISSING, Column, is_number, key, spell
+from lifebayes.data.reading.numbers import read_numbers
 from lifebayes.errors import InputError
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -33,28 +32,33 @@ class Comparison(NamedTuple):
     def orders(self) -> bool:
         return self.sign in _ORDERS
 
-    def holds(self, cells: np.ndarray, place: Callable[[int], str], mark: str | None) -> np.ndarray:
-        """For each cell, of numbers or of text. An empty one differs from any value, and is in no order.
+    def holds(self, column: Column, decimal_mark: Callable[[], str]) -> np.ndarray:
+        """For each row. An empty cell differs from any value, and is in no order.
 
-        `place` names a cell's row for a refusal, and `mark` is the decimal mark if that is known.
+        `decimal_mark` is called only if text must be read as numbers, since it may refuse the column.
         """
-        column = Column.of(self.column, 0, pd.Series(cells), place)
-        if self.orders and _DATE.fullmatch(self.value):
+        if not self.orders:
+            same = self._equals(column, decimal_mark)
+            return ~same if self.sign == "!=" else same
+        if _DATE.fullmatch(self.value):
             return _ORDERS[self.sign](_days(column), _day(self.value))
-        if self.orders:
-            bound = self._number()
-            mark = mark or find_decimal_mark([column], None)
-            return _ORDERS[self.sign](read_numbers(column, mark, optional=True), bound)
+        bound = self._number()
+        return _ORDERS[self.sign](read_numbers(column, decimal_mark(), optional=True, marks=True), bound)
+
+    def _equals(self, column: Column, decimal_mark: Callable[[], str]) -> np.ndarray:
+        """By the text where some cell has it, so that version 2.10 is not 2.1; otherwise by the value."""
+        if sum(map(str.isalpha, self.value)) in (1, 2) and self.value in column.values:
+            return column.where(lambda cell: cell == self.value)  # in a code such as Aa, case may matter
         wanted = key(self.value)
-        if not wanted or (wanted in MISSING and wanted not in map(key, column.values)):
-            same = column.where(lambda cell: cell == "")  # NA and its kin were emptied in reading
-        elif cells.dtype != object and re.search(r"\d", wanted):
-            same = cells == self._number()
-        elif _DATE.fullmatch(wanted):
-            same = _days(column) == _day(wanted)
-        else:
-            same = column.where(lambda cell: key(cell) == wanted)
-        return ~same if self.sign == "!=" else same
+        if _DATE.fullmatch(wanted):
+            return _days(column) == _day(wanted)
+        if (same := column.where(lambda cell: key(cell) == wanted)).any():
+            return same
+        if wanted in MISSING:  # NA and its kin were emptied in reading
+            return column.where(lambda cell: cell == "")
+        if re.search(r"\d", wanted) and all(is_number(cell) or cell == "" for cell in column.values):
+            return read_numbers(column, decimal_mark(), optional=True, marks=True) == self._number()
+        return same
 
     def _number(self) -> float:
         return parse_number(self.value, f"--where {self.text!r}")

@@ -24,7 +24,6 @@ from lifebayes.data.reading.comparisons import Comparison, read_comparison
 from lifebayes.data.reading.mapping import Purpose, find
 from lifebayes.data.reading.numbers import decimal_mark, find_decimal_mark
 from lifebayes.data.reading.options import ReadOptions
-from lifebayes.data.reading.others import other_columns
 from lifebayes.data.reading.table import Table
 from lifebayes.errors import InputError
 
@@ -107,7 +106,7 @@ class Selection:
             return None
         wanted, cuts = np.ones(table.rows, dtype=bool), []
         for comparison in self.comparisons:
-            cells = self._typed(table, find(table, comparison.column))
+            cells = _as_text(find(table, comparison.column))
             holds = self._holds(comparison, cells, wanted, table.columns[0].place)
             cuts.append(_Cut(f"--where {comparison.text!r}", int((wanted & ~holds).sum())))
             wanted &= holds
@@ -130,12 +129,6 @@ class Selection:
         is_status = bool(named or "status" in column.roles) and not column.roles & {"mode", "end"}
         return "is missing" in refusal or (is_status and len(set(map(key, column.sample))) > 1)
 
-    def _typed(self, table: Table, column: Column) -> np.ndarray:
-        """A column of the table as numbers or as text."""
-        numeric = [column, *(other for other in table.columns if other.numeric)] if column.numeric else []
-        mark = decimal_mark(self.options) or find_decimal_mark(numeric, table.delimiter)
-        return next(iter(other_columns([column], mark).values()))
-
     def _cells(self, comparison: Comparison, data: Lifetimes) -> np.ndarray:
         """The compared column's cell for each row of the data."""
         table = self._table
@@ -154,14 +147,19 @@ class Selection:
                 "Choose by a group or a stress, or join the two files."
             )
         self._cautions.append(f"Rows were chosen by their {column.name or f'column {column}'}. {_BIAS}")
-        return self._typed(table, column)[pd.Index(table.labels).get_indexer(data.source.labels)]
+        return _as_text(column)[pd.Index(table.labels).get_indexer(data.source.labels)]
 
     def _holds(
         self, comparison: Comparison, cells: np.ndarray, among: np.ndarray, place: Callable[[int], str]
     ) -> np.ndarray:
         """For each row, whether it is `among` those still wanted and meets the condition."""
         rows, holds = np.flatnonzero(among), np.zeros(len(among), dtype=bool)
-        holds[rows] = comparison.holds(cells[rows], lambda row: place(rows[row]), decimal_mark(self.options))
+        delimiter = self._table.delimiter if self._table else None
+        column = Column.of(comparison.column, 0, pd.Series(cells[rows]), lambda row: place(rows[row]))
+        whole = Column.of(comparison.column, 0, pd.Series(cells), place)
+        holds[rows] = comparison.holds(
+            column, lambda: decimal_mark(self.options) or find_decimal_mark([whole], delimiter)
+        )
         empty = _is_empty(cells) & among
         if not holds.any():
             values = listed([spell(cell) for cell in pd.unique(cells[among & ~empty]).tolist()]) or "empty"
@@ -196,6 +194,12 @@ class Selection:
                 if _same_reading(chosen, alone):
                     return alone
         return chosen
+
+
+def _as_text(column: Column) -> np.ndarray:
+    """Each row's cell, empty if it is missing. "None" is kept, since it is often a treatment."""
+    texts = ["" if key(cell) in MISSING - {"none", "null"} else spell(cell) for cell in column.values]
+    return np.array(texts, dtype=object)[column.codes]
 
 
 def _is_empty(cells: np.ndarray) -> np.ndarray:
