@@ -141,7 +141,9 @@ def _build(
         if sum(one in family.parameters for family in base.families) > 1
         or (given["by"] and one in base.supports)
     ]
-    plain = Model(name, shared=shared, **given)
+    ends = {end for k in range(len(base.families)) for end in base.range_arguments(k)}
+    held = {key: value for key, value in fixed.items() if key in ends}  # a free one cannot follow the steps
+    plain = Model(name, held, shared=shared, **given)
     own, structure = {EVERY, *_names(plain)}, specify(plain).structure
     terms = {n: "".join(formula.text.split()) for n, formula in structure.formulas.items()}
 

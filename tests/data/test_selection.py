@@ -44,7 +44,7 @@ def test_what_was_left_out_is_counted_and_rows_keep_their_numbers():
 
 
 def test_levels_are_matched_by_their_text_whatever_its_case():
-    text = "hours,maker,version / 5,ACME,2.1 / 6,Acme,2.10 / 7,Best,beta"
+    text = "hours,failed,maker,version / 5,1,ACME,2.1 / 6,1,Acme,2.10 / 7,0,Best,beta"
     assert list(table(text, where="maker == acme").lower) == [5, 6]
     assert list(table(text, where="version == 2.10").lower) == [6]
 

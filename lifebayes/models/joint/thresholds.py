@@ -28,6 +28,7 @@ class FreeEnd(NamedTuple):
     row: int  # the one that sets the limit
     limit: float
     ties: int  # exact failures at the limit
+    step: int = 1  # of a step-stress test, in which the limit lies
 
     @property
     def limits(self) -> Support:
@@ -98,7 +99,8 @@ def _end(
             f"No unit has failed, so nothing limits {end}. Fix it, or use a family with no threshold."
         )
     tied = rows & (data.lower == data.upper) & (data.lower == limit)
-    return FreeEnd(end, k, upper, row, limit, int(data.count[tied].sum()))
+    step = int(np.searchsorted(model.structure.times, limit)) + 1
+    return FreeEnd(end, k, upper, row, limit, int(data.count[tied].sum()), step)
 
 
 @np.errstate(all="ignore")
@@ -111,7 +113,8 @@ def contact(base: Distribution, end: FreeEnd, arguments: Coordinates) -> np.ndar
     log_end = (
         np.log(end.limit) if end.upper else -300.0
     )  # a threshold so low that no scale is small beside it
-    x = {**arguments, name: base.supports[name].coordinate(np.exp(log_end))}
+    in_step = {own: arguments[key] for own in base.supports if (key := f"{own}@{end.step}") in arguments}
+    x = {**arguments, **in_step, name: base.supports[name].coordinate(np.exp(log_end))}
     near, nearer = (
         log1mexp(curves.log_cdf(x, log_end - gap)) if end.upper else curves.log_cdf(x, log_end + gap)
         for gap in (1e-5, 1e-8)

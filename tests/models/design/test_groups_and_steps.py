@@ -148,6 +148,10 @@ def test_steps_with_a_shared_threshold_match_the_integral_by_scipy():
     expected = {"threshold": mean(lambda g: g) / mean(lambda g: 1), "rate[step=1]": rates}
     rows = lb.fit(model, STEPPED, "quadrature").estimates(of=list(expected))
     assert column(rows) == pytest.approx(expected, rel=1e-5)
+    best = column(lb.fit(model, STEPPED, "mle").estimates())
+    assert (best["threshold"], best["rate[step=1]"]) == pytest.approx(
+        (0.8, 4 / (first - STEPPED.units * 0.8))
+    )
 
 
 def test_a_threshold_that_follows_the_steps_is_refused_with_advice():
