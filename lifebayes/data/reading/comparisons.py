@@ -12,7 +12,7 @@ import numpy as np
 
 from lifebayes._spelling import parse_number
 from lifebayes.data.reading.cells import MISSING, Column, is_number, key, spell
-from lifebayes.data.reading.numbers import read_numbers
+from lifebayes.data.reading.numbers import is_marked, read_numbers
 from lifebayes.errors import InputError
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -43,7 +43,7 @@ class Comparison(NamedTuple):
         if _DATE.fullmatch(self.value):
             return _ORDERS[self.sign](_days(column), _day(self.value))
         bound = self._number()
-        return _ORDERS[self.sign](read_numbers(column, decimal_mark(), optional=True, marks=True), bound)
+        return _ORDERS[self.sign](_numbers(column, decimal_mark()), bound)
 
     def _equals(self, column: Column, decimal_mark: Callable[[], str]) -> np.ndarray:
         """By the text where some cell has it, so that version 2.10 is not 2.1; otherwise by the value."""
@@ -57,7 +57,7 @@ class Comparison(NamedTuple):
         if wanted in MISSING:  # NA and its kin were emptied in reading
             return column.where(lambda cell: cell == "")
         if re.search(r"\d", wanted) and all(is_number(cell) or cell == "" for cell in column.values):
-            return read_numbers(column, decimal_mark(), optional=True, marks=True) == self._number()
+            return _numbers(column, decimal_mark()) == self._number()
         return same
 
     def _number(self) -> float:
@@ -74,6 +74,10 @@ def read_comparison(text: object) -> Comparison:
         )
     column, value = (word[1:-1] if re.fullmatch(_QUOTED, word) else word for word in (parts[1], parts[3]))
     return Comparison(written, column, "==" if parts[2] == "=" else parts[2], value)
+
+
+def _numbers(column: Column, mark: str) -> np.ndarray:
+    return read_numbers(column, mark, optional=True, marks=any(map(is_marked, column.values)))
 
 
 def _day(text: str) -> float:
