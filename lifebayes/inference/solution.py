@@ -19,7 +19,7 @@ from lifebayes.inference.status import advice
 from lifebayes.inference.status.causes import cause_doubt, has_causes_on_intervals
 from lifebayes.inference.status.classical_bound import classical_bound
 from lifebayes.inference.status.estimand import Estimand, report
-from lifebayes.inference.status.influence import Influence, default_priors, importance_sample
+from lifebayes.inference.status.influence import Influence, importance_sample
 from lifebayes.inference.status.plan import Request, plan
 from lifebayes.inference.tails.messages import MOST_INTEGRATED, other_methods
 from lifebayes.losses.formulas import LossLike, as_losses
@@ -126,7 +126,7 @@ class Solution:
 
     @functools.cached_property
     def _influence(self) -> Influence | None:
-        return Influence(self.problem, *self.rough_points()) if default_priors(self.joint) else None
+        return Influence(self.problem, *self.rough_points()) if self.joint.by_default else None
 
     @functools.cached_property
     def _doubt(self) -> str:
@@ -188,7 +188,7 @@ class Solution:
         """With no failures, a sentence on the quantity's bound: the classical one under a default prior."""
         if not (end := advice.supported_end(self.problem, quantity)):
             return ""
-        if default_priors(self.joint):
+        if self.joint.by_default:
             return advice.on_classical_bound(self.problem, quantity, end, level)
         return advice.on_bound(quantity.name, self.interval_rows([quantity], level)[0], end)
 
@@ -199,14 +199,14 @@ class Solution:
         """With no failures, a sentence on each quantity that the survivors bound."""
         quantities = as_quantities(self.model, of)
         said = [sentence for quantity in quantities if (sentence := self._bound(quantity, level))]
-        if not (said or self.data.failures) and len(self.model.free) > 1 and default_priors(self.joint):
+        if not (said or self.data.failures) and len(self.model.free) > 1 and self.joint.by_default:
             return [advice.no_classical_bound(self.problem, " or ".join(q.name for q in quantities))]
         return said
 
     def classical_bound(self, quantity: Quantity, level: float) -> float | None:
         """With no failures under a default prior, the bound to lead with, or NaN if there is none."""
         end = advice.supported_end(self.problem, quantity)
-        if not end or not default_priors(self.joint):
+        if not end or not self.joint.by_default:
             return None
         bound = classical_bound(self.problem, quantity, end, (1 + level) / 2)
         return np.nan if bound is None else bound
@@ -223,10 +223,8 @@ class Solution:
                 found = self.intervals(quantity, level)
             remarks, bound = [], ""
             if advise:
-                if (end := advice.supported_end(self.problem, quantity)) and default_priors(self.joint):
-                    bound = advice.on_classical_bound(
-                        self.problem, quantity, end, level
-                    )  # whatever the status
+                if (end := advice.supported_end(self.problem, quantity)) and self.joint.by_default:
+                    bound = advice.on_classical_bound(self.problem, quantity, end, level)
                 elif end:
                     remarks.append(f"No unit failed, so the data support only the {end} end.")
                 remarks.append(advice.on_prior(self.shaped_by_prior(quantity, level)))

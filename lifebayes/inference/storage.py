@@ -30,6 +30,7 @@ from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Solution
 from lifebayes.models.design.design import weighted_sum
 from lifebayes.models.distributions.family import Family
+from lifebayes.models.joint.rows import takes_labels
 from lifebayes.models.priors.standard import Uniform
 from lifebayes.models.specification import Specification
 
@@ -132,7 +133,10 @@ def load(path: str | os.PathLike[str], families: Family | Iterable[Family] = ())
 
 def _restore(groups: dict[str, Any], about: dict[str, Any], own: list[Family]) -> Solution:
     made = about["provenance"]
-    problem = Problem(_model(about, own), _data(groups["constant_data"], about))
+    model, data = _model(about, own), _data(groups["constant_data"], about)
+    if about["format_version"] < 3 and not model.base.uses_labels and takes_labels(model.base, data):
+        data = data.take(component=data.component * data.failed)  # X+never did not use survivors' labels
+    problem = Problem(model, data)
     if made["method"] not in SAMPLERS:
         return solve(problem, made["method"])
     x, statistics = (

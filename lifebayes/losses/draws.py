@@ -51,7 +51,7 @@ def sampler_trouble(chains: Mapping[str, np.ndarray], divergences: int = 0) -> s
         ess, name = min((own[1], name) for name, own in varying.items())
         if ess < SMALLEST_ESS:
             found.append(f"The effective sample size of {name} is {ess:.0f}, below {SMALLEST_ESS}.")
-    return " ".join([*found, "Take more draws, or use quadrature or a firmer prior."]) if found else ""
+    return " ".join([*found, "Take more draws, or use a firmer prior."]) if found else ""
 
 
 class Draws:

@@ -34,6 +34,7 @@ class Answer(NamedTuple):
     trouble: str
     shaped: Sequence[str] = ()  # which of its numbers the default prior shapes
     supported: str = ""  # with no failures, the end of the interval that the survivors support
+    classical: float | None = None  # then, under a default prior, the classical bound; NaN if there is none
 
 
 def answer(solution: Solution, quantity: Quantity, row: Row | None, interval: Row, unit: str) -> Answer:
@@ -57,7 +58,8 @@ def answer(solution: Solution, quantity: Quantity, row: Row | None, interval: Ro
     trouble = interval["note"] if interval["status"] == "unreliable" else ""
     end = advice.supported_end(solution.problem, quantity)
     title, meaning = _words(solution, quantity, unit)
-    return Answer(quantity, title, meaning, value, lower, upper, basis, trouble, shaped, end)
+    classical = solution.classical_bound(quantity, interval["level"])
+    return Answer(quantity, title, meaning, value, lower, upper, basis, trouble, shaped, end, classical)
 
 
 def _words(solution: Solution, quantity: Quantity, unit: str) -> tuple[str, str]:
@@ -112,6 +114,15 @@ def sentences(found: Answer, level: float, unit: str) -> tuple[str, str]:
     digits = min(max(3, 2 - math.floor(math.log10(width))), 12) if width > 0 else 3
     value, lower, upper = (spell_amount(scale * x, digits) for x in (found.value, found.lower, found.upper))
     chance = f"With {100 * level:g}% probability it"
+    if found.classical is not None and math.isnan(found.classical):
+        return "not known", "No unit failed, and there is no classical bound: only a prior could give one."
+    if found.classical is not None:
+        side = "least" if found.supported == "lower" else "most"
+        return (
+            f"at {side} {spell_amount(scale * found.classical, digits)}{after}",
+            f"With {50 + 50 * level:g}% confidence. No unit failed: this is the classical bound, which uses "
+            "no prior, and not an estimate.",
+        )
     if math.isnan(found.lower + found.upper) or found.lower == math.inf:
         return "no finite value", "The model and data give it no interval."
     if found.supported:
@@ -143,11 +154,6 @@ def doubts(solution: Solution, answers: Sequence[Answer], level: float = 0.95, u
             "No unit failed. The data show only that lives tend to exceed the ages reached; "
             "the estimates and upper limits come from the priors."
         )
-        said += [
-            f"{found.title}: {advice.on_prior(['bound'])}"
-            for found in answers
-            if f"{found.supported} end" in found.shaped
-        ]
     elif data.failures < _FEW_FAILURES:
         said.append(
             f"The data hold only {data.failures} failure{'s' if data.failures > 1 else ''}: "

@@ -156,7 +156,8 @@ def require_method(method: str) -> None:
     if method not in (*REFERENCES, *SAMPLERS):
         raise NotApplicableError(
             f"A report needs the whole posterior, which {method} does not give. "
-            f"Use nuts, quadrature or exact; the report's cross-check shows {method} beside them."
+            "Use nuts or, with up to 3 free parameters, quadrature; "
+            f"the report's cross-check shows {method} beside them."
         )
 
 

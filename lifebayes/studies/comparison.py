@@ -21,6 +21,7 @@ from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Solution, versions
 from lifebayes.inference.tails.messages import why_no_maximum
 from lifebayes.losses.outcome import Row, table
+from lifebayes.models.joint.rows import takes_labels
 from lifebayes.models.model import ModelLike, specify
 from lifebayes.models.specification import Specification
 from lifebayes.studies.goodness.bootstrap import as_simulations, goodness
@@ -76,14 +77,15 @@ def compare(
     if not isinstance(data, Lifetimes):
         raise InputError("The data must be Lifetimes. Call lb.compare(models, lb.read(...)).")
     if method is not None and (method := as_method(method)) not in (*SAMPLERS, "quadrature", "exact"):
-        raise NotApplicableError(f"The method {method} gives no joint posterior. Use nuts or quadrature.")
+        raise NotApplicableError(f"The method {method} gives no joint posterior. Use nuts.")
     seed, size = as_seed(seed), math.prod(as_sampling(draws, chains))
     sampler = {"seed": seed, "draws": draws, "chains": chains, "progress": progress}
     columns = {c.casefold() for model in named.values() for c in model.structure.data_columns}
     units, simulations = distinct_rows(data, columns), as_simulations(simulations)
     tests = None if scheme is None else Tests.find(read_scheme(scheme), data, columns)
     # A single family says nothing of labels, so beside one a mixture must not be scored on them.
-    with_labels = not units.component.any() or all(model.base.uses_labels for model in named.values())
+    labelled = [takes_labels(model.base, units) for model in named.values()]
+    with_labels = all(labelled) or not any(labelled)
     rows: list[Row] = []
     scores, about, notes = {}, {}, [] if data.exchangeable else [_NO_LOO]
     on_data: list[list[str]] = []
@@ -139,7 +141,7 @@ def compare(
         if scores:
             gap, spread = total(scores[row["model"]] - scores[rows[0]["model"]], units.count)
             row |= {"difference": gap, "difference_se": spread}
-    if scores and not with_labels and any(model.base.uses_labels for model in named.values()):
+    if scores and not with_labels:
         notes.append("The mixtures are fitted with the labels, but all models are scored on the times alone.")
     notes += [note for note in on_data[0] if all(note in own for own in on_data)]
     frame = table(rows).astype({"rank": "Int64", "high_k_units": "Int64", "simulations": "Int64"})
@@ -185,7 +187,7 @@ def _fit(problem: Problem, method: str | None, sampler: Mapping[str, Any]) -> tu
 
 def _criteria(problem: Problem, with_labels: bool) -> tuple[Row, str]:
     """The information criteria, or why there are none."""
-    if not with_labels and problem.model.base.uses_labels:
+    if not with_labels and takes_labels(problem.model.base, problem.data):
         return {}, "No AIC or BIC: this likelihood includes the labels, and a single family's does not."
     if problem.joint.transform.effects:
         return {}, "No AIC or BIC: with batch effects there is no fixed number of parameters."

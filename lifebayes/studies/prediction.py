@@ -200,7 +200,11 @@ def predict(
             found = _count(fleets, sample, wait + 1, shares, rng, wait)
             found |= _expected(fleets, smooth, wider, wait + 1, shares, wait)
             rows.append(row("returns", math.nan, 0, running, found, sample) | {"horizon": wait + 1.0})
-    bound = [] if solution.data.failures else [advice.on_bound("a new unit's life", rows[0], "lower")]
+    bound = []
+    if new_units and not solution.data.failures:
+        bound = [advice.on_bound("a new unit's life", rows[0], "lower")]
+        if joint.by_default:  # the classical bound on the age that a new unit outlasts with that chance
+            bound = solution.bounds(at_conditions(f"quantile({shares[1]:.6g})", at), level)
     frame = table(rows)
     frame.attrs = about | {"notes": [*filter(None, bound), *about["notes"], *notes], "prediction_seed": seed}
     return frame

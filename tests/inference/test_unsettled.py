@@ -62,3 +62,14 @@ def test_a_study_of_sound_draws_carries_the_doubt_about_the_likelihood():
     x = dict(zip(problem.model.free, np.random.default_rng(0).normal(size=(2, 4, 1000)), strict=True))
     solution = Nuts(problem, Run(x, {"diverging": np.zeros((4, 1000))}, 0, EFFORTS[0]))
     assert "narrower intervals" in fit_trouble(solution)
+
+
+def test_an_interval_is_flagged_if_the_chains_disagree_on_its_own_batch():
+    data = lb.Lifetimes(np.arange(1.0, 13), columns={"lot": list("ABCD") * 3})
+    problem = Problem(Specification("exponential", formulas={"rate": "(1|lot)"}), data)
+    rng = np.random.default_rng(0)
+    x = {name: rng.normal(size=(4, 1000)) for name in problem.model.free}
+    x["rate:lot[D]"] += np.array([[0], [0], [0.4], [0.4]])
+    solution = Nuts(problem, Run(x, {"diverging": np.zeros((4, 1000))}, 0, EFFORTS[0]))
+    sound, _, doubtful, _ = solution.interval_rows(["rate[lot=A]", "rate[lot=D]"], 0.95)
+    assert (sound["status"], doubtful["status"]) == ("ok", "unreliable") and "R-hat" in doubtful["note"]

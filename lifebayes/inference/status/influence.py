@@ -52,13 +52,8 @@ def moved_ends(now: np.ndarray, wider: np.ndarray, level: float, spread: float, 
     return [name for name, flag in zip(_ENDS, moved, strict=True) if flag]
 
 
-def default_priors(joint: JointModel) -> list[str]:
-    """The free parameters whose prior the user did not choose."""
-    return [name for name in joint.priors if joint.model.has_default(name)]
-
-
 def _uniform_defaults(joint: JointModel) -> list[str]:
-    return [name for name in default_priors(joint) if not hasattr(joint.priors[name], "sigma")]
+    return [name for name in joint.by_default if not hasattr(joint.priors[name], "sigma")]
 
 
 def _log_widening_at_end(joint: JointModel, upper: bool, x: Coordinates) -> Any:

@@ -48,7 +48,7 @@ class Group:
 
     def widen(self, direction: tuple[float, ...] | None) -> tuple[float, ...] | None:
         """A direction among the group's parameters, as one among the whole model's."""
-        return direction and tuple((direction @ self.axes).tolist())
+        return None if direction is None else tuple((direction @ self.axes).tolist())
 
     def embed(self, path: Path, mode: np.ndarray) -> Path:
         """One of the group's paths, as one from the whole model's mode."""
@@ -65,7 +65,8 @@ def independent_groups(joint: JointModel) -> list[Group]:
     conditions = next(iter(copies.values())).groups
     if len(conditions) < 2 or not set(model.free) <= {n for one in copies.values() for n in one.parameters}:
         return []
-    groups, models = [], {}
+    groups = []
+    models: dict[str, Specification] = {}
     for n, levels in enumerate(conditions):
         names = {name: copies[name].parameters[n] if name in copies else name for name in model.base.supports}
         free = {argument: name for argument, name in names.items() if name in model.free}

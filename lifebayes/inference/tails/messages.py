@@ -14,10 +14,6 @@ from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.priors.weak import LogitNormal
 
 MOST_INTEGRATED = 3  # free parameters, for quadrature
-UNCHECKED = (
-    "With so many parameters, the tails were checked along straight lines only. An estimate could be "
-    "infinite, or the posterior improper, along a curve that they miss."
-)
 COLLAPSE = (
     "Taken as exact, the tied times would let a component collapse onto one of them. They are taken as "
     "rounded, and that region is left out. Entering them as intervals avoids the question."

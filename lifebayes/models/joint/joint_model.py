@@ -94,9 +94,8 @@ class JointModel(LogPosterior):
 
     @cached_property
     def by_default(self) -> list[str]:
-        """The parameters whose prior is a default that could be wider."""
-        weak = [name for name, prior in self.model.priors.items() if isinstance(prior, Weak)]
-        return [name for name in weak if hasattr(self.priors[name], "sigma")]
+        """The parameters whose prior is a default, which the user did not choose."""
+        return [name for name in self.priors if self.model.has_default(name)]
 
     @np.errstate(all="ignore")
     def log_widening(self, x: Coordinates, factor: float) -> np.ndarray:

@@ -70,6 +70,9 @@ def parse_arithmetic(text: str, code: str, count: int) -> Callable[[Sequence[Val
     def value(tree: ast.expr, terms: Sequence[Values]) -> Any:
         def through_logarithms(node: ast.expr) -> Any:
             match node:
+                # A chance near 1 keeps the digits of its complement in its logarithm.
+                case ast.BinOp(left=ast.Constant(value=1), op=ast.Sub(), right=chance):
+                    return None if (log := logarithm(chance, terms)) is None else -np.expm1(log)
                 case ast.BinOp() if (log := logarithm(node, terms)) is not None:
                     return np.exp(log)
                 case ast.Call(func=ast.Name(id="log" | "ln"), args=[argument]):

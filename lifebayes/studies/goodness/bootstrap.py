@@ -16,6 +16,7 @@ from lifebayes.inference.optimise.modes import climb
 from lifebayes.inference.optimise.newton import over_sets
 from lifebayes.inference.problem import Problem, density_of
 from lifebayes.models.distributions.curves import Coordinates
+from lifebayes.models.joint.rows import takes_labels
 from lifebayes.studies.goodness.distances import STATISTICS, distances, residuals
 from lifebayes.studies.goodness.inspections import has_intervals
 from lifebayes.studies.goodness.resampling import Resampler, Tests
@@ -91,7 +92,7 @@ def _check(problem: Problem) -> None:
         raise NotApplicableError("The tests need exact failure times, and some lie only within an interval.")
     if problem.joint.transform.effects:
         raise NotApplicableError("The tests need a maximum of the likelihood, and batch effects leave none.")
-    if model.base.uses_labels and model.base.is_mixture and data.component[~data.failed].any():
+    if takes_labels(model.base, data) and model.base.is_mixture and data.component[~data.failed].any():
         raise NotApplicableError("The tests cannot simulate survivors whose component is known.")
     if data.failures <= len(model.free) - len(model.hyperparameters):
         raise NotApplicableError("The tests need more failures than the model has parameters.")

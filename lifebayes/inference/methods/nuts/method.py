@@ -140,11 +140,7 @@ class Nuts(Solution):
         trouble = self.trouble or self._advised(
             _MISSED if self._missed and self._moved_by_missed(estimand, outcome) else ""
         )
-        if self.joint.transform.effects and not trouble:
-            used = {
-                name: self.run.x[name] for name in self.model.free if name in (estimand.quantity.uses or ())
-            }
-            trouble = sampler_trouble({name: used[name] for name in used if name not in self.joint.priors})
+        trouble = trouble or self._effects_trouble(estimand.quantity)
         advice = integrate_instead(self.joint)
         own = estimand.unseen(estimand.for_estimate) or (outcome.trouble and outcome.trouble + advice)
         outcome.trouble = f"{trouble} {own}".strip()
@@ -154,10 +150,15 @@ class Nuts(Solution):
             )
         return outcome
 
+    def _effects_trouble(self, quantity: Quantity) -> str:
+        """What the diagnostics say of the batch effects that a quantity hangs on."""
+        used = [name for name in self.model.free if name in (quantity.uses or ())]
+        return sampler_trouble({name: self.run.x[name] for name in used if name not in self.joint.priors})
+
     def intervals(self, quantity: Quantity, level: float) -> list[Interval]:
         values, largest = self._values(quantity).value, np.finfo(float).max / 4
         capped = np.minimum(values, largest)
-        trouble = self.trouble or interval_trouble(capped, level)
+        trouble = self.trouble or self._effects_trouble(quantity) or interval_trouble(capped, level)
         ordered, inside = np.sort(capped, axis=None), int(level * capped.size)
         median, *equal = np.quantile(ordered, [0.5, (1 - level) / 2, (1 + level) / 2])
         first = np.argmin(ordered[inside:] - ordered[: capped.size - inside])
