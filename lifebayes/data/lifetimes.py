@@ -29,6 +29,24 @@ class RowError(InputError):
         return f"Row {self.index + 1}, {self.field}: {self.problem}"
 
 
+class Reading(NamedTuple):
+    """What the reader knows of a group's or a stress's column, for when a model comes to use it."""
+
+    numeric: bool = False  # most cells are numbers, even if the column is held as text
+    texts: Mapping[float, str] = {}  # how each number was written, which may matter, as in 007 and 2.10
+    refusal: str = ""  # why no model can use the column
+    unclear_numbers: str = ""  # why no model can use it as numbers
+    notes: tuple[str, ...] = ()  # what was assumed
+
+    def joined(self, other: Reading) -> Reading:
+        """This reading with the doubts of another too."""
+        return self._replace(
+            refusal=self.refusal or other.refusal,
+            unclear_numbers=self.unclear_numbers or other.unclear_numbers,
+            notes=tuple(dict.fromkeys(self.notes + other.notes)),
+        )
+
+
 class Source(NamedTuple):
     """Where the rows stood in the table that they were read from, for messages."""
 
@@ -38,6 +56,8 @@ class Source(NamedTuple):
     mode_column: str = ""  # the title of the column of failure modes, whether read as components or not
     time_column: str = ""  # what the times are called, for the label of an axis
     in_periods: bool = False  # ages are whole periods, as in a table of shipments and returns
+    readings: Mapping[str, Reading] = {}  # for each of the other columns, by its name
+    levels_by_value: bool = False  # stored by version 0.2 or earlier, in which "2.10" named the level 2.1
 
 
 class Lifetimes:
@@ -187,7 +207,7 @@ _PAST_CUTOFF = (
 
 
 def _other_column(name: str, cells: Any, size: int) -> np.ndarray:
-    """Numbers if every cell is one or is missing, and otherwise text."""
+    """Numbers if every cell is one or is missing, and otherwise text. Dates and durations are text."""
     raw = np.asarray(cells)
     raw = np.full(size, raw) if raw.ndim == 0 else raw
     if raw.shape != (size,):
@@ -196,6 +216,10 @@ def _other_column(name: str, cells: Any, size: int) -> np.ndarray:
         return raw.astype(float)
     if raw.dtype.kind == "U":
         return raw.astype(object)
+    if raw.dtype.kind in "mM":
+        import pandas as pd
+
+        raw = pd.Series(raw).astype(object).to_numpy()  # NumPy would turn nanoseconds into integers
     given = raw.astype(object)
     kinds = set(map(type, given))
     if kinds == {str}:
@@ -203,7 +227,8 @@ def _other_column(name: str, cells: Any, size: int) -> np.ndarray:
     missing = np.array([str(cell) in ("None", "<NA>", "nan", "NaT", "") for cell in given], dtype=bool)
     if all(isinstance(cell, Real) and not isinstance(cell, bool) for cell in given[~missing]):
         return np.where(missing, np.nan, given).astype(float)
-    return np.where(missing, "", given.astype(str)).astype(object)
+    texts = [str(cell).removesuffix(" 00:00:00") for cell in given]
+    return np.where(missing, "", np.array(texts, dtype=object))
 
 
 def _bounds(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.schemes.arguments import level_name
+from lifebayes.data.schemes.arguments import level_text
 from lifebayes.inference.solution import Solution
 from lifebayes.models.design.conditions import Conditions, find_name
 from lifebayes.models.specification import Specification
@@ -24,7 +24,7 @@ def rows_at(solution: Solution, conditions: Conditions) -> np.ndarray:
         values = column_of(solution, column)
         if values.dtype == object:
             distinct, which = np.unique(values, return_inverse=True)
-            held &= np.array([level_name(one) == level_name(conditions[column]) for one in distinct])[which]
+            held &= np.array([level_text(one) == level_text(conditions[column]) for one in distinct])[which]
         else:
             held &= values == _number(conditions[column])
     return held

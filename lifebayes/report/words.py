@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from lifebayes._spelling import spell_rounded
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.reading import names
-from lifebayes.data.schemes.arguments import level_name
+from lifebayes.data.schemes.arguments import level_text
 from lifebayes.models.design.conditions import Conditions
 
 _GIVEN: ContextVar[str] = ContextVar("unit", default="")
@@ -95,4 +95,4 @@ def _singular(unit: str) -> str:
 
 def in_words(conditions: Conditions) -> str:
     """As `temp = 40, lot = A`."""
-    return ", ".join(f"{column} = {level_name(value)}" for column, value in conditions.items())
+    return ", ".join(f"{column} = {level_text(value)}" for column, value in conditions.items())

@@ -6,6 +6,7 @@ import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes, RowError, Source
 from lifebayes.data.reading import names, nevada
+from lifebayes.data.reading.causes import take_status_as_causes, unread_causes
 from lifebayes.data.reading.cells import UNCALCULATED, Column
 from lifebayes.data.reading.columns import map_columns
 from lifebayes.data.reading.components import read_components
@@ -16,6 +17,8 @@ from lifebayes.data.reading.numbers import decimal_mark, find_decimal_mark, peek
 from lifebayes.data.reading.options import ReadOptions
 from lifebayes.data.reading.others import other_columns
 from lifebayes.data.reading.repeats import repeated_units
+from lifebayes.data.reading.runouts import unmarked_runouts
+from lifebayes.data.reading.sides import lists_both_sides
 from lifebayes.data.reading.table import Table
 from lifebayes.data.reading.truncation import read_truncation
 from lifebayes.errors import InputError
@@ -46,13 +49,15 @@ def build(table: Table, options: ReadOptions, purpose: Purpose) -> Lifetimes:
     mark = decimal_mark(options) or find_decimal_mark(numeric, table.delimiter)
     rows = nevada.read_rows(mapping, mark) if in_periods else read_rows(mapping, mark)
     rows.arrays |= {role: ages[rows.origin] for role, ages in read_truncation(mapping, mark).items()}
+    take_status_as_causes(mapping, rows)
     if "component" in columns:
         _add_components(mapping, rows)
     modes = [c for c in table.columns if "mode" in c.roles and c.sample and c not in mapping.ignored]
     used = set(columns.values()) - {*mapping.kept, *(c for c in modes if c is not columns.get("component"))}
-    others = other_columns([column for column in table.columns if column not in used], mark)
+    spare = [column for column in table.columns if column not in used]
+    others, readings = other_columns(mapping, spare, rows.origin, rows.arrays["failed"])
     try:
-        data = Lifetimes(**rows.arrays, columns={name: cells[rows.origin] for name, cells in others.items()})
+        data = Lifetimes(**rows.arrays, columns=others)
     except RowError as error:
         raise _in_the_table(error, mapping, rows) from None
     _check_at_risk(mapping, data)
@@ -65,8 +70,13 @@ def build(table: Table, options: ReadOptions, purpose: Purpose) -> Lifetimes:
         mode_column=mode.name if mode else "",
         time_column="Periods in service" if in_periods else _time_title(columns),
         in_periods=in_periods,
+        readings=readings,
     )
-    data.notes = (*mapping.notes, *(() if in_periods else repeated_units(mapping, data, origin)))
+    if not in_periods:
+        mapping.notes += repeated_units(mapping, data, origin)
+        mapping.notes += unread_causes(mapping, data, origin)
+        mapping.notes += unmarked_runouts(mapping, data, origin)
+    data.notes = (*table.doubts, *mapping.notes)
     data.origin = f"{headline(data)} {_account(mapping, rows.told, mark)}"
     return data
 
@@ -102,8 +112,17 @@ def _add_components(mapping: Mapping, rows: Rows) -> None:
     """Where modes compete, only a failure has one."""
     compete, failed = mapping.purpose.modes_compete, np.zeros(mapping.table.rows, dtype=bool)
     failed[rows.origin[rows.arrays["failed"]]] = True
-    labels, words = read_components(mapping.taken["component"], failed, compete)
-    labels = np.where(rows.arrays["failed"] | (not compete), labels[rows.origin], 0)
+    column = mapping.taken["component"]
+    is_status = column is mapping.taken.get("status") and "mode" not in column.roles
+    labels, words = read_components(column, failed, compete, is_status)
+    beside = lists_both_sides(mapping)
+    if beside and not compete and "mode" not in column.roles:
+        mapping.notes.append(
+            f"Each value of {column} was taken to hold for both the failure and the survivor in its row. If "
+            "it does not, give each unit a row of its own, with a status."
+        )
+    of_survivors_too = not compete and not (beside and "mode" in column.roles)
+    labels = np.where(rows.arrays["failed"] | of_survivors_too, labels[rows.origin], 0)
     rows.arrays |= {"component": labels, "component_names": words}
     rows.told["component"] = ", ".join(f"{word} = {at + 1}" for at, word in enumerate(words[:12]))
 

@@ -101,6 +101,8 @@ class Column:
     @cached_property
     def roles(self) -> set[str]:
         """What the name says that it may hold. Its unit, or the name of another column, can revise this."""
+        if self.numeric and self.unit and names.has_physical_unit(self.title):
+            return names.roles(self.title)
         return names.roles(self.name) or names.roles(self.title)
 
     @cached_property
@@ -146,3 +148,10 @@ class Column:
 
     def error(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.place(row)}, column {self}: {problem}")
+
+
+def numbers_the_rows(column: Column) -> bool:
+    """Whether the cells count 1, 2, 3 and so on, or 0, 1, 2."""
+    first = [key(cell) for cell in column.values[:20]]
+    counting = any(first == [str(start + n) for n in range(len(first))] for start in (0, 1))
+    return counting and len(column.values) == len(column.codes) > 2

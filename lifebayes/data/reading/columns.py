@@ -13,6 +13,7 @@ import pandas as pd
 
 from lifebayes.data.reading import names
 from lifebayes.data.reading.cells import Column, key
+from lifebayes.data.reading.guesses import check_against_cells, closeness
 from lifebayes.data.reading.leftovers import check_leftovers
 from lifebayes.data.reading.mapping import SIDES, Mapping
 from lifebayes.data.reading.options import COLUMN_OPTIONS, flag
@@ -37,6 +38,7 @@ def map_columns(mapping: Mapping) -> None:
     for role in ("removed", "entry", "cutoff", "truncation"):
         mapping.take(role)
     _take_status_and_component(mapping)
+    check_against_cells(mapping)
     _check_layout(mapping)
     check_leftovers(mapping)
 
@@ -61,9 +63,12 @@ def _take_status_and_component(mapping: Mapping) -> None:
         mapping.take("component", modes + mapping.named("component"))
     mapping.take("component")
     if not taken.keys() & SIDES:
-        labelled = [taken["component"]] if "component" in taken and "mode" in taken["component"].roles else []
+        labelled = [c for c in mapping.named("component") if c.roles & {"mode", "status"}]
         worded = [column for column in mapping.free if is_status_words(column)]
-        mapping.take("status", _plainest(mapping.named("status")) or worded or labelled or modes)
+        statuses = mapping.named("status")
+        if time := taken.get("time"):
+            statuses.sort(key=lambda column: closeness(time, column)[0], reverse=True)
+        mapping.take("status", _plainest(statuses) or worded or labelled or modes)
     if (purpose.mixture or purpose.modes_compete) and "component" not in taken:
         mapping.take("component", mapping.having("population") or modes)
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from lifebayes.data.reading.cells import DATE, MISSING, Cell, Column, key, spell
+from lifebayes.data.reading.cells import DATE, Cell, Column, spell
 from lifebayes.data.reading.options import ReadOptions
-from lifebayes.data.reading.status import SURVIVED, meaning
+from lifebayes.data.reading.status import is_open_end, is_placeholder
 from lifebayes.errors import InputError
 
 # Dates whose parts come in no fixed order: 01/02/2024 and 01-02-24, but not 2024-02-01.
@@ -36,20 +37,27 @@ def describe_dates(column: Column) -> str:
     return f"{numbers[0]} = {serial_date(numbers[0])}" if numbers else ""
 
 
+def read_instants(start: Column, end: Column, options: ReadOptions) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's two dates, with NaT for a cell that is not one."""
+    order = _order([start, end], options.date_order)
+    return _instants(start, order), _instants(end, order)
+
+
 def read_ages(start: Column, end: Column | None, options: ReadOptions) -> tuple[np.ndarray, np.ndarray]:
     """Each unit's age in days, and whether its end is open. With no `end`, all are."""
     end = end or Column(start.name, start.number, [""], np.zeros_like(start.codes), start.place)
-    order = _order([start, end], options.date_order)
-    running = end.where(lambda cell: key(cell) in MISSING or meaning(key(cell)) == SURVIVED)
-    first, last = _instants(start, order), _instants(end, order)
+    running = end.where(is_open_end)
+    first, last = read_instants(start, end, options)
+    last = np.where(running, np.datetime64("NaT", "us"), last)
     unreadable = "{} is not a date. Write it as YYYY-MM-DD."
     start.refuse(np.isnat(first), unreadable)
     end.refuse(np.isnat(last) & ~running, unreadable)
     if options.as_of is None:
-        end.refuse(
-            running,
-            "the unit has no end date. If it is still running, give the date of the data with --as-of.",
+        problem = (
+            "the unit has no end date, only {}. If it is still running, give the date of the data with "
+            "--as-of."
         )
+        end.refuse(running, problem)
     else:
         as_of = _parse([options.as_of if re.match(_ISO, options.as_of) else ""])[0]
         if np.isnat(as_of):
@@ -61,12 +69,26 @@ def read_ages(start: Column, end: Column | None, options: ReadOptions) -> tuple[
     return (last - first) / np.timedelta64(1, "D"), running
 
 
+def end_date_notes(start: Column, end: Column, options: ReadOptions) -> Iterator[str]:
+    """Notes on end dates that stand for no date, or may."""
+    placeholder = end.where(is_placeholder)
+    if placeholder.any():
+        example = spell(end.values[end.codes[placeholder.argmax()]])
+        yield f"In column {end}, {example!r} was read as no date: those units were still running."
+    future = read_instants(start, end, options)[1] > np.datetime64("today", "D") + np.timedelta64(2, "D")
+    if options.as_of is None and future.any():
+        problem = "the date is in the future. If it stands for no date, empty the cell and give --as-of."
+        yield str(end.error(int(future.argmax()), problem))
+
+
 def _order(columns: list[Column], given: str | None) -> str:
     if given is not None:
         if given.lower() not in ("dmy", "mdy", "ymd"):
             raise InputError(f"--date-order takes dmy, mdy or ymd, not {given!r}.")
         return given.lower()
     dates = [found for c in columns for cell in c.values if (found := _UNORDERED.fullmatch(spell(cell)))]
+    if all(is_open_end(date[0]) for date in dates):
+        return "ymd"
     shown = {
         order
         for date in dates

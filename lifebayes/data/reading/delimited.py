@@ -7,11 +7,12 @@ import io
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 
 import pandas as pd
 
-from lifebayes.data.reading.cells import MISSING, is_value, key
+from lifebayes.data.reading.cells import MISSING, is_value, key, numbers_the_rows
 from lifebayes.data.reading.limits import check_size
 from lifebayes.data.reading.names import roles
 from lifebayes.data.reading.numbers import decimal_mark
@@ -33,21 +34,55 @@ def read_delimited(text: str, options: ReadOptions) -> Table:
     delimiter = _named(given) if given else _guess(_unwrapped(lines), options)
     if delimiter == " ":
         text = re.sub(r"(?m)^ | $", "", re.sub(r"[ \t]+", " ", text))
-    table, header = from_grid(_grid(text, delimiter), options)
-    table.delimiter = delimiter
+    grid = _grid(text, delimiter)
+    table, header = from_grid(grid, options)
     if header is not None and header <= len(lines):
         width = len(_split(_unwrapped(lines[header - 1 :])[0], delimiter))
+        quoted = all(line.lstrip().startswith('"') for line in lines[header - 1 : header + 1])
+        if _has_row_names(table, width, quoted, delimiter):
+            table, width = (
+                _with_row_names(grid, header, options, quoted and table.columns[0].whole),
+                width + 1,
+            )
         for column in table.columns:
             if column.number > width and not column.name:
                 problem = (
                     "{} lies beyond the header's last column. Name its column, quote cells that contain the "
-                    "delimiter, or give --delimiter."
+                    "delimiter, or give --delimiter. If the rows begin with their names, add a title for those."
                 ) + (" If every number is a lifetime, give --as-list." if width == 1 else "")
                 column.refuse(column.where(lambda cell: cell != ""), problem)
+    table.delimiter = delimiter
     if delimiter == " ":  # an empty cell leaves no trace, so the cells after it would shift
         for column in table.columns[2:]:
             problem = "the row is short of cells, and spaces do not show which. Write NA in empty cells."
             column.refuse(column.where(lambda cell: cell == ""), problem)
+    return table
+
+
+def _has_row_names(table: Table, width: int, quoted: bool, delimiter: str) -> bool:
+    """Whether each row starts with a name that has no title in the header, as R's `write.table` writes.
+
+    The names differ, and are `quoted` or count from 1. `width` is the number of titles.
+    """
+    first, last = table.columns[0], table.columns[-1]
+    if last.number != width + 1 or len(set(first.values)) < table.rows or "" in first.values + last.values:
+        return False
+    return (quoted and (first.whole or "label" not in first.roles)) or (
+        delimiter != "," and numbers_the_rows(first)
+    )
+
+
+def _with_row_names(grid: pd.DataFrame, header: int, options: ReadOptions, is_sure: bool) -> Table:
+    """The table with each title moved one column to the right. Only R quotes the numbers of rows."""
+    grid.loc[header] = ["", *grid.loc[header].iloc[:-1]]
+    table, _ = from_grid(grid, replace(options, header_row=str(header)))
+    table.columns[0].roles = {"label"}
+    table.notes.append("row names in column 1")
+    if not is_sure:
+        table.doubts.append(
+            "The header is one name short, so the first column was taken as row names, as R writes them. "
+            "If it is the last column that lacks a name, give it one."
+        )
     return table
 
 

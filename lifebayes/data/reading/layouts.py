@@ -10,7 +10,7 @@ import numpy as np
 
 from lifebayes.data.reading import names
 from lifebayes.data.reading.cells import Column, key
-from lifebayes.data.reading.dates import describe_dates, read_ages
+from lifebayes.data.reading.dates import describe_dates, end_date_notes, read_ages
 from lifebayes.data.reading.mapping import SIDE_COUNTS, SIDES, Mapping
 from lifebayes.data.reading.numbers import NO_VALUE, is_marked, read_counts, read_numbers
 from lifebayes.data.reading.status import FAILED, INTERVAL, LEFT, SURVIVED, has_codes, is_flags, read_status
@@ -144,6 +144,8 @@ def _one_row_each(mapping: Mapping, mark: str) -> Rows:
     elif "start" in columns:
         ages, running = read_ages(columns["start"], columns.get("end"), mapping.options)
         rows.arrays = {"time": ages}
+        if "end" in columns:
+            mapping.notes += end_date_notes(columns["start"], columns["end"], mapping.options)
         rows.told = {"start": describe_dates(columns["start"]), "end": "ages in days"}
     else:
         rows.arrays = {"time": read_numbers(columns["time"], mark, marks=True)}
@@ -159,7 +161,7 @@ def _one_row_each(mapping: Mapping, mark: str) -> Rows:
 def _apply_status(mapping: Mapping, rows: Rows, running: np.ndarray) -> None:
     status, arrays = mapping.taken["status"], rows.arrays
     _refuse_tallies(mapping, status)
-    states, rows.told["status"] = read_status(status, mapping.options)
+    states, rows.told["status"] = read_status(status, mapping.options, mapping.lacks_causes)
     problem = "{} is a failure, but the row's time is open-ended. Correct one."
     status.refuse(running & ~states[SURVIVED], problem)
     left, arrays["failed"] = states[LEFT], ~states[SURVIVED]
@@ -183,7 +185,12 @@ def _apply_status(mapping: Mapping, rows: Rows, running: np.ndarray) -> None:
 def _refuse_tallies(mapping: Mapping, status: Column) -> None:
     """Under a name like `Failed`, a 2 more likely counts units than it is a code."""
     taken = mapping.taken
-    if has_codes(mapping.options) or "failures" not in status.roles or "time" not in taken:
+    if (
+        has_codes(mapping.options)
+        or mapping.lacks_causes
+        or "failures" not in status.roles
+        or "time" not in taken
+    ):
         return
     if status.whole and "2" in map(key, status.sample):
         offer = f"no unit survived, give {mapping.offer(failures=status)}"

@@ -11,10 +11,16 @@ import re
 import numpy as np
 
 from lifebayes.data.reading import names
-from lifebayes.data.reading.cells import MISSING, Column, key
+from lifebayes.data.reading.cells import Column
 from lifebayes.data.reading.mapping import SIDES, Mapping
 from lifebayes.data.reading.numbers import peek
-from lifebayes.data.reading.status import has_status_words, is_flags, is_status_words, looks_like_status
+from lifebayes.data.reading.status import (
+    has_status_words,
+    is_flags,
+    is_open_end,
+    is_status_words,
+    looks_like_status,
+)
 from lifebayes.errors import InputError
 
 TOTAL = re.compile(r"(?:grand |sub)?(?:totals?|sum|mean|average|median):?", re.IGNORECASE)
@@ -117,7 +123,7 @@ def _status(mapping: Mapping, column: Column) -> str | None:
         return f"Column {column} holds a status, which would be lost beside {sides[0]}. {remedy}"
     if "status" in taken:
         return None
-    if "end" in column.roles and any(key(cell) in MISSING for cell in column.values):
+    if "end" in column.roles and any(map(is_open_end, column.values)):
         if "start" in taken:
             return (
                 f"Both {taken.get('end', taken['start'])} and {column} hold end dates. Put them in one "
@@ -136,7 +142,7 @@ def _status(mapping: Mapping, column: Column) -> str | None:
 
 def _count(mapping: Mapping, column: Column) -> str | None:
     taken = mapping.taken
-    if not column.whole or column.dated:
+    if not column.whole or column.dated or names.has_physical_unit(column.title):
         return None
     if names.bare(column.name) == "r" and "removed" not in taken and not taken.keys() & {"lower", "start"}:
         return _suspicion(mapping, column, "removed", False)  # as papers on progressive censoring write it

@@ -78,6 +78,11 @@ class Mapping:
         spoken_for = {*self.ignored, *self.kept, *self.taken.values()}
         return [column for column in self.table.columns if column not in spoken_for]
 
+    @property
+    def lacks_causes(self) -> bool:
+        """Whether the model has competing causes, and no column but the status has been taken for them."""
+        return self.purpose.modes_compete and self.taken.get("component") in (None, self.taken.get("status"))
+
     def having(self, role: str) -> list[Column]:
         return [column for column in self.free if role in column.roles]
 

@@ -34,10 +34,20 @@ _ENDS = (
     *(("from", "to"), ("start", "end"), ("start", "stop"), ("begin", "end"), ("in", "out")),
 )
 SPANS = ("from", "start", "begin", "in")
-_COVARIATE = (
+_GROUPING = (
     "group|plant|site|batch|lot|sex|gender|treatment|trt|arm|supplier|vendor|model|"
-    "location|operator|line|material|design|temp|temperature|voltage|stress|load"
+    "location|operator|line|material|design"
 )
+_STRESS = "temp|temperature|voltage|stress|load"
+_COVARIATE = f"{_GROUPING}|{_STRESS}"
+# Units that no time and no count has. The second kind can mean other things too, as in `Cycles (K)`.
+_PHYSICAL = (
+    r"[°º] ?[cfk]|deg(?:rees?)? ?[cfk]?|celsius|kelvin|fahrenheit|% ?(?:rh)?|[kmg]?hz|rpm|[kmg]?pa|[km]?psi|"
+    r"ksi|m?bar|[kmμ]?v|volts?|[mμ]a|amps?|k?w|kn|n ?m|n/mm2|[km]g|lb[sf]?|mph|cp[ms]|"
+    r"(?!f |f/|h|min|sec|day)[^/]+(?:/| per ) ?(?:s|sec|second|min|minute|h|hr|hour|d|day|week|month|year)"
+)
+_SHORT_UNIT = "[kcfngj]|[cmμn]m|in"
+_CAUSE = "mode|cause|mechanism|subset"
 _LABEL = "id|no|nr|num|number|name|tag"
 _MACHINE = (
     "unit|item|specimen|sample|part|subject|patient|machine|system|vehicle|truck|car|bus|engine|motor|pump|"
@@ -45,7 +55,7 @@ _MACHINE = (
 )
 _FILLER = "of|to|in|at|the|is|has|was|bounds?|limit|endpoint|interval|indicator|ind|flag|code|type|value"
 _FAILED = "fail|fails|failed|failures?"
-_SURVIVED = "(?:right )?censored|susp|suspended|suspensions?|survivors?|unfailed"
+_SURVIVED = "(?:right )?censored|susp|suspended|suspensions?|survivors?|unfailed|run ?outs?"
 _ALIVE = "survived|running|alive"  # with a word of time, as in `Running hours`, these name any lifetime
 _NUMBER = "n|no|num|number|count|qty|quantity"
 _TALLY = "data|counts?|units|qty|quantity|freq|frequency|n"
@@ -57,7 +67,8 @@ _UNITS = "units|items|parts|obs|observations|cases|state"
 _ROLES = {
     "lower": "lower|left|lo|low|lb|l|xl|tl|last inspect(?:ed|ion)",
     "upper": "upper|right|hi|high|ub|r|u|xr|tr",
-    "count": f"counts?|qty|quantity|freq|frequency|n|units|anzahl|(?:{_NUMBER}) (?:{_UNITS})|unit count",
+    "count": "counts?|qty|quantit(?:y|ies)|freqs?|frequenc(?:y|ies)|n|units|anzahl|unit count|"
+    f"(?:{_NUMBER}) (?:{_UNITS})",
     "removed": f"(?:(?:{_NUMBER}|units) )?(?:removed|removals?|withdrawn|withdrawals?)",
     "entry": "entry|enter(?:ed)?|(?:left )?trunc(?:ation|ated)?(?: side)?",
     "cutoff": "cutoff|right trunc(?:ation|ated)?",
@@ -121,7 +132,62 @@ def roles(name: str) -> set[str]:
     counted = found & {"failures", "suspensions"} and is_tally(name)
     if re.fullmatch(_STATUS, rest) and not (plural or counted) and (not timed or "status" in rest):
         found = found - {"time"} | {"status"}
+    if has_physical_unit(name) and (found & {"time", "count", "weight"} or len(_split_unit(name)[0]) == 1):
+        return {"covariate"}
     return found
+
+
+def _split_unit(name: str) -> tuple[str, str]:
+    """A name without what may be its unit, and that unit: in brackets, or after the last space, _ or /."""
+    text = unicodedata.normalize("NFKC", name[:200].replace("º", "°")).casefold().strip()
+    parts = re.fullmatch(r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]", text) or re.fullmatch(
+        r"(\D*?)(?: in |[ _/,.]+|(?=°))([^ _/,.]+)", text
+    )
+    return (parts[1], parts[2]) if parts else (text, "")
+
+
+def has_physical_unit(name: str) -> bool:
+    """Whether the name gives a unit that is not of time or of a count, as `T (°C)` and `Speed (km/h)` do."""
+    rest, symbol = _split_unit(name)
+    bracketed = name.rstrip().endswith((")", "]"))
+    if not bracketed and (re.search(r"\d| at | to ", rest + " ") or (len(symbol) == 1 and len(rest) > 1)):
+        return False  # as `Life at 85 °C` and `Hours_V`
+    # After a letter, only `T (K)` and `T_K` are sure to be temperatures: `t_f` may be the time of failure.
+    short = _SHORT_UNIT if bracketed else "k|mm"
+    return bool(re.fullmatch(_PHYSICAL, symbol) or (len(rest) == 1 and re.fullmatch(short, symbol)))
+
+
+def is_measurement(name: str) -> bool:
+    """Whether the name is of something measured, so that 2.5 and 2.50 under it are the same."""
+    stress = re.search(rf"\b(?:{_STRESS}|volts?|current|pressure|humidity|dose|speed|force)\b", words(name))
+    return bool(stress) or has_physical_unit(name)
+
+
+def is_grouping(name: str) -> bool:
+    """Whether the name, like `Lot` or `Rig no`, is of labels, even where they are numbers."""
+    return bool(re.search(rf"\b(?:{_GROUPING}|{_LABEL}|type|version)$", bare(name))) or is_identifier(name)
+
+
+def side_and_stem(name: str) -> tuple[str | None, str]:
+    """Whose column a name says it is, "failures" or "suspensions", and its other words without a number."""
+    side, stem = None, []
+    for word in re.sub(r"(?<=\D) ?\d$", "", words(name)).split():
+        if re.fullmatch(f"{_FAILED}|f", word):
+            side = "failures"
+        elif re.fullmatch(f"{_SURVIVED}|{_ALIVE}|cens|s", word):
+            side = "suspensions"
+        elif word not in ("right", "of", "at"):
+            stem.append(word)
+    if re.search(r"[(\[°] ?[fs]\b", name.casefold()) and not re.search(f"fail|{_SURVIVED}", words(name)):
+        side = None  # degrees Fahrenheit, or seconds
+    return side, " ".join(stem)
+
+
+def time_stem(name: str) -> str | None:
+    """What a name says beside a word of time, which may be joined to it: `rfs` for `rfstime`. Else None."""
+    text = bare(name)
+    rest = re.sub(r"times?|days|weeks|months|years|hours|cycles|duration", " ", text)
+    return core(rest) if rest != text or is_timed(text) else None
 
 
 def is_timed(name: str) -> bool:
@@ -194,7 +260,9 @@ def is_identifier(name: str) -> bool:
     """Whether the name, like `Machine ID` and unlike `Batch ID`, is of what tells one unit from another."""
     text = bare(name)
     named = rf"(?:.* )?(?:id|serial|sn|s n|vin)(?: no| number)?|(?:{_MACHINE}) ?(?:{_LABEL})?"
-    return bool(re.fullmatch(named, text)) and not re.search(rf"\b(?:{_COVARIATE}|type|mode|test)\b", text)
+    return bool(re.fullmatch(named, text)) and not re.search(
+        rf"\b(?:{_COVARIATE}|type|{_CAUSE}|test)\b", text
+    )
 
 
 def is_count(name: str) -> bool:

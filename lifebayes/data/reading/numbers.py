@@ -37,8 +37,20 @@ def decimal_mark(options: ReadOptions) -> str | None:
     return marks[options.decimal.lower()] if options.decimal else None
 
 
-def find_decimal_mark(columns: Sequence[Column], delimiter: str | None) -> str:
+def shown_decimal_mark(columns: Sequence[Column]) -> str | None:
     """The mark shown by the first number that can be read only one way. 1,234 and 1.234 show nothing."""
+    for cell in (cell for column in columns for cell in column.values):
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            fits = [mark for mark, grammar in _GRAMMAR.items() if grammar.fullmatch(cell.rstrip("+* "))]
+            if len(fits) == 1:
+                return fits[0]
+    return None
+
+
+def find_decimal_mark(columns: Sequence[Column], delimiter: str | None) -> str:
+    """The mark that the numbers show. If none does, a point, unless that may misread a number."""
+    if shown := shown_decimal_mark(columns):
+        return shown
     doubtful: dict[str, tuple[Column, str]] = {}
     hundreds = padded = False
     for column in columns:
@@ -49,10 +61,7 @@ def find_decimal_mark(columns: Sequence[Column], delimiter: str | None) -> str:
             if "." not in text and "," not in text:
                 hundreds |= len(text) == 3 and text.isdigit()
                 continue
-            fits = [mark for mark, grammar in _GRAMMAR.items() if grammar.fullmatch(text)]
-            if len(fits) == 1:
-                return fits[0]
-            if fits:
+            if _GRAMMAR["."].fullmatch(text):
                 doubtful.setdefault("," if "," in text else ".", (column, cell))
                 padded |= text.endswith("0")
     # Beside 450, the zero that ends 1,150 is not a decimal: no format pads some numbers and not others.
@@ -66,6 +75,12 @@ def find_decimal_mark(columns: Sequence[Column], delimiter: str | None) -> str:
         )
         raise column.error(int(column.where(example.__eq__).argmax()), problem.format(repr(example)))
     return "."
+
+
+def plain_numeral(cell: Cell, mark: str) -> str:
+    """A number's digits as they were written, with a decimal point and no separators. Other text as it is."""
+    is_numeral = isinstance(cell, str) and _GRAMMAR[mark].fullmatch(cell)
+    return spell(cell).translate(_TO_PLAIN[mark]) if is_numeral else spell(cell)
 
 
 def is_marked(cell: Cell) -> bool:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.reading import names
+from lifebayes.data.reading.causes import is_filled_for_failures
 from lifebayes.data.reading.cells import MISSING, key, spell
 from lifebayes.data.reading.mapping import Mapping
 
@@ -22,6 +23,7 @@ def repeated_units(mapping: Mapping, data: Lifetimes, origin: np.ndarray) -> Ite
             "machine that is repaired, this fit is wrong: give the times between failures."
         )
     columns = [column for column in mapping.free + mapping.kept if names.is_identifier(column.name)]
+    columns = [column for column in columns if not is_filled_for_failures(column, data, origin)]
     if not columns:
         return
     _, rows = np.unique(origin, return_index=True)

@@ -8,7 +8,7 @@ from lifebayes.data.reading import names
 from lifebayes.data.reading.cells import Column
 from lifebayes.data.reading.dates import is_date_number
 from lifebayes.data.reading.mapping import DATES, SIDES, Mapping
-from lifebayes.data.reading.status import has_codes, is_flags
+from lifebayes.data.reading.status import has_codes, is_binary, is_flags
 
 
 def revise_roles(mapping: Mapping) -> None:
@@ -22,6 +22,8 @@ def revise_roles(mapping: Mapping) -> None:
             and not (is_flags(column) or has_codes(mapping.options))
         ):
             column.roles.discard("status")  # under `Failed`, such numbers count units
+        if "time" in column.roles and is_binary(column) and len(mapping.table.columns) > 1:
+            column.roles.remove("time")  # as under `Survival`
     _pairs(mapping)
     _dates(mapping)
     _truncation(mapping)

@@ -9,6 +9,7 @@ from typing import IO, Any
 import pandas as pd
 
 from lifebayes.data import bundled
+from lifebayes.data.reading.comments import without_comments
 from lifebayes.data.reading.decoding import decode, tidy
 from lifebayes.data.reading.delimited import read_delimited
 from lifebayes.data.reading.limits import LIMITS, check_size
@@ -32,7 +33,10 @@ def load(source: Any, options: ReadOptions, needs_sheet: bool = True) -> Table:
     if not content or content.isspace():
         raise InputError("The input is empty. Give at least one lifetime.")
     check_size("The file", rows=content.count("\n") - 1)
-    return read_list(content, options) or read_delimited(content, options)
+    content, doubts = without_comments(content, options)
+    table = read_list(content, options) or read_delimited(content, options)
+    table.doubts += doubts
+    return table
 
 
 def _fetch(source: Any) -> bytes | str:

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from lifebayes.data.reading import names
-from lifebayes.data.reading.cells import MISSING, Column, is_number, key, listed
+from lifebayes.data.reading.cells import DATE, MISSING, Cell, Column, is_number, key, listed, spell
 from lifebayes.data.reading.options import ReadOptions, flag
 from lifebayes.errors import InputError
 
@@ -24,12 +24,27 @@ _WORDS = {
 _HINT = re.compile(r"censor|susp|surviv|running|working|operating|in service|unfail|\bnot? fail|^ok$|^pass")
 _TRUE, _FALSE = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n", "f"}
 _OPTIONS = {FAILED: "failed_code", SURVIVED: "censored_code", LEFT: "left_code"}
+# What databases write for "no end yet": a year from 2099, or the last day that a type of date can hold.
+_NEVER = re.compile(r"2099|2[1-9]\d\d|[3-9]\d{3}|0000|2079-06-06")
+_NEVER_AS_NUMBER = {"2958465", "73050", "99991231", "29991231", "20991231", "99999999"}
 _MANY = 50  # a column of more distinct values is not a column of codes
 
 
 def meaning(code: str) -> str | None:
     """What a word says whatever its column is called."""
     return next((state for state, pattern in _WORDS.items() if re.fullmatch(pattern, code)), None)
+
+
+def is_placeholder(cell: Cell) -> bool:
+    """Whether the cell is a date that stands for none, as 9999-12-31 does."""
+    if DATE.fullmatch(text := spell(cell)):
+        return bool(_NEVER.search(re.split(r"[T, ]+\d\d?:", text)[0]))
+    return text in _NEVER_AS_NUMBER
+
+
+def is_open_end(cell: Cell) -> bool:
+    """Whether a cell of end dates says that the unit is still running, as an empty one or 9999-12-31 does."""
+    return key(cell) in MISSING or meaning(key(cell)) == SURVIVED or is_placeholder(cell)
 
 
 def _codes(column: Column) -> set[str]:
@@ -39,6 +54,11 @@ def _codes(column: Column) -> set[str]:
 def is_flags(column: Column) -> bool:
     """Whether the cells are only codes such as 0, 1 and 2, or true and false."""
     return bool(column.sample) and _codes(column) <= _TRUE | _FALSE | {"-1", "2"}
+
+
+def is_binary(column: Column) -> bool:
+    """Whether the cells are 0 and 1, which times cannot be."""
+    return _codes(column) == {"0", "1"}
 
 
 def is_status_words(column: Column) -> bool:
@@ -74,16 +94,23 @@ def looks_like_status(column: Column) -> bool:
     return two_words and not column.numeric and not column.roles & {"mode", "population", "component"}
 
 
-def read_status(column: Column, options: ReadOptions) -> tuple[dict[str, np.ndarray], str]:
-    """For each state the rows that are in it, and how the cells were understood."""
+def read_status(
+    column: Column, options: ReadOptions, causes: bool = False
+) -> tuple[dict[str, np.ndarray], str]:
+    """For each state the rows that are in it, and how the cells were understood.
+
+    With `causes`, the model has competing causes of failure and no other column holds them, so this may.
+    """
     if column.dated and "end" in column.roles:
-        running = column.where(lambda cell: key(cell) in MISSING or meaning(key(cell)) == SURVIVED)
+        running = column.where(is_open_end)
         rows = dict.fromkeys(_WORDS, np.zeros_like(running))
         return rows | {FAILED: ~running, SURVIVED: running}, "a date = failed"
     if len(column.values) > _MANY and "mode" not in column.roles:
         raise InputError(f"Column {column} has too many values to be a status. Name that with --status.")
     keys = [key(cell) for cell in column.values]
     codes = list(dict.fromkeys(keys))
+    if causes and "mode" not in column.roles:
+        _refuse_unnamed_causes(column, codes, options)
     if options.failed_code is not None or options.censored_code is not None:
         states = _by_options(column, codes, options)
     else:
@@ -96,6 +123,32 @@ def read_status(column: Column, options: ReadOptions) -> tuple[dict[str, np.ndar
     rows = {state: np.array([states[code] == state for code in keys])[column.codes] for state in _WORDS}
     told = [f"{code} = {states[code]}" for code in sorted(codes) if code != states[code]]
     return rows, ", ".join(told[:8])
+
+
+def _refuse_unnamed_causes(column: Column, codes: list[str], options: ReadOptions) -> None:
+    """Among codes such as 0, 1 and 2, offer all but the survivors' as failures, so that no cause is lost."""
+    states = _by_words(codes) | _named(options)
+    unknown = sorted(code for code in codes if code not in states and code not in MISSING)
+    if not unknown or any(_is_left(column, code) for code in unknown):
+        return
+    if len(unknown) == 1 and options.failed_code is not None and SURVIVED not in map(states.get, codes):
+        return  # the one code left is the survivors'
+    if len(set(codes) - MISSING) < 3 and (len(unknown) < 2 or set(unknown) & _FALSE):
+        return
+    survivors = [code for code in codes if states.get(code) == SURVIVED] or [c for c in unknown if c == "0"]
+    failures = sorted({*unknown, *(code for code in codes if states.get(code) == FAILED)} - set(survivors))
+    offer = f"--failed-code {typed_codes(failures)}"
+    offer += f" --censored-code {typed_codes(survivors)}" if survivors else ""
+    raise InputError(
+        f"Column {column} holds {listed(sorted(set(codes) - MISSING))}. If {listed(failures)} are the causes "
+        f"of failure, give {offer}. If not, share the codes between those options as they are meant."
+    )
+
+
+def typed_codes(codes: list[str]) -> str:
+    """Codes as the value of an option, to be typed in a shell."""
+    text = ",".join(codes)
+    return text if re.fullmatch(r"[\w.,]+", text) else f'"{text}"'
 
 
 def _by_words(codes: list[str]) -> dict[str, str]:

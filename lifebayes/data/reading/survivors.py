@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.data.lifetimes import FIELDS, Lifetimes
+from lifebayes.data.levels import as_text
+from lifebayes.data.lifetimes import FIELDS, Lifetimes, Reading
 from lifebayes.data.reading import names
 from lifebayes.data.reading.build import build, headline
-from lifebayes.data.reading.cells import key, spell
+from lifebayes.data.reading.cells import key
 from lifebayes.data.reading.components import in_order
 from lifebayes.data.reading.mapping import Purpose, ignored_names, matches
 from lifebayes.data.reading.options import COLUMN_OPTIONS, ReadOptions
+from lifebayes.data.reading.others import settle
 from lifebayes.data.reading.source import load
 from lifebayes.data.reading.table import Table
 from lifebayes.errors import InputError
@@ -65,25 +67,23 @@ def _join(first: Lifetimes, second: Lifetimes) -> Lifetimes:
         renumbered = [np.array([0, *(number[key(n)] for n in p.component_names)])[p.component] for p in parts]
         fields["component"] = np.concatenate(renumbered)
     titles = {key(name): name for name in first.columns}
-    columns = [first.columns, {titles.get(key(name), name): cells for name, cells in second.columns.items()}]
-    others = {
-        name: _stacked(
-            [own.get(name, np.full(len(part), np.nan)) for own, part in zip(columns, parts, strict=True)]
-        )
-        for name in columns[0] | columns[1]
-    }
+    in_second = {titles.get(key(name), name): name for name in second.columns}
+    others, readings = {}, {}
+    for name in dict.fromkeys([*first.columns, *in_second]):
+        others[name], readings[name] = _stacked(name, [(first, name), (second, in_second.get(name, ""))])
     names = [spelled[code] for code in in_order(spelled)]
     given: dict[str, Any] = fields | {"component_names": names, "columns": others}
     both = Lifetimes(**given)
     labels = [*first.source.labels, *(f"{label} of the survivors" for label in second.source.labels)]
-    both.source = first.source._replace(labels=np.array(labels, dtype=object))
+    both.source = first.source._replace(labels=np.array(labels, dtype=object), readings=readings)
     both.notes = tuple(dict.fromkeys(first.notes + second.notes))
     return both
 
 
-def _stacked(parts: list[np.ndarray]) -> np.ndarray:
-    """Numbers if both parts are, and otherwise text."""
-    cells = np.concatenate(parts)
-    if cells.dtype != object:
-        return cells
-    return np.array([spell(cell) if cell == cell else "" for cell in cells], dtype=object)
+def _stacked(title: str, parts: list[tuple[Lifetimes, str]]) -> tuple[np.ndarray, Reading]:
+    """One column from both files, each given with its name for that column, read as if they were one file."""
+    columns = [data.columns.get(name, np.full(len(data), np.nan)) for data, name in parts]
+    first, second = readings = [data.source.readings.get(name, Reading(numeric=True)) for data, name in parts]
+    texts = [as_text(cells, reading.texts) for cells, reading in zip(columns, readings, strict=True)]
+    cells, reading = settle(title, np.concatenate(texts), first.numeric and second.numeric)
+    return cells, reading.joined(first).joined(second)

@@ -29,6 +29,7 @@ class Table:
     delimiter: str | None = None
     prefix: str = "Row "  # with a row's label, the words by which its owner would find it
     labels: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    doubts: list[str] = field(default_factory=list)  # for `Lifetimes.notes`
 
     @property
     def rows(self) -> int:

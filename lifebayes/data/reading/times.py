@@ -9,12 +9,14 @@ import numpy as np
 
 from lifebayes.data.reading import names
 from lifebayes.data.reading.cells import MISSING, Column, key
+from lifebayes.data.reading.guesses import by_likelihood, may_be_cycles
 from lifebayes.data.reading.mapping import BOUNDS, DATES, SIDE_COUNTS, SIDES, Mapping, joined
 from lifebayes.data.reading.numbers import peek
 from lifebayes.data.reading.roles import may_be_dates
 from lifebayes.data.reading.status import (
     INTERVAL,
     LEFT,
+    is_binary,
     is_flags,
     is_status_words,
     looks_like_status,
@@ -199,8 +201,11 @@ def _take_lone_time(mapping: Mapping) -> None:
         found += [column for column in mapping.unknown_numbers() if not looks_like_status(column)]
     found = found or _unnamed_times(mapping)
     if len(found) != 1:
-        message = mapping.choice("time", found)
-        if not found:
+        message = mapping.choice("time", by_likelihood(found))
+        if counts := [] if found else [c for c in mapping.having("count") if may_be_cycles(c)]:
+            message = f"No column is named as a time. If {counts[0]} holds the lives, give "
+            message += f"{mapping.offer(time=counts[0])}."
+        elif not found:
             message = (
                 f"None of the columns {joined(mapping.table.columns)} looks like times. Name the time column "
                 "with --time, bounds with --lower and --upper, or dates with --start and --end."
@@ -216,7 +221,7 @@ def _next_question(mapping: Mapping) -> str:
     with contextlib.suppress(ValueError):
         (status,) = mapping.named("status")
         try:
-            read_status(status, mapping.options)
+            read_status(status, mapping.options, mapping.lacks_causes)
         except InputError as error:
             return f" {error}"
     return ""
@@ -247,6 +252,11 @@ def _unnamed_times(mapping: Mapping) -> list[Column]:
     columns = mapping.table.columns
     found = [c for c in mapping.free if c.numeric and not c.dated and c.roles <= {"failures", "end"}]
     found = [column for column in found if not names.is_tally(column.name)]
+    found = [column for column in found if not (column.name and is_binary(column))]
+    if not found and not any(map(may_be_cycles, mapping.having("count"))):  # as a temperature at failure
+        found = [
+            c for c in mapping.free if c.numeric and names.is_timed(names.bare(c.name)) and not is_binary(c)
+        ]
     if len(columns) == 1 and not columns[0].roles & {"suspensions", "count"}:
         found = [column for column in mapping.free if column.numeric]
     if not any(column.name for column in found) and len(found) > 1:

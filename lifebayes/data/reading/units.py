@@ -13,6 +13,7 @@ _SYMBOLS = re.compile(
     r"s|sec|ms|min|kh|std|d|wks?|mo|yr|y|a|cyc|revs?|mi|[°º] ?[cf]|deg ?[cf]|[kmg]?pa|[kmµ]?[vanw]|psi|ksi|"
     r"bar|[kmµ]?[gm]|lbs?|k?hz|rpm|%|#|pcs|ea|units|date|[ymd]{2,4}[ ./][ymd]{2,4}[ ./][ymd]{2,4}"
 )
+_RULE = re.compile(r"[(\[:]?[-–—=_]+[)\]:]?")  # dashes for "no unit", or a line under the header
 
 Row = Sequence[Cell]
 
@@ -20,7 +21,7 @@ Row = Sequence[Cell]
 def bare_unit(cell: Cell) -> str:
     """The unit without its brackets; empty for a dash or the like."""
     text = spell(cell).strip("()[] ")
-    return "" if key(text) in MISSING else text
+    return "" if key(text) in MISSING or _RULE.fullmatch(text) else text
 
 
 def _is_unit(cell: Cell) -> bool:
@@ -32,7 +33,10 @@ def _is_unit(cell: Cell) -> bool:
 
 
 def is_units_row(row: Row, below: Sequence[Row]) -> bool:
-    """Whether the row holds a unit above numbers, and nothing that could be data."""
+    """Whether the row holds a unit above numbers, or only dashes, and nothing that could be data."""
+    filled = [spell(cell) for cell in row if cell != ""]
+    if len("".join(filled)) > 1 and all(map(_RULE.fullmatch, filled)):  # a lone dash is a missing value
+        return True
     if any(map(is_value, row)):
         return False
     found = False

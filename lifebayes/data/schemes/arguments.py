@@ -43,6 +43,11 @@ def level_name(value: object) -> str:
     return "" if math.isnan(number) else spell_number(number)
 
 
+def level_text(value: object) -> str:
+    """A level's name: text as it was written, so that versions 2.1 and 2.10 differ, or else the number."""
+    return value.strip() if isinstance(value, str) else level_name(value)
+
+
 def _time(value: object, what: str) -> float:
     time = parse_number(value, f"the {what}")
     if time <= 0:

@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from lifebayes._spelling import split_outside_brackets, unknown
-from lifebayes.data.schemes.arguments import level_name
+from lifebayes.data.levels import NUMERAL
+from lifebayes.data.schemes.arguments import level_name, level_text
 from lifebayes.errors import InputError
 
 Conditions = Mapping[str, Any]  # a value for each of some columns
 Table = Mapping[str, np.ndarray]  # columns of equal length
+
+_LEVEL_NUMBER = re.compile(rf"(?<![^=\[]){NUMERAL.pattern}(?![^,\]])")  # alone, or as in scale[lot=7]
 
 
 def quoted(name: str) -> str:
@@ -22,7 +25,7 @@ def quoted(name: str) -> str:
 
 
 def spell_level(value: object) -> str:
-    text = level_name(value)
+    text = level_text(value)
     return f"`{text}`" if re.search(r"[,=\[\]()]", text) else text
 
 
@@ -34,7 +37,7 @@ def spell_conditions(conditions: Conditions) -> str:
 def read_conditions(given: str | Conditions) -> dict[str, str]:
     """From `temp=40,lot=A`, with or without its brackets, or from a dict."""
     if isinstance(given, Mapping):
-        return {str(name): level_name(value) for name, value in given.items()}
+        return {str(name): level_text(value) for name, value in given.items()}
     text = str(given).strip()
     found: dict[str, str] = {}
     for part in split_outside_brackets(text[1:-1] if text[:1] + text[-1:] == "[]" else text, ","):
@@ -44,7 +47,7 @@ def read_conditions(given: str | Conditions) -> dict[str, str]:
                 f"Cannot read the conditions {text!r}. Give each column one value, as in temp=40,lot=A, with "
                 "backticks around a name that holds a comma or a bracket."
             )
-        found[pair[0]] = level_name(pair[1])
+        found[pair[0]] = level_text(pair[1])
     return found
 
 
@@ -56,13 +59,19 @@ def split_conditions(text: str) -> tuple[str, str]:
 
 
 def find_name(kind: str, name: str, known: Iterable[str]) -> str:
-    """The known name that is meant, whatever its case, spaces and backticks."""
+    """The known name that is meant, whatever its case, spaces and backticks, and 7 for 007 or 7.0."""
 
     def loose(text: str) -> str:
         return re.sub(r"[\s`]", "", text).casefold()
 
-    names = list(dict.fromkeys(known))
-    matches = [one for one in names if one == name] or [one for one in names if loose(one) == loose(name)]
+    def by_value(text: str) -> str:
+        pointed = re.sub(r"(?<=\d),(?=\d)", ".", loose(text))
+        return _LEVEL_NUMBER.sub(lambda number: level_name(number[0]), pointed)
+
+    names, matches = list(dict.fromkeys(known)), []
+    for spelling in (str, loose, by_value):
+        if matches := [one for one in names if spelling(one) == spelling(name)]:
+            break
     if len(matches) != 1:
         raise unknown(kind, name, names if len(names) <= 30 else [*names[:30], "..."])
     return matches[0]
@@ -81,7 +90,7 @@ class Levels:
             )
         self.column = column
         self.names = list(
-            dict.fromkeys(map(level_name, distinct if values.dtype == object else np.sort(distinct)))
+            dict.fromkeys(map(level_text, distinct if values.dtype == object else np.sort(distinct)))
         )
 
     def codes(self, values: np.ndarray) -> np.ndarray:
@@ -90,7 +99,7 @@ class Levels:
 
         which, distinct = pd.factorize(values)
         places = {name: n for n, name in enumerate(self.names)}
-        wanted = [level_name(value) for value in distinct]
+        wanted = [level_text(value) for value in distinct]
         found = [
             name if name in places else find_name(f"level of {self.column},", name, places) for name in wanted
         ]

@@ -9,8 +9,10 @@ import numpy as np
 
 from lifebayes._spelling import parse_number
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.schemes.arguments import level_name
 from lifebayes.errors import InputError
-from lifebayes.models.design.conditions import Conditions, Levels, Table, find_name, level_name, spell_level
+from lifebayes.models.design.columns import typed_columns
+from lifebayes.models.design.conditions import Conditions, Levels, Table, find_name, spell_level
 from lifebayes.models.design.predictors import Batches, Copies, Linear, Strata
 from lifebayes.models.design.structure import STEP, Structure
 from lifebayes.models.distributions.curves import Coordinates
@@ -39,6 +41,7 @@ def find_cells(structure: Structure, data: Lifetimes) -> tuple[np.ndarray, dict[
     """Each row's cell, and the table of the cells' columns. A row with no units is put in the first."""
     import pandas as pd
 
+    data = typed_columns(structure, data)
     held, cell, table = data.count > 0, np.zeros(len(data), dtype=np.int64), {}
     for column in structure.data_columns:
         if not data.columns:
@@ -52,7 +55,7 @@ def find_cells(structure: Structure, data: Lifetimes) -> tuple[np.ndarray, dict[
             others = f" ({missing.sum() - 1} more rows like it.)" if missing.sum() > 1 else ""
             raise InputError(
                 f"{data.place(int(missing.argmax()))}, column {column}: the model uses it, and the value is "
-                f"missing. Fill it in, or leave the row out.{others}"
+                f"missing. Fill it in, or leave such rows out with --drop-missing.{others}"
             )
         if cell.max() + 1 == held.sum():  # each row is a cell already
             continue

@@ -95,7 +95,7 @@ class Terms:
             if factor.is_bare and (words or factor.as_levels):
                 self._levels[factor] = Levels(factor.columns[0], table[factor.columns[0]])
             elif words:
-                raise InputError(f"{factor.name} needs numbers, but {words[0]} holds text. Use it as it is.")
+                raise InputError(f"{factor.name} needs numbers, but {words[0]} holds text.")
         present = {frozenset(), *map(frozenset, formula.terms)}
         self._products: list[tuple[tuple[Factor, int], ...]] = []
         for term in formula.terms:

@@ -68,6 +68,11 @@ def _facts(raw: bytes) -> dict[str, Facts]:
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         check_size("The workbook, unpacked,", bytes=sum(part.file_size for part in archive.infolist()))
         parts = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
+        if any(part.endswith("workbook.bin") for part in parts):
+            raise InputError(
+                "The file is a binary workbook (xlsb), in which errors and uncalculated formulas cannot be "
+                "told from data. Save it as xlsx or CSV."
+            )
         return (ods.inspect(archive, parts) if "content.xml" in parts else {}) | xlsx.inspect(archive, parts)
 
 
