@@ -9,7 +9,7 @@ from lifebayes.data.reading import names, nevada
 from lifebayes.data.reading.causes import take_status_as_causes, unread_causes
 from lifebayes.data.reading.cells import UNCALCULATED, Column
 from lifebayes.data.reading.columns import map_columns
-from lifebayes.data.reading.components import read_components
+from lifebayes.data.reading.components import merged_labels, read_components
 from lifebayes.data.reading.layouts import Rows, read_rows
 from lifebayes.data.reading.leftovers import knows_survivors
 from lifebayes.data.reading.mapping import BOUNDS, SIDE_COUNTS, SIDES, Mapping, Purpose
@@ -115,6 +115,7 @@ def _add_components(mapping: Mapping, rows: Rows) -> None:
     column = mapping.taken["component"]
     is_status = column is mapping.taken.get("status") and "mode" not in column.roles
     labels, words = read_components(column, failed, compete, is_status)
+    mapping.notes += merged_labels(column, words)
     beside = lists_both_sides(mapping)
     if beside and not compete and "mode" not in column.roles:
         mapping.notes.append(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,7 @@ Cell = str | float
 _LONG = 20_000
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "–", "—", ".", "?", "*"})
 UNCALCULATED = "#FORMULA"  # stands in a workbook's cell whose formula has no true result
+ERROR = re.compile(r"#(?:N/A|DIV/0!|[A-Z]+[!?]|ERROR)")  # as a spreadsheet shows a failed formula
 # East Asian keyboards type full-width forms; web pages leave characters of no width.
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | dict.fromkeys((0x200B, 0xFEFF))
 _NUMBER = re.compile(
@@ -33,7 +35,7 @@ DATE = re.compile(
 def plain(value: Any) -> Cell:
     """Any value as a float, or as text without surrounding space; a missing one is empty."""
     if isinstance(value, str):
-        return (value if value.isascii() else value.translate(_NARROW)).strip()
+        return (value if value.isascii() else unicodedata.normalize("NFC", value.translate(_NARROW))).strip()
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     if isinstance(value, float | np.floating):

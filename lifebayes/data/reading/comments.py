@@ -5,11 +5,9 @@ from __future__ import annotations
 import re
 
 from lifebayes.data.reading import names
-from lifebayes.data.reading.cells import is_value
+from lifebayes.data.reading.cells import ERROR, is_value
 from lifebayes.data.reading.options import ReadOptions
 from lifebayes.data.reading.table import HEAD, header_row
-
-_ERROR = re.compile(r"#(?:N/A|DIV/0!|[A-Z]+[!?])")  # as a spreadsheet writes them
 
 
 def without_comments(text: str, options: ReadOptions) -> tuple[str, list[str]]:
@@ -35,7 +33,7 @@ def without_comments(text: str, options: ReadOptions) -> tuple[str, list[str]]:
         is_row = len(cells) == width and any(map(is_value, cells))
         if at == header:
             lines[at] = line.lstrip("# ") if spaced and delimiter == " " and len(cells) == width else line
-        elif _ERROR.match(line) or (at > first and re.match(r"##+(?:[,;\t]|$)", line) and width == 1):
+        elif ERROR.match(line) or (at > first and re.match(r"##+(?:[,;\t]|$)", line) and width == 1):
             continue  # a cell that is an error, or too wide to show
         elif spaced or not any(map(is_value, _cells(line, delimiter)[1:] or cells)):
             skipped_rows += [at + 1] if is_row and (at > first or is_value(cells[0])) else []

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from lifebayes.data.levels import merge_note
 from lifebayes.data.reading.cells import MISSING, Column, is_number, key, spell
 from lifebayes.data.reading.numbers import read_numbers
 from lifebayes.data.reading.status import INTERVAL, LEFT, SURVIVED, meaning
@@ -49,3 +50,11 @@ def read_components(
     number = {label: at + 1 for at, label in enumerate(ordered)}
     spelled = dict(sorted(zip(keys, map(spell, column.values), strict=True), reverse=True))
     return np.array([number.get(code, 0) for code in keys])[column.codes], [spelled[k] for k in ordered]
+
+
+def merged_labels(column: Column, names: list[str]) -> tuple[str, ...]:
+    """A note, if some of the components with these `names` were spelt in more than one way."""
+    spellings: dict[str, set[str]] = {key(name): set() for name in names}
+    for cell in column.values if names else ():
+        spellings.get(key(cell), set()).add(spell(cell))
+    return merge_note(column.name, [sorted(texts) for texts in spellings.values() if len(texts) > 1])

@@ -48,7 +48,7 @@ def read_delimited(text: str, options: ReadOptions) -> Table:
             if column.number > width and not column.name:
                 problem = (
                     "{} lies beyond the header's last column. Name its column, quote cells that contain the "
-                    "delimiter, or give --delimiter. If the rows begin with their names, add a title for those."
+                    "delimiter, or give --delimiter. If rows begin with their names, add a title for those."
                 ) + (" If every number is a lifetime, give --as-list." if width == 1 else "")
                 column.refuse(column.where(lambda cell: cell != ""), problem)
     table.delimiter = delimiter

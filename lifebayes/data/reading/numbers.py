@@ -56,6 +56,7 @@ def find_decimal_mark(columns: Sequence[Column], delimiter: str | None) -> str:
     for column in columns:
         for cell in column.values:
             if not isinstance(cell, str):
+                hundreds |= 100 <= cell < 1000 and cell % 1 == 0  # a workbook may mix numbers and text
                 continue
             text = cell.rstrip("+* ")
             if "." not in text and "," not in text:
@@ -73,7 +74,9 @@ def find_decimal_mark(columns: Sequence[Column], delimiter: str | None) -> str:
             "the separator in {} may mark decimals or thousands. Name the decimal mark with "
             "--decimal point or --decimal comma."
         )
-        raise column.error(int(column.where(example.__eq__).argmax()), problem.format(repr(example)))
+        raise column.error(
+            int(column.where(lambda cell: cell == example).argmax()), problem.format(repr(example))
+        )
     return "."
 
 

@@ -7,6 +7,7 @@ nothing here, and leaves its doubts in each column's `Reading` until a model use
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ import pandas as pd
 from lifebayes.data import levels
 from lifebayes.data.lifetimes import Reading
 from lifebayes.data.reading import names
-from lifebayes.data.reading.cells import MISSING, UNCALCULATED, Column, key, spell
+from lifebayes.data.reading.cells import ERROR, MISSING, UNCALCULATED, Column, key, spell
 from lifebayes.data.reading.mapping import Mapping
 from lifebayes.data.reading.numbers import (
     decimal_mark,
@@ -50,6 +51,8 @@ def other_columns(
 
 def _read(column: Column, table_mark: str | None, delimiter: str | None) -> tuple[np.ndarray, Reading]:
     """Numbers if all the cells are, and otherwise text. `table_mark` is the decimal mark, if it is known."""
+    if any(isinstance(cell, str) and ERROR.fullmatch(cell) for cell in column.values):
+        column = replace(column, values=["" if ERROR.fullmatch(spell(c)) else c for c in column.values])
     if not column.numeric and any(key(cell) not in MISSING for cell in column.values):
         words = ["" if key(cell) in _EMPTY else spell(cell) for cell in column.values]
         return settle(column.title, np.array(words, dtype=object)[column.codes], numeric=False)

@@ -10,6 +10,7 @@ import numpy as np
 
 from lifebayes._spelling import parse_number
 from lifebayes.data.lifetimes import FIELDS, Lifetimes
+from lifebayes.data.schemes.arguments import level_name
 from lifebayes.data.schemes.joint import JointTest
 from lifebayes.data.schemes.scheme import Scheme
 from lifebayes.errors import InputError
@@ -58,6 +59,7 @@ class Truth:
     ) -> None:
         columns = model.structure.data_columns
         joint = next((scheme for scheme in schemes if isinstance(scheme, JointTest)), None)
+        conditions = [{column: level_name(value) for column, value in group.items()} for group in conditions]
         if joint and len(columns) == 1 and not conditions:
             conditions = [{columns[0]: name} for name in joint.samples]
         if any(set(one) != set(columns) for one in conditions) or bool(columns) != bool(conditions):
