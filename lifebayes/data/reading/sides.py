@@ -69,14 +69,14 @@ def _partners(mapping: Mapping, columns: Sequence[Column]) -> dict[Column, tuple
     stems: dict[str, list[Column]] = {}
     for column in columns:
         stems.setdefault(names.side_and_stem(column.name)[1], []).append(column)
-    partners = {}
+    partners: dict[Column, tuple[Column, Column]] = {}
     for pair in (pair for stem, pair in stems.items() if stem and len(pair) == 2):
         named = [names.side_and_stem(column.name)[0] for column in pair]
         if named[0] != named[1]:
             pair = pair if named[0] == sides[0] or named[1] == sides[1] else pair[::-1]
         else:
             apart = any(pair[0].number < time.number < pair[1].number for time in times)
-            apart |= not np.array_equal(*map(_filled, pair))
+            apart |= not np.array_equal(_filled(pair[0]), _filled(pair[1]))
             strays = any((_filled(c) & ~_filled(time)).any() for c, time in zip(pair, times, strict=True))
             if strays or not apart:
                 continue
