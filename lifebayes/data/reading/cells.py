@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,7 @@ Cell = str | float
 _LONG = 20_000
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "–", "—", ".", "?", "*"})
 UNCALCULATED = "#FORMULA"  # stands in a workbook's cell whose formula has no true result
+ERROR = re.compile(r"#(?:N/A|DIV/0!|[A-Z]+[!?]|ERROR)")  # as a spreadsheet shows a failed formula
 # East Asian keyboards type full-width forms; web pages leave characters of no width.
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | dict.fromkeys((0x200B, 0xFEFF))
 _NUMBER = re.compile(
@@ -33,7 +35,7 @@ DATE = re.compile(
 def plain(value: Any) -> Cell:
     """Any value as a float, or as text without surrounding space; a missing one is empty."""
     if isinstance(value, str):
-        return (value if value.isascii() else value.translate(_NARROW)).strip()
+        return (value if value.isascii() else unicodedata.normalize("NFC", value.translate(_NARROW))).strip()
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     if isinstance(value, float | np.floating):
@@ -101,6 +103,8 @@ class Column:
     @cached_property
     def roles(self) -> set[str]:
         """What the name says that it may hold. Its unit, or the name of another column, can revise this."""
+        if self.numeric and self.unit and names.has_physical_unit(self.title):
+            return names.roles(self.title)
         return names.roles(self.name) or names.roles(self.title)
 
     @cached_property
@@ -146,3 +150,10 @@ class Column:
 
     def error(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.place(row)}, column {self}: {problem}")
+
+
+def numbers_the_rows(column: Column) -> bool:
+    """Whether the cells count 1, 2, 3 and so on, or 0, 1, 2."""
+    first = [key(cell) for cell in column.values[:20]]
+    counting = any(first == [str(start + n) for n in range(len(first))] for start in (0, 1))
+    return counting and len(column.values) == len(column.codes) > 2
