@@ -37,6 +37,7 @@ class Reading(NamedTuple):
     refusal: str = ""  # why no model can use the column
     unclear_numbers: str = ""  # why no model can use it as numbers
     notes: tuple[str, ...] = ()  # what was assumed
+    unit: str = ""  # from a row of units under the header
 
     def joined(self, other: Reading) -> Reading:
         """This reading with the doubts of another too."""
@@ -58,6 +59,7 @@ class Source(NamedTuple):
     in_periods: bool = False  # ages are whole periods, as in a table of shipments and returns
     readings: Mapping[str, Reading] = {}  # for each of the other columns, by its name
     levels_by_value: bool = False  # stored by version 0.2 or earlier, in which "2.10" named the level 2.1
+    selection: Mapping[str, Any] = {}  # `where` and `drop_missing`, if `read` was given them
 
 
 class Lifetimes:

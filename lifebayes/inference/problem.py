@@ -36,7 +36,7 @@ class Problem(Batched):
     def __init__(self, model: Specification, data: Lifetimes, same_data: Problem | None = None) -> None:
         super().__init__()
         self.joint = JointModel(model, data)
-        self.model, self.data = self.joint.model, data
+        self.model, self.data = self.joint.model, self.joint.data
         same = (
             same_data is not None and same_data.joint.after == self.joint.after and not self.joint.condensed
         )
@@ -148,9 +148,7 @@ class Problem(Batched):
             notes.append(messages.COLLAPSE)
         if self.joint.improper and (unchecked := self.marginals.unchecked(self.joint.free)):
             notes.append(f"Whether the posterior is proper {unchecked}")
-        return notes + [
-            note for one in (self.model.design.linear if self.model.design else ()) for note in one.notes
-        ]
+        return notes
 
     @cached_property
     def data_notes(self) -> list[str]:

@@ -73,7 +73,9 @@ class Solution:
             f"No labels tell the components apart, so they are identified by {earlier} < {later}."
             for later, earlier in self.joint.after.items()
         ]
-        return ordered + self._posterior_notes() + self.problem.data_notes
+        formulas = self.model.design.linear if self.model.design else ()
+        on_formulas = list(dict.fromkeys(note for linear in formulas for note in linear.notes))
+        return ordered + self._posterior_notes() + on_formulas + self.problem.data_notes
 
     def provenance(self) -> dict[str, Any]:
         """All that is needed, beside the data, to get these numbers again."""
@@ -84,6 +86,7 @@ class Solution:
             "method": self.method,
             "seed": None,
             "data": self.data.summary(),
+            **self.data.source.selection,
             "notes": self.notes,
             "versions": versions(),
         }

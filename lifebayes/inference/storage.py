@@ -29,13 +29,14 @@ from lifebayes.inference.methods.nuts.sampler import Effort
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Solution
 from lifebayes.models.design.design import weighted_sum
+from lifebayes.models.design.saved_formulas import saved_formulas
 from lifebayes.models.distributions.family import Family
 from lifebayes.models.joint.rows import takes_labels
 from lifebayes.models.priors.standard import Uniform
 from lifebayes.models.specification import Specification
 
 FORMAT_VERSION = 3
-_SOURCE = ("component_column", "mode_column", "time_column", "in_periods")
+_SOURCE = ("component_column", "mode_column", "time_column", "in_periods", "levels_by_value")
 _DRAWS = 4, 1000  # of an integrated posterior, for ArviZ's sake
 
 
@@ -134,6 +135,7 @@ def load(path: str | os.PathLike[str], families: Family | Iterable[Family] = ())
 def _restore(groups: dict[str, Any], about: dict[str, Any], own: list[Family]) -> Solution:
     made = about["provenance"]
     model, data = _model(about, own), _data(groups["constant_data"], about)
+    data.source = data.source._replace(selection={k: made[k] for k in ("where", "drop_missing") if k in made})
     if about["format_version"] < 3 and not model.base.uses_labels and takes_labels(model.base, data):
         data = data.take(component=data.component * data.failed)  # X+never did not use survivors' labels
     problem = Problem(model, data)
@@ -165,7 +167,7 @@ def _data(rows: Any, about: dict[str, Any]) -> Lifetimes:
         exchangeable=about.get("exchangeable", True),
     )
     data.origin, data.notes = about["origin"], tuple(about.get("data_notes", ()))
-    data.source = data.source._replace(**about.get("source", {}))
+    data.source = data.source._replace(**{"levels_by_value": True} | about.get("source", {}))
     return data
 
 
@@ -181,7 +183,8 @@ def _model(about: dict[str, Any], own: list[Family]) -> Specification:
         about.get("priors", made["priors"]),
         shared=made["shared"],
         families=found,
-        **{key: made[key] for key in ("by", "formulas", "steps") if key in made},
+        formulas=saved_formulas(made.get("formulas", {}), about.get("coefficients", ())),
+        **{key: made[key] for key in ("by", "steps") if key in made},
     )
     uniform = [name for name in model.base.sticks if model.priors.get(name) == Uniform()]
     model.default_weights = frozenset(about.get("default_weights", uniform))

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from typing import TypeVar
 
-from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.lifetimes import Lifetimes, Reading
 from lifebayes.errors import InputError
 from lifebayes.models.design.conditions import (
     Levels,
@@ -151,6 +151,9 @@ def _review(model: Specification, formula: Formula, strata: Strata, data: Lifeti
         column: column if column in model.structure.of_steps else find_name("column", column, data.columns)
         for column in formula.columns
     }
+    for column, name in titles.items():
+        if unit := data.source.readings.get(name, Reading()).unit:
+            titles[column] = f"{name} ({unit})"
     doubts = [
         doubt
         for doubt in formula.doubts

@@ -153,6 +153,7 @@ def compare(
         "points": size,
         "scheme": tests and str(tests.scheme),
         "data": data.summary(),
+        **data.source.selection,
         "notes": notes,
         "versions": versions(),
     }

@@ -129,3 +129,17 @@ def test_the_command_fits_the_rows_that_are_kept(command, tmp_path):
         [row["estimate"] for row in by_hand["rows"]]
     )
     assert any("left out 2 rows" in note and "left out 1 row" in note for note in chosen["notes"])
+
+
+def test_the_choice_of_rows_is_in_the_provenance_also_of_a_saved_fit(tmp_path):
+    posterior = lb.fit("exponential", table(OVEN, where="temp < 90", drop_missing=True), "mle")
+    posterior.save(tmp_path / "fit.nc")
+    for about in (posterior.provenance(), lb.load(tmp_path / "fit.nc").provenance()):
+        assert (about["where"], about["drop_missing"]) == (["temp < 90"], True)
+
+
+def test_where_does_not_compare_numbers_whose_decimal_mark_is_in_doubt():
+    text = "hours;failed;load / 5;1;800 / 3;1;1.200 / 9;0;800"
+    with pytest.raises(lb.InputError, match="--decimal"):
+        table(text, where="load < 1000")
+    assert list(table(text, where="load < 1000", decimal="comma").lower) == [5, 9]

@@ -45,7 +45,7 @@ def other_columns(
     for column, (in_rows, doubts) in zip(columns, by_side(mapping, columns, origin, failed), strict=True):
         name = column.name if column.name and column.name not in cells else f"column {column.number}"
         cells[name], reading = _read(in_rows, mark, mapping.table.delimiter)
-        readings[name] = reading.joined(doubts)
+        readings[name] = reading.joined(doubts)._replace(unit=column.unit)
     return cells, readings
 
 

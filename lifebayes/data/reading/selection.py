@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from lifebayes._spelling import unknown
-from lifebayes.data.lifetimes import FIELDS, Lifetimes
+from lifebayes.data.lifetimes import FIELDS, Lifetimes, Reading
 from lifebayes.data.reading import names
 from lifebayes.data.reading.build import build, headline
 from lifebayes.data.reading.cells import MISSING, Column, key, listed, spell
@@ -90,6 +90,9 @@ class Selection:
         if self.options.drop_missing and not any("--drop-missing" in cut.cause for cut in self._cuts):
             self._cuts.append(_Cut("--drop-missing", 0))
         chosen = data.take() if wanted.all() else self._reread(data, wanted)
+        before, where = data.source.selection, list(self.options.where or ())
+        given = {"where": [*before.get("where", ()), *where], "drop_missing": self.options.drop_missing}
+        chosen.source = chosen.source._replace(selection={**before, **{k: v for k, v in given.items() if v}})
         said = list(map(str, self._cuts))
         account = re.sub(r"^Read \d+ units?: .*? censored\.", "", chosen.origin)
         chosen.origin = " ".join([headline(chosen) + account, *said])
@@ -138,6 +141,10 @@ class Selection:
         ):
             if name == data.source.mode_column:
                 self._cautions.append(f"Rows were chosen by their {name}. {_BIAS}")
+            reading = data.source.readings.get(name, Reading())
+            if doubt := reading.refusal or reading.unclear_numbers:
+                raise InputError(doubt)
+            self._cautions += reading.notes
             return data.columns[name]
         if not (table and column):
             raise unknown("column", comparison.column, data.columns)

@@ -86,4 +86,4 @@ def _stacked(title: str, parts: list[tuple[Lifetimes, str]]) -> tuple[np.ndarray
     first, second = readings = [data.source.readings.get(name, Reading(numeric=True)) for data, name in parts]
     texts = [as_text(cells, reading.texts) for cells, reading in zip(columns, readings, strict=True)]
     cells, reading = settle(title, np.concatenate(texts), first.numeric and second.numeric)
-    return cells, reading.joined(first).joined(second)
+    return cells, reading.joined(first).joined(second)._replace(unit=first.unit or second.unit)

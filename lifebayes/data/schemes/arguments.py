@@ -12,7 +12,7 @@ from functools import partial
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
-from lifebayes._spelling import parse_number, spell_number
+from lifebayes._spelling import parse_number, spell_number, split_outside_brackets
 from lifebayes.data.schemes.population import Population, WrittenPopulation
 from lifebayes.errors import InputError
 
@@ -24,13 +24,7 @@ _MOST_UNITS = 1e15  # as in Lifetimes
 
 def split_arguments(text: str) -> list[str]:
     """Split at the commas that are outside all brackets."""
-    words, depth, start = [], 0, 0
-    for mark in re.finditer(r"[(),]", text):
-        depth += {"(": 1, ")": -1, ",": 0}[mark[0]]
-        if mark[0] == "," and depth == 0:
-            words.append(text[start : mark.start()].strip())
-            start = mark.end()
-    return [*words, text[start:].strip()] if text.strip() else []
+    return split_outside_brackets(text, ",") if text.strip() else []
 
 
 def level_name(value: object) -> str:

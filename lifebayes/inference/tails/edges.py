@@ -55,7 +55,7 @@ def mode_on_corner(joint: JointModel, start: np.ndarray, flat: bool) -> Search |
     """
     from scipy.optimize import minimize
 
-    times = np.append(joint.data.lower, joint.data.upper)
+    times = np.concatenate([joint.data.lower, joint.data.upper, joint.model.structure.times])
     corners = {e.parameter: times[(times > e.limits.low) & (times < e.limits.high)] for e in joint.ends}
     if not any(map(len, corners.values())):
         return None

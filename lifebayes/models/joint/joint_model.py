@@ -13,6 +13,7 @@ import numpy as np
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError
 from lifebayes.models.binding import bind
+from lifebayes.models.design.columns import typed_columns
 from lifebayes.models.design.design import Locator, find_cells
 from lifebayes.models.design.predictors import CENTRE
 from lifebayes.models.distributions.curves import Coordinates, Curves
@@ -35,6 +36,7 @@ class JointModel(LogPosterior):
     def __init__(self, model: Specification, data: Lifetimes) -> None:
         if not isinstance(data, Lifetimes):
             raise InputError("The data must be Lifetimes. Make them with lb.read(...) or lb.Lifetimes(...).")
+        data = typed_columns(model.structure, data)
         self.model, self.data = (model := bind(model, data)), data
         if not model.free:
             raise InputError("Every parameter is fixed, so there is nothing to estimate. Leave one free.")

@@ -104,6 +104,11 @@ def labels_of(distribution: Distribution, data: Lifetimes) -> np.ndarray:
         label = int(labels[labels > components].min())
         place, column = data.place(int((labels == label).argmax())), data.source.component_column
         place += f", column {column}" if column else ""
+        if names := data.component_names:
+            raise InputError(
+                f"{place}: {names[label - 1]!r} is one of {len(names)} modes ({', '.join(names[:12])}), but "
+                f"the model has {components}. Give it a component for each, or merge modes in the data."
+            )
         raise InputError(
             f"{place}: component {label} is unknown to a model of {components}. Use 1 to {components}, "
             "leave the cell empty, or add a component to the model."

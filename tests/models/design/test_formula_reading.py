@@ -1,6 +1,7 @@
 """A formula is read as written or refused. The oracle is Python's own arithmetic on NumPy columns."""
 
 import random
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -206,3 +207,27 @@ def test_temperatures_that_may_be_in_another_unit_are_noted(text, title, values,
 def test_a_temperature_below_absolute_zero_is_refused():
     with pytest.raises(lb.InputError, match="-20 is not above absolute zero"):
         mle("arrhenius_kelvin(temp)", with_columns(DATA, temp=TEMP - 80))
+
+
+def test_a_row_of_units_gives_the_unit_of_temperature():
+    data = lb.read("Time,Status,Temp\nh,,K\n900,failed,358\n400,failed,378\n300,failed,378\n")
+    with pytest.raises(lb.InputError, match=r"Write arrhenius_kelvin\(Temp\)"):
+        mle("arrhenius(Temp)", data)
+
+
+def test_a_fit_that_version_0_2_misread_opens_with_its_numbers_and_says_what_it_fitted(tmp_path):
+    """The file and the numbers come from commit 74de327, which took (volts-5)^2 for volts, and K for °C."""
+    released = {
+        "shape": 2.9123157118736027,
+        "scale:intercept": -27.53838931134876,
+        "scale:arrhenius(`T (K)`)": 2.0350013205958346,
+        "scale:volts": -0.7170129254779927,
+        "scale:I(I(volts^2))": 0.053741626474314054,
+        "scale:lot[2]": 0.11692792230677633,
+    }
+    posterior = lb.load(Path(__file__).parents[2] / "inference" / "format-2-formula.nc")
+    assert any("(volts-5)^2" in note and "Fit the data again" in note for note in posterior.notes)
+    posterior.save(tmp_path / "again.nc")
+    for opened in (posterior, lb.load(tmp_path / "again.nc")):
+        assert column(opened.estimates()) == pytest.approx(released, rel=1e-6)
+        assert any("arrhenius_kelvin" in note for note in opened.notes)
