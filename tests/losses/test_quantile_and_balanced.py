@@ -88,7 +88,7 @@ def test_approximations_balance_their_own_mean_and_decline_quantiles(method):
     assert mixed.estimate == pytest.approx(0.3 * MLE + 0.7 * plain.estimate, rel=1e-7)
     assert mixed.risk == pytest.approx(0.7 * plain.risk + 0.21 * (plain.estimate - MLE) ** 2, rel=1e-6)
     assert k.estimate == pytest.approx(by_scipy("K")[0], rel=0.03)
-    with pytest.raises(lb.NotApplicableError, match=r"under ABS\. Use nuts, exact or quadrature"):
+    with pytest.raises(lb.NotApplicableError, match=r"under ABS\. Use nuts or quadrature"):
         posterior.estimates("ABS")
 
 

@@ -90,6 +90,8 @@ class _Parser:
         if token in ("+", "-"):
             operand = self.expression(_BINARY[":"][1], depth)  # -a^b is -(a^b)
             return ast.UnaryOp(ast.USub(), operand) if token == "-" else operand
+        if re.fullmatch(r"0+[1-9]\d*", token):  # as in a date, which is no subtraction
+            raise UnreadableError(token)
         if NUMBER.fullmatch(token) and math.isfinite(float(token)):
             return ast.Constant(int(token) if token.isdigit() else float(token))
         if token == "(":

@@ -51,7 +51,7 @@ def test_hdis_and_new_losses_against_scipys_gamma_on_each_replication():
     assert median.mae == pytest.approx(np.abs(unit.median() / totals - 2).mean(), rel=1e-8)
     assert mean.mean == pytest.approx(np.mean(5 / totals), rel=1e-7)  # the MLE is the posterior mean
     assert approximate.mean == pytest.approx(mean.mean, rel=0.02)
-    assert declined.failed == 8 and "Use nuts, exact or quadrature" in declined.note
+    assert declined.failed == 8 and "Use nuts or quadrature" in declined.note
     assert declined.duration == median.duration
 
 
