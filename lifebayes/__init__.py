@@ -21,23 +21,23 @@ if TYPE_CHECKING:
     from lifebayes.losses.estimate import estimate as estimate
     from lifebayes.models import papers as papers
     from lifebayes.models import priors as priors
-    from lifebayes.models.distributions.family import Family as Family
+    from lifebayes.models.distributions.families.family import Family as Family
     from lifebayes.models.model import Model as Model
     from lifebayes.report import plots as plots
-    from lifebayes.report.page import write_report as write_report
-    from lifebayes.report.simulation import wide_table as wide_table
-    from lifebayes.studies.claims import check_claims as check_claims
-    from lifebayes.studies.comparison import compare as compare
-    from lifebayes.studies.elicitation import elicit as elicit
-    from lifebayes.studies.prediction import predict as predict
-    from lifebayes.studies.published.papers import reproduce as reproduce
-    from lifebayes.studies.sensitivity import sensitivity as sensitivity
+    from lifebayes.report.page.write import write_report as write_report
+    from lifebayes.report.tables.simulation import wide_table as wide_table
+    from lifebayes.studies.checking.comparison import compare as compare
+    from lifebayes.studies.prediction.predict import predict as predict
+    from lifebayes.studies.priors.elicitation import elicit as elicit
+    from lifebayes.studies.priors.sensitivity import sensitivity as sensitivity
+    from lifebayes.studies.refereeing.claims import check_claims as check_claims
+    from lifebayes.studies.refereeing.published.papers import reproduce as reproduce
     from lifebayes.studies.simulation.run import simulate as simulate
     from lifebayes.studies.simulation.study import Study as Study
 
 # Each public name, and the module that it is or that holds it.
 _PUBLIC = {
-    "Family": "models.distributions.family",
+    "Family": "models.distributions.families.family",
     "ImproperPosteriorError": "errors",
     "InputError": "errors",
     "Lifetimes": "data.lifetimes",
@@ -53,16 +53,16 @@ _PUBLIC = {
     "read": "data.reading",
     "schemes": "data.schemes",
     "plots": "report.plots",
-    "check_claims": "studies.claims",
-    "reproduce": "studies.published.papers",
+    "check_claims": "studies.refereeing.claims",
+    "reproduce": "studies.refereeing.published.papers",
     "Study": "studies.simulation.study",
     "simulate": "studies.simulation.run",
-    "predict": "studies.prediction",
-    "compare": "studies.comparison",
-    "sensitivity": "studies.sensitivity",
-    "elicit": "studies.elicitation",
-    "wide_table": "report.simulation",
-    "write_report": "report.page",
+    "predict": "studies.prediction.predict",
+    "compare": "studies.checking.comparison",
+    "sensitivity": "studies.priors.sensitivity",
+    "elicit": "studies.priors.elicitation",
+    "wide_table": "report.tables.simulation",
+    "write_report": "report.page.write",
     "load": "inference.posterior",
 }
 __all__ = list(_PUBLIC)

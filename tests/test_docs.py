@@ -16,7 +16,7 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.cli import COMMANDS
-from lifebayes.models.distributions.builtin import FAMILIES
+from lifebayes.models.distributions.families.builtin import FAMILIES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -13,7 +13,7 @@ import pytest
 from scipy import special
 
 import lifebayes as lb
-from lifebayes.models.distributions.builtin import FAMILIES
+from lifebayes.models.distributions.families.builtin import FAMILIES
 from scripts.manual import formulas, gallery, pages
 
 ROOT = Path(__file__).parents[1]

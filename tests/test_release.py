@@ -22,7 +22,7 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.inference.methods import METHODS
-from lifebayes.models.distributions.builtin import FAMILIES
+from lifebayes.models.distributions.families.builtin import FAMILIES
 from scripts.manual.internal import internal_members
 
 TESTS = Path(__file__).parent

@@ -18,8 +18,8 @@ from lifebayes.cli.options import (
     option,
 )
 from lifebayes.errors import InputError
-from lifebayes.report.claims import claims_layout
-from lifebayes.report.layouts import crosscheck_layout
+from lifebayes.report.tables.claims import claims_layout
+from lifebayes.report.tables.layouts import crosscheck_layout
 
 
 def check(

@@ -18,7 +18,7 @@ from lifebayes.cli.options import (
     assignments,
     option,
 )
-from lifebayes.report.comparison import comparison_layout
+from lifebayes.report.tables.comparison import comparison_layout
 
 if TYPE_CHECKING:
     from lifebayes.models.model import Model
@@ -83,7 +83,7 @@ def compare(
       lifebayes compare carbon-fibre --model weibull --model lognormal --model gamma
     """
     from lifebayes.models.specification import EVERY
-    from lifebayes.studies.comparison import DEFAULT_MODELS
+    from lifebayes.studies.checking.comparison import DEFAULT_MODELS
 
     fixed, priors = assignments(fix, "--fix"), assignments(prior, "--prior", EVERY)
     common = {"share": share or [], "by": by or [], "formulas": formula or [], "steps": steps or []}

@@ -9,8 +9,8 @@ from typing import Annotated
 import lifebayes as lb
 from lifebayes.cli.options import FamilyOptions, OutputOptions, assignments, option
 from lifebayes.errors import InputError
-from lifebayes.report.elicitation import elicitation_layout, prior_options
-from lifebayes.report.formats import printable
+from lifebayes.report.tables.elicitation import elicitation_layout, prior_options
+from lifebayes.report.tables.formats import printable
 
 
 @dataclasses.dataclass(frozen=True)

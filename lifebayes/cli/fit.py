@@ -17,8 +17,8 @@ from lifebayes.cli.options import (
     SamplerOptions,
     option,
 )
-from lifebayes.report.classical import classical_layout
-from lifebayes.report.layouts import fit_layout
+from lifebayes.report.tables.classical import classical_layout
+from lifebayes.report.tables.layouts import fit_layout
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,7 +98,7 @@ def _beyond_the_oldest(
     solution: Solution, quantities: list[Quantity], rows: pd.DataFrame, intervals: pd.DataFrame | None
 ) -> list[str]:
     """The report's warning on ages. A life is judged by its posterior median, or else by its estimate."""
-    from lifebayes.report.extrapolation import in_age
+    from lifebayes.report.page.extrapolation import in_age
     from lifebayes.report.words import unit_of
 
     values = rows.groupby("quantity")["estimate"].first()

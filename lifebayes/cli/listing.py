@@ -8,15 +8,15 @@ from typing import Annotated
 from typer import Argument
 
 from lifebayes._spelling import unknown
-from lifebayes.report.formats import WIDTH
+from lifebayes.report.tables.formats import WIDTH
 
 
 def _catalogue() -> dict[str, dict[str, str]]:
     from lifebayes.data.bundled import DATASETS
     from lifebayes.inference.methods import METHODS
     from lifebayes.losses.formulas import LOSSES, argument_of, balanced
-    from lifebayes.models.distributions.builtin import FAMILIES, NAMED_MIXTURES
-    from lifebayes.models.distributions.lookup import find_distribution
+    from lifebayes.models.distributions.families.builtin import FAMILIES, NAMED_MIXTURES
+    from lifebayes.models.distributions.families.lookup import find_distribution
     from lifebayes.models.priors.standard import PRIORS, signature
     from lifebayes.models.quantities import QUANTITIES
 

@@ -21,7 +21,7 @@ from lifebayes._machine.streams import require_standard_output, use_utf8_if_redi
 from lifebayes._spelling import split_outside_brackets
 from lifebayes.data.reading.options import ReadOptions, flag
 from lifebayes.errors import InputError
-from lifebayes.report import formats
+from lifebayes.report.tables import formats
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,7 +14,7 @@ from lifebayes.cli.options import (
     SamplerOptions,
     option,
 )
-from lifebayes.report.prediction import prediction_layout
+from lifebayes.report.tables.prediction import prediction_layout
 
 
 def predict(
@@ -62,8 +62,8 @@ def predict(
     Example:
       lifebayes predict windshield-labelled --model weibull --horizon 0.5
     """
-    from lifebayes.studies.order_statistics import check_orders
-    from lifebayes.studies.prediction import check_prediction
+    from lifebayes.studies.prediction.order_statistics import check_orders
+    from lifebayes.studies.prediction.predict import check_prediction
 
     model, ages = modelling.build(), age or None
     check_prediction(horizon, ages, level)

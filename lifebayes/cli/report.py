@@ -19,7 +19,7 @@ from lifebayes.cli.options import (
     SamplerOptions,
     option,
 )
-from lifebayes.report.command import spell_command
+from lifebayes.report.page.command import spell_command
 
 
 def report(
@@ -65,7 +65,7 @@ def report(
     from lifebayes.inference.solution import check_request
     from lifebayes.models.binding import bind
     from lifebayes.models.model import specify
-    from lifebayes.report.page import check_for_report, reported, require_method
+    from lifebayes.report.page.write import check_for_report, reported, require_method
 
     model, sampling = modelling.build(), dataclasses.replace(sampler, seed=as_seed(sampler.seed)).keywords
     require_method(as_method(method))

@@ -9,8 +9,8 @@ from typer import Argument
 
 import lifebayes as lb
 from lifebayes.cli.options import OutputOptions, option
-from lifebayes.report.claims import reproduce_layout
-from lifebayes.studies.published.papers import SIMULATED, as_paper
+from lifebayes.report.tables.claims import reproduce_layout
+from lifebayes.studies.refereeing.published.papers import SIMULATED, as_paper
 
 
 def reproduce(
@@ -37,7 +37,7 @@ def reproduce(
     """
     rows = lb.reproduce(paper, replications=replications, seed=seed, workers=workers, out=out)
     if as_paper(paper) == SIMULATED:
-        from lifebayes.report.simulation import weibull_lomax_layout
+        from lifebayes.report.tables.simulation import weibull_lomax_layout
 
         result.emit(rows, rows.attrs, lambda: weibull_lomax_layout(rows))
     else:

@@ -19,8 +19,8 @@ from lifebayes.cli.options import (
     option,
 )
 from lifebayes.errors import InputError
-from lifebayes.report.formats import printable
-from lifebayes.report.sensitivity import sensitivity_layout
+from lifebayes.report.tables.formats import printable
+from lifebayes.report.tables.sensitivity import sensitivity_layout
 
 
 def sensitivity(
@@ -67,7 +67,7 @@ def sensitivity(
       lifebayes sensitivity carbon-fibre --model weibull --of B10 --grid 'shape=gamma(2|20,1|4)'
     """
     from lifebayes.models.specification import EVERY
-    from lifebayes.studies.sensitivity import BASE, spell
+    from lifebayes.studies.priors.sensitivity import BASE, spell
 
     model = modelling.build()
     named: dict[str, dict[str, str]] = {BASE: {}}

@@ -10,7 +10,7 @@ from typer import Argument, Option
 import lifebayes as lb
 from lifebayes.cli.options import OutputOptions, option
 from lifebayes.errors import InputError
-from lifebayes.report.simulation import simulation_layout, wide_layout
+from lifebayes.report.tables.simulation import simulation_layout, wide_layout
 
 
 def simulate(

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.data.reading import names
+from lifebayes.data.reading.columns import names
 
 _LEVEL, _LEVEL_OF_ALL = 0.01, 0.05  # the chance of a false alarm, for one column and for all together
 _MOST_GROUPS, _MOST_COLUMNS, _MOST_TIMES, _MOST_STRATA = 20, 50, 2000, 50

@@ -24,7 +24,7 @@ from lifebayes.inference.problem import Problem
 from lifebayes.models.design.conditions import level_name
 from lifebayes.models.design.design import Weights
 from lifebayes.models.design.predictors import Linear
-from lifebayes.models.distributions.curves import Coordinates
+from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.likelihood import Likelihood
 

@@ -17,7 +17,7 @@ from lifebayes.inference.lack_of_fit import formula_tests, formula_warnings
 from lifebayes.inference.methods import CLASSICAL
 from lifebayes.inference.solution import LossesLike, Solution
 from lifebayes.losses.outcome import table
-from lifebayes.models.distributions.family import Family
+from lifebayes.models.distributions.families.family import Family
 from lifebayes.models.model import Model, face
 from lifebayes.models.pickling import Picklable
 from lifebayes.models.quantities import ConditionsLike, QuantitiesLike, QuantityLike, at_conditions

@@ -24,7 +24,7 @@ from lifebayes.inference.status.plan import Request, plan
 from lifebayes.inference.tails.messages import MOST_INTEGRATED, other_methods
 from lifebayes.losses.formulas import LossLike, as_losses
 from lifebayes.losses.outcome import USABLE, Outcome, Row
-from lifebayes.models.distributions.curves import Coordinates
+from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.quantities import QuantitiesLike, Quantity, QuantityLike, as_quantities
 from lifebayes.models.specification import Specification
 

@@ -22,9 +22,9 @@ from lifebayes.models.design.design import Design, find_strata
 from lifebayes.models.design.formula import Formula
 from lifebayes.models.design.predictors import MOST_COEFFICIENTS, Copies, Linear, Strata, Terms
 from lifebayes.models.design.temperatures import temperature_doubts
-from lifebayes.models.distributions.support import REAL
 from lifebayes.models.priors.standard import Hyper, Normal, Prior, Uniform, Weak
 from lifebayes.models.specification import Specification, check_prior, check_value
+from lifebayes.models.symbolic.support import REAL
 
 T = TypeVar("T")
 

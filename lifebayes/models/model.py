@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from lifebayes.models.design.structure import FormulasLike, StepsLike
-from lifebayes.models.distributions.family import Family
-from lifebayes.models.distributions.population import Population
+from lifebayes.models.distributions.curves.population import Population
+from lifebayes.models.distributions.families.family import Family
 from lifebayes.models.pickling import Picklable
 from lifebayes.models.priors.standard import Prior
 from lifebayes.models.specification import PriorsLike, Specification

@@ -7,8 +7,8 @@ import pickle
 from functools import cached_property
 from typing import Any
 
-from lifebayes.models.distributions.builtin import FAMILIES
-from lifebayes.models.distributions.formulas import Declaration
+from lifebayes.models.distributions.families.builtin import FAMILIES
+from lifebayes.models.distributions.nodes.formulas import Declaration
 
 
 class Picklable:

@@ -13,11 +13,10 @@ from lifebayes._spelling import parse_number, spell_number, unknown
 from lifebayes.errors import InputError
 from lifebayes.models.design.conditions import find_name
 from lifebayes.models.design.structure import FormulasLike, StepsLike, Structure, spell_steps
-from lifebayes.models.distributions.formulas import Declaration
-from lifebayes.models.distributions.lookup import find_distribution
-from lifebayes.models.distributions.population import Population
-from lifebayes.models.distributions.support import POSITIVE, REAL, Support
-from lifebayes.models.distributions.units import Rate, rate_form
+from lifebayes.models.distributions.curves.population import Population
+from lifebayes.models.distributions.curves.units import Rate, rate_form
+from lifebayes.models.distributions.families.lookup import find_distribution
+from lifebayes.models.distributions.nodes.formulas import Declaration
 from lifebayes.models.priors.standard import (
     Beta,
     Dirichlet,
@@ -28,6 +27,7 @@ from lifebayes.models.priors.standard import (
     as_prior,
     is_even,
 )
+from lifebayes.models.symbolic.support import POSITIVE, REAL, Support
 
 if TYPE_CHECKING:
     from lifebayes.models.design.design import Design

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 
 from lifebayes._spelling import spell_rounded
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.data.reading import names
+from lifebayes.data.reading.columns import names
 from lifebayes.data.schemes.arguments import level_text
 from lifebayes.models.design.conditions import Conditions
 

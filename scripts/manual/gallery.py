@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import lifebayes as lb
-from lifebayes.models.distributions.builtin import FAMILIES
+from lifebayes.models.distributions.families.builtin import FAMILIES
 from scripts.manual.formulas import CURVES, latex, parse
 
 INTRODUCTION = """# Gallery of families

@@ -36,7 +36,9 @@ def test_the_printed_command_has_the_seed_and_makes_the_same_page(command):
 @pytest.mark.slow
 def test_a_disagreement_writes_the_page_and_exits_with_1(command, monkeypatch):
     rows = lb.crosscheck("exponential", lb.read("bank-waiting"), methods=["quadrature", "mle"])
-    monkeypatch.setattr("lifebayes.report.page.check_methods", lambda *_: rows.assign(verdict="disagrees"))
+    monkeypatch.setattr(
+        "lifebayes.report.page.write.check_methods", lambda *_: rows.assign(verdict="disagrees")
+    )
     run = command("report", "bank-waiting", "--model", "exponential", "--method", "quadrature", "--of", "B10")
     assert run.status == 1 and "DISAGREE" in run.err and Path("report.html").exists()
 

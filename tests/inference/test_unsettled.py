@@ -5,18 +5,18 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
+from lifebayes.data import empirical
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.methods.integration import quadrature
 from lifebayes.inference.methods.nuts.method import EFFORTS, Nuts, Run
+from lifebayes.inference.points import fit_trouble
 from lifebayes.inference.problem import Problem
 from lifebayes.losses.draws import Draws
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.formulas import QLF
-from lifebayes.models.distributions import averages
+from lifebayes.models.distributions.curves import averages
 from lifebayes.models.specification import Specification
-from lifebayes.report import empirical
 from lifebayes.report.plots._ages import data_label
-from lifebayes.studies.points import fit_trouble
 
 DATA = lb.Lifetimes([0.3, 0.9, 1.4, 2.2, 4.0, 5.0])
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lifebayes as lb
-from lifebayes.models.distributions.builtin import FAMILIES
+from lifebayes.models.distributions.families.builtin import FAMILIES
 from tests.oracles import TRUTH, weibull_sample
 
 WITHOUT_SCALE = {"lindley", "power-lindley", "chen", "kumaraswamy"}

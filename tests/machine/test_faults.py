@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import lifebayes as lb
-from lifebayes.studies import comparison
+from lifebayes.studies.checking import comparison
 from lifebayes.studies.simulation import replicate, run, workers
 
 NO_SPACE = os.strerror(errno.ENOSPC)

@@ -6,7 +6,7 @@ import pytest
 import lifebayes as lb
 from lifebayes.inference.methods import METHODS, SAMPLERS
 from lifebayes.inference.methods.nuts.method import Nuts
-from lifebayes.models.distributions.builtin import FAMILIES, NAMED_MIXTURES
+from lifebayes.models.distributions.families.builtin import FAMILIES, NAMED_MIXTURES
 from lifebayes.models.model import specify
 
 DATA = lb.Lifetimes([3.1, 4.0, 5.2, 6.0, 9.0], [1, 1, 1, 1, 0], [3, 4, 5, 2, 6])

@@ -7,7 +7,7 @@ from scipy import stats
 import lifebayes as lb
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.model import specify
-from lifebayes.studies.published import weibull_lomax
+from lifebayes.studies.refereeing.published import weibull_lomax
 
 T = np.array([0.4, 1.1, 2.5])
 LABELLED = lb.Lifetimes([*T, 3], [1, 1, 1, 0], [1, 1, 1, 5], component=[1, 2, 1, 0])

@@ -1,11 +1,8 @@
 """Lifetimes from a table as its owner saved it.
 
-The layers, in order: `source` fetches bytes; `decoding` with `delimited` and `pasted`, or `workbook`,
-turns them into cells; `table` finds the header. `columns` gives each column its role in a `mapping`: `names`
-and `roles` suggest them, `times` settles the layout, and `leftovers` refuses to pass over a column that may
-matter. `layouts` or `nevada` turns the columns into rows, reading cells through `numbers`, `dates`, `status`,
-`truncation` and `components`. `build` makes `Lifetimes` of those, and `survivors` adds a second file.
-`selection` then leaves out the rows that fail its `comparisons`, or that lack a value.
+Reading has three steps. `tables` turns bytes into a table of cells, and `columns` gives them their types.
+`roles` then finds which column is the time, the status and so on, and `rows` makes `Lifetimes` of them.
+Afterwards `survivors` may add a second file, and `selection` may leave rows out.
 """
 
 from __future__ import annotations
@@ -84,10 +81,10 @@ def read(
     given = locals()
     # Imported late, so that the command can build its flags without loading NumPy and pandas.
     from lifebayes.data.lifetimes import Lifetimes
-    from lifebayes.data.reading.mapping import Purpose
+    from lifebayes.data.reading.roles.mapping import Purpose
     from lifebayes.data.reading.selection import Selection
-    from lifebayes.data.reading.source import load
     from lifebayes.data.reading.survivors import add_survivors
+    from lifebayes.data.reading.tables.source import load
 
     texts = {option.name: given[option.name] for option in fields(ReadOptions) if option.default is None}
     texts["survivors"] = None if survivors is None else "given"  # it may be a table and not a name

@@ -17,14 +17,14 @@ import pandas as pd
 
 from lifebayes._spelling import unknown
 from lifebayes.data.lifetimes import FIELDS, Lifetimes, Reading
-from lifebayes.data.reading import names
-from lifebayes.data.reading.build import build, headline
-from lifebayes.data.reading.cells import MISSING, Column, key, listed, spell
-from lifebayes.data.reading.comparisons import Comparison, read_comparison
-from lifebayes.data.reading.mapping import Purpose, find
-from lifebayes.data.reading.numbers import decimal_mark, find_decimal_mark
+from lifebayes.data.reading.columns import names
+from lifebayes.data.reading.columns.cells import MISSING, Column, key, listed, spell
+from lifebayes.data.reading.columns.comparisons import Comparison, read_comparison
+from lifebayes.data.reading.columns.numbers import decimal_mark, find_decimal_mark
 from lifebayes.data.reading.options import ReadOptions
-from lifebayes.data.reading.table import Table
+from lifebayes.data.reading.roles.mapping import Purpose, find
+from lifebayes.data.reading.rows.build import build, headline
+from lifebayes.data.reading.tables.table import Table
 from lifebayes.errors import InputError
 
 _BIAS = "That biases the estimates, if it depends on how long a unit lasted or on whether it failed."

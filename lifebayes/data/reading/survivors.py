@@ -9,15 +9,15 @@ import numpy as np
 
 from lifebayes.data.levels import as_text
 from lifebayes.data.lifetimes import FIELDS, Lifetimes, Reading
-from lifebayes.data.reading import names
-from lifebayes.data.reading.build import build, headline
-from lifebayes.data.reading.cells import key
-from lifebayes.data.reading.components import in_order
-from lifebayes.data.reading.mapping import Purpose, ignored_names, matches
+from lifebayes.data.reading.columns import names
+from lifebayes.data.reading.columns.cells import key
+from lifebayes.data.reading.columns.components import in_order
 from lifebayes.data.reading.options import COLUMN_OPTIONS, ReadOptions
-from lifebayes.data.reading.others import settle
-from lifebayes.data.reading.source import load
-from lifebayes.data.reading.table import Table
+from lifebayes.data.reading.roles.mapping import Purpose, ignored_names, matches
+from lifebayes.data.reading.rows.build import build, headline
+from lifebayes.data.reading.rows.others import settle
+from lifebayes.data.reading.tables.source import load
+from lifebayes.data.reading.tables.table import Table
 from lifebayes.errors import InputError
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lifebayes.inference.optimise.newton import Quadratic, differences, over_points, stencil
-from lifebayes.models.distributions.curves import Coordinates
+from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.joint.joint_model import JointModel
 
 _ARGUMENT_STEP, _TRANSFORM_STEP = 5e-5, 1e-4

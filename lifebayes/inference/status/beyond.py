@@ -17,7 +17,7 @@ from lifebayes.inference.status.estimand import Estimand
 from lifebayes.inference.tails.paths import Path
 from lifebayes.inference.tails.verdicts import OUTER_DEPTH
 from lifebayes.losses.expectations import Values
-from lifebayes.models.distributions.curves import Coordinates
+from lifebayes.models.distributions.curves.curves import Coordinates
 
 _PIECES = 8  # into which the stretch between two points of a path is cut
 _SHARES = (np.arange(_PIECES) + 0.5) / _PIECES

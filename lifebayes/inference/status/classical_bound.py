@@ -15,7 +15,7 @@ import numpy as np
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.inference.problem import Problem
 from lifebayes.models.design.predictors import Copies
-from lifebayes.models.distributions.curves import Coordinates
+from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.joint.rows import rows_in_group
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.symbolic.solver import find_root

@@ -23,7 +23,7 @@ from lifebayes.inference.status.beyond import Beyond, beyond
 from lifebayes.inference.status.estimand import Estimand
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.points import Points
-from lifebayes.models.distributions.curves import Coordinates
+from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.quantities import Quantity
 

@@ -21,9 +21,9 @@ from lifebayes.inference.tails.verdicts import OUTER_DEPTH, Tail, TailPaths
 from lifebayes.losses.base import BuiltInLoss
 from lifebayes.losses.expectations import Moment, Values
 from lifebayes.losses.formulas import Loss, check_sign
-from lifebayes.models.distributions.curves import Coordinates
-from lifebayes.models.distributions.support import REAL
+from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.quantities import Quantity
+from lifebayes.models.symbolic.support import REAL
 
 _OVERFLOW = 600.0  # beyond this coordinate a parameter's value nears the limits of double precision
 _SEVERITY = {"finite": 0, "remote": 1, "bulk": 2, "undefined": 3}

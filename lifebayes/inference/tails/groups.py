@@ -10,7 +10,7 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.inference.tails.paths import Path
 from lifebayes.models.design.conditions import spell_conditions
 from lifebayes.models.design.predictors import Copies
-from lifebayes.models.distributions.curves import Coordinates
+from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.rows import rows_in_group
 from lifebayes.models.priors.standard import Hyper, Prior

@@ -9,9 +9,9 @@ from lifebayes.errors import ImproperPosteriorError, InputError, NotApplicableEr
 from lifebayes.inference.optimise.modes import Mode, Search
 from lifebayes.inference.tails.verdicts import Tail
 from lifebayes.models.design.predictors import CENTRE
-from lifebayes.models.distributions.support import POSITIVE, REAL, UNIT_INTERVAL
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.priors.weak import LogitNormal
+from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL
 
 MOST_INTEGRATED = 3  # free parameters, for quadrature
 COLLAPSE = (

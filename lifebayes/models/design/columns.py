@@ -12,7 +12,7 @@ import numpy as np
 
 from lifebayes.data import levels
 from lifebayes.data.lifetimes import Lifetimes, Reading
-from lifebayes.data.reading import names
+from lifebayes.data.reading.columns import names
 from lifebayes.data.schemes.arguments import level_name
 from lifebayes.errors import InputError
 from lifebayes.models.design.conditions import find_name, quoted

@@ -15,8 +15,8 @@ from lifebayes.models.design.columns import typed_columns
 from lifebayes.models.design.conditions import Conditions, Levels, Table, find_name, spell_level
 from lifebayes.models.design.predictors import Batches, Copies, Linear, Strata
 from lifebayes.models.design.structure import STEP, Structure
-from lifebayes.models.distributions.curves import Coordinates
-from lifebayes.models.distributions.distribution import Distribution
+from lifebayes.models.distributions.curves.curves import Coordinates
+from lifebayes.models.distributions.nodes.distribution import Distribution
 
 
 class Weights(NamedTuple):

@@ -10,12 +10,12 @@ from lifebayes._spelling import parse_number, spell_number, split_outside_bracke
 from lifebayes.errors import InputError
 from lifebayes.models.design.conditions import quoted
 from lifebayes.models.design.formula import Formula, read_formula
-from lifebayes.models.distributions.curves import Curves
-from lifebayes.models.distributions.derived import Shifted
-from lifebayes.models.distributions.distribution import Distribution
-from lifebayes.models.distributions.formulas import Declaration
-from lifebayes.models.distributions.steps import Clock, Steps
-from lifebayes.models.distributions.units import time_units
+from lifebayes.models.distributions.curves.curves import Curves
+from lifebayes.models.distributions.curves.units import time_units
+from lifebayes.models.distributions.nodes.derived import Shifted
+from lifebayes.models.distributions.nodes.distribution import Distribution
+from lifebayes.models.distributions.nodes.formulas import Declaration
+from lifebayes.models.distributions.nodes.steps import Clock, Steps
 
 STEP = "step"  # the column that numbers the steps
 LIFE = "life"  # on the left of a formula, whichever argument sets the scale of time

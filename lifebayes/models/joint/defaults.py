@@ -12,11 +12,10 @@ import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.models.design.predictors import Copies
-from lifebayes.models.distributions.derived import Shifted
-from lifebayes.models.distributions.distribution import FAILURES
-from lifebayes.models.distributions.formulas import Declaration
-from lifebayes.models.distributions.support import UNIT_INTERVAL, Support
-from lifebayes.models.distributions.units import TimeUnit
+from lifebayes.models.distributions.curves.units import TimeUnit
+from lifebayes.models.distributions.nodes.derived import Shifted
+from lifebayes.models.distributions.nodes.distribution import FAILURES
+from lifebayes.models.distributions.nodes.formulas import Declaration
 from lifebayes.models.joint.rows import RowGroup, rows_in_group
 from lifebayes.models.joint.transform import Placement
 from lifebayes.models.priors.standard import Beta, Hyper, Prior, Uniform, Weak, is_even
@@ -28,6 +27,7 @@ from lifebayes.models.priors.weak import (
     weak_slope,
 )
 from lifebayes.models.specification import Specification
+from lifebayes.models.symbolic.support import UNIT_INTERVAL, Support
 
 _AT_SCALE = -math.expm1(-1)  # 0.632: the share of a Weibull population that fails before its scale
 

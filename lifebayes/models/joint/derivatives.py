@@ -11,13 +11,13 @@ import numpy as np
 
 from lifebayes._arrays import add_rows
 from lifebayes.errors import NotApplicableError
-from lifebayes.models.distributions.distribution import Distribution
-from lifebayes.models.distributions.support import Support
+from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.joint.likelihood import Kinds, terms
 from lifebayes.models.joint.log_posterior import LogPosterior
 from lifebayes.models.joint.transform import Axis, log_priors, number_symbols
 from lifebayes.models.symbolic.numpy_function import NumpyFunction
 from lifebayes.models.symbolic.scalars import derivative_errors
+from lifebayes.models.symbolic.support import Support
 from lifebayes.models.symbolic.tensor import Expression, operation, pt
 
 

@@ -16,8 +16,8 @@ from lifebayes.models.binding import bind
 from lifebayes.models.design.columns import typed_columns
 from lifebayes.models.design.design import Locator, find_cells
 from lifebayes.models.design.predictors import CENTRE
-from lifebayes.models.distributions.curves import Coordinates, Curves
-from lifebayes.models.distributions.distribution import FAILURES
+from lifebayes.models.distributions.curves.curves import Coordinates, Curves
+from lifebayes.models.distributions.nodes.distribution import FAILURES
 from lifebayes.models.joint.defaults import resolve, typical
 from lifebayes.models.joint.likelihood import Likelihood
 from lifebayes.models.joint.log_posterior import LogPosterior

@@ -11,8 +11,8 @@ import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.models.design.design import Weights, find_cells
-from lifebayes.models.distributions.curves import Coordinates
-from lifebayes.models.distributions.distribution import TWO_TIMES, Distribution, RowKind, Symbols
+from lifebayes.models.distributions.curves.curves import Coordinates
+from lifebayes.models.distributions.nodes.distribution import TWO_TIMES, Distribution, RowKind, Symbols
 from lifebayes.models.joint.rows import RowGroup, group_rows
 from lifebayes.models.specification import Specification
 from lifebayes.models.symbolic.numpy_function import NumpyFunction

@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.models.distributions.curves import Coordinates
-from lifebayes.models.distributions.distribution import Distribution
-from lifebayes.models.distributions.support import Support
+from lifebayes.models.distributions.curves.curves import Coordinates
+from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.joint.likelihood import Likelihood
 from lifebayes.models.joint.rows import RowGroup
 from lifebayes.models.joint.thresholds import FreeEnd
 from lifebayes.models.joint.transform import Transform
 from lifebayes.models.specification import Specification
+from lifebayes.models.symbolic.support import Support
 
 # With a quantile held, ln scale grows as 1/shape. Beyond this it swallows a density's other terms, which
 # then seem to vanish; each failure has by then cost a factor of about 1e13.

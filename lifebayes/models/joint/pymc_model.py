@@ -13,15 +13,15 @@ from pytensor.graph.replace import vectorize_graph
 
 from lifebayes._spelling import variable_name
 from lifebayes.models.design.design import Design, weighted_sum
-from lifebayes.models.distributions.distribution import FAILURES, Symbols
-from lifebayes.models.distributions.population import Population
-from lifebayes.models.distributions.support import Support
+from lifebayes.models.distributions.curves.population import Population
+from lifebayes.models.distributions.nodes.distribution import FAILURES, Symbols
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.likelihood import terms
 from lifebayes.models.joint.transform import Axis, in_order
 from lifebayes.models.priors.standard import Hyper, Jeffreys, Uniform
 from lifebayes.models.priors.weak import OnQuantile
 from lifebayes.models.symbolic import numba_source  # noqa: F401  (it tells Numba how to compile our operations)
+from lifebayes.models.symbolic.support import Support
 from lifebayes.models.symbolic.tensor import Expression
 
 

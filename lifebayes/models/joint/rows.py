@@ -12,7 +12,7 @@ from lifebayes._arrays import padded
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError
 from lifebayes.models.design.conditions import Conditions, Levels, find_name
-from lifebayes.models.distributions.distribution import TWO_TIMES, Distribution, RowKind
+from lifebayes.models.distributions.nodes.distribution import TWO_TIMES, Distribution, RowKind
 from lifebayes.models.joint.condense import FEW, condense
 from lifebayes.models.specification import Specification
 

@@ -21,7 +21,7 @@ from pytensor.link.numba.dispatch.basic import (
 )
 
 from lifebayes.errors import NotApplicableError
-from lifebayes.models.distributions.distribution import Distribution, RowKind
+from lifebayes.models.distributions.nodes.distribution import Distribution, RowKind
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.likelihood import Kinds, terms
 from lifebayes.models.joint.transform import build, number_symbols

@@ -12,13 +12,13 @@ from lifebayes._spelling import spell_number
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError
 from lifebayes.models.design.predictors import Copies
-from lifebayes.models.distributions.curves import Coordinates, Curves
-from lifebayes.models.distributions.derived import Shifted
-from lifebayes.models.distributions.distribution import Distribution
-from lifebayes.models.distributions.formulas import WHOLE_RANGE
-from lifebayes.models.distributions.support import Support
+from lifebayes.models.distributions.curves.curves import Coordinates, Curves
+from lifebayes.models.distributions.nodes.derived import Shifted
+from lifebayes.models.distributions.nodes.distribution import Distribution
+from lifebayes.models.distributions.nodes.formulas import WHOLE_RANGE
 from lifebayes.models.joint.rows import labels_of, rows_in_group
 from lifebayes.models.specification import Specification
+from lifebayes.models.symbolic.support import Support
 
 
 class FreeEnd(NamedTuple):

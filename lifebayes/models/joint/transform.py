@@ -18,12 +18,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifebayes.errors import InputError
-from lifebayes.models.distributions.formulas import log
-from lifebayes.models.distributions.support import POSITIVE, REAL, UNIT_INTERVAL, Support, constrain
+from lifebayes.models.distributions.nodes.formulas import log
 from lifebayes.models.priors.standard import Hyper, Normal, Prior, Uniform
 from lifebayes.models.priors.weak import OnQuantile, TimeScale
 from lifebayes.models.symbolic.numpy_function import NumpyFunction
 from lifebayes.models.symbolic.stable import Stabiliser
+from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Support, constrain
 from lifebayes.models.symbolic.tensor import Expression, pt
 
 _OWN_NUMBERS = 4  # of an axis, before its hyperparameters: shift, stretch, and the two bounds

@@ -16,8 +16,8 @@ from lifebayes._spelling import (
     unknown,
 )
 from lifebayes.errors import InputError
-from lifebayes.models.distributions.support import POSITIVE, REAL, UNIT_INTERVAL, Support
 from lifebayes.models.symbolic.special import log_gamma_tail, log_normal_cdf
+from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Support
 from lifebayes.models.symbolic.tensor import Expression, pt
 
 

@@ -20,15 +20,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifebayes._spelling import spell_term
-from lifebayes.models.distributions.curves import Curves
-from lifebayes.models.distributions.distribution import Distribution
-from lifebayes.models.distributions.formulas import Declaration
-from lifebayes.models.distributions.quantile import log_quantile
-from lifebayes.models.distributions.support import POSITIVE, REAL, UNIT_INTERVAL, Support
-from lifebayes.models.distributions.units import TimeUnit, time_units
+from lifebayes.models.distributions.curves.curves import Curves
+from lifebayes.models.distributions.curves.units import TimeUnit, time_units
+from lifebayes.models.distributions.nodes.distribution import Distribution
+from lifebayes.models.distributions.nodes.formulas import Declaration
+from lifebayes.models.distributions.nodes.quantile import log_quantile
 from lifebayes.models.priors.standard import Hyper, LogNormal, Normal, Prior, Uniform
 from lifebayes.models.symbolic.solver import find_root
 from lifebayes.models.symbolic.stable import Stabiliser
+from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Support
 from lifebayes.models.symbolic.tensor import Expression, pt
 
 # Standard deviations on the log scale: 95% of the prior lies within a factor of 50, or 360, of the centre.

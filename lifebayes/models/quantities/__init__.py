@@ -14,12 +14,12 @@ from lifebayes.errors import InputError
 from lifebayes.losses.expectations import Values
 from lifebayes.models.design.conditions import Conditions, read_conditions, spell_conditions, split_conditions
 from lifebayes.models.design.design import MissingConditionsError
-from lifebayes.models.distributions.support import REAL
 from lifebayes.models.quantities.arithmetic import find_terms, parse_arithmetic
 from lifebayes.models.quantities.named import QUANTITIES, named_quantity, reported_parameters, without_b_life
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.quantities.setting import cells_for, checked
 from lifebayes.models.specification import Specification
+from lifebayes.models.symbolic.support import REAL
 
 __all__ = ["QUANTITIES", "Quantity", "as_quantities", "at_conditions", "names_asked", "without_b_life"]
 

@@ -21,13 +21,13 @@ from lifebayes.models.design.conditions import (
     split_conditions,
 )
 from lifebayes.models.design.design import weighted_sum
-from lifebayes.models.distributions import averages, mean, summaries
-from lifebayes.models.distributions.competing import Competing
-from lifebayes.models.distributions.curves import Coordinates
-from lifebayes.models.distributions.support import POSITIVE, REAL, UNIT_INTERVAL, Support
+from lifebayes.models.distributions.curves import averages, mean, summaries
+from lifebayes.models.distributions.curves.curves import Coordinates
+from lifebayes.models.distributions.nodes.competing import Competing
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.quantities.setting import Setting, checked
 from lifebayes.models.specification import Specification
+from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Support
 
 QUANTITIES = {
     "reliability(t)": "the probability that a unit lasts beyond t",

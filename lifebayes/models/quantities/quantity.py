@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from lifebayes.losses.expectations import Values
-from lifebayes.models.distributions.curves import Coordinates
-from lifebayes.models.distributions.support import POSITIVE, Support
+from lifebayes.models.distributions.curves.curves import Coordinates
+from lifebayes.models.symbolic.support import POSITIVE, Support
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from lifebayes._spelling import unknown
 from lifebayes.errors import InputError
 from lifebayes.models.design.conditions import Conditions, find_name, spell_conditions
 from lifebayes.models.design.design import Locator, MissingConditionsError
-from lifebayes.models.distributions.competing import Competing
-from lifebayes.models.distributions.curves import Curves
+from lifebayes.models.distributions.curves.curves import Curves
+from lifebayes.models.distributions.nodes.competing import Competing
 from lifebayes.models.specification import Specification
 
 COMPONENT, WITHOUT = "component", "without"

@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lifebayes._spelling import parse_number
+from lifebayes.data.empirical import Empirical, last_age
 from lifebayes.errors import InputError
 from lifebayes.inference.solution import Solution, check_level
 from lifebayes.report.cells import batch_columns
-from lifebayes.report.empirical import Empirical, last_age
 from lifebayes.report.plots._canvas import DATA, GREY, finish, literal, log_scale, mention, series
 from lifebayes.report.plots._fitted import cautions, is_sound, points
 from lifebayes.report.plots._lines import Line

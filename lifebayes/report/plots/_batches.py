@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.posterior import Posterior, solution_of
 from lifebayes.models.design.conditions import find_name
-from lifebayes.models.distributions.support import POSITIVE, UNIT_INTERVAL
+from lifebayes.models.symbolic.support import POSITIVE, UNIT_INTERVAL
 from lifebayes.report.plots._ages import band_of
 from lifebayes.report.plots._canvas import GREY, axes, finish, literal, log_scale, series
 from lifebayes.report.plots._fitted import cautions, points

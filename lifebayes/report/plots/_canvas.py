@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 
 from lifebayes._spelling import spell_rounded
 from lifebayes.errors import InputError
-from lifebayes.report.formats import printable
+from lifebayes.report.tables.formats import printable
 
 # Okabe and Ito's palette, without its yellow. Series also differ in marker or dashes.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

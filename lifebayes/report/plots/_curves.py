@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.axes import Axes
 
+from lifebayes.data.empirical import Empirical
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.inference.posterior import Posterior, solution_of
 from lifebayes.inference.solution import Solution
 from lifebayes.models.quantities import ConditionsLike
-from lifebayes.report.empirical import Empirical
 from lifebayes.report.plots._ages import (
     AGES,
     Ages,

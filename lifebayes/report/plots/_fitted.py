@@ -9,17 +9,17 @@ from typing import TypeVar
 
 import numpy as np
 
+from lifebayes.data.empirical import Empirical, empirical
 from lifebayes.errors import InputError, NotApplicableError
 from lifebayes.inference.methods import solve
+from lifebayes.inference.points import equal_points
 from lifebayes.inference.solution import Solution
 from lifebayes.inference.status.plan import with_sign
 from lifebayes.inference.tails.messages import default_prior_notes
-from lifebayes.models.distributions.curves import Coordinates
+from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.quantities import Quantity, QuantityLike, as_quantities, names_asked
-from lifebayes.report.empirical import Empirical, empirical
-from lifebayes.report.formats import as_asked
+from lifebayes.report.tables.formats import as_asked
 from lifebayes.report.words import unit_of
-from lifebayes.studies.points import equal_points
 
 T = TypeVar("T")
 _POINTS = 4000

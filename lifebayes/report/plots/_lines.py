@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lifebayes.data.empirical import Empirical, empirical
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.solution import Solution
 from lifebayes.models.design.conditions import Conditions
 from lifebayes.models.design.design import MissingConditionsError
-from lifebayes.models.distributions.curves import Curves
+from lifebayes.models.distributions.curves.curves import Curves
 from lifebayes.models.quantities import ConditionsLike, as_conditions
 from lifebayes.models.quantities.setting import Setting, checked
 from lifebayes.report.cells import batch_columns, rows_at, tested
-from lifebayes.report.empirical import Empirical, empirical
 from lifebayes.report.plots._fitted import observed
 from lifebayes.report.words import in_words
 

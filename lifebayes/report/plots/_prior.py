@@ -10,11 +10,11 @@ from scipy import stats
 from scipy.interpolate import PchipInterpolator
 
 from lifebayes.inference.solution import Solution
-from lifebayes.models.distributions.curves import Coordinates
-from lifebayes.models.distributions.support import Support
+from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.priors.standard import Hyper, Jeffreys, Prior, Uniform, Weak
 from lifebayes.models.priors.weak import OnQuantile
 from lifebayes.models.quantities import Quantity
+from lifebayes.models.symbolic.support import Support
 from lifebayes.report.plots._fitted import kept
 
 _SCORES = np.linspace(-3.5, 3.5, 29)

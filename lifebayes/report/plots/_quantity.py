@@ -19,7 +19,6 @@ from lifebayes.losses.outcome import USABLE, Row
 from lifebayes.losses.quantiles import QuantileLoss
 from lifebayes.models.joint.condense import condense
 from lifebayes.models.quantities import Quantity, QuantityLike
-from lifebayes.report.formats import number
 from lifebayes.report.plots._canvas import DATA, FIT, GREY, axes, finish, literal, log_scale, mention, series
 from lifebayes.report.plots._fitted import (
     UNRELIABLE,
@@ -32,6 +31,7 @@ from lifebayes.report.plots._fitted import (
     shown_name,
 )
 from lifebayes.report.plots._prior import prior_density
+from lifebayes.report.tables.formats import number
 
 
 class Window(NamedTuple):

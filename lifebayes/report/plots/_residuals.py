@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lifebayes._arrays import log1mexp, log_sum_exp
+from lifebayes.data.empirical import empirical
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.posterior import Posterior, solution_of
 from lifebayes.inference.solution import Solution
 from lifebayes.models.design.design import find_cells
-from lifebayes.models.distributions.curves import Curves
-from lifebayes.report.empirical import empirical
+from lifebayes.models.distributions.curves.curves import Curves
 from lifebayes.report.plots._ages import paper_points
 from lifebayes.report.plots._canvas import DATA, FIT, axes, finish, log_scale
 from lifebayes.report.plots._fitted import cautions, points

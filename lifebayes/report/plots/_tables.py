@@ -14,8 +14,8 @@ from lifebayes.errors import InputError
 from lifebayes.inference.methods import SAMPLERS
 from lifebayes.losses.outcome import USABLE
 from lifebayes.models.quantities import without_b_life
-from lifebayes.report.formats import as_asked
 from lifebayes.report.plots._canvas import ALERT, GREY, axes, finish, literal, log_scale, series
+from lifebayes.report.tables.formats import as_asked
 from lifebayes.studies.simulation.ranking import interval_flaws
 
 _MEASURES = {

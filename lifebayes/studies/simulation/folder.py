@@ -25,7 +25,7 @@ import numpy as np
 
 from lifebayes._files import write_text
 from lifebayes.errors import InputError
-from lifebayes.models.distributions.curves import Curves
+from lifebayes.models.distributions.curves.curves import Curves
 from lifebayes.models.quantities import as_quantities
 from lifebayes.studies.simulation.replicate import FIELDS, Replication
 from lifebayes.studies.simulation.study import Study

@@ -25,8 +25,8 @@ from lifebayes.inference.solution import LossesLike, check_level
 from lifebayes.losses.formulas import as_losses, check_sign
 from lifebayes.models.binding import bind
 from lifebayes.models.design.structure import FormulasLike, StepsLike
-from lifebayes.models.distributions.family import Family
-from lifebayes.models.distributions.lookup import with_files
+from lifebayes.models.distributions.families.family import Family
+from lifebayes.models.distributions.families.lookup import with_files
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.model import Model, face, specify
 from lifebayes.models.priors.standard import Prior, as_prior

@@ -17,7 +17,7 @@ from lifebayes.errors import InputError
 from lifebayes.models.binding import bind
 from lifebayes.models.design.conditions import find_name
 from lifebayes.models.design.design import find_cells
-from lifebayes.models.distributions.population import Population
+from lifebayes.models.distributions.curves.population import Population
 from lifebayes.models.quantities.named import reported_parameters
 from lifebayes.models.specification import Specification, check_value
 

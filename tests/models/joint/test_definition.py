@@ -11,7 +11,7 @@ from pytensor.compile.mode import Mode
 import lifebayes as lb
 from lifebayes._spelling import variable_name
 from lifebayes.inference.compatibility import import_arviz
-from lifebayes.models.distributions.builtin import FAMILIES
+from lifebayes.models.distributions.families.builtin import FAMILIES
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.sampler_model import FusedLogPosterior, sampler_data
 from lifebayes.models.model import specify

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import lifebayes as lb
-from lifebayes.models.distributions.builtin import FAMILIES
+from lifebayes.models.distributions.families.builtin import FAMILIES
 from lifebayes.models.joint.sampler_model import FusedLogPosterior, sampler_data
 from lifebayes.models.symbolic import scalars
 from lifebayes.models.symbolic.numba_source import NumbaSource

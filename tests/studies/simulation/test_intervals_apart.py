@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.report.simulation_intervals import interval_table
+from lifebayes.report.tables.simulation_intervals import interval_table
 from lifebayes.studies.simulation.replicate import Replicator
 
 

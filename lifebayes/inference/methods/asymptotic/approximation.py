@@ -20,10 +20,10 @@ from lifebayes.losses.base import BuiltInLoss
 from lifebayes.losses.expectations import Moment
 from lifebayes.losses.formulas import FormulaLoss
 from lifebayes.losses.outcome import Outcome, from_moments
-from lifebayes.models.distributions.support import Support
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.symbolic.numpy_function import NumpyFunction
 from lifebayes.models.symbolic.stable import Stabiliser
+from lifebayes.models.symbolic.support import Support
 from lifebayes.models.symbolic.tensor import pt
 
 MOST_EXPANDED = 12  # parameters of a model with groups or formulas

@@ -19,10 +19,10 @@ from lifebayes.inference.optimise.newton import fine_differences, over_points
 from lifebayes.inference.problem import Problem, density_of
 from lifebayes.inference.tails.messages import other_methods
 from lifebayes.losses.expectations import Moment
-from lifebayes.models.distributions.support import POSITIVE, REAL, Support
 from lifebayes.models.joint.derivatives import Derivatives
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.quantities import Quantity
+from lifebayes.models.symbolic.support import POSITIVE, REAL, Support
 
 
 def lindley(

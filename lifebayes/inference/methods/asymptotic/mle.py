@@ -22,10 +22,10 @@ from lifebayes.inference.status.plan import Request
 from lifebayes.inference.tails.edges import irregularity
 from lifebayes.inference.tails.messages import other_methods
 from lifebayes.losses.outcome import Outcome, Row, finite_or_nan
-from lifebayes.models.distributions.support import POSITIVE, REAL, UNIT_INTERVAL, Support
 from lifebayes.models.joint.log_posterior import LogPosterior
 from lifebayes.models.joint.rows import RowGroup
 from lifebayes.models.quantities import QuantitiesLike, Quantity
+from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Support
 
 
 class Maximum(Solution):

@@ -20,7 +20,7 @@ from lifebayes.inference.optimise.modes import Mode, Search
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.tails.explore import search
 from lifebayes.inference.tails.messages import other_methods
-from lifebayes.models.distributions.distribution import RowKind
+from lifebayes.models.distributions.nodes.distribution import RowKind
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.log_posterior import CLOSEST
 from lifebayes.models.joint.rows import RowGroup

@@ -14,8 +14,8 @@ from lifebayes.data.schemes.joint import JointTest
 from lifebayes.data.schemes.repeated import Runs, end_to_end, one_by_one, simulate_runs
 from lifebayes.data.schemes.scheme import Scheme
 from lifebayes.models.design.conditions import find_name
-from lifebayes.models.distributions.curves import Coordinates
-from lifebayes.models.distributions.population import Population
+from lifebayes.models.distributions.curves.curves import Coordinates
+from lifebayes.models.distributions.curves.population import Population
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.likelihood import Likelihood
 from lifebayes.models.joint.rows import RowGroup, group_rows

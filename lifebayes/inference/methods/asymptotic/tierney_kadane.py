@@ -24,10 +24,10 @@ from lifebayes.inference.optimise.newton import Quadratic, fine_differences, max
 from lifebayes.inference.problem import Problem, density_of
 from lifebayes.losses.expectations import Moment
 from lifebayes.losses.outcome import ROUNDING
-from lifebayes.models.distributions.support import POSITIVE, REAL
 from lifebayes.models.joint.derivatives import Derivatives
 from lifebayes.models.joint.log_posterior import LogPosterior
 from lifebayes.models.quantities import Quantity
+from lifebayes.models.symbolic.support import POSITIVE, REAL
 
 _NUDGE = 3e-3  # the s, in reciprocal standard deviations, at which slopes at s = 0 are taken
 _FARTHEST = 1.5  # standard deviations between the modes on the parameters' own scales and on the log scale

@@ -13,7 +13,7 @@ from lifebayes._arrays import log_sum_exp
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.methods.integration.grid import Grid, log_stretch_slope, stretch, unstretch
 from lifebayes.losses.expectations import Moment
-from lifebayes.models.distributions.curves import Coordinates
+from lifebayes.models.distributions.curves.curves import Coordinates
 
 _CHUNK = 2**21  # terms × nodes in one pass
 _MOST_NODES = 2**20  # on each side of a line's centre

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import gammainc
 
 from lifebayes._arrays import log1mexp
-from lifebayes.models.distributions.curves import Curves
+from lifebayes.models.distributions.curves.curves import Curves
 from lifebayes.models.specification import Specification
 
 

@@ -23,7 +23,7 @@ from lifebayes.inference.status.estimand import Estimand
 from lifebayes.losses.expectations import Moment
 from lifebayes.losses.formulas import FormulaLoss
 from lifebayes.losses.outcome import ROUNDING, Outcome, from_moments
-from lifebayes.models.distributions.curves import Coordinates
+from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.joint.condense import condense
 from lifebayes.models.quantities import Quantity
 

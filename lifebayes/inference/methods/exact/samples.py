@@ -8,7 +8,7 @@ import numpy as np
 
 from lifebayes.models.design.predictors import Copies
 from lifebayes.models.design.structure import STEP
-from lifebayes.models.distributions.distribution import Distribution
+from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.rows import RowGroup, group_rows, labels_of, rows_in_group
 

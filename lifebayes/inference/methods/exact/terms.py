@@ -22,12 +22,12 @@ from lifebayes.inference.methods.exact.samples import samples
 from lifebayes.inference.methods.integration.grid_map import span
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.tails.messages import MOST_INTEGRATED
-from lifebayes.models.distributions.curves import Coordinates
-from lifebayes.models.distributions.distribution import TWO_TIMES
-from lifebayes.models.distributions.support import POSITIVE, UNIT_INTERVAL
-from lifebayes.models.distributions.units import Rate
+from lifebayes.models.distributions.curves.curves import Coordinates
+from lifebayes.models.distributions.curves.units import Rate
+from lifebayes.models.distributions.nodes.distribution import TWO_TIMES
 from lifebayes.models.joint.rows import RowGroup
 from lifebayes.models.priors.standard import Beta, Gamma, Jeffreys, Uniform
+from lifebayes.models.symbolic.support import POSITIVE, UNIT_INTERVAL
 
 MOST_TERMS = 2**20
 MOST_INTEGRATED_TERMS = 2**16  # where a factor has no closed form

@@ -14,7 +14,7 @@ from lifebayes.inference.tails.verdicts import INNER_DEPTH, OUTER_DEPTH
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.outcome import Outcome
 from lifebayes.losses.points import Averages, Points
-from lifebayes.models.distributions.curves import Coordinates
+from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.quantities import Quantity
 
 _EVEN = 4.0  # nodes are nearly evenly spaced within this many standard deviations, and then spread out

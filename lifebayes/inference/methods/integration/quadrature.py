@@ -26,7 +26,7 @@ from lifebayes.inference.status.plan import Request, plan, with_sign
 from lifebayes.inference.tails.messages import MOST_INTEGRATED
 from lifebayes.losses.formulas import FormulaLoss
 from lifebayes.losses.outcome import Outcome
-from lifebayes.models.distributions.curves import Coordinates
+from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.quantities import Quantity
 
 _MOST_ROUGH = 10_000  # points, where rough values will do

@@ -25,7 +25,7 @@ from lifebayes.losses.draws import Draws, interval_trouble, sampler_trouble
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.outcome import Outcome
 from lifebayes.losses.points import Points
-from lifebayes.models.distributions.curves import Coordinates
+from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.quantities import Quantity
 
 # A run that fails its diagnostics is repeated with smaller steps, and with longer chains, thinned.

@@ -18,7 +18,7 @@ from lifebayes.inference.methods.nuts.compiling import compiling
 from lifebayes.inference.methods.nuts.method import Nuts, Run
 from lifebayes.inference.methods.nuts.sampler import STATISTICS, Effort, starting_points
 from lifebayes.inference.problem import Problem
-from lifebayes.models.distributions.curves import Coordinates
+from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.joint.joint_model import JointModel
 
 _FEWEST_TUNING_STEPS = 1000  # PyMC's default: it must learn the scales that `nuts` is told

@@ -1,0 +1,1 @@
+"""A distribution's curves, summaries and draws, as NumPy functions."""

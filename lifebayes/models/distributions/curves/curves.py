@@ -1,0 +1,215 @@
+"""A model's survival, density, hazard, quantiles and mean, as NumPy functions on the log scale."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from lifebayes._arrays import log1mexp
+from lifebayes.models.distributions.curves import mean
+from lifebayes.models.distributions.nodes.competing import Competing
+from lifebayes.models.distributions.nodes.derived import Shifted
+from lifebayes.models.distributions.nodes.distribution import Distribution
+from lifebayes.models.distributions.nodes.formulas import WHOLE_RANGE
+from lifebayes.models.symbolic import solver
+from lifebayes.models.symbolic.numpy_function import NumpyFunction
+from lifebayes.models.symbolic.tensor import pt
+
+Coordinates = Mapping[str, Any]  # each parameter's coordinate (see Support); the arrays broadcast together
+
+
+_FARTHEST = 30.0  # times are sought within sinh(30) of 0 on the log scale
+_FEW_ROOTS = 5000
+_SOLVER_STEPS = 28  # about what a root costs, in evaluations of a curve
+
+
+@functools.lru_cache(maxsize=512)
+def _function(
+    distribution: Distribution, role: str, component: int | None
+) -> Callable[..., list[Any]] | None:
+    log_t = pt.dscalar("log_t")
+    inputs, values = distribution.symbols()
+    if role == "log_weight":
+        output = distribution.log_weights(values)[component or 0]
+    else:
+        t = pt.exp(log_t)
+        at = (
+            distribution.whole(t, values)
+            if component is None
+            else distribution.formulas(component, t, values)
+        )
+        output = at.log_of(role) if role in ("mean", "quantile") else getattr(at, role)
+    return None if output is None else NumpyFunction([log_t, *inputs], [], [output]).bind()
+
+
+@functools.lru_cache(maxsize=512)
+def _is_smooth(distribution: Distribution, component: int | None) -> bool:
+    """At a corner of the density the trapezoidal rule can seem to settle too soon."""
+    for k in range(len(distribution.families)) if component is None else [component]:
+        family = distribution.families[k]
+        if distribution.steps or family.support != WHOLE_RANGE:
+            return False
+        if (
+            not family.built_in
+            and distribution.formulas(k, pt.dscalar(), distribution.symbols()[1]).piecewise
+        ):
+            return False
+    return True
+
+
+class Curves:
+    """The whole distribution, or with `component` (0, 1, ...) that component, or failure mode, alone."""
+
+    def __init__(self, distribution: Distribution, component: int | None = None) -> None:
+        self._distribution = distribution
+        self._component = 0 if len(distribution.families) == 1 else component
+
+    @property
+    def arguments(self) -> list[str]:
+        return list(self._distribution.supports)
+
+    @property
+    def components(self) -> list[Curves]:
+        return [Curves(self._distribution, k) for k in range(len(self._distribution.families))]
+
+    @property
+    def component(self) -> int | None:
+        return self._component
+
+    @property
+    def parts(self) -> list[Curves]:
+        """The components, or the modes, by which a unit with these curves can fail."""
+        distribution = self._distribution
+        removed = distribution.removed if isinstance(distribution, Competing) else ()
+        acting = [k for k in distribution.failing if k not in removed]
+        return [Curves(distribution, k) for k in acting if self._component in (None, k)]
+
+    def log_share(self, part: Curves, x: Coordinates, log_t: Any) -> Any:
+        """The factor on the density of one of the `parts`: its weight, or the other modes' survival."""
+        if self.is_mixed:
+            return part.log_weight(x)
+        return sum(other.log_survival(x, log_t) for other in self.parts if other.component != part.component)
+
+    def log_never(self, x: Coordinates) -> Any:
+        """The share of the units that never fail."""
+        if self.is_mixed and not self._distribution.families[-1].can_fail:
+            return self.components[-1].log_weight(x)
+        return -np.inf if self.parts else 0.0
+
+    def log_ends(self, x: Coordinates) -> list[Any]:
+        """The ends of one component's range of lives, other than 0 and infinity."""
+        distribution, k = self._distribution, self._component or 0
+        ends = zip(distribution.families[k].support, distribution.range_arguments(k), strict=True)
+        return [
+            np.log(distribution.supports[name].value(x[name]) if name else end)
+            for end, name in ends
+            if end not in WHOLE_RANGE
+        ]
+
+    @property
+    def is_mixed(self) -> bool:
+        return self._component is None and self._distribution.is_mixture
+
+    @property
+    def shift(self) -> str | None:
+        """The argument that does nothing but move every life by the same time, if there is one."""
+        k, distribution = self._component, self._distribution
+        if k is None or distribution.steps or not isinstance(distribution.families[k], Shifted):
+            return None
+        return distribution.names[k]["threshold"]
+
+    def formula(self, role: str, x: Coordinates, log_t: Any = 0.0) -> Any:
+        """Any of the `Formulas`, by name; None for a mean or quantile that the family does not declare."""
+        function = _function(self._distribution, role, self._component)
+        return function and function(log_t, *[x[name] for name in self._distribution.supports])[0]
+
+    def cost(self, role: str) -> int:
+        """About how many curves must be evaluated for one `quantile` or `mean`."""
+        families, whole = self._distribution.families, self._component is None
+        families = families if whole else (families[self._component or 0],)
+        if role == "quantile":
+            return 1 if not whole and families[0].declares(role) else _SOLVER_STEPS * len(families)
+        summed = not whole or self._distribution.is_mixture
+        return sum(1 if summed and family.declares(role) else len(mean.NODES) for family in families)
+
+    def log_weight(self, x: Coordinates) -> Any:
+        return self.formula("log_weight", x)
+
+    def log_survival(self, x: Coordinates, log_t: Any) -> Any:
+        return np.minimum(self.formula("log_survival", x, log_t), 0)
+
+    def log_cdf(self, x: Coordinates, log_t: Any) -> Any:
+        return np.minimum(self.formula("log_cdf", x, log_t), 0)
+
+    def log_density(self, x: Coordinates, log_t: Any) -> Any:
+        return self.formula("log_density", x, log_t)
+
+    def log_hazard(self, x: Coordinates, log_t: Any) -> Any:
+        return self.formula("log_hazard", x, log_t)
+
+    def log_quantile(self, x: Coordinates, p: Any) -> Any:
+        return self.log_quantile_at(x, np.log(p))
+
+    def log_quantile_at(self, x: Coordinates, log_p: Any) -> Any:
+        """Infinite where so large a share never fails."""
+        declared = self.formula("quantile", x, log_p)
+        if declared is not None:
+            return declared
+        names, early = self._distribution.supports, np.all(log_p < -0.69)
+
+        def excess(log_t: np.ndarray, log_p: np.ndarray, *coordinates: np.ndarray) -> np.ndarray:
+            at = dict(zip(names, coordinates, strict=True))
+            if early:
+                return self.log_cdf(at, log_t) - log_p
+            return np.log(-self.log_survival(at, log_t)) - np.log(-log1mexp(log_p))  # often nearly straight
+
+        return solve_log_time(excess, log_p, *(x[name] for name in names))
+
+    @np.errstate(all="ignore")
+    def log_mean(self, x: Coordinates) -> Any:
+        """Infinite where the distribution has no mean."""
+        if self.is_mixed:
+            parts = [part.log_weight(x) + part.log_mean(x) for part in self.components]
+            return functools.reduce(np.logaddexp, parts)
+        declared = self.formula("mean", x)
+        return self.integrated_log_mean(x) if declared is None else declared
+
+    def integrated_log_mean(self, x: Coordinates, of: Any = None, wanted: Any = True) -> Any:
+        """Of this life, or `of` one that is made from it. It is NaN at the points that are not `wanted`."""
+        names = own = list(self._distribution.supports)
+        if self._component is not None and not self._distribution.steps:
+            own = list(self._distribution.names[self._component].values())
+        shape = np.broadcast(wanted, *(x[name] for name in own)).shape
+        wanted, found = np.broadcast_to(wanted, shape), np.full(shape, np.nan)
+        flat = {name: np.broadcast_to(x[name] if name in own else 0.0, shape)[wanted] for name in names}
+        if wanted.any():
+            smooth = _is_smooth(self._distribution, self._component)
+            found[wanted] = mean.integrated_log_mean(of or self, flat, smooth)
+        return found
+
+
+@np.errstate(all="ignore")
+def solve_log_time(excess: Callable[..., Any], *arrays: Any) -> Any:
+    """For each element, the ln t at which `excess(ln t, *arrays)`, which increases, is zero.
+
+    It is infinite if out of reach, and NaN if the search does not settle. SciPy's solver drops the elements
+    that are solved, which pays on large arrays; on small ones its bookkeeping takes many times as long as
+    the secant method.
+    """
+    if (every := np.broadcast(0.0, *arrays)).size < _FEW_ROOTS:
+        root = solver.find_root(lambda log_t: excess(log_t + np.zeros(every.shape), *arrays))
+        return np.where(np.abs(root) > np.sinh(_FARTHEST), root * np.inf, root)
+
+    from scipy.optimize.elementwise import find_root
+
+    def stretched(z: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
+        found = excess(np.sinh(z), *arrays) + np.zeros(z.shape)
+        # A formula overflows only far from the root. SciPy needs finite values, and is quicker on mild ones.
+        return np.arcsinh(np.clip(np.where(np.isnan(found), np.sign(z), found), -1e300, 1e300))
+
+    found = find_root(stretched, (-_FARTHEST, _FARTHEST), args=arrays, tolerances={"xatol": 1e-15})
+    out_of_reach = np.where(found.f_bracket[0] > 0, -np.inf, np.inf)
+    return np.where(found.status == -1, out_of_reach, np.where(found.success, np.sinh(found.x), np.nan))

@@ -1,0 +1,73 @@
+"""Find the range of lives on which a formula in textbook form is a distribution.
+
+A paper gives Kumaraswamy's CDF for t below 1, and Pareto's for t above its scale, and says nothing of other
+t. There the formula is not a number, exceeds 1 or runs backwards, and that shows where the range ends.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lifebayes.models.distributions.curves.curves import Coordinates, Curves
+from lifebayes.models.distributions.nodes.distribution import Distribution
+from lifebayes.models.distributions.nodes.formulas import Declaration, End
+
+_LOG_TIMES = np.linspace(-12, 12, 2401) + 1e-3 * math.pi
+_NEAR = 0.02  # in ln t
+_SOME = math.log(1e-10)  # a true end has more probability than this near it; mere underflow has less
+
+
+@np.errstate(all="ignore")
+def find_range(family: Declaration, trials: Sequence[Coordinates]) -> tuple[tuple[End, End], tuple[str, ...]]:
+    """The two ends, each a number or a parameter's name; and the parameters of any end that is neither."""
+    curves = Curves(Distribution((family,)))
+    role = "log_survival" if "log_survival" in family.formulas else "log_cdf"
+    support: list[End] = [0.0, math.inf]
+    hidden: list[str] = []
+    for side in (0, 1):
+        ends, true = np.transpose([_end(curves, role, x, side) for x in trials])
+        known = ~np.isnan(ends)
+        if not true.any():
+            continue
+        candidates: dict[End, Any] = {float(f"{np.exp(ends[known][0]):.6g}"): np.exp(ends[known][0])}
+        candidates |= {n: [s.value(x[n]) for x in trials] for n, s in family.parameters.items()}
+        matches = [end for end, at in candidates.items() if np.allclose(np.exp(ends), at, rtol=1e-6, atol=0)]
+        if matches:
+            support[side] = matches[0]
+            continue
+        x, end = trials[int(true.argmax())], ends[true.argmax()]
+        moved = {name: _end(curves, role, {**x, name: x[name] + 0.01}, side)[0] for name in x}
+        hidden += [name for name in x if not abs(moved[name] - end) < 1e-6]
+    return (support[0], support[1]), tuple(dict.fromkeys(hidden))
+
+
+def _end(curves: Curves, role: str, x: Coordinates, side: int) -> tuple[float, bool]:
+    """The ln t at which the formula stops being a distribution, or NaN; and whether that is a true end."""
+    falling = 1 if role == "log_survival" else -1
+
+    def logs(log_t: np.ndarray) -> np.ndarray:
+        return curves.formula(role, x, log_t) + np.zeros(log_t.shape)
+
+    def inside(log_t: np.ndarray) -> np.ndarray:
+        now = logs(log_t)
+        return (now < 0) & (now > -np.inf) & ~(falling * (logs(log_t + 1e-8) - now) > 1e-11 * np.abs(now))
+
+    middle = inside(_LOG_TIMES) & (np.abs(np.exp(logs(_LOG_TIMES)) - 0.5) < 0.49)
+    if not middle.any():
+        return math.nan, False
+    start = int(middle.argmax())
+    line = _LOG_TIMES[start:] if side else _LOG_TIMES[start::-1]
+    for _ in range(5):
+        if not (first := int(inside(line).argmin())):
+            return math.nan, False
+        line = np.linspace(line[first - 1], line[first], 50)
+    (near,) = logs(line[:1] + (-_NEAR if side else _NEAR))
+    tail = near if (role == "log_survival") == bool(side) else np.log(-np.expm1(near))
+    # The probability beyond must be nil; otherwise the formula is simply wrong there, and the check says so.
+    (last,) = logs(line[:1])
+    beyond = last if (role == "log_survival") == bool(side) else np.log(-np.expm1(last))
+    return float(line[0]), bool(tail > _SOME and beyond < min(tail - 1, math.log(0.01)))

@@ -1,0 +1,87 @@
+"""`Family`: a lifetime distribution, as a user declares it."""
+
+from __future__ import annotations
+
+import copy
+import uuid
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+from lifebayes.errors import InputError
+from lifebayes.models.distributions.families.checks import check_family, trial_points
+from lifebayes.models.distributions.families.ends import find_range
+from lifebayes.models.distributions.nodes.formulas import Declaration, End, Formula
+from lifebayes.models.symbolic.support import as_support
+
+
+class Family(Declaration):
+    """A family of lifetime distributions.
+
+    `parameters` maps each name to its support: "positive", "unit", "real" or a pair (low, high).
+    Give `log_survival` or `log_cdf`: a function of t and the parameters, by name, built from
+    `pytensor.tensor` operations on scalars and small arrays. All else is derived. Where you know them,
+    `log_density`, `quantile` (a function of p and the parameters) and `mean` save time and rounding.
+
+    The declaration is tried at several parameter values and refused if it is not a distribution;
+    `check=False` skips that.
+
+    Write the formulas as a paper does, for the range of lives alone. That range is found from them; or give
+    it as `support`, whose ends are numbers or parameters' names: (0, 1), or ("scale", math.inf).
+    """
+
+    def __init__(
+        self,
+        name: str,
+        parameters: Mapping[str, str | tuple[float, float]],
+        *,
+        log_survival: Formula | None = None,
+        log_cdf: Formula | None = None,
+        log_density: Formula | None = None,
+        quantile: Formula | None = None,
+        mean: Formula | None = None,
+        description: str = "",
+        check: bool = True,
+        support: tuple[float | str, float | str] | None = None,
+    ) -> None:
+        if not isinstance(parameters, Mapping) or not parameters:
+            raise InputError(f"Give {name}'s parameters as a dict of supports, as in {{'rate': 'positive'}}.")
+        if bad := [p for p in parameters if not str(p).isidentifier() or p == "mttf"]:
+            raise InputError(f"{bad[0]!r} cannot name a parameter. Use a Python name other than mttf.")
+        if log_survival is None and log_cdf is None:
+            raise InputError(f"The family {name} has no formula. Give log_survival or log_cdf.")
+        self.name, self.description = name, description
+        self.parameters = {p: as_support(p, support) for p, support in parameters.items()}
+        given = {
+            "log_survival": log_survival,
+            "log_cdf": log_cdf,
+            "log_density": log_density,
+            "quantile": quantile,
+            "mean": mean,
+        }
+        self.formulas = {role: formula for role, formula in given.items() if formula is not None}
+        self.identity = uuid.uuid4().hex
+        if support is not None:
+            self.support = _checked_range(self, support)
+        elif check:
+            textbook = copy.copy(self)  # under another identity, since the curves are cached by it
+            textbook.identity = uuid.uuid4().hex
+            self.support, self.hidden_ends = find_range(textbook, trial_points(self))
+        if check:
+            check_family(self)
+
+
+def _checked_range(family: Family, support: Any) -> tuple[End, End]:
+    def is_end(end: Any) -> bool:
+        if isinstance(end, str):
+            return end in family.parameters and family.parameters[end].low >= 0
+        return isinstance(end, Real) and float(end) >= 0
+
+    if isinstance(support, tuple | list) and len(support) == 2 and all(map(is_end, support)):
+        low, high = (end if isinstance(end, str) else float(end) for end in support)
+        if low != high and (isinstance(low, str) or isinstance(high, str) or low < high):
+            return low, high
+    raise InputError(
+        f"The support of {family.name} is {support!r}. Give the two ends of the range of lives, each a "
+        "number of zero or more or a positive parameter's name, as in (0, 1) or ('scale', math.inf)."
+    )

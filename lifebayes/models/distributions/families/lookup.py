@@ -1,0 +1,147 @@
+"""Find the families that a model's name stands for."""
+
+from __future__ import annotations
+
+import functools
+import os
+import re
+import runpy
+import traceback
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from lifebayes._spelling import plain_name, split_outside_brackets, unknown
+from lifebayes.errors import InputError
+from lifebayes.models.distributions.families.builtin import FAMILIES, NAMED_MIXTURES
+from lifebayes.models.distributions.families.family import Family
+from lifebayes.models.distributions.nodes.competing import Competing
+from lifebayes.models.distributions.nodes.derived import DERIVED, Never
+from lifebayes.models.distributions.nodes.distribution import Distribution
+from lifebayes.models.distributions.nodes.formulas import Declaration
+
+_IN_FILE = re.compile(r"(.+\.py)(?::([^:]*))?")
+
+
+Part = str | Declaration
+_CALL = re.compile(r"\s*([A-Za-z]+)\s*\((.*)\)\s*", re.DOTALL)
+_LONGEST = 2000
+
+
+def find_distribution(
+    family: Part | Sequence[Part], shared: tuple[str, ...] = (), own: Sequence[Declaration] = ()
+) -> tuple[str, Distribution]:
+    """The model's name as it is printed, and its distribution. Text may name the families in `own` too."""
+    if isinstance(family, str) and (name := plain_name(family)) in NAMED_MIXTURES:
+        mixture, common, weight = NAMED_MIXTURES[name]
+        families = tuple(FAMILIES[part] for part in mixture.split("+"))
+        return name, Distribution(families, tuple(dict.fromkeys(common + shared)), weight)
+    compete, parts = _parts(family)
+    if not parts:
+        raise InputError("A model needs a family. Name one, such as weibull.")
+    found, shared = tuple(_find(part, own) for part in parts), tuple(dict.fromkeys(shared))
+    lasting = sum(not one.can_fail for one in found)
+    if lasting and (compete or lasting > 1 or len(found) == 1 or found[-1].can_fail):
+        raise InputError("never can only be the last component of a mixture. Write it as in weibull+never.")
+    if not compete:
+        return "+".join(one.name for one in found), Distribution(found, shared)
+    if len(found) < 2:
+        raise InputError("min needs two or more failure modes. Write it as in min(weibull,weibull).")
+    return f"min({','.join(one.name for one in found)})", Competing(found, shared)
+
+
+def _parts(family: Part | Sequence[Part]) -> tuple[bool, Sequence[Part]]:
+    """Whether the components compete, and each of them."""
+    if not isinstance(family, str):
+        return False, family if isinstance(family, Sequence) else [family]
+    if len(family) > _LONGEST or family.count("(") > 100:
+        raise InputError(f"The model's name is too long or deeply nested. Keep it to {_LONGEST} characters.")
+    parts, call = _split(family, "+"), _CALL.fullmatch(family)
+    if len(parts) == 1 and call and call[1].lower() == "min":
+        return True, _split(call[2], ",")
+    return False, parts
+
+
+def _split(text: str, mark: str) -> list[str]:
+    """At each mark that is outside brackets, and not inside the path of a file that exists."""
+    pieces, parts = split_outside_brackets(text, mark), []
+    while pieces:
+        ends = (n for n, piece in enumerate(pieces, 1) if _IN_FILE.fullmatch(piece))
+        end = next(ends, 1)
+        in_file = _IN_FILE.fullmatch(mark.join(pieces[:end]))
+        end = end if in_file and os.path.isfile(in_file[1]) else 1
+        parts.append(mark.join(pieces[:end]))
+        pieces = pieces[end:]
+    return parts
+
+
+def with_files(family: Any, change: Callable[[str], str]) -> Any:
+    """The model's name with `change` applied to the path of each FILE.py in it."""
+    if not isinstance(family, str):
+        return [with_files(part, change) for part in family] if isinstance(family, list | tuple) else family
+    compete, parts = _parts(family)
+    if len(parts) > 1:
+        changed = [with_files(part, change) for part in parts]
+        return f"min({','.join(changed)})" if compete else "+".join(changed)
+    if (call := _CALL.fullmatch(family)) and call[1].lower() in DERIVED:
+        return f"{call[1]}({with_files(call[2], change)})"
+    in_file = _IN_FILE.fullmatch(family.strip())
+    return change(in_file[1]) + family.strip()[in_file.end(1) :] if in_file else family
+
+
+def _find(part: Part, own: Sequence[Declaration]) -> Declaration:
+    if isinstance(part, Declaration):
+        return part
+    text = str(part).strip()
+    for family in own:
+        if family.name == text:
+            return family
+    if (call := _CALL.fullmatch(text)) and call[1].lower() in DERIVED:
+        base = _find(call[2], own)
+        if not base.can_fail:
+            raise InputError(f"{text} means nothing. Use never as it is, as in weibull+never.")
+        return DERIVED[call[1].lower()](base)
+    if in_file := _IN_FILE.fullmatch(text):
+        return _from_file(Path(in_file[1]), in_file[2])
+    name = plain_name(text).replace("generalized", "generalised")
+    if name in NAMED_MIXTURES:
+        raise InputError(f"{name} is itself a mixture. Name its components: {NAMED_MIXTURES[name][0]}.")
+    if name.startswith("min(") or "+" in name:
+        raise InputError(f"{text} cannot stand inside another model. Use either a+b or min(a,b), outermost.")
+    if name == Never.name:
+        return Never()
+    if name not in FAMILIES:
+        raise unknown("model", part, [*FAMILIES, *NAMED_MIXTURES])
+    return FAMILIES[name]
+
+
+def _from_file(path: Path, name: str | None) -> Family:
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. Write the model as FILE.py:FAMILY.")
+    declared = _run(path.resolve(), path.stat().st_mtime_ns)
+    if not name and len(set(declared.values())) == 1:
+        return next(iter(declared.values()))
+    if not declared:
+        raise InputError(f"{path} declares no family. Add one, as in: mine = lifebayes.Family(...).")
+    if name not in declared:
+        raise unknown(f"family in {path},", name or "", declared)
+    return declared[name]
+
+
+@functools.lru_cache(maxsize=32)
+def _run(path: Path, version: int) -> dict[str, Family]:
+    """The file's families, under their own names and their variables'. It runs once for each `version`."""
+    try:
+        variables = runpy.run_path(str(path))
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        lines = [
+            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
+        ]
+        where = f" at line {lines[-1]}" if lines else ""
+        raise InputError(
+            f"{path.name} failed{where}: {type(error).__name__}: {error}. Correct the file."
+        ) from error
+    found = {name: value for name, value in variables.items() if isinstance(value, Family)}
+    return {family.name: family for family in found.values()} | found

@@ -1,0 +1,178 @@
+"""The sections of the report, as HTML."""
+
+from __future__ import annotations
+
+import html
+import platform
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifebayes._spelling import spell_number
+from lifebayes.inference.solution import Solution
+from lifebayes.models.design.structure import spell_steps
+from lifebayes.report import plots
+from lifebayes.report.page.answer import Answer, sentences
+from lifebayes.report.page.command import spell_command
+from lifebayes.report.page.figures import figure
+from lifebayes.report.tables import layouts
+from lifebayes.report.tables.formats import Block, Cells, Footnotes, as_asked, as_html, html_text, respelt
+
+
+def blocks(blocks: Iterable[Block], asked: Mapping[str, str] | None = None) -> str:
+    return "".join(
+        f"<p>{html_text(block)}</p>\n"
+        if isinstance(block, str)
+        else f'<div class="scroll" tabindex="0">{as_html(block)}</div>\n'
+        for block in respelt(blocks, asked)
+    )
+
+
+def _card(found: Answer, level: float, unit: str, failures: int) -> str:
+    value, spread = sentences(found, level, unit)
+    value = value if failures or found.supported else "the data give no estimate: no unit failed"
+    title = f"{found.title} (unreliable: do not use)" if found.trouble else found.title
+    lines = [("small", found.meaning), ("value", value), ("interval", spread)]
+    lines += [("small", found.basis)] if value.startswith("about") else []
+    text = "".join(f'<p class="{kind}">{html_text(line)}</p>' for kind, line in lines)
+    kind = "answer unreliable" if found.trouble else "answer"
+    return f'<div class="{kind}"><h3>{html_text(title)}</h3>{text}</div>\n'
+
+
+def folded(summary: str, content: str) -> str:
+    return f"<details><summary>{summary}</summary>\n{content}</details>\n"
+
+
+def opening(
+    solution: Solution, answers: Sequence[Answer], urgent: Sequence[str], level: float, unit: str
+) -> str:
+    cards, data = (
+        "".join(_card(found, level, unit, solution.data.failures) for found in answers),
+        solution.data,
+    )
+    items = "".join(f"<li>{html_text(text)}</li>\n" for text in urgent)
+    box = f'<div class="warning"><p><b>Before you use these numbers</b></p><ul>\n{items}</ul></div>\n'
+    structure = solution.model.title.removeprefix(solution.model.name).lstrip("; ")
+    basis = (
+        f"This rests on {data.units:,} units, of which {data.failures:,} failed. It assumes that lifetimes "
+        f"follow the {solution.model.name} model{structure and f' ({structure})'} and that these units "
+        "are like those you care about."
+    )
+    column = data.source.time_column
+    scale = (
+        f" Ages are in the unit of the column {column}." if column else " Ages are in the data's own unit."
+    )
+    basis += "" if unit else scale
+    return f'<div class="answers">\n{cards}</div>\n{box * bool(items)}{blocks([basis])}'
+
+
+def what_was_read(solution: Solution) -> list[Block]:
+    data, counts = solution.data, solution.data.summary()
+    kind = "component" if solution.model.base.is_mixture else "failure mode"
+    names = {
+        "failed": "failed",
+        "left_censored": "… before the first inspection",
+        "interval_censored": "… between two inspections",
+        "censored": "still running when last seen",
+        "truncated": "truncated" if np.isfinite(data.cutoff).any() else "came under observation late",
+        "labelled": f"labelled with a {kind}",
+    }
+    table = [["units", "number"], ["in all", f"{data.units:,}"]]
+    table += [[words, f"{counts[key]:,}"] for key, words in names.items() if counts[key] or key == "failed"]
+    failures = data.count * data.failed
+    labels = [
+        f"{kind.capitalize()} {k} is {name}, with {failures[data.component == k].sum():,} failed."
+        for k, name in enumerate(data.component_names, 1)
+    ]
+    if labels and solution.model.base.uses_labels:
+        labels.append(f"The number at the end of a parameter's name is that of its {kind}.")
+    origin = data.origin or "The data were given in Python, not read from a file."
+    return [origin, table, *([" ".join(labels)] if labels else [])]
+
+
+def model_and_priors(about: Mapping[str, Any]) -> list[Block]:
+    shared = (
+        [f"The {'groups' if 'by' in about else 'components'} share {', '.join(about['shared'])}."]
+        if about["shared"]
+        else []
+    )
+    weak = "A weak prior is the default: wide, and centred on the ages at which units failed."
+    return [*layouts.heading(about), *shared, *([weak] if "weak" in about["priors"].values() else [])]
+
+
+_ABOUT_TABLES = (
+    "The first table has each quantity's posterior median and credible intervals. In the second, an estimate "
+    "is the value with the least expected loss, and its risk is that loss; under SELF they are the posterior "
+    "mean and variance. A number in brackets refers to the warnings below."
+)
+# Each is explained if a table holds it.
+_TERMS = {
+    "B50": "B50 is median life.",
+    "mttf": "mttf is mean life.",
+    "arrhenius": "On the scale of life, an Arrhenius coefficient is the activation energy in eV.",
+    "bulk": "An estimate marked bulk can be used: it leaves out only a tail of negligible probability.",
+    "undefined": "An estimate marked undefined does not exist, but the quantity's median and intervals do.",
+    "unreliable": "A row marked unreliable failed the method's own checks, and should not be used.",
+}
+
+
+def estimates(tables: Sequence[Cells], asked: Mapping[str, str], unit: str) -> str:
+    """The tables, with their thousands marked, after what a reader needs to follow them."""
+    text = as_asked(" ".join(f"{row[0]} {row[-1]}" for table in tables for row in table), asked)
+    terms = [f"Lives in the tables and plots are in {unit}."] if unit else []
+    terms += [meaning for term, meaning in _TERMS.items() if term in text]
+    marked = [[[row[0], *map(_with_commas, row[1:])] for row in table] for table in tables]
+    return blocks([_ABOUT_TABLES, *([" ".join(terms)] if terms else []), *marked], asked)
+
+
+def _with_commas(cell: str) -> str:
+    """Only in a cell of numbers, not in a loss such as LINEX(1000)."""
+    if not re.match(r"-?\d", cell) or "*" in cell:
+        return cell
+    return re.sub(r"(?<![\d.])\d{4,}", lambda found: f"{int(found[0]):,}", cell)
+
+
+def comparison(rows: pd.DataFrame | None, asked: Mapping[str, str]) -> str:
+    if rows is None:
+        return blocks(["Not run: these numbers come from one method alone."])
+    notes, cells = Footnotes(), len(rows.drop_duplicates(["quantity", "loss"]))
+    skipped = [f"Left out, {method}: {reason}" for method, reason in rows.attrs.get("skipped", {}).items()]
+    if len(methods := list(dict.fromkeys(rows["method"]))) == 1:
+        lead = f"Nothing could be cross-checked: {methods[0]} is the only method that gave numbers."
+        return blocks([lead]) + (
+            folded("Why the others gave none", blocks(skipped, asked)) if skipped else ""
+        )
+    caption = "Each method's distance from the most accurate. Only exact, quadrature and nuts must agree."
+    plot = figure(caption, plots.crosscheck, rows, height=min(0.8 + 0.5 * cells, 28))
+    tables = layouts.crosscheck_tables(rows, notes)
+    lead = f"Compared: {', '.join(methods)}. This checks the arithmetic, not the model."
+    numbers = folded("Every method's numbers", blocks([*tables, *notes.paragraphs, *skipped], asked))
+    return blocks([lead, layouts.crosscheck_verdict(rows)], asked) + plot + numbers
+
+
+def reproduction(command: str | None, about: Mapping[str, Any], options: Mapping[str, Any]) -> str:
+    lead = []
+    if command is None:
+        model = {
+            "model": about["model"],
+            "fix": [f"{name}={spell_number(value)}" for name, value in about["fixed"].items()],
+            "prior": [f"{name}={prior}" for name, prior in about["priors"].items()],
+            "share": about["shared"],
+            "by": about.get("by"),
+            "formula": [f"{name} ~ {text}" for name, text in about.get("formulas", {}).items()],
+            "steps": spell_steps(about.get("steps", {})),
+            "method": about["method"],
+        }
+        command = spell_command("data.csv", model | dict(options))
+        lead = [
+            "This page was made in Python. Save the data with "
+            'data.to_frame().to_csv("data.csv", index=False) and run the command. '
+            "A family, loss or quantity written in Python needs that code too."
+        ]
+    versions = {"Python": platform.python_version(), **about["versions"]}
+    exact = html.escape(command).replace("\r", "&#13;")  # a file's name may hold any character
+    listed = ", ".join(f"{name} {version}" for name, version in versions.items())
+    return f"{blocks(lead)}<pre><code>{exact}</code></pre>\n{blocks([f'Versions: {listed}.'])}"

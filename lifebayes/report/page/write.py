@@ -1,0 +1,237 @@
+"""`write_report`: one HTML page that holds all it needs."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lifebayes._files import check_writable, replacing
+from lifebayes.data.schemes import Scheme
+from lifebayes.errors import NotApplicableError
+from lifebayes.inference.crosscheck import REFERENCES, check_methods
+from lifebayes.inference.fit import read_scheme
+from lifebayes.inference.lack_of_fit import formula_tests, formula_warnings
+from lifebayes.inference.methods import SAMPLERS
+from lifebayes.inference.posterior import Posterior, solution_of
+from lifebayes.inference.solution import LossesLike, Solution, check_level
+from lifebayes.inference.tails.messages import MOST_INTEGRATED
+from lifebayes.losses.formulas import as_losses
+from lifebayes.losses.outcome import Row
+from lifebayes.models.design.conditions import spell_conditions
+from lifebayes.models.design.design import MissingConditionsError
+from lifebayes.models.quantities import (
+    ConditionsLike,
+    QuantitiesLike,
+    Quantity,
+    as_conditions,
+    as_quantities,
+    at_conditions,
+    names_asked,
+)
+from lifebayes.models.specification import Specification
+from lifebayes.report.page import parts
+from lifebayes.report.page.answer import Answer, answer, doubts, verdict_on_fit
+from lifebayes.report.page.gallery import gallery
+from lifebayes.report.tables import layouts
+from lifebayes.report.tables.formats import Footnotes, as_asked, html_text
+from lifebayes.report.words import given_unit, unit_of
+from lifebayes.studies.checking.goodness.resampling import Tests
+
+FORMAT_VERSION = 1
+_LIVES = ("B10", "B50", "mttf")
+_MOST_BY_DEFAULT = 6  # answers; with more, each set of conditions has only the first of the lives
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def write_report(
+    posterior: Posterior,
+    path: str | os.PathLike[str],
+    losses: LossesLike = None,
+    of: QuantitiesLike = None,
+    *,
+    level: float = 0.95,
+    title: str | None = None,
+    unit: str | None = None,
+    crosscheck: bool | pd.DataFrame = True,
+    command: str | None = None,
+    at: ConditionsLike = None,
+    scheme: Scheme | str | None = None,
+) -> None:
+    """Write one self-contained HTML page about a fit by `nuts`, `exact` or `quadrature`.
+
+    The page opens with the quantities `of` in plain words (by default B10, median and mean life), as
+    posterior medians or under the first of the `losses`.
+    `unit` names the data's unit, such as "hours", in place of its column's title. `crosscheck`
+    is True to run `lb.crosscheck`, False to leave it out, or a result of it. `command` is shown as the way to
+    reproduce the page, in place of one made from the posterior. `at` gives the quantities' conditions.
+    `scheme` is the censoring scheme that the data came from, under which the test of fit is simulated.
+    """
+    solution = solution_of(posterior)
+    require_method(solution.method)
+    check_level(level)
+    check_writable(path)
+    about, chosen, said_unit = solution.provenance(), as_losses(losses), unit or unit_of(solution.data)
+    columns = {name.casefold() for name in solution.model.structure.data_columns}
+    tests = None if scheme is None else Tests.find(read_scheme(scheme), solution.data, columns)
+    asked, lacking = _asked(solution.model, of, at)
+    names = names_asked(asked)
+    rows: list[Row] = []
+    intervals: list[Row] = []
+    plotted: dict[Quantity, list[Row]] = {}
+    answers, declined = [], [lacking] if lacking else []
+    quantities = reported(solution.model, {quantity.name: quantity for quantity in asked})
+    for n, quantity in enumerate(quantities):
+        try:
+            own = solution.estimate_rows(chosen, [quantity], advise=True)
+            ends = solution.interval_rows([quantity], level, advise=True)
+        except NotApplicableError as refusal:
+            declined.append(str(refusal))
+            continue
+        rows, intervals = rows + own, intervals + ends
+        if n < len(asked):
+            answers.append(answer(solution, quantity, own[0] if losses else None, ends[0], said_unit))
+            plotted[quantity] = own
+    if not answers:
+        raise NotApplicableError(declined[bool(lacking)])
+    if crosscheck is True:
+        crosscheck = check_for_report(solution, chosen, quantities, _sampler(about))
+    checked = crosscheck if isinstance(crosscheck, pd.DataFrame) else None
+
+    fit, formulas = verdict_on_fit(solution, tests), formula_tests(solution.problem)
+    if fit.passed and any(test.rejected for test in formulas):  # to say that it passed would mislead
+        fit = fit._replace(text="")
+    on_tests = ["" if fit.rejected else fit.text, *(test.text for test in formulas if test.passed)]
+    said = [
+        *(found.trouble for found in answers),
+        *_disagreement(checked),
+        *formula_warnings(formulas),
+        fit.text if fit.rejected else "",
+        *doubts(solution, answers, level, said_unit),
+    ]
+    urgent = [as_asked(text, names) for text in dict.fromkeys([*said, *about["notes"], *declined]) if text]
+    notes = Footnotes()
+    tables = [
+        layouts.intervals_table(pd.DataFrame(intervals), notes),
+        layouts.estimates_table(pd.DataFrame(rows), notes),
+    ]
+    options = {
+        "scheme": tests and str(tests.scheme),
+        "loss": losses and list(map(str, chosen)),
+        "of": of and [as_asked(quantity.name, names) for quantity in asked],
+        "at": [spell_conditions(conditions)[1:-1] for conditions in as_conditions(at)],
+        "level": level,
+    }
+    options |= {
+        "title": title,
+        "unit": unit or None,
+        "no_crosscheck": checked is None,
+        "output": Path(path).name,
+    }
+    sampler = _sampler(about) or _sampler({} if checked is None else checked.attrs)
+    with given_unit(unit):
+        pictures = gallery(solution, plotted, chosen if losses else None, level, at)
+    sections = {
+        "The answer": parts.opening(solution, answers if of else _by_group(answers), urgent, level, said_unit)
+        + parts.blocks(filter(None, on_tests)),
+        "What was read": parts.blocks(parts.what_was_read(solution)),
+        "Model and priors": parts.blocks(parts.model_and_priors(about)),
+        "Estimates": parts.estimates(tables, names, said_unit),
+        "Warnings": parts.blocks(
+            [*urgent, *notes.paragraphs] or ["None: the method passed its own checks."], names
+        ),
+        "Plots": pictures,
+        "Cross-check": parts.comparison(checked, names),
+        "To reproduce this page": parts.reproduction(command, about, options | sampler),
+    }
+    with replacing(path) as scratch:
+        page = _page(title or f"Lifetime analysis: {about['model']} model", sections)
+        scratch.write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def require_method(method: str) -> None:
+    if method not in (*REFERENCES, *SAMPLERS):
+        raise NotApplicableError(
+            f"A report needs the whole posterior, which {method} does not give. "
+            "Use nuts or, with up to 3 free parameters, quadrature; "
+            f"the report's cross-check shows {method} beside them."
+        )
+
+
+def _asked(model: Specification, of: QuantitiesLike, at: ConditionsLike) -> tuple[list[Quantity], str]:
+    """What the page answers; and a note if that is only the parameters, for want of conditions."""
+    if of:
+        return as_quantities(model, at_conditions(of, at)), ""
+    lives: Sequence[str] = _LIVES
+    if model.base.failing == [0] and model.components == 2 and model.base.is_mixture:  # some never fail
+        lives = [
+            *(w for w in model.base.weights if w not in model.fixed),
+            "B10[component=1]",
+            "B50[component=1]",
+        ]
+    if not model.base.is_mixture:  # the mean of competing risks is an integral, and slow to check
+        lives = _LIVES[:2]
+    try:
+        found = as_quantities(model, at_conditions(lives, at))
+    except MissingConditionsError as missing:
+        return as_quantities(model, None), f"No life is given, only the parameters. {missing}"
+    return found if len(found) <= _MOST_BY_DEFAULT else as_quantities(model, at_conditions(lives[0], at)), ""
+
+
+def reported(model: Specification, of: QuantitiesLike, at: ConditionsLike = None) -> list[Quantity]:
+    """The quantities asked for, and then the parameters."""
+    found = {quantity.name: quantity for quantity in _asked(model, of, at)[0]}
+    return [*found.values(), *(q for q in as_quantities(model, None) if q.name not in found)]
+
+
+def check_for_report(
+    solution: Solution, losses: LossesLike, quantities: Sequence[Quantity], sampler: Mapping[str, Any]
+) -> pd.DataFrame:
+    """The cross-check, less what needs a root or an integral at each node of a grid in three dimensions."""
+    quick = [one for one in quantities if one.cost == 1 or len(solution.model.free) != MOST_INTEGRATED]
+    return check_methods(solution.problem, losses, quick, None, sampler, solution)
+
+
+def _by_group(answers: Sequence[Answer]) -> list[Answer]:
+    """With the answers for each set of conditions side by side."""
+    groups = [found.quantity.conditions for found in answers]
+    return sorted(answers, key=lambda found: groups.index(found.quantity.conditions))
+
+
+def _sampler(about: Mapping[str, Any]) -> dict[str, Any]:
+    sizes = {name: about["sampler"][name] for name in ("draws", "chains") if "sampler" in about}
+    return sizes if about.get("seed") is None else {"seed": about["seed"], **sizes}
+
+
+def _disagreement(checked: pd.DataFrame | None) -> list[str]:
+    if checked is None or not (checked["verdict"] == "disagrees").any():
+        return []
+    return [f"The methods do not give the same numbers. {layouts.crosscheck_verdict(checked)}"]
+
+
+def _page(title: str, sections: Mapping[str, str]) -> str:
+    style = resources.files("lifebayes.report.page").joinpath("page.css").read_text(encoding="utf-8")
+    body = "".join(f"<section>\n<h2>{name}</h2>\n{content}</section>\n" for name, content in sections.items())
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="lifebayes-format-version" content="{FORMAT_VERSION}">
+<title>{html_text(title)}</title>
+<link rel="icon" href="data:,">
+<style>
+{style}</style>
+</head>
+<body>
+<main>
+<h1>{html_text(title)}</h1>
+{body}</main>
+</body>
+</html>
+"""

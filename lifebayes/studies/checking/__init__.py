@@ -1,0 +1,1 @@
+"""Comparing models, and testing whether one fits."""

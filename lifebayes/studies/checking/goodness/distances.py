@@ -1,0 +1,90 @@
+"""Residuals, and three distances between their distribution and the one that they should have.
+
+If the model is right, u = F(t | the unit's conditions, entry and cutoff) is uniform. With G the Kaplan-Meier
+estimate of the distribution of u among n units,
+
+    Kolmogorov-Smirnov   max |G(u) − u|
+    Anderson-Darling     n ∫ (G(u) − u)² / (u (1 − u)) du
+    Cramér-von Mises     n ∫ (G(u) − u)² du
+
+over 0 < u < 1 for a complete sample, and up to the largest residual for a censored one.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lifebayes._arrays import log1mexp
+from lifebayes.inference.problem import Problem
+from lifebayes.models.design.design import find_cells
+from lifebayes.models.distributions.curves.curves import Coordinates, Curves
+
+STATISTICS = {"ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling", "cvm": "Cramér-von Mises"}
+
+
+class Fitted(NamedTuple):
+    """The distribution of each row's units at the maximum of the likelihood."""
+
+    curves: Curves
+    arguments: dict[str, Any]  # coordinates: a number, or an array with one for each row of the data
+    cell: np.ndarray
+
+    @classmethod
+    def of(cls, problem: Problem, at: Coordinates | None = None) -> Fitted:
+        """`at` is the maximum, if it has been found in another way."""
+        joint, model = problem.joint, problem.model
+        x = dict(at or joint.named(joint.flat_transform(list(problem.maximum_likelihood.point)).coordinates))
+        cell = np.zeros(len(problem.data), dtype=int)
+        if model.design:
+            cell, table = find_cells(model.structure, problem.data)
+            for name, (parameters, matrix) in model.design.weights(table, int(cell.max()) + 1).items():
+                x[name] = (matrix @ np.array([x[one] for one in parameters], dtype=float))[cell]
+        return cls(Curves(joint.distribution), {name: x[name] for name in joint.distribution.supports}, cell)
+
+    def at(self, rows: Any) -> dict[str, Any]:
+        return {name: x[rows] if np.ndim(x) else x for name, x in self.arguments.items()}
+
+    @np.errstate(all="ignore")
+    def cumulative_hazard(self, ages: np.ndarray, rows: Any = slice(None)) -> np.ndarray:
+        """At one age for each of the rows. It is 0 at age 0, and infinite at an infinite age."""
+        within = (ages > 0) & (ages < np.inf)
+        if not within.any():
+            return ages.astype(float)
+        return np.where(within, -self.curves.log_survival(self.at(rows), np.log(ages)), ages)
+
+
+@np.errstate(all="ignore")
+def residuals(problem: Problem, at: Coordinates | None = None) -> np.ndarray:
+    """Cox and Snell's, −ln(1 − u), for each row. They are unit exponential if the model is right."""
+    data, hazard = problem.data, Fitted.of(problem, at).cumulative_hazard
+    entered = hazard(data.entry)
+    found = np.maximum(hazard(data.lower) - entered, 0)
+    if (truncated := data.cutoff < np.inf).any():
+        log_u = log1mexp(-found) - log1mexp(entered - hazard(data.cutoff))
+        found = np.where(truncated, -log1mexp(np.minimum(log_u, 0)), found)
+    return found
+
+
+@np.errstate(all="ignore")
+def distances(residual: np.ndarray, failed: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """The `STATISTICS` of Cox-Snell residuals. G is constant between failures, so the integrals are sums."""
+    order = np.lexsort((~failed, residual))
+    order = order[count[order] > 0]
+    residual, failed, count = residual[order], failed[order], count[order]
+    at_risk = count[::-1].cumsum()[::-1]
+    g = np.append(0, -np.expm1(np.log1p(-count[failed] / at_risk[failed]).cumsum()))
+    edges = np.concatenate([[0], residual[failed], [np.inf if failed.all() else residual[-1]]])
+    u = -np.expm1(-edges)
+    below, above = u[:-1] - g, u[1:] - g
+    early = np.where(g > 0, g**2 * np.diff(np.log(u)), 0)
+    late = np.where(g < 1, (1 - g) ** 2 * np.diff(edges), 0)
+    anderson = early.sum() + late.sum() - u[-1]
+    return np.array(
+        [
+            max(-below.min(), above.max()),
+            at_risk[0] * (np.inf if np.isnan(anderson) else anderson),
+            at_risk[0] * (above**3 - below**3).sum() / 3,
+        ]
+    )

@@ -1,0 +1,1 @@
+"""Predictions for new units, and for those still running."""

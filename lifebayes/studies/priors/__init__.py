@@ -1,0 +1,1 @@
+"""Work on priors: eliciting them, and finding what depends on them."""

@@ -1,0 +1,1 @@
+"""Checking a paper's printed numbers."""

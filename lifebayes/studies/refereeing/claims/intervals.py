@@ -1,0 +1,94 @@
+"""Our own ends for a claimed interval, of whichever kind the claim may be."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from statistics import NormalDist
+
+import numpy as np
+
+from lifebayes.inference.methods.integration.bounds import SAFETY
+from lifebayes.inference.methods.integration.integrated import Integrated, as_intervals
+from lifebayes.inference.solution import Solution
+from lifebayes.losses.diagnostics import effective_size
+from lifebayes.models.quantities import Quantity
+from lifebayes.studies.refereeing.claims.sampling import Resampler
+from lifebayes.studies.refereeing.claims.verdicts import DIFFERENCED, ENDS, Claim, Finding, agrees
+
+Candidates = Mapping[str, Mapping[str, Finding]]  # by the kind of interval, and then by the end
+
+
+def wald_ends(solution: Solution, quantity: Quantity, level: float) -> Candidates:
+    """Those that are symmetric in the logarithm or logit, and the estimate ± z standard errors."""
+    (row,) = solution.estimate_rows(None, [quantity])
+    ours = {one["kind"]: one for one in solution.interval_rows([quantity], level)}
+    z = NormalDist().inv_cdf((1 + level) / 2)
+    share = DIFFERENCED + abs(round(z, 3) / z - 1)  # a table of the normal distribution gives 1.960
+
+    def finding(kind: str, value: float) -> Finding:
+        reach = abs(value - row["estimate"])
+        if kind == "log-wald" and quantity.is_log and min(value, row["estimate"]) > 0:
+            reach = max(reach, value * math.log(value / row["estimate"]))
+        error = share * reach if row["status"] == "ok" else math.nan
+        return Finding(value, error, solution.method, row["status"], row["note"], kind=kind)
+
+    return {
+        kind: {end: finding(kind, ends[end]) for end in ENDS}
+        for kind, ends in (("log-wald", ours["wald"]), ("plain-wald", ours["plain-wald"]))
+    }
+
+
+@np.errstate(all="ignore")
+def credible_ends(solution: Solution, quantity: Quantity, level: float, z: float) -> Candidates:
+    """Their errors are a bound under an integrating method, and z standard errors under a sampler."""
+    rows, errors_of = solution.interval_rows([quantity], level), _errors(solution, quantity, level, z)
+    found = {}
+    for row in rows:
+        kind, status = row["kind"], row["status"]
+        errors = errors_of(kind) if status == "ok" else [math.nan] * 2
+        found[kind] = {
+            end: Finding(row[end], float(error), solution.method, status, row["note"], kind=kind)
+            for end, error in zip(ENDS, errors, strict=True)
+        }
+        if status == "ok" and row["upper"] == math.inf:
+            found[kind]["upper"] = Finding(
+                method=solution.method, status="undefined", kind=kind, note=row["note"]
+            )
+    return found
+
+
+def _errors(solution: Solution, quantity: Quantity, level: float, z: float) -> Callable[[str], np.ndarray]:
+    if isinstance(solution, Integrated):
+        rough, best = (
+            {one.kind: np.array([one.lower, one.upper]) for one in as_intervals(marginal.ends(level)[0])}
+            for marginal in solution.marginals(quantity, level)
+        )
+        return lambda kind: SAFETY * np.abs(best[kind] - rough[kind]) + DIFFERENCED * np.abs(best[kind])
+    chains = np.atleast_1d(quantity(solution.weighted_points()[0]).value).reshape(solution.chains, -1)
+    outside = (chains < np.quantile(chains, 0.05)), (chains > np.quantile(chains, 0.95))
+    sizes = [effective_size(flags) for flags in outside if flags.any()]
+    resampler = Resampler(solution, quantity, min([chains.size, *sizes]))
+    return lambda kind: z * resampler.of_interval(kind, level)
+
+
+def closest(claim: Claim, candidates: Candidates) -> Finding:
+    """Our end, from the kind that best fits the claimed ends together, so that the two cannot be mixed."""
+    assert claim.interval
+    claimed, support = claim.interval.ends, claim.quantity.support
+
+    def ours(kind: str, end: str) -> Finding:
+        found, printed = candidates[kind][end], dict(claimed)[end].value
+        cut = float(np.clip(found.value, support.low, support.high))
+        # Papers cut a plain Wald interval off where the quantity's range ends.
+        return found._replace(value=cut) if kind == "plain-wald" and printed == cut else found
+
+    def misfit(kind: str) -> tuple[int, float]:
+        pairs = [(printed, ours(kind, end)) for end, printed in claimed]
+        wrong = sum(found.decisive and not agrees(printed, found) for printed, found in pairs)
+        return wrong, float(np.nansum([abs(printed.value - found.value) for printed, found in pairs]))
+
+    kinds = [kind for kind in claim.interval.kinds if kind in candidates]
+    if not kinds:
+        return Finding(method="mle", note="Maximum likelihood gives no credible interval. Drop the method.")
+    return ours(min(kinds, key=misfit), claim.field)

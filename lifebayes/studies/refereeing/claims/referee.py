@@ -1,0 +1,174 @@
+"""Our own value for each claim, by a chosen method or by the most accurate one that serves."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lifebayes.errors import NotApplicableError
+from lifebayes.inference.crosscheck import REFERENCES, z_limit
+from lifebayes.inference.methods import CLASSICAL, SAMPLERS, solve
+from lifebayes.inference.methods.asymptotic.approximation import Approximation
+from lifebayes.inference.problem import Problem
+from lifebayes.inference.solution import Solution
+from lifebayes.inference.status.estimand import Estimand
+from lifebayes.inference.status.plan import Request, plan
+from lifebayes.inference.tails.verdicts import Tail
+from lifebayes.losses.formulas import Loss, as_losses
+from lifebayes.losses.outcome import Row
+from lifebayes.models.quantities import Quantity
+from lifebayes.studies.refereeing.claims.intervals import closest, credible_ends, wald_ends
+from lifebayes.studies.refereeing.claims.sampling import Resampler
+from lifebayes.studies.refereeing.claims.verdicts import DIFFERENCED, ENDS, FIELDS, Claim, Finding
+
+NUMERICAL = 1e-6  # the relative error allowed to a method that reports none: that of its optimiser
+
+
+class Referee:
+    """Answers claims about one model and data set. Each method is run once, when first needed."""
+
+    def __init__(self, problem: Problem, **sampler: Any) -> None:
+        self._problem, self._sampler = problem, sampler
+        self.solutions: dict[str, Solution] = {}
+        self._resampler = functools.cache(Resampler)
+        self._credible_ends, self._wald_ends = functools.cache(credible_ends), functools.cache(wald_ends)
+
+    def find(self, claims: Sequence[Claim], method: str | None = None) -> list[Finding]:
+        """With no `method`, what one of the accurate methods leaves undecided passes to the next."""
+        classical = method if method in CLASSICAL else ""
+        found = {c: self._maximum(c, classical or "mle") for c in claims if c.loss is None or classical}
+        for name in [method] if method else REFERENCES:
+            waiting: dict[Quantity, list[Claim]] = {}
+            for claim in claims:
+                if claim.loss and not classical and not found.get(claim, Finding()).decisive:
+                    waiting.setdefault(claim.quantity, []).append(claim)
+            for own in waiting.values():
+                try:
+                    found |= self._answer(name, own, z_limit(len(claims)))
+                except NotApplicableError:
+                    if name == (method or REFERENCES[-1]):
+                        raise
+        return [found[claim] for claim in claims]
+
+    def _answer(self, method: str, claims: list[Claim], z: float) -> dict[Claim, Finding]:
+        """The claims on one quantity's posterior. A sampled value is allowed z standard errors."""
+        solution, quantity = self._posterior(method), claims[0].quantity
+        losses = list(dict.fromkeys(claim.loss for claim in claims if claim.loss and not claim.interval))
+        values = self._bayes(method, quantity, losses, z) if losses else {}
+
+        @functools.cache
+        def sampling(loss: Loss, effective: float | None) -> dict[str, float]:
+            if not effective or isinstance(solution, Approximation):  # a formula takes no draws
+                return dict.fromkeys(FIELDS, 0.0)
+            (estimand,) = plan(self._problem, Request((quantity,), (loss,)))  # it knows a balanced loss's MLE
+            errors = self._resampler(solution, quantity, effective).of_loss(estimand.loss)
+            return dict(zip(FIELDS, z * errors, strict=True))
+
+        found = {}
+        for claim in claims:
+            if claim.interval:
+                found[claim] = self._end(solution, claim, z)
+                continue
+            field = "risk" if claim.field == "sd" else claim.field
+            one = values[claim.loss, field]
+            if math.isfinite(one.value + one.error):
+                one = _with_sampling(one, sampling(claim.loss, claim.effective_draws)[field])
+            found[claim] = _root(one) if claim.field == "sd" else one
+        return found
+
+    def _end(self, solution: Solution, claim: Claim, z: float) -> Finding:
+        assert claim.interval
+        level = claim.interval.level
+        candidates = dict(self._credible_ends(solution, claim.quantity, level, z))
+        if claim.effective_draws:
+            resampler = self._resampler(solution, claim.quantity, claim.effective_draws)
+            for kind in claim.interval.kinds:
+                pairs = zip(ENDS, z * resampler.of_interval(kind, level), strict=True)
+                candidates[kind] = {end: _with_sampling(candidates[kind][end], error) for end, error in pairs}
+        return closest(claim, candidates)
+
+    def _posterior(self, method: str) -> Solution:
+        if method not in self.solutions:
+            self.solutions[method] = solve(self._problem, method, **self._sampler)
+        return self.solutions[method]
+
+    def _maximum(self, claim: Claim, method: str) -> Finding:
+        solution = self._posterior(method)
+        if claim.interval:
+            try:
+                return closest(claim, self._wald_ends(solution, claim.quantity, claim.interval.level))
+            except NotApplicableError as refusal:
+                return Finding(method=method, note=str(refusal))
+        if claim.field in ("risk", "sd"):
+            what = "maximum likelihood" if method == "mle" else "maximum spacing"
+            return Finding(method=method, note=f"A {what} estimate has no posterior {claim.field}.")
+        (row,) = solution.estimate_rows(None, [claim.quantity])
+        value, share = row[claim.field], NUMERICAL if claim.field == "estimate" else DIFFERENCED
+        error = share * abs(value) if row["status"] == "ok" else math.nan
+        return Finding(value, error, method, row["status"], row["note"])
+
+    def _bayes(
+        self, method: str, quantity: Quantity, losses: list[Loss], z: float
+    ) -> dict[tuple[Loss | None, str], Finding]:
+        solution = self._posterior(method)
+        request = Request((quantity,), tuple(as_losses(losses)))
+        rows = solution.answer(request)
+        found: dict[tuple[Loss | None, str], Finding] = {}
+        for loss, estimand, row in zip(losses, plan(self._problem, request), rows, strict=True):
+            for field in FIELDS:
+                status = _status(estimand, row, field)
+                error = row[f"{field}_error"] * (z if method in SAMPLERS else 1)
+                one = Finding(row[field], error, method, status, row["note"])
+                if status == "ok" and not math.isnan(one.value):
+                    one = one._replace(note="")
+                if isinstance(solution, Approximation):
+                    one = _formula(solution, estimand, field, one)
+                elif status == "unreliable":
+                    one = one._replace(error=math.nan)
+                found[loss, field] = one
+        return found
+
+
+def _with_sampling(found: Finding, error: float) -> Finding:
+    if math.isfinite(error) or math.isnan(found.value):
+        return found._replace(sampling=float(np.nan_to_num(error, posinf=0)))
+    return found._replace(error=math.nan, note="The Monte Carlo error of so few draws has no bound.")
+
+
+def _root(variance: Finding) -> Finding:
+    """The posterior standard deviation, from the risk under SELF."""
+    value = math.sqrt(variance.value) if variance.value > 0 else math.nan
+    return variance._replace(
+        value=value,
+        error=variance.error / (2 * value),
+        sampling=variance.sampling and variance.sampling / (2 * value),
+    )
+
+
+def _status(estimand: Estimand, row: Row, field: str) -> str:
+    """A row has one status, but its estimate may be sound where its risk is not."""
+    tails = [need.tail for need in estimand.for_estimate + (estimand.for_risk if field == "risk" else [])]
+    if estimand.lacking or any(tail.verdict == "undefined" for tail in tails):
+        return "undefined"
+    if row["status"] == "unreliable":
+        return "unreliable"
+    return "bulk" if any(tail.infinite for tail in tails) else "ok"
+
+
+@np.errstate(all="ignore")
+def _formula(solution: Approximation, estimand: Estimand, field: str, found: Finding) -> Finding:
+    """Whoever names an approximation asks what its formula gives, even where that stands for nothing."""
+    if found.status == "undefined" and not estimand.lacking:
+        needs = [need._replace(tail=Tail("finite")) for need in estimand.for_estimate + estimand.for_risk]
+        (outcome,) = solution.outcomes([replace(estimand, for_estimate=needs, for_risk=[])])
+        if math.isfinite(value := float(getattr(outcome, field))):
+            note = (
+                f"The formula gives this number, but the value it approximates does not exist. {found.note}"
+            )
+            found = found._replace(value=value, note=note)
+    return found._replace(error=NUMERICAL * abs(found.value))

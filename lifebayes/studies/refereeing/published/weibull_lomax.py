@@ -1,0 +1,131 @@
+"""The simulation study of the Weibull-Lomax paper, run again and set beside its Tables 1-6."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from lifebayes.losses.outcome import Row, table
+from lifebayes.studies.refereeing.published.cells import Cell, read_cells
+from lifebayes.studies.simulation.run import simulate
+from lifebayes.studies.simulation.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CITATION = (
+    "Aefa, Nassar and Mahmoud (2021), Bayesian approximation for a mixture Weibull and Lomax distributions "
+    "based on progressive type-II censoring scheme"
+)
+_PAPERS_REPLICATIONS = 1000
+_Z = 3.5  # of 504 sound cells, one lies beyond this in about one run of five
+_HALF_DIGIT = 5e-6
+_WIDEST = {"mean": 0.25, "mse": math.log(2)}  # a wider allowance makes agreement no evidence
+_KEYS = ("scheme", "prior", "method", "loss", "quantity")
+_NOTES = [
+    f"A value matches if it is within {_Z} standard errors of ours, counting the Monte Carlo error of both "
+    "studies; MSEs are compared by their logarithms. Where that allows over a quarter of a true value, or "
+    "a factor of 2 in an MSE, agreement shows nothing and the value is not-checkable.",
+    "Quadrature is the Bayes estimate that the two approximations aim at, on the same simulated data sets. "
+    "Each method's figures are over the replications in which it gave a number.",
+]
+
+
+def study(replications: int = _PAPERS_REPLICATIONS, seed: int = 1) -> Study:
+    """The design, read from the printed cells, with quadrature added."""
+    cells = read_cells("weibull-lomax")
+
+    def named(cell: Cell, prefix: str) -> dict[str, str]:
+        return {key.removeprefix(prefix): value for key, value in cell.items() if key.startswith(prefix)}
+
+    return Study(
+        "weibull-lomax",
+        truth={name: float(value) for name, value in named(cells[0], "true_").items()},
+        fixed={name: float(value) for name, value in named(cells[0], "fixed_").items()},
+        schemes=[cell["scheme"] for cell in cells],
+        priors={cell["prior"]: named(cell, "prior_") for cell in cells if cell["prior"]},
+        methods=[*(cell["method"] for cell in cells), "quadrature"],
+        losses=[cell["loss"] for cell in cells if cell["loss"]],
+        replications=replications,
+        seed=seed,
+        level=None,
+    )
+
+
+def reproduce(
+    *,
+    replications: int = _PAPERS_REPLICATIONS,
+    seed: int = 1,
+    workers: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """A row for each printed mean and MSE, with our simulation's value and that by quadrature."""
+    simulated = simulate(study(replications, seed), workers=workers, out=out, progress=progress)
+    frame = table(compare(read_cells("weibull-lomax"), simulated.to_dict("records")))
+    notes = _NOTES + simulated.attrs["notes"]
+    frame.attrs = simulated.attrs | {"paper": "weibull-lomax", "citation": CITATION, "notes": notes}
+    return frame
+
+
+def compare(cells: Sequence[Cell], simulated: Sequence[Row]) -> list[Row]:
+    ours = {tuple(row[key] for key in _KEYS): row for row in simulated}
+    means = {tuple(c[key] for key in _KEYS): float(c["printed"]) for c in cells if c["field"] == "mean"}
+    rows = []
+    for cell in cells:
+        # The MLE is the same under every prior and loss.
+        key = {name: cell[name] or simulated[0][name] for name in _KEYS}
+        own, field, claimed = ours[tuple(key.values())], cell["field"], float(cell["printed"])
+        exact = {} if cell["method"] == "mle" else ours[tuple((key | {"method": "quadrature"}).values())]
+        verdict, doubt = _verdict(claimed, own, field)
+        bias = means[tuple(cell[name] for name in _KEYS)] - own["truth"]
+        cause = _against_bias(claimed, bias) if field == "mse" and verdict != "matches" else ""
+        rows.append(
+            {
+                "table": int(cell["table"]),
+                **{name: cell[name] for name in _KEYS},
+                "loss": cell["loss"] or "MLE",
+                "field": field,
+                "printed": cell["printed"],
+                "claimed": claimed,
+                "computed": own[field],
+                "computed_error": own[f"{field}_error"],
+                "quadrature": exact.get(field, math.nan),
+                "quadrature_error": exact.get(f"{field}_error", math.nan),
+                **{name: own[name] for name in ("used", "failed", "unreliable")},
+                "quadrature_failed": exact.get("failed", 0),
+                "verdict": verdict,
+                "cause": cause,
+                "note": " ".join(filter(None, (cause, doubt, own["note"]))),
+            }
+        )
+    return rows
+
+
+def _verdict(claimed: float, own: Mapping[str, float], field: str) -> tuple[str, str]:
+    """The paper gives no Monte Carlo error, so it is taken from the spread of our replications."""
+    value, error = own[field], own[f"{field}_error"]
+    if own["used"] < 30 or not error < math.inf:
+        return "not-checkable", "Fewer than 30 of our replications gave a number. Run more."
+    allowed = _Z * error * math.sqrt(1 + own["used"] / _PAPERS_REPLICATIONS)
+    nearest = min(max(value, claimed - _HALF_DIGIT), claimed + _HALF_DIGIT)
+    if field == "mse":
+        gap, allowed = abs(math.log(nearest / value)), allowed / value
+    else:
+        gap, allowed = abs(nearest - value) / own["truth"], allowed / own["truth"]
+    if gap > allowed:
+        return "differs", ""
+    if allowed > _WIDEST[field]:
+        return "not-checkable", "Our Monte Carlo error is too large to tell."
+    return "matches", ""
+
+
+def _against_bias(mse: float, bias: float) -> str:
+    """What the printed mean says of the printed MSE, which is the squared bias plus a variance."""
+    if mse + 2 * _HALF_DIGIT < max(abs(bias) - 2 * _HALF_DIGIT, 0) ** 2:
+        return "The printed MSE is below the squared bias of the printed mean, which an MSE cannot be."
+    if mse <= 1.25 * bias**2:
+        return "The printed MSE is within 25% of the printed mean's squared bias: it has almost no variance."
+    return ""

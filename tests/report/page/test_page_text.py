@@ -1,0 +1,65 @@
+"""What the page says. The plots are left out, which makes these tests quick."""
+
+import html
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import lifebayes as lb
+
+MODEL = lb.Model("exponential", priors="jeffreys")
+
+
+@pytest.fixture(autouse=True)
+def without_plots(monkeypatch, tmp_path):
+    monkeypatch.setattr("lifebayes.report.page.write.gallery", lambda *_: "")
+    monkeypatch.chdir(tmp_path)
+
+
+def text_of(path="page.html"):
+    with open(path, encoding="utf-8") as page:
+        return html.unescape(re.sub(r"<[^>]*>", "|", page.read()))
+
+
+def said(posterior, **options):
+    lb.write_report(posterior, "page.html", **{"crosscheck": False} | options)
+    return text_of()
+
+
+def test_a_unit_in_thousands_is_multiplied_out_against_the_conjugate_posterior():
+    data = lb.read(pd.DataFrame({"Thousands of Cycles": [1000, 2000, 5000]}))
+    text = said(lb.fit(MODEL, data, "exact"), of=["mttf", "hazard(2)"])
+    mean = stats.invgamma(3, scale=8000)
+    np.testing.assert_allclose(mean.ppf([0.025, 0.5, 0.975]), [1107.3, 2991.7, 12930.9], rtol=1e-4)
+    assert "about 2,990,000 cycles" in text and "between 1,110,000 and 12,900,000 cycles" in text
+    assert "Failure rate at 2,000 cycles" in text and "about 0.000334 per 1,000 cycles" in text
+    assert "tables and plots are in thousands of cycles" in text and "|1,107 to 12,930|" in text
+
+
+def test_the_page_says_if_the_fit_was_not_tested_or_cross_checked():
+    data = lb.Lifetimes(lower=[0, 2], upper=[2, np.inf], count=[13, 5])
+    alone = lb.crosscheck(MODEL, data, methods="quadrature")
+    text = said(lb.fit(MODEL, data, "quadrature"), of="rate", crosscheck=alone)
+    assert "fit was not tested" in text and "more inspections" in text
+    assert "quadrature is the only method" in text and "distance from" not in text
+
+
+def test_the_command_tests_records_under_their_scheme(command, monkeypatch):
+    """An exponential's records are a Poisson process, so they are never spaced as evenly as these."""
+    monkeypatch.setattr("lifebayes.studies.checking.goodness.warning._rivals", lambda _: ())  # to save time
+    records = ", ".join(str(k + 0.01 * (k % 3)) for k in range(1, 13))
+    words = ["--model", "exponential", "--method", "quadrature", "--of", "rate", "--no-crosscheck"]
+    assert command("report", records, "--scheme", "upper-records", *words).status == 0
+    assert "does not fit these data" in text_of("report.html")
+
+
+def test_failure_modes_are_counted_and_groups_stand_together():
+    frame = pd.DataFrame({"hours": [1, 2, 3, 4, 5], "mode": list("ababa"), "lot": list("xxyyy")})
+    model = lb.Model("min(exponential,exponential)", priors="gamma(1,1)")
+    text = said(lb.fit(model, lb.read(frame, component="mode", modes_compete=True), "exact"), of="rate1")
+    assert "Failure mode 1 is a, with 3 failed. Failure mode 2 is b, with 2 failed." in text
+    text = said(lb.fit(lb.Model("exponential", by="lot"), lb.read(frame), "quadrature"))
+    assert re.findall(r"\|\w+ life for lot = (.)\|", text) == list("xxxyyy")
