@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.design.structure import FormulasLike, StepsLike
 from lifebayes.models.distributions.curves.population import Population
 from lifebayes.models.distributions.families.family import Family
@@ -104,17 +105,19 @@ class Model(Picklable):
         return repr(self._specification)
 
 
-ModelLike = Model | Specification | Family | str
+ModelLike = Model | Specification | BoundModel | Family | str
 
 
 def specify(model: ModelLike) -> Specification:
     """What lies behind a model, or behind a family with every default."""
     if isinstance(model, Model):
         return model._specification  # noqa: SLF001
-    return model if isinstance(model, Specification) else Specification(model)
+    if isinstance(model, Specification | BoundModel):
+        return model.unbound
+    return Specification(model)
 
 
-def face(specification: Specification) -> Model:
+def face(specification: Specification | BoundModel) -> Model:
     model = Model.__new__(Model)
     model._specification = specification.unbound  # noqa: SLF001
     return model

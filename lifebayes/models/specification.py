@@ -157,13 +157,16 @@ class Specification:
         defaults = {n: self._weight_default if n in self.base.sticks else Weak() for n in self.unbound.priors}
         return self.with_priors({name: prior for name, prior in defaults.items() if name not in kept})
 
-    def at(self, /, **values: float) -> Population:
-        """The distribution with the free parameters at these values: its curves, and draws from it."""
+    def require_plain(self) -> None:
         if self.structure.predicted:
             raise InputError(
                 "This model has a distribution for each set of conditions, not one. Use a model with no "
                 "groups, formulas or steps; a Study simulates from one that has them."
             )
+
+    def at(self, /, **values: float) -> Population:
+        """The distribution with the free parameters at these values: its curves, and draws from it."""
+        self.require_plain()
         known = self._checked(values, self.fixed)
         if missing := [name for name in self.base.supports if name not in known]:
             raise InputError(f"No value is given for {', '.join(missing)}. Give one for each free parameter.")

@@ -103,6 +103,14 @@ class Design:
         self.factors = {*structure.by, *(column for one in self.linear for column in one.terms.factors)}
         self.factors |= {one.column for one in self.batches} | set(structure.of_steps[:1])
 
+    def __bool__(self) -> bool:  # SHIM
+        return bool(self.predictors)
+
+    @property
+    def in_new_batches(self) -> dict[str, Any]:
+        """The conditions of a unit from none of the data's batches."""
+        return {batches.column: batches.new for batches in self.batches}
+
     def weights(self, table: Table, size: int) -> dict[str, Weights]:
         """For the cells in a table, and for each argument of the distribution on test that hangs on them."""
         found = {}
@@ -131,7 +139,7 @@ class Design:
         columns = {
             c: None for name in arguments if name in self.predictors for c in self.predictors[name].columns
         }
-        given = {one.column: one.new for one in self.batches} | dict(conditions)
+        given = self.in_new_batches | dict(conditions)
         of_steps = [column for column in columns if column in self.structure.stresses and column not in given]
         columns = {STEP if column in of_steps else column: None for column in columns}
         if missing := [column for column in columns if column not in given]:
@@ -152,7 +160,8 @@ class Design:
 
     def cells(self, columns: Iterable[str], most: int) -> list[dict[str, Any]] | None:
         """Each combination of these columns that is in the data, as conditions; None if there are more."""
-        names = list(columns)
+        if not (names := list(columns)):
+            return [{}]
         found: dict[tuple[Any, ...], None] = {}
         for values in zip(*(self.strata.table[column] for column in names), strict=True):
             found[values] = None

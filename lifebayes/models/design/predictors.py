@@ -66,7 +66,7 @@ class Batches:
     """A normal effect for each level of a column, and one more for a level that is not in the data."""
 
     def __init__(self, argument: str, column: str, strata: Strata) -> None:
-        self.column, self.spread = column, spread_name(argument, column)
+        self.argument, self.column, self.spread = argument, column, spread_name(argument, column)
         self.levels = Levels(column, strata.table[column])
         if not 2 <= len(self.levels.names) <= MOST_BATCHES:
             raise InputError(
@@ -163,6 +163,7 @@ class Linear:
     def __init__(
         self, argument: str, formula: Formula, terms: Terms, strata: Strata, roles: Mapping[str, str]
     ) -> None:
+        self.argument = argument
         self.columns, self.terms, self.intercept = formula.columns, terms, f"{argument}:intercept"
         self.batches = [Batches(argument, column, strata) for column in formula.batches]
         raw, share = terms(strata.table, len(strata.units)), strata.units / strata.units.sum()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -102,9 +103,20 @@ class Structure:
         return self.formulas[argument].columns if argument in self.formulas else self.by
 
     @property
-    def spreads(self) -> list[str]:
-        """The names of the batch effects' standard deviations."""
-        return [spread_name(name, column) for name, one in self.formulas.items() for column in one.batches]
+    def spreads(self) -> dict[str, str]:
+        """The name of each standard deviation of batch effects, with the argument that they shift."""
+        return {
+            spread_name(argument, column): argument
+            for argument, formula in self.formulas.items()
+            for column in formula.batches
+        }
+
+    def awaited_argument(self, key: str) -> str | None:
+        """The argument, if a user's key is for a copy or a coefficient, which only the data can confirm."""
+        argument, rest = split_key(key)
+        if rest.startswith(":") and not rest.startswith(":sd("):
+            return argument if argument in self.formulas else None
+        return argument if rest.startswith("[") and argument in self.copied else None
 
     def with_steps(self, base: Distribution) -> Distribution:
         """The distribution of a life on test."""
@@ -135,6 +147,12 @@ def _rescales(family: Declaration) -> bool:
         abs(curves.log_quantile(x | {name: slope}, p) - curves.log_quantile(x, p) - 1) < 1e-8
         for p in (0.1, 0.9)
     )
+
+
+def split_key(key: str) -> tuple[str, str]:
+    """A user's key for a fixed value or a prior, as its argument and the rest: `scale` and `[lot=A]`."""
+    argument = re.split(r"[\[:]", key)[0]
+    return argument, key[len(argument) :]
 
 
 def spread_name(argument: str, column: str) -> str:

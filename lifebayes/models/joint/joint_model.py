@@ -122,7 +122,7 @@ class JointModel(LogPosterior):
     @property
     def has_many_parameters(self) -> bool:
         """Whether a design has too many to difference them all in pairs, or to follow every ridge."""
-        return self.model.design is not None and len(self.free) > MOST_FOLLOWED
+        return self.model.has_conditions and len(self.free) > MOST_FOLLOWED
 
     @cached_property
     def shape_axes(self) -> list[int]:

@@ -12,6 +12,8 @@ import numpy as np
 from lifebayes._spelling import closing, unknown
 from lifebayes.errors import InputError
 from lifebayes.losses.expectations import Values
+from lifebayes.models.binding import bind_plain
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.design.conditions import Conditions, read_conditions, spell_conditions, split_conditions
 from lifebayes.models.design.design import MissingConditionsError
 from lifebayes.models.quantities.arithmetic import find_terms, parse_arithmetic
@@ -48,8 +50,13 @@ def at_conditions(of: QuantitiesLike, at: ConditionsLike) -> QuantitiesLike:
     return At(of, conditions) if (conditions := as_conditions(at)) else of
 
 
-def as_quantities(model: Specification, of: QuantitiesLike) -> list[Quantity]:
-    """By default the free parameters. One that lacks conditions is given for each of the data's, if few."""
+def as_quantities(model: BoundModel | Specification, of: QuantitiesLike) -> list[Quantity]:
+    """By default the free parameters. One that lacks conditions is given for each of the data's, if few.
+
+    A plain model needs no data, so its specification will do.
+    """
+    if isinstance(model, Specification):
+        model = bind_plain(model)
     settings = [checked(model, one) for one in of.conditions] if isinstance(of, At) else [{}]
     given: Any = of.of if isinstance(of, At) else of
     given = [] if given is None else [given] if isinstance(given, str) or callable(given) else given
@@ -74,7 +81,7 @@ def names_asked(quantities: Iterable[Quantity]) -> dict[str, str]:
 
 
 def _in_each_cell(
-    model: Specification, item: QuantityLike, label: str | None, conditions: Conditions
+    model: BoundModel, item: QuantityLike, label: str | None, conditions: Conditions
 ) -> Iterator[Quantity]:
     try:
         quantity = _quantity(model, item, label, conditions)
@@ -85,9 +92,7 @@ def _in_each_cell(
         yield quantity
 
 
-def _quantity(
-    model: Specification, item: QuantityLike, label: str | None, conditions: Conditions
-) -> Quantity:
+def _quantity(model: BoundModel, item: QuantityLike, label: str | None, conditions: Conditions) -> Quantity:
     if isinstance(item, Quantity):
         return item
     if callable(item):
@@ -105,7 +110,7 @@ def _quantity(
     return _of_terms(model, label or text, terms, conditions, parse_arithmetic(text, code, len(terms)))
 
 
-def _arguments(model: Specification, function: Callable[..., Any]) -> list[str]:
+def _arguments(model: BoundModel, function: Callable[..., Any]) -> list[str]:
     known, names = (
         list(dict.fromkeys([*model.base.supports, *model.base.weights, *model.hyperparameters])),
         [],
@@ -136,7 +141,7 @@ def _calling(function: Callable[..., Any], label: str, names: list[str]) -> Call
 
 
 def _of_terms(
-    model: Specification,
+    model: BoundModel,
     name: str,
     texts: Sequence[str],
     conditions: Conditions,

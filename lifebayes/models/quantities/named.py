@@ -13,6 +13,7 @@ import numpy as np
 
 from lifebayes._spelling import parse_term, spell_term, split_outside_brackets, split_term, unknown
 from lifebayes.errors import InputError
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.design.conditions import (
     Conditions,
     find_name,
@@ -26,7 +27,6 @@ from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.distributions.nodes.competing import Competing
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.quantities.setting import Setting, checked
-from lifebayes.models.specification import Specification
 from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Support
 
 QUANTITIES = {
@@ -49,7 +49,7 @@ def without_b_life(text: str) -> str:
     return f"quantile({float(life[1] + 'e-2')}){life[2] or ''}" if life else text
 
 
-def reported_parameters(model: Specification) -> list[str]:
+def reported_parameters(model: BoundModel) -> list[str]:
     """The free parameters as a user knows them: weights for the stick's shares, and a formula's coefficients.
 
     Batch effects are left out.
@@ -66,7 +66,7 @@ def reported_parameters(model: Specification) -> list[str]:
 
 
 def named_quantity(
-    model: Specification, text: str, inherited: Conditions, may_be_fixed: bool = False
+    model: BoundModel, text: str, inherited: Conditions, may_be_fixed: bool = False
 ) -> Quantity:
     """One name, with any arguments and conditions. Conditions that it lacks are `inherited`."""
     coefficients = model.design.coefficients if model.design else {}
@@ -102,7 +102,7 @@ def named_quantity(
     return _at(setting, replace(_of_life(model, setting, kind, *numbers), asked=asked), kind, *numbers)
 
 
-def _acting(model: Specification, conditions: Conditions) -> Setting:
+def _acting(model: BoundModel, conditions: Conditions) -> Setting:
     setting = Setting(model, conditions)
     if isinstance(setting.distribution, Competing) and setting.component in setting.distribution.removed:
         raise InputError("The same mode is asked for and removed. Drop either component or without.")
@@ -124,7 +124,7 @@ def _at(setting: Setting, quantity: Quantity, kind: str = "", number: float = ma
     )
 
 
-def _of_life(model: Specification, setting: Setting, kind: str, number: float = math.nan) -> Quantity:
+def _of_life(model: BoundModel, setting: Setting, kind: str, number: float = math.nan) -> Quantity:
     curves, name = setting.curves, kind if math.isnan(number) else spell_term(kind, number)
     endless = len(model.base.failing) < model.components and setting.component not in model.base.failing
     if endless and kind in ("cv", "entropy"):
@@ -158,7 +158,7 @@ def _of_coordinate(name: str, support: Support, bounds: Support) -> Quantity:
     return Quantity(name, lambda x: support.value(x[name]), bounds, is_log=False)
 
 
-def _parameter(model: Specification, name: str, may_be_fixed: bool) -> Quantity:
+def _parameter(model: BoundModel, name: str, may_be_fixed: bool) -> Quantity:
     support = model.supports[name]
     if name in model.fixed and not may_be_fixed:
         raise InputError(
@@ -168,7 +168,7 @@ def _parameter(model: Specification, name: str, may_be_fixed: bool) -> Quantity:
     return replace(_of_coordinate(name, support, bounds), parameter=name, uses=frozenset([name]))
 
 
-def _argument(model: Specification, name: str, conditions: Conditions, may_be_fixed: bool) -> Quantity:
+def _argument(model: BoundModel, name: str, conditions: Conditions, may_be_fixed: bool) -> Quantity:
     base = model.base
     if name not in base.supports:  # a later weight, which all the shares of the stick make
         setting = Setting(model, conditions, base.sticks)
@@ -181,7 +181,7 @@ def _argument(model: Specification, name: str, conditions: Conditions, may_be_fi
     return _at(setting, replace(_of_coordinate(name, support, support), linear=support == REAL))
 
 
-def _incidence(model: Specification, t: float, conditions: Conditions) -> Quantity:
+def _incidence(model: BoundModel, t: float, conditions: Conditions) -> Quantity:
     setting = _acting(model, conditions)
     k = setting.component
     if k is None:
@@ -204,7 +204,7 @@ def _incidence(model: Specification, t: float, conditions: Conditions) -> Quanti
     )
 
 
-def _outlasts(model: Specification, text: str, conditions: Conditions) -> Quantity:
+def _outlasts(model: BoundModel, text: str, conditions: Conditions) -> Quantity:
     words = split_outside_brackets(split_term(text, "quantity")[1], ",")
     counts = [int(word) if word.isdecimal() and len(word) < 9 else 0 for word in words[2:]] or [1, 1]
     if (

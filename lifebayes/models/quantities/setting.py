@@ -7,17 +7,17 @@ from typing import Any
 
 from lifebayes._spelling import unknown
 from lifebayes.errors import InputError
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.design.conditions import Conditions, find_name, spell_conditions
 from lifebayes.models.design.design import Locator, MissingConditionsError
 from lifebayes.models.distributions.curves.curves import Curves
 from lifebayes.models.distributions.nodes.competing import Competing
-from lifebayes.models.specification import Specification
 
 COMPONENT, WITHOUT = "component", "without"
 MOST_CELLS = 12  # that are listed when no conditions are given
 
 
-def checked(model: Specification, conditions: Conditions) -> dict[str, Any]:
+def checked(model: BoundModel, conditions: Conditions) -> dict[str, Any]:
     """With each name and level spelt as the model does."""
     columns, found = model.design.strata.table if model.design else {}, {}
     for name, value in conditions.items():
@@ -34,7 +34,7 @@ def checked(model: Specification, conditions: Conditions) -> dict[str, Any]:
     return found
 
 
-def cells_for(model: Specification, missing: MissingConditionsError) -> list[dict[str, Any]]:
+def cells_for(model: BoundModel, missing: MissingConditionsError) -> list[dict[str, Any]]:
     """The data's values of the columns that lack one, if they are few. Otherwise the user must choose."""
     cells = model.design.cells(missing.columns, MOST_CELLS) if model.design else None
     if not cells:
@@ -50,7 +50,7 @@ class Setting:
     """
 
     def __init__(
-        self, model: Specification, conditions: Conditions, arguments: Iterable[str] | None = None
+        self, model: BoundModel, conditions: Conditions, arguments: Iterable[str] | None = None
     ) -> None:
         base, design = model.base, model.design
         special = {
@@ -78,7 +78,7 @@ class Setting:
         self.uses = frozenset(name for one in arguments for name in self.locate.sums.get(one, [one]))
 
     @staticmethod
-    def _number(model: Specification, name: str) -> int:
+    def _number(model: BoundModel, name: str) -> int:
         """From 0."""
         k = model.component_names.index(name) if name in model.component_names else int(name) - 1
         if k >= model.components:
