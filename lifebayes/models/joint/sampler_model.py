@@ -1,14 +1,18 @@
-"""The PyMC model that NUTS samples: the same posterior, in whitened coordinates, as one fused operation.
+"""A lifetime model's log posterior and its gradient, written out as one function for NUTS.
 
-Its variable is z, where u = centre + frame z; near the mode it is a standard normal in any unit of time.
 Numba's time to compile grows with the number of array operations, and reaches minutes for a likelihood with
 every kind of row. So the scalar graphs of the prior and the row terms, with PyTensor's gradients of them,
-are set out as one function with a plain loop for each kind of row.
+are set out as one function with a plain loop for each kind of row. In the generated source:
+
+- `z` is the sampler's point, and `u` = centre + frame z is the unbounded point;
+- `x` holds the free parameters' coordinates, and then the fixed ones';
+- `total` is the log density, and `slope`, `by_u` and `gradient` are its derivatives in x, u and z;
+- `data` holds every other number, at the places that `sampler_layout` gives.
 """
 
 from __future__ import annotations
 
-import functools
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -16,257 +20,227 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import (
-    register_funcify_and_cache_key,
-)
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
-from lifebayes.errors import NotApplicableError
-from lifebayes.models.distributions.nodes.distribution import Distribution, RowKind
+from lifebayes.models.distributions.nodes.distribution import RowKind
 from lifebayes.models.joint.joint_model import JointModel
-from lifebayes.models.joint.likelihood import Kinds, terms
-from lifebayes.models.joint.transform import build, number_symbols
+from lifebayes.models.joint.likelihood import Kinds
+from lifebayes.models.joint.sampler_layout import (
+    BELOW,
+    CENTRE,
+    DIAGONAL,
+    INFORMATION,
+    EffectsPlaces,
+    Layout,
+    RowLine,
+    sampler_data,
+    sampler_key,
+)
+from lifebayes.models.joint.transform import Effects, build, number_symbols
 from lifebayes.models.symbolic.numba_source import NumbaSource
-from lifebayes.models.symbolic.numpy_function import NumpyFunction, Step
-from lifebayes.models.symbolic.scalars import derivative_errors
 from lifebayes.models.symbolic.tensor import Expression
 
-_MOST_DENSE = 24  # a predictor with more coefficients is mostly zeros: a factor with many levels
+
+class FusedDensity:
+    """The `WhitenedDensity` of a lifetime model with its data. No source is written until it is asked for."""
+
+    def __init__(self, joint: JointModel, centre: np.ndarray, frame: np.ndarray) -> None:
+        self._joint, self._kinds = joint, _kinds_to_compile(joint)
+        self.size, self.key = len(joint.free), sampler_key(joint, self._kinds)
+        self.data = sampler_data(joint, self._kinds, centre, frame)
+
+    def pymc_model(self) -> Any:
+        import pymc as pm
+
+        log_posterior = FusedLogPosterior(self._joint, self._kinds)
+        with pm.Model() as model:
+            z = pm.Flat("z", shape=self.size)
+            pm.Potential("log_posterior", log_posterior(z, pm.Data("data", self.data))[0])
+        return model
+
+    def numba_source(self) -> NumbaSource:
+        return _Writer(self._joint, self._kinds).write().between("", "return total")
 
 
-class _Rows(NamedTuple):
-    """One kind of row's term and its slopes, sorted by how often each step must be taken."""
-
-    numpy_function: NumpyFunction  # its inputs are the varying arguments, the fixed ones, and the log-times
-    columns: list[int]  # slots that hang on the row but on no free parameter: once for a data set
-    before: list[Step]  # on no row: once for a point
-    within: list[Step]
-
-
-@functools.lru_cache(maxsize=256)
-def _rows(
-    distribution: Distribution, free: tuple[str, ...], predicted: tuple[str, ...], kind: tuple[RowKind, int]
-) -> _Rows:
-    coordinates, values = distribution.symbols()
-    fixed = dict(zip(distribution.supports, coordinates, strict=True))
-    by = [fixed.pop(name) for name in free]
-    (log_times,), (term,) = terms(distribution, (kind,), values)
-    try:
-        slopes = pt.grad(term, by, disconnected_inputs="ignore")
-    except derivative_errors() as error:
-        raise NotApplicableError(
-            "nuts needs a gradient, which PyTensor cannot give for this family. Use quadrature, with at "
-            "most 3 parameters left free."
-        ) from error
-    numpy_function = NumpyFunction(by, [*fixed.values(), *log_times], [term, *slopes])
-    steps, by_row = (
-        numpy_function.early + numpy_function.late,
-        set(range(len(coordinates), len(coordinates) + len(log_times))),
-    )
-    in_cell = {free.index(name) for name in predicted}
-    by_row |= in_cell
-    for step in steps:
-        by_row |= {step.slot} if by_row.intersection(step.arguments) else set()
-    within = [step for step in numpy_function.late if step.slot in by_row]
-    read = {*numpy_function.outputs, *(slot for step in within for slot in step.arguments)}
-    columns = sorted(read & by_row - in_cell - {step.slot for step in within})
-    return _Rows(numpy_function, columns, [step for step in steps if step.slot not in by_row], within)
+def _kinds_to_compile(joint: JointModel) -> Kinds:
+    """The kinds of row that are present, and those that the next data set is likely to have."""
+    kinds = {*joint.likelihood.kinds, ("survivor", 0)}
+    if any(component for _, component in kinds):
+        kinds |= {("failure", k + 1) for k in joint.distribution.failing}
+    else:
+        kinds.add(("failure", 0))
+    return tuple(sorted(kinds))
 
 
-class _Predictor(NamedTuple):
-    """How a row holds its weights in one predicted argument."""
+class _Summand(NamedTuple):
+    """One term, x[place] * weight, of an argument of the distribution in row `i`. Both are source text."""
 
-    dense: tuple[str, ...]  # the parameters that have a weight in every row, though it may be zero
-    width: int  # the most others that any row hangs on; each takes a place in x and a weight
-
-
-def _predictors(joint: JointModel) -> dict[str, _Predictor]:
-    found, effects = {}, set(joint.free[len(joint.transform.axes) :])
-    for name, (parameters, matrix) in joint.likelihood.weights.items():
-        dense = tuple(parameter for parameter in parameters if parameter not in effects)
-        dense = dense if len(dense) <= _MOST_DENSE else ()
-        others = np.append(0, np.cumsum(~np.isin(parameters, dense)[matrix.indices]))
-        found[name] = _Predictor(dense, int(np.diff(others[matrix.indptr]).max()))
-    return found
+    argument: int  # which of the varying arguments
+    place: str
+    weight: str
 
 
-def sampler_key(joint: JointModel, kinds: Kinds) -> tuple[Any, ...]:
-    """All that the compiled model hangs on."""
-    effects = tuple(
-        (block.places.start, block.places.stop, block.spread) for block in joint.transform.effects
-    )
-    predictors = tuple(_predictors(joint).items())
-    return joint.distribution, joint.transform.axes, effects, tuple(joint.fixed), predictors, kinds
+class _Writer:
+    """Writes the lines that go from `z` to `total`, and then back by the chain rule to `gradient`."""
 
+    def __init__(self, joint: JointModel, kinds: Kinds) -> None:
+        self.joint, self.layout, self.source = joint, Layout(joint, kinds), NumbaSource()
+        self.blocks = list(zip(joint.transform.effects, self.layout.effects, strict=True))
+        self.place_in_x = {name: str(j) for j, name in enumerate(joint.free)}
+        self.place_in_x |= {name: f"size + {j}" for j, name in enumerate(joint.fixed)}
 
-def sampler_data(joint: JointModel, kinds: Kinds, centre: np.ndarray, frame: np.ndarray) -> np.ndarray:
-    """All that can change without compiling again, as one array. `frame` is lower triangular.
+        # The graph of the transform and the prior, with the text by which the source knows each input.
+        axes = joint.transform.axes
+        self.u, numbers = [pt.dscalar() for _ in axes], number_symbols(axes)
+        graph = build(axes, self.u, numbers)
+        self.coordinates, self.log_prior = graph.coordinates, pt.add(*graph.log_priors, *graph.log_jacobians)
+        self.inputs = self.u + numbers
+        self.input_names = [f"u[{j}]" for j in range(len(axes))]
+        self.input_names += [f"data[{place}]" for place in self.layout.prior_numbers]
 
-    First come the parts whose length the model sets: the fixed values, the priors' numbers, each block of
-    effects' places and fixed spread, the number of the frame's columns that are not just diagonal, and where
-    each kind of row starts. Then, for each free parameter: its centre, its information if it is an effect,
-    the frame's diagonal, and its line in those columns. Last come the rows. A row is its count, what its
-    term needs of its times, and its weights in each predicted argument.
-    """
-    likelihood, predictors = joint.likelihood, _predictors(joint)
-    numbers, information = [*joint.fixed.values(), *joint.transform.numbers], np.zeros(len(centre))
-    for block in joint.transform.effects:
-        numbers += [block.places.start, block.places.stop, block.log_spread]
-        information[block.places] = block.information
-    below = np.tril(frame, -1)
-    numbers.append(full := np.flatnonzero(below.any(0)).max(initial=-1) + 1)
-    parts = [np.column_stack([centre, information, np.diag(frame), below[:, :full]]).ravel()]
-    weights = [_weights(joint, name, predictor) for name, predictor in predictors.items()]
-    tables = dict.fromkeys(kinds, np.zeros(0))
-    for kind, group in zip(likelihood.kinds, likelihood.groups, strict=True):
-        rows = _rows(joint.distribution, likelihood.varying, tuple(predictors), kind)
-        slots = rows.numpy_function.settle(*likelihood.settled, *group.log_times)
-        columns = [
-            group.count,
-            *(slots[slot] for slot in rows.columns),
-            *(own[group.cell] for own in weights),
+    def write(self) -> NumbaSource:
+        self._make_room()
+        self._u_from_z()
+        self._x_and_prior_from_u()
+        for block, at in self.blocks:
+            self._effects_from_u(block, at)
+        for kind, bounds in zip(self.layout.kinds, itertools.pairwise(self.layout.table_bounds), strict=True):
+            self._likelihood_and_slopes(kind, *bounds)
+        for block, at in self.blocks:
+            self._effects_slopes_in_u(block, at)
+        self._slopes_in_u()
+        self._gradient_in_z()
+        return self.source
+
+    def _add(self, *lines: str) -> None:
+        self.source.lines += lines
+
+    def _for_each_parameter(self, bounds: str) -> None:
+        """Open a loop over parameters `j`, in which `line` is where j's line starts in `data`."""
+        self._add(
+            f"for j in range({bounds}):", f"    line = {self.layout.header_length} + j * (full + {BELOW})"
+        )
+
+    def _make_room(self) -> None:
+        fixed = len(self.layout.fixed)
+        self._add(
+            f"u = scratch(size); by_u = scratch(size); full = np.intp(data[{self.layout.full_columns}])",
+            f"x = scratch(size + {fixed}); slope = scratch(size + {fixed})",
+        )
+
+    def _u_from_z(self) -> None:
+        self._for_each_parameter("size")
+        self._add(
+            f"    moved = data[line + {CENTRE}] + data[line + {DIAGONAL}] * z[j]",
+            f"    for k in range(full): moved += data[line + {BELOW} + k] * z[k]",
+            "    u[j] = moved",
+        )
+
+    def _x_and_prior_from_u(self) -> None:
+        """Fill x for every parameter but the batch effects, and start `total` at their log prior."""
+        for name, place in zip(self.joint.fixed, self.layout.fixed, strict=True):
+            self._add(f"x[{self.place_in_x[name]}] = data[{place}]")
+        log_prior, *x = self.source.compute(
+            self.inputs, [self.log_prior, *self.coordinates], self.input_names
+        )
+        self._add(f"total = {log_prior} + 0.0", *(f"x[{j}] = {value}" for j, value in enumerate(x)))
+
+    def _for_each_effect(self, block: Effects, at: EffectsPlaces) -> None:
+        """Open a loop over a block's effects `j`, with `sd` and `w` as `Effects` defines them."""
+        log_sd = f"data[{at.log_spread}]" if block.spread is None else f"x[{block.spread}]"
+        self._add(f"sd = math.exp({log_sd})")
+        self._for_each_parameter(f"np.intp(data[{at.start}]), np.intp(data[{at.stop}])")
+        self._add(f"    w = 1 / (1 + data[line + {INFORMATION}] * sd * sd)")
+
+    def _effects_from_u(self, block: Effects, at: EffectsPlaces) -> None:
+        self._for_each_effect(block, at)
+        self._add("    x[j] = sd * math.sqrt(w) * u[j]", "    total += (math.log(w) - w * u[j] * u[j]) / 2")
+
+    def _likelihood_and_slopes(self, kind: tuple[RowKind, int], start: int, stop: int) -> None:
+        """Add the rows of one kind to `total` and `slope`. They lie from data[start] up to data[stop]."""
+        term, line = self.layout.terms[kind], self.layout.row_lines[kind]
+        varying = self.joint.likelihood.varying
+        settled = [name for name in self.joint.distribution.supports if name in self.joint.fixed]
+        arguments = [
+            f"a{start}_{j}" if name in line.weights else f"x[{self.place_in_x[name]}]"
+            for j, name in enumerate([*varying, *settled])
         ]
-        tables[kind] = np.column_stack(columns).ravel()
-    parts += tables.values()
-    return np.concatenate([numbers, len(numbers) + len(parts) + np.cumsum(list(map(len, parts))), *parts])
+        names = self.source.block(term.function, arguments, term.per_point)
+
+        # A slope whose place is the same in every row is summed in a variable of its own, which can stay in
+        # a register.
+        dense, sparse = self._summands(line)
+        sums = {f"sum{start}_{k}": summand for k, summand in enumerate(dense)}
+        self._add(*(f"{running} = 0.0" for running in sums))
+
+        self._add(f"for i in range(np.intp(data[{start}]), np.intp(data[{stop}]), {line.length}):")
+        for j in map(varying.index, line.weights):
+            products = [f"x[{place}] * {weight}" for of, place, weight in dense + sparse if of == j]
+            self._add(f"    {arguments[j]} = {' + '.join(products) or 0.0}")
+        flags = {early.slot for early in term.function.early if early.variable.dtype == "bool"}
+        for place, slot in zip(line.stored, term.stored, strict=True):
+            names[slot] = f"({_in_row(place)} != 0)" if slot in flags else _in_row(place)
+        self.source.extend(names, term.per_row, indent="    ")
+
+        log_likelihood, *slopes = (names[slot] for slot in term.function.outputs)
+        self._add(f"    total += {_in_row(line.units)} * {log_likelihood}")
+        self._add(*(f"    by{start}_{j} = {_in_row(line.units)} * {slope}" for j, slope in enumerate(slopes)))
+        self._add(*(f"    {running} += by{start}_{j} * {weight}" for running, (j, _, weight) in sums.items()))
+        self._add(*(f"    slope[{place}] += by{start}_{j} * {weight}" for j, place, weight in sparse))
+        self._add(*(f"slope[{summand.place}] += {running}" for running, summand in sums.items()))
+
+    def _summands(self, line: RowLine) -> tuple[list[_Summand], list[_Summand]]:
+        """The varying arguments' terms: those with one place in x for all rows, and those without."""
+        varying, dense, sparse = self.joint.likelihood.varying, [], []
+        for j, name in enumerate(varying):
+            if name in line.weights:
+                parameters = zip(self.layout.predictors[name].dense, line.weights[name].dense, strict=True)
+                dense += [_Summand(j, self.place_in_x[which], _in_row(place)) for which, place in parameters]
+            else:
+                dense.append(_Summand(j, self.place_in_x[name], "1.0"))
+        for name, at in line.weights.items():
+            sparse += [
+                _Summand(varying.index(name), f"np.uintp({_in_row(parameter)})", _in_row(weight))
+                for parameter, weight in zip(at.sparse_parameters, at.sparse_weights, strict=True)
+            ]
+        return dense, sparse
+
+    def _effects_slopes_in_u(self, block: Effects, at: EffectsPlaces) -> None:
+        """Fill `by_u` for a block's effects, and add what they give to the slope of their spread."""
+        self._for_each_effect(block, at)
+        self._add("    by_u[j] = slope[j] * sd * math.sqrt(w) - w * u[j]")
+        if block.spread is not None:
+            self._add(f"    slope[{block.spread}] += slope[j] * x[j] * w + (1 - w) * (w * u[j] * u[j] - 1)")
+
+    def _slopes_in_u(self) -> None:
+        """Fill `by_u` for the other parameters. To first order, the log-likelihood is its slopes times x."""
+        slopes = [pt.dscalar() for _ in self.u]
+        linear = pt.add(self.log_prior, *map(pt.mul, slopes, self.coordinates))
+        names = self.input_names + [f"slope[{j}]" for j in range(len(slopes))]
+        by_u = self.source.compute(self.inputs + slopes, pt.grad(linear, self.u), names)
+        self._add(*(f"by_u[{j}] = {slope}" for j, slope in enumerate(by_u)))
+
+    def _gradient_in_z(self) -> None:
+        self._for_each_parameter("size")
+        self._add(
+            f"    gradient[j] = data[line + {DIAGONAL}] * by_u[j]",
+            f"    for k in range(min(j, full)): gradient[k] += data[line + {BELOW} + k] * by_u[j]",
+        )
 
 
-def _weights(joint: JointModel, name: str, predictor: _Predictor) -> np.ndarray:
-    """For each cell, the dense weights, and then pairs of a parameter's place in x and its weight."""
-    parameters, matrix = joint.likelihood.weights[name]
-    place = {parameter: j for j, parameter in enumerate([*joint.free, *joint.fixed])}
-    is_dense = np.isin(parameters, predictor.dense)
-    places, others = np.array([place[one] for one in parameters])[~is_dense], matrix[:, ~is_dense]
-    cell = np.repeat(np.arange(others.shape[0]), np.diff(others.indptr))
-    pairs = np.zeros((others.shape[0], predictor.width, 2))
-    pairs[cell, np.arange(others.nnz) - others.indptr[cell]] = np.transpose(
-        [places[others.indices], others.data]
-    )
-    return np.hstack([matrix[:, is_dense].toarray(), pairs.reshape(len(pairs), 2 * predictor.width)])
-
-
-def sampler_model(log_posterior: FusedLogPosterior, data: np.ndarray) -> Any:
-    import pymc as pm
-
-    with pm.Model() as model:
-        z = pm.Flat("z", shape=log_posterior.size)
-        pm.Potential("log_posterior", log_posterior(z, pm.Data("data", data))[0])
-    return model
+def _in_row(place: int) -> str:
+    """The source text of a number in the line of the row that starts at `i`."""
+    return f"data[i + {place}]"
 
 
 class FusedLogPosterior(Op):
-    """From z and `sampler_data`, the log density and its gradient in z.
-
-    `source` returns the two as arrays. `in_place` is given `size` and fills `gradient`, so it can work on
-    C's pointers. Neither hangs on the number of rows, cells or batches.
-    """
+    """The generated function as a PyTensor operation: from z and `data`, the log density and its gradient."""
 
     def __init__(self, joint: JointModel, kinds: Kinds) -> None:
-        self.size, self._body = len(joint.free), NumbaSource()
-        self._write(joint, kinds)
-        self.source = self._body.between(
+        body = _Writer(joint, kinds).write()
+        self.source = body.between(
             "size = len(z); gradient = np.empty(size)", "return np.asarray(total), gradient"
         )
-        self.in_place = self._body.between("", "return total")
-
-    def _write(self, joint: JointModel, kinds: Kinds) -> None:
-        source, axes, fixed = self._body, joint.transform.axes, len(joint.fixed)
-        add, u, numbers = source.lines.append, _scalars(len(axes)), number_symbols(axes)
-        blocks = fixed + len(numbers)
-        starts = blocks + 3 * len(joint.transform.effects) + 1
-        own_line = f"    line = {starts + len(kinds) + 1} + j * (full + 3)"  # of parameter j in the data
-
-        # x holds the free parameters' coordinates and then the fixed ones'; `slope` is the gradient in x.
-        add(f"u = scratch(size); by_u = scratch(size); full = np.intp(data[{starts - 1}])")
-        add(f"x = scratch(size + {fixed}); slope = scratch(size + {fixed})")
-        source.lines += ["for j in range(size):", own_line]
-        add("    moved = data[line] + data[line + 2] * z[j]")
-        add("    for k in range(full): moved += data[line + 3 + k] * z[k]")
-        add("    u[j] = moved")
-        source.lines += [f"x[size + {j}] = data[{j}]" for j in range(fixed)]
-        graph = build(axes, u, numbers)
-        log_prior = pt.add(*graph.log_priors, *graph.log_jacobians)
-        given = [f"u[{j}]" for j in range(len(axes))] + [f"data[{n}]" for n in range(fixed, blocks)]
-        total, *x = source.compute(u + numbers, [log_prior, *graph.coordinates], given)
-        add(f"total = {total} + 0.0")
-        source.lines += [f"x[{j}] = {coordinate}" for j, coordinate in enumerate(x)]
-
-        loops = []  # over each block of effects; see `Effects`
-        for at, block in zip(range(blocks, starts, 3), joint.transform.effects, strict=False):
-            loop = [
-                f"sd = math.exp({f'data[{at + 2}]' if block.spread is None else f'x[{block.spread}]'})",
-                f"for j in range(np.intp(data[{at}]), np.intp(data[{at + 1}])):",
-                own_line,
-                "    w = 1 / (1 + data[line + 1] * sd * sd)",
-            ]
-            source.lines += [
-                *loop,
-                "    x[j] = sd * math.sqrt(w) * u[j]",
-                "    total += (math.log(w) - w * u[j] * u[j]) / 2",
-            ]
-            loops += [*loop, "    by_u[j] = slope[j] * sd * math.sqrt(w) - w * u[j]"]
-            if block.spread is not None:
-                loops.append(
-                    f"    slope[{block.spread}] += slope[j] * x[j] * w + (1 - w) * (w * u[j] * u[j] - 1)"
-                )
-        for n, kind in enumerate(kinds, starts):
-            self._add_rows(joint, kind, n)
-        source.lines += loops
-
-        # The chain rule: to first order the log-likelihood is its slopes times the coordinates.
-        slopes = _scalars(len(axes))
-        linear = pt.add(log_prior, *map(pt.mul, slopes, graph.coordinates))
-        given += [f"slope[{j}]" for j in range(len(axes))]
-        by_u = source.compute(u + numbers + slopes, pt.grad(linear, u), given)
-        source.lines += [f"by_u[{j}] = {slope}" for j, slope in enumerate(by_u)]
-        source.lines += ["for j in range(size):", own_line]
-        add("    gradient[j] = data[line + 2] * by_u[j]")
-        add("    for k in range(min(j, full)): gradient[k] += data[line + 3 + k] * by_u[j]")
-
-    def _add_rows(self, joint: JointModel, kind: tuple[RowKind, int], n: int) -> None:
-        """The loop over the rows of one kind, which start at the place that data[n] gives."""
-        source, varying, predictors = self._body, joint.likelihood.varying, _predictors(joint)
-        add, rows = source.lines.append, _rows(joint.distribution, varying, tuple(predictors), kind)
-        place = {name: str(j) for j, name in enumerate(joint.free)}
-        place |= {name: f"size + {j}" for j, name in enumerate(joint.fixed)}
-        settled = [name for name in joint.distribution.supports if name in joint.fixed]
-        inputs = [
-            f"a{n}_{j}" if name in predictors else f"x[{place[name]}]"
-            for j, name in enumerate([*varying, *settled])
-        ]
-        names = source.block(rows.numpy_function, inputs, rows.before)
-
-        # For each argument, the place in x and the weight of each of its terms. A slope whose place is the
-        # same in every row is summed in a variable of its own, which can stay in a register.
-        length, dense, sparse = 1 + len(rows.columns), {}, {}
-        for name, (parameters, width) in predictors.items():
-            dense[name] = [(place[one], f"data[i + {k}]") for k, one in enumerate(parameters, length)]
-            first, length = length + len(parameters), length + len(parameters) + 2 * width
-            sparse[name] = [
-                (f"np.uintp(data[i + {k}])", f"data[i + {k + 1}]") for k in range(first, length, 2)
-            ]
-        sums = [
-            (f"sum{n}_{j}_{k}", j, at, weight)
-            for j, name in enumerate(varying)
-            for k, (at, weight) in enumerate(dense[name] if name in predictors else [(place[name], "1.0")])
-        ]
-        source.lines += [f"{total} = 0.0" for total, *_ in sums]
-        add(f"for i in range(np.intp(data[{n}]), np.intp(data[{n + 1}]), {length}):")
-        for name in predictors:
-            products = [f"x[{at}] * {weight}" for at, weight in dense[name] + sparse[name]]
-            add(f"    {inputs[varying.index(name)]} = {' + '.join(products) or 0.0}")
-        flags = {step.slot for step in rows.numpy_function.early if step.variable.dtype == "bool"}
-        for j, slot in enumerate(rows.columns, 1):
-            names[slot] = f"(data[i + {j}] != 0)" if slot in flags else f"data[i + {j}]"
-        source.extend(names, rows.within, indent="    ")
-        term, *slopes = (names[slot] for slot in rows.numpy_function.outputs)
-        add(f"    total += data[i] * {term}")
-        source.lines += [f"    by{n}_{j} = data[i] * {slope}" for j, slope in enumerate(slopes)]
-        source.lines += [f"    {total} += by{n}_{j} * {weight}" for total, j, _, weight in sums]
-        for name, pairs in sparse.items():
-            source.lines += [
-                f"    slope[{at}] += by{n}_{varying.index(name)} * {weight}" for at, weight in pairs
-            ]
-        source.lines += [f"slope[{at}] += {total}" for total, _, at, _ in sums]
 
     def make_node(self, z: Expression, data: Expression) -> Apply:
         return Apply(self, [z, data], [pt.dscalar(), z.type()])
@@ -290,7 +264,3 @@ def _funcify(
     op: FusedLogPosterior, node: Apply | None = None, **kwargs: Any
 ) -> tuple[Callable[..., Any], str | None]:
     return op.source.compile(), op.source.digest()
-
-
-def _scalars(count: int) -> list[Expression]:
-    return [pt.dscalar() for _ in range(count)]

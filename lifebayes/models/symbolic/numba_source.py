@@ -20,7 +20,7 @@ from pytensor.link.numba.dispatch.basic import (
 )
 from pytensor.scalar import get_scalar_type
 
-from lifebayes.models.symbolic.numpy_function import NumpyFunction, Step
+from lifebayes.models.symbolic.numpy_function import Instruction, NumpyFunction
 from lifebayes.models.symbolic.root import Root
 from lifebayes.models.symbolic.solver import secant_solver
 from lifebayes.models.symbolic.tensor import Expression, operation
@@ -67,7 +67,7 @@ class NumbaSource:
         return [names[slot] for slot in numpy_function.outputs]
 
     def block(
-        self, numpy_function: NumpyFunction, inputs: Sequence[str], steps: Sequence[Step]
+        self, numpy_function: NumpyFunction, inputs: Sequence[str], steps: Sequence[Instruction]
     ) -> dict[int, str]:
         """Add some of a kernel's steps, and return the name of each slot so far."""
         names = {
@@ -79,14 +79,14 @@ class NumbaSource:
         self.extend(names, steps)
         return names
 
-    def extend(self, names: dict[int, str], steps: Sequence[Step], indent: str = "") -> None:
+    def extend(self, names: dict[int, str], steps: Sequence[Instruction], indent: str = "") -> None:
         for step in steps:
             names[step.slot] = f"v{len(self.lines)}"
             self.lines.append(
                 f"{indent}{names[step.slot]} = {self._call(step, [names[a] for a in step.arguments])}"
             )
 
-    def _call(self, step: Step, arguments: list[str]) -> str:
+    def _call(self, step: Instruction, arguments: list[str]) -> str:
         """The commonest are written out; every other operation is PyTensor's own for Numba."""
         if (kind := operation(step.variable)) in _OPERATORS:
             return _OPERATORS[kind].join(arguments)

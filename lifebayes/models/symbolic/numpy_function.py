@@ -73,7 +73,7 @@ def _getter(slots: tuple[int, ...]) -> Callable[[list[Any]], Any]:
     )
 
 
-class Step(NamedTuple):
+class Instruction(NamedTuple):
     """One operation: it fills `slot` from the slots `arguments`, as the graph's `variable` is made."""
 
     slot: int
@@ -97,8 +97,8 @@ class NumpyFunction:
         self.constants: list[Any] = [None] * len(self._slot)
         self._varies = set(range(len(varying)))
         self._known: dict[Any, int] = {}
-        self.early: list[Step] = []
-        self.late: list[Step] = []
+        self.early: list[Instruction] = []
+        self.late: list[Instruction] = []
         with np.errstate(all="ignore"):
             self.outputs = [self._visit(output) for output in outputs]
         self._prune()
@@ -185,7 +185,7 @@ class NumpyFunction:
             if self._varies.intersection(arguments):
                 self._varies.add(slot)
             (self.late if slot in self._varies else self.early).append(
-                Step(slot, function, arguments, variable)
+                Instruction(slot, function, arguments, variable)
             )
         return self._known[key]
 

@@ -13,7 +13,8 @@ from lifebayes._spelling import variable_name
 from lifebayes.inference.compatibility import import_arviz
 from lifebayes.models.distributions.families.builtin import FAMILIES
 from lifebayes.models.joint.joint_model import JointModel
-from lifebayes.models.joint.sampler_model import FusedLogPosterior, sampler_data
+from lifebayes.models.joint.sampler_layout import sampler_data
+from lifebayes.models.joint.sampler_model import FusedLogPosterior
 from lifebayes.models.model import specify
 from tests.models.joint.test_likelihood import EVERY_KIND
 

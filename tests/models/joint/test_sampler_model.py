@@ -5,7 +5,8 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.models.joint.joint_model import JointModel
-from lifebayes.models.joint.sampler_model import FusedLogPosterior, sampler_data
+from lifebayes.models.joint.sampler_layout import sampler_data
+from lifebayes.models.joint.sampler_model import FusedLogPosterior
 from lifebayes.models.model import specify
 from tests.models.joint.test_definition import assert_same_density, slopes
 

@@ -9,7 +9,8 @@ from scipy import integrate, optimize, special, stats
 
 import lifebayes as lb
 from lifebayes.models.distributions.families.builtin import FAMILIES
-from lifebayes.models.joint.sampler_model import FusedLogPosterior, sampler_data
+from lifebayes.models.joint.sampler_layout import sampler_data
+from lifebayes.models.joint.sampler_model import FusedLogPosterior
 from lifebayes.models.symbolic import scalars
 from lifebayes.models.symbolic.numba_source import NumbaSource
 from tests.models.joint.test_pymc_model import point

@@ -7,6 +7,7 @@ what Numba's would, through the same two private methods, `_reduce` and `_rebuil
 from __future__ import annotations
 
 import functools
+import inspect
 import itertools
 import logging
 import os
@@ -41,7 +42,7 @@ def c_function(
     """The function that `make` returns, compiled. `digest` identifies its source; None if nothing does."""
     if digest is None:
         return _entry_point(_compile(make(), signature))
-    key = repr((digest, signature, _environment()))
+    key = repr((digest, signature, _this_file(), _environment()))
     if key not in _loaded:
         if (compiled := _restore(cache.read(key))) is None:
             compiled = _compile(make(), signature)
@@ -49,6 +50,12 @@ def c_function(
                 cache.write(key, content)
         _loaded[key] = _entry_point(compiled)
     return _loaded[key]
+
+
+@functools.cache
+def _this_file() -> str:
+    """This module's source, which sets the compiler's options and the form of an entry."""
+    return inspect.getsource(sys.modules[__name__])
 
 
 def _environment() -> tuple[Any, ...]:
@@ -79,7 +86,7 @@ def _compile(function: Callable[..., int], signature: str) -> Any:
 
 
 def _flatten(compiled: Any) -> bytes | None:
-    """None for code that holds an address of this process."""
+    """The code as bytes for the cache; None if it holds an address of this process."""
     if not compiled.library.has_dynamic_globals and all(part.can_cache for part in compiled.lifted):
         with suppress(Exception):
             return serialize.dumps(compiled._reduce())  # noqa: SLF001

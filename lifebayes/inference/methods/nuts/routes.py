@@ -7,18 +7,23 @@ direct route makes those functions itself, so that they can be kept on disk, and
 from __future__ import annotations
 
 import dataclasses
+import functools
 import inspect
 import logging
+import sys
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lifebayes._machine.cache import Cache, open_cache
+from lifebayes._machine.cache import VARIABLE, Cache, open_cache
 from lifebayes.inference.compatibility import import_arviz, import_nutpie
-from lifebayes.models.joint.sampler_model import FusedLogPosterior, sampler_model
+from lifebayes.models.symbolic.whitened import WhitenedDensity
 
-WithData = Callable[[np.ndarray], Any]  # from `sampler_data` to a model that nutpie can sample
+if TYPE_CHECKING:
+    from lifebayes.models.symbolic.numba_source import NumbaSource
+
+WithData = Callable[[np.ndarray], Any]  # from a density's `data` to a model that nutpie can sample
 
 _NUTPIE = "0.16."  # the releases known to call C functions of these signatures
 _ARRAY = "CPointer(float64)"
@@ -26,43 +31,54 @@ _DENSITY = f"int64(uint64, {_ARRAY}, {_ARRAY}, {_ARRAY}, {_ARRAY})"
 _EXPAND = f"int64(uint64, uint64, {_ARRAY}, {_ARRAY}, voidptr)"
 
 
-def compiled(log_posterior: FusedLogPosterior, data: np.ndarray) -> WithData:
-    if cache := open_cache():
-        try:
-            with_data = direct_route(log_posterior, cache)
-            with_data(data)._make_model(np.zeros(log_posterior.size))  # noqa: SLF001  (as sampling will)
-            return with_data
-        except Exception as error:  # if the fault is the model's, the public route will report it
-            logging.getLogger("lifebayes").debug("Not using the cache of compiled code: %r", error)
-    return public_route(log_posterior, data)
+def compiled(density: WhitenedDensity) -> WithData:
+    """By the direct route if the density and the cache allow it, and else by the public one."""
+    cache = open_cache()
+    if cache is None or (source := density.numba_source()) is None:
+        return public_route(density)
+    try:
+        with_data = direct_route(source, density.size, cache)
+        with_data(density.data)._make_model(np.zeros(density.size))  # noqa: SLF001  (as sampling will)
+    except Exception as error:
+        logging.getLogger("lifebayes").debug("The direct route failed.", exc_info=True)
+        with_data = public_route(density)  # if the model is at fault, this raises too
+        _say_once(f"{type(error).__name__}: {error}".splitlines()[0])
+    return with_data
 
 
-def public_route(log_posterior: FusedLogPosterior, data: np.ndarray) -> WithData:
+@functools.cache
+def _say_once(cause: str) -> None:
+    logging.getLogger("lifebayes").warning(
+        f"The sampler's compiled code cannot be kept ({cause}), so each new process takes some seconds more. "
+        f"The draws are the same. To stop trying, set {VARIABLE}=off."
+    )
+
+
+def public_route(density: WhitenedDensity) -> WithData:
     import_arviz()
-    model = import_nutpie().compile_pymc_model(sampler_model(log_posterior, data))
+    model = import_nutpie().compile_pymc_model(density.pymc_model())
     return lambda data: model.with_data(data=data)
 
 
-def direct_route(log_posterior: FusedLogPosterior, cache: Cache) -> WithData:
+def direct_route(source: NumbaSource, size: int, cache: Cache) -> WithData:
     nutpie = import_nutpie()
     from nutpie.compile_pymc import CompiledPyMCModel
 
     from lifebayes.inference.methods.nuts.machine_code import c_function  # it leans on Numba's internals
 
     if not nutpie.__version__.startswith(_NUTPIE):
-        raise NotImplementedError(f"nutpie {nutpie.__version__} may call its functions in another way.")
-    source, size = log_posterior.in_place, log_posterior.size
-    digest = source.digest()
+        raise NotImplementedError(f"nutpie {nutpie.__version__} may call its functions in another way")
+    digest, this_file = source.digest(), inspect.getsource(sys.modules[__name__])
     density = c_function(
         lambda: _density(source.compile("size, z, data, gradient", forceinline=True)),
         _DENSITY,
-        digest and digest + inspect.getsource(_density),
+        digest and digest + this_file,
         cache,
     )
     unused = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))
     known = {
         "compiled_logp_func": density,
-        "compiled_expand_func": c_function(lambda: _expand, _EXPAND, inspect.getsource(_expand), cache),
+        "compiled_expand_func": c_function(lambda: _expand, _EXPAND, this_file, cache),
         "initial_point_func": lambda seed: np.zeros(size),
         "n_expanded": size,
         "shape_info": (["z"], [slice(0, size)], [(size,)]),
@@ -74,7 +90,7 @@ def direct_route(log_posterior: FusedLogPosterior, cache: Cache) -> WithData:
 
 
 def _density(in_place: Callable[..., float]) -> Callable[..., int]:
-    """With nutpie's codes: 0 for success, and a positive one for a point that counts as a divergence."""
+    """The density as nutpie calls it. It returns 0, or a positive code at a point that is a divergence."""
 
     def density(size: Any, z: Any, gradient: Any, value: Any, data: Any) -> int:
         try:

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lifebayes.inference.methods.nuts import routes
 from lifebayes.inference.methods.nuts.compiling import compiling
 from lifebayes.inference.problem import Problem
-from lifebayes.models.joint.joint_model import JointModel
-from lifebayes.models.joint.likelihood import Kinds
 
 STATISTICS = {  # nutpie's names, and ArviZ's
     "diverging": "diverging",
@@ -42,30 +41,17 @@ class Chains(NamedTuple):
     statistics: dict[str, np.ndarray]
 
 
-def _kinds(joint: JointModel) -> Kinds:
-    """The kinds of row to compile for: those present, and those that the next data set is likely to have."""
-    kinds = {*joint.likelihood.kinds, ("survivor", 0)}
-    if any(component for _, component in kinds):
-        kinds |= {("failure", k + 1) for k in joint.distribution.failing}
-    else:
-        kinds.add(("failure", 0))
-    return tuple(sorted(kinds))
-
-
 @compiling()
 def _compiled_for(problem: Problem, frame: np.ndarray) -> Any:
-    from lifebayes.inference.methods.nuts import routes
-    from lifebayes.models.joint.sampler_model import FusedLogPosterior, sampler_data, sampler_key
+    """nutpie's model of the posterior in this frame. Its code is compiled only if the structure is new."""
+    from lifebayes.models.joint.sampler_model import FusedDensity
 
-    joint = problem.joint
-    kinds = _kinds(joint)
-    data = sampler_data(joint, kinds, problem.mode.point, frame)
-    key = sampler_key(joint, kinds)
-    if key not in _compiled:
+    density = FusedDensity(problem.joint, problem.mode.point, frame)
+    if density.key not in _compiled:
         if len(_compiled) >= _MOST_COMPILED:
             del _compiled[next(iter(_compiled))]
-        _compiled[key] = routes.compiled(FusedLogPosterior(joint, kinds), data)
-    return _compiled[key](data)
+        _compiled[density.key] = routes.compiled(density)
+    return _compiled[density.key](density.data)
 
 
 def starting_points(problem: Problem) -> Callable[[np.random.Generator], np.ndarray]:
