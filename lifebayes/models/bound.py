@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.models.design.conditions import Conditions, Levels, find_name
+from lifebayes.models.design.conditions import Conditions, find_name, has_level
 from lifebayes.models.design.design import Design, Locator, find_cells
 from lifebayes.models.design.parameters import Parameter, Role
 from lifebayes.models.design.structure import Structure
@@ -185,16 +185,17 @@ class BoundModel:
 
     def population(self, x: Coordinates, conditions: Conditions | None = None) -> Population:
         """The lives of units on test at these conditions, if the parameters have the coordinates `x`."""
-        return Population(self.distribution, self.locate(conditions, on_test=True)(x))
+        return Population(self.distribution, self.locate(conditions, on_test=True)(x), {})
 
     def rows_at(self, data: Lifetimes, conditions: Conditions) -> np.ndarray:
-        """Whether each row has these levels, spelt as the model does. Every row goes through every step."""
-        chosen, has_units = np.ones(len(data), dtype=bool), data.count > 0
+        """Whether each row has units at these checked conditions. Every row goes through every step."""
+        chosen = data.count > 0
         for column in set(conditions) & set(self.structure.data_columns):
             values = data.columns[find_name("column", column, data.columns)]
-            levels = Levels(column, values)
-            chosen &= has_units
-            chosen[has_units] &= levels.codes(values[has_units]) == levels.names.index(conditions[column])
+            if column in self.design.factors:
+                chosen[chosen] = has_level(values[chosen], conditions[column])
+            else:
+                chosen &= values == float(conditions[column])
         return chosen
 
     def cell_of_rows(self, data: Lifetimes) -> np.ndarray:

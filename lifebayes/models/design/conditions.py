@@ -77,6 +77,14 @@ def find_name(kind: str, name: str, known: Iterable[str]) -> str:
     return matches[0]
 
 
+def has_level(values: np.ndarray, level: object) -> np.ndarray:
+    """Whether each of a column's values is this level."""
+    import pandas as pd
+
+    which, distinct = pd.factorize(values)
+    return np.array([level_text(value) == level_text(level) for value in distinct], dtype=bool)[which]
+
+
 class Levels:
     """The distinct values of a column, in order: numbers by size, and words with m9 before m10."""
 

@@ -107,6 +107,21 @@ class Design:
         return bool(self.predictors)
 
     @property
+    def batch_columns(self) -> list[str]:
+        return list(dict.fromkeys(batches.column for batches in self.batches))
+
+    @property
+    def stress_columns(self) -> list[str]:
+        """The columns that a formula takes as numbers."""
+        used = (column for linear in self.linear for column in linear.columns)
+        return [column for column in dict.fromkeys(used) if column not in self.factors]
+
+    def tested(self, most: int, but: Iterable[str] = ()) -> list[dict[str, Any]] | None:
+        """The data's combinations of columns, batches and those in `but` aside; None if more than `most`."""
+        left_out = {*self.batch_columns, *but}
+        return self.cells([column for column in self.structure.data_columns if column not in left_out], most)
+
+    @property
     def in_new_batches(self) -> dict[str, Any]:
         """The conditions of a unit from none of the data's batches."""
         return {batches.column: batches.new for batches in self.batches}
