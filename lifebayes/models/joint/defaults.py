@@ -39,7 +39,7 @@ class _Sample(NamedTuple):
     names: dict[str, str]  # the parameter that stands for each of the family's arguments
     log_time: float
     share: float | None  # that has failed by then; None if unknown
-    weight: str  # the parameter that stands for the first component's weight, in a mixture of two
+    shares: list[str]  # the parameters that stand for the weight of each `X+never` that holds the component
     rows: np.ndarray | None  # which of the data's rows are of the group; None for all
 
 
@@ -72,18 +72,14 @@ def _samples(model: Specification, data: Lifetimes, groups: Sequence[RowGroup]) 
             argument: predictor.parameters[n if argument in model.structure.copied else 0]
             for argument, predictor in predictors.items()
         }
-        weight = in_group.get(base.weight, base.weight)
         for k in base.failing:
             names = {own: in_group.get(name, name) for own, name in base.names[k].items()}
-            family, competes = (
-                base.families[k],
-                not base.is_mixture and not (k in anonymous and len(anonymous) > 1),
-            )
-            log_time, share = (
-                typical(groups, rows, k + 1, len(base.families)) if competes else typical(groups, rows)
-            )
-            known = competes or len(base.families) == 1
-            yield _Sample(family, names, log_time, share if known else None, weight, rows)
+            shares = [in_group.get(w, w) for w, within in base.shares_that_can_fail.items() if k in within]
+            has_own_failures = bool(base.rivals(k)) and not (k in anonymous and len(anonymous) > 1)
+            cause = (k + 1, len(base.failing)) if has_own_failures else ()
+            log_time, share = typical(groups, rows, *cause)
+            is_known = (has_own_failures or len(base.families) == 1) and not base.has_weight(k)
+            yield _Sample(base.families[k], names, log_time, share if is_known else None, shares, rows)
 
 
 def resolve(
@@ -127,9 +123,8 @@ def resolve(
         if share and is_whole and not any(isinstance(end, str) for end in family.support):
             default = {n: priors[n] for n in names.values() if uses[n] == 1 and model.priors.get(n) == Weak()}
             priors |= placed_by_quantile(family, names, default, model.fixed, log_time, share)
-    if model.has_limited_failures:
-        timed = {name for name, unit in units.items() if unit.power and name not in limits}
-        priors |= _shares_that_can_fail(model, data, samples, timed)
+    timed = {name for name, unit in units.items() if unit.power and name not in limits}
+    priors |= _shares_that_can_fail(model, data, samples, timed)
     return priors, placements, units
 
 
@@ -144,24 +139,30 @@ def _shares_that_can_fail(
     """
     if any(isinstance(prior, Weak) and prior != Weak() for prior in model.priors.values()):
         return {}
-    priors, uses = {}, Counter(sample.weight for sample in samples)
-    for sample in samples:
-        scales = timed & set(sample.names.values())
-        if scales and all(model.priors.get(name) != Weak() for name in scales):
+    priors = {}
+    for share in dict.fromkeys(share for sample in samples for share in sample.shares):
+        within = [sample for sample in samples if share in sample.shares]
+        if model.priors.get(share) != Weak() or all(_is_scale_given(model, s, timed) for s in within):
             continue
-        count = data.count if sample.rows is None or uses[sample.weight] > 1 else data.count * sample.rows
-        failures, units = float(count[data.failed].sum()), float(count.sum())
-        if failures and model.priors.get(sample.weight) == Weak():
-            priors[sample.weight] = weak_share(failures, units)
+        rows = within[0].rows
+        is_of_one_group = rows is not None and all(sample.rows is rows for sample in within)
+        count = data.count * rows if is_of_one_group else data.count
+        if failures := float(count[data.failed].sum()):
+            priors[share] = weak_share(failures, float(count.sum()))
     return priors
+
+
+def _is_scale_given(model: Specification, sample: _Sample, timed: set[str]) -> bool:
+    """Whether the user has fixed a component's time scale, or given it a prior."""
+    scales = timed & set(sample.names.values())
+    return bool(scales) and all(model.priors.get(name) != Weak() for name in scales)
 
 
 def _standard(model: Specification, name: str, place: Placement, unit: TimeUnit, log_time: float) -> Prior:
     """With a uniform weight made definite, fixed parameters as numbers, and `weak` as `weak(1)` has it."""
-    prior, sticks = model.priors[name], model.base.sticks
-    stick = next((k for k, one in enumerate(sticks) if name == one or name.startswith(f"{one}[")), None)
-    if stick is not None and place.support == UNIT_INTERVAL and is_even(prior):
-        return Beta(1, len(sticks) - stick)  # jointly uniform weights
+    prior, argument = model.priors[name], name.partition("[")[0]
+    if argument in model.base.sticks and place.support == UNIT_INTERVAL and is_even(prior):
+        return Beta(1, model.base.later_branches(argument))  # jointly uniform weights
     if isinstance(prior, Weak):
         within = place.support.within(place.limits)
         return (

@@ -59,10 +59,9 @@ def named_model(joint: JointModel) -> pm.Model:
             values[name] = _variable(joint, axes[name], values)
         if design:
             values |= _predicted(joint, design, values)
-        for name, log_weight in zip(
-            distribution.weights[1:], distribution.log_weights(values)[1:], strict=False
-        ):
-            pm.Deterministic(name, pt.exp(log_weight))
+        for mixture in distribution.mixtures:
+            for name, log_weight in zip(mixture.weights[1:], mixture.log_weights(values)[1:], strict=False):
+                pm.Deterministic(name, pt.exp(log_weight))
         for later, earlier in joint.after.items():
             wall = _unit_free(joint, later, values) >= _unit_free(joint, earlier, values)
             pm.Potential(f"{earlier}_below_{later}", pt.switch(wall, 0.0, -np.inf))

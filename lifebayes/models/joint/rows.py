@@ -83,19 +83,19 @@ def takes_labels(distribution: Distribution, data: Lifetimes) -> bool:
 def labels_of(distribution: Distribution, data: Lifetimes) -> np.ndarray:
     """Each row's component as the distribution takes it, or 0. A single family ignores labels."""
     components = len(distribution.families)
-    labels = data.component if distribution.is_mixture else data.component * data.failed
+    labels = data.component if distribution.labels_survivors else data.component * data.failed
     if not distribution.uses_labels:  # beside `never`, every failure is of the one component that can fail
         implied = (data.failed & (components > 1)).astype(int)
         if not takes_labels(distribution, data):
             return implied
         labels = np.maximum(labels, implied)
-    if (wrong := data.failed & (labels == components) & (not distribution.families[-1].can_fail)).any():
+    if (wrong := data.failed & (labels == components) & distribution.can_never_fail).any():
         raise InputError(
             f"{data.place(int(wrong.argmax()))} is a failure of the component never. Relabel it: "
             f"{components} is for units that cannot fail. If the labels mean something else, leave them out "
             "with --ignore."
         )
-    if not labels.any() and not distribution.is_mixture and data.source.mode_column in data.columns:
+    if not labels.any() and distribution.has_failure_modes and data.source.mode_column in data.columns:
         raise InputError(
             f"The causes in the column {data.source.mode_column} were not read. Read the data with "
             f"lb.read(..., modes_compete=True), or with ignore={data.source.mode_column!r} to mask them."

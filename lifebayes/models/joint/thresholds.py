@@ -49,10 +49,11 @@ def free_ends(model: Specification, data: Lifetimes) -> list[FreeEnd]:
         if family.support == WHOLE_RANGE:
             continue
         labels = labels_of(base, data)
-        own = (labels == k + 1) | (len(base.families) == 1)
+        failed_by_it = data.failed & ((labels == k + 1) | (len(base.families) == 1))
+        open_to_it = np.isin(labels - 1, base.companions(k)) | (not base.has_weight(k))
         for upper, end in enumerate(family.support):
-            # Every unit outlives each competing mode until it fails, so all the rows bear on an upper end.
-            rows = (data.count > 0) & ((own | (not base.is_mixture)) if upper else own & data.failed)
+            # A unit outlives each cause that it is open to until it fails, so it bears on that upper end.
+            rows = (data.count > 0) & (open_to_it if upper else failed_by_it)
             predictor = (
                 model.design.predictors.get(names[end]) if model.design and isinstance(end, str) else None
             )

@@ -15,7 +15,7 @@ import numpy as np
 
 from lifebayes._arrays import log1mexp
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
-from lifebayes.models.distributions.nodes.competing import Competing
+from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.symbolic import tanh_sinh
 
 COST = 60  # of one average, in evaluations of a curve
@@ -171,11 +171,11 @@ def expectation(curves: Curves, x: Coordinates, g: Callable[..., Any], *argument
 
 
 @np.errstate(all="ignore")
-def log_incidence(distribution: Competing, k: int, x: Coordinates, log_t: float) -> np.ndarray:
-    """The chance of failing from mode k by t, with all the modes acting: ∫ S_others dF_k."""
-    mode, system = Curves(distribution, k), Curves(distribution)
-    if len(system.parts) == 1:
-        return mode.log_cdf(x, log_t)
+def log_incidence(distribution: Distribution, k: int, x: Coordinates, log_t: float) -> np.ndarray:
+    """ln of the chance of failing by component k by t, with all the others acting: ∫ share dF_k."""
+    component, system = Curves(distribution, k), Curves(distribution)
+    if set(distribution.rivals(k)) - set(distribution.removed) <= {k}:  # the share is a constant
+        return component.log_weight(x) + component.log_cdf(x, log_t)
     life = _Life.over(shape := _shape((system, x)), system, x)
     chance = _average(life, lambda *_: (0.0, 1.0), _CHANCE_TOLERANCE, only=k, log_end=log_t)
     return np.minimum(chance.log, 0).reshape(shape)

@@ -10,10 +10,10 @@ import numpy as np
 
 from lifebayes._arrays import log1mexp
 from lifebayes.models.distributions.curves import mean
-from lifebayes.models.distributions.nodes.competing import Competing
 from lifebayes.models.distributions.nodes.derived import Shifted
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.distributions.nodes.formulas import WHOLE_RANGE
+from lifebayes.models.distributions.nodes.mixture import Mixture
 from lifebayes.models.symbolic import solver
 from lifebayes.models.symbolic.numpy_function import NumpyFunction
 from lifebayes.models.symbolic.tensor import pt
@@ -33,7 +33,11 @@ def _function(
     log_t = pt.dscalar("log_t")
     inputs, values = distribution.symbols()
     if role == "log_weight":
-        output = distribution.log_weights(values)[component or 0]
+        output = distribution.log_weight(component or 0, values)
+    elif role == "log_share":
+        output = distribution.log_share(component or 0, pt.exp(log_t), values)
+    elif role == "log_never":
+        output = distribution.acting.log_never(values)
     else:
         t = pt.exp(log_t)
         at = (
@@ -43,6 +47,12 @@ def _function(
         )
         output = at.log_of(role) if role in ("mean", "quantile") else getattr(at, role)
     return None if output is None else NumpyFunction([log_t, *inputs], [], [output]).bind()
+
+
+@functools.lru_cache(maxsize=128)
+def _weights_function(distribution: Distribution, mixture: Mixture) -> Callable[..., list[Any]]:
+    inputs, values = distribution.symbols()
+    return NumpyFunction(inputs, [], mixture.log_weights(values)).bind()
 
 
 @functools.lru_cache(maxsize=512)
@@ -81,23 +91,37 @@ class Curves:
 
     @property
     def parts(self) -> list[Curves]:
-        """The components, or the modes, by which a unit with these curves can fail."""
-        distribution = self._distribution
-        removed = distribution.removed if isinstance(distribution, Competing) else ()
-        acting = [k for k in distribution.failing if k not in removed]
-        return [Curves(distribution, k) for k in acting if self._component in (None, k)]
+        """The components by which a unit with these curves can fail."""
+        acting = self._distribution.acting.components
+        return [Curves(self._distribution, k) for k in acting if self._component in (None, k)]
+
+    @property
+    def can_never_fail(self) -> bool:
+        """Whether some units with these curves last for ever."""
+        return self._distribution.can_never_fail if self._component is None else not self.parts
 
     def log_share(self, part: Curves, x: Coordinates, log_t: Any) -> Any:
-        """The factor on the density of one of the `parts`: its weight, or the other modes' survival."""
-        if self.is_mixed:
-            return part.log_weight(x)
-        return sum(other.log_survival(x, log_t) for other in self.parts if other.component != part.component)
+        """ln of the factor on the density of one of the `parts`: its weights, and its rivals' survival."""
+        return np.minimum(part.formula("log_share", x, log_t), 0) if self._component is None else 0.0
+
+    def log_incidence_density(self, x: Coordinates, log_t: Any) -> Any:
+        """The log density with which a unit of the whole distribution fails by this component at t."""
+        return self.formula("log_share", x, log_t) + self.log_density(x, log_t)
 
     def log_never(self, x: Coordinates) -> Any:
-        """The share of the units that never fail."""
-        if self.is_mixed and not self._distribution.families[-1].can_fail:
-            return self.components[-1].log_weight(x)
-        return -np.inf if self.parts else 0.0
+        """ln of the share of the units that never fail."""
+        if not self.can_never_fail:
+            return -np.inf
+        return self.formula("log_never", x) if self._component is None else 0.0
+
+    def log_branch_weights(self, x: Coordinates, mixture: Mixture) -> list[Any]:
+        """ln of the weight of each branch of one of the distribution's mixtures."""
+        return _weights_function(self._distribution, mixture)(*[x[name] for name in self.arguments])
+
+    def log_named_weight(self, x: Coordinates, name: str) -> Any:
+        """ln of the weight that is reported under this name."""
+        mixture = next(mixture for mixture in self._distribution.mixtures if name in mixture.weights)
+        return self.log_branch_weights(x, mixture)[mixture.weights.index(name)]
 
     def log_ends(self, x: Coordinates) -> list[Any]:
         """The ends of one component's range of lives, other than 0 and infinity."""
@@ -174,6 +198,8 @@ class Curves:
         if self.is_mixed:
             parts = [part.log_weight(x) + part.log_mean(x) for part in self.components]
             return functools.reduce(np.logaddexp, parts)
+        if self.can_never_fail:
+            return np.full(np.broadcast(0.0, *(x[name] for name in self.arguments)).shape, np.inf)
         declared = self.formula("mean", x)
         return self.integrated_log_mean(x) if declared is None else declared
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,26 @@ from lifebayes._arrays import log_sum_exp
 from lifebayes.errors import InputError
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
 from lifebayes.models.distributions.nodes.distribution import Distribution
+from lifebayes.models.distributions.nodes.mixture import Mixture
+from lifebayes.models.distributions.nodes.node import NO_COMPONENT
+
+
+class _Lottery(NamedTuple):
+    """The random numbers, quantiles and weights from which the nodes draw `size` lives."""
+
+    curves: Curves
+    x: Coordinates
+    size: int
+    rng: np.random.Generator
+
+    def uniform(self) -> np.ndarray:
+        return np.maximum(self.rng.random(self.size), np.finfo(float).tiny)
+
+    def log_quantile(self, component: int, p: np.ndarray) -> np.ndarray:
+        return self.curves.components[component].log_quantile(self.x, p) + np.zeros(self.size)
+
+    def log_weights(self, mixture: Mixture) -> list[Any]:
+        return self.curves.log_branch_weights(self.x, mixture)
 
 
 class Population:
@@ -21,7 +41,7 @@ class Population:
         self, distribution: Distribution, coordinates: Coordinates, values: Mapping[str, float]
     ) -> None:
         self.values, self.coordinates = dict(values), coordinates
-        self._curves, self._is_mixture = Curves(distribution), distribution.is_mixture
+        self._distribution, self._curves = distribution, Curves(distribution)
 
     def _at(self, curve: Callable[[Coordinates, Any], Any], t: ArrayLike) -> Any:
         times = np.asarray(t, dtype=float)
@@ -51,27 +71,16 @@ class Population:
 
     def draw(self, size: int, rng: Any = None) -> tuple[np.ndarray, np.ndarray]:
         """Lifetimes, and their components (1, 2, ...; all 0 for a single family). `rng` may be a seed."""
-        rng = np.random.default_rng(rng)
-        parts, p = self._curves.components, np.maximum(rng.random(size), np.finfo(float).tiny)
-        if len(parts) == 1:
-            return self.quantile(p), np.zeros(size, dtype=int)
-        x = self.coordinates
-        if not self._is_mixture:
-            shares = [p, *np.maximum(rng.random((len(parts) - 1, size)), np.finfo(float).tiny)]
-            lives = np.array([part.log_quantile(x, own) for part, own in zip(parts, shares, strict=True)])
-            return np.exp(lives.min(0)), lives.argmin(0) + 1
-        edges = np.cumsum([np.exp(part.log_weight(x)) + np.zeros(size) for part in parts[:-1]], axis=0)
-        labels = (edges < rng.random(size)).sum(0)
-        lives = np.array([part.log_quantile(x, p) + np.zeros(size) for part in parts])
-        return np.exp(lives[labels, np.arange(size)]), labels + 1
+        lottery = _Lottery(self._curves, self.coordinates, size, np.random.default_rng(rng))
+        log_lives, components = self._distribution.acting.draw(lottery.uniform(), lottery)
+        count = len(self._distribution.families)
+        labels = np.where(components == NO_COMPONENT, count, components + 1)
+        return np.exp(log_lives), labels * (count > 1)
 
     def component_shares(self, t: ArrayLike) -> np.ndarray:
         """The chance that a failure at t is of each component, along a new last axis."""
         x, log_t = self.coordinates, np.log(np.asarray(t, dtype=float))
-        logs = [
-            part.log_weight(x) + part.log_density(x, log_t) if self._is_mixture else part.log_hazard(x, log_t)
-            for part in self._curves.components
-        ]
+        logs = [part.log_incidence_density(x, log_t) for part in self._curves.components]
         stacked = np.stack(np.broadcast_arrays(*logs, log_t)[:-1], -1)
         return np.exp(stacked - log_sum_exp(stacked, (-1,)))
 

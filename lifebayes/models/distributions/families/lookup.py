@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import os
 import re
 import runpy
+import string
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,9 @@ from lifebayes.models.distributions.nodes.competing import Competing
 from lifebayes.models.distributions.nodes.derived import DERIVED, Never
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.distributions.nodes.formulas import Declaration
+from lifebayes.models.distributions.nodes.minimum import Minimum
+from lifebayes.models.distributions.nodes.mixture import Mixture
+from lifebayes.models.distributions.nodes.node import Leaf, NeverFails, Node
 
 _IN_FILE = re.compile(r"(.+\.py)(?::([^:]*))?")
 
@@ -26,32 +31,72 @@ _IN_FILE = re.compile(r"(.+\.py)(?::([^:]*))?")
 Part = str | Declaration
 _CALL = re.compile(r"\s*([A-Za-z]+)\s*\((.*)\)\s*", re.DOTALL)
 _LONGEST = 2000
+_MISPLACED_NEVER = "never can only be the last component of a mixture. Write it as in weibull+never."
 
 
 def find_distribution(
     family: Part | Sequence[Part], shared: tuple[str, ...] = (), own: Sequence[Declaration] = ()
 ) -> tuple[str, Distribution]:
     """The model's name as it is printed, and its distribution. Text may name the families in `own` too."""
+    builder = _TreeBuilder(own)
     if isinstance(family, str) and (name := plain_name(family)) in NAMED_MIXTURES:
         mixture, common, weight = NAMED_MIXTURES[name]
-        families = tuple(FAMILIES[part] for part in mixture.split("+"))
-        return name, Distribution(families, tuple(dict.fromkeys(common + shared)), weight)
-    compete, parts = _parts(family)
-    if not parts:
-        raise InputError("A model needs a family. Name one, such as weibull.")
-    found, shared = tuple(_find(part, own) for part in parts), tuple(dict.fromkeys(shared))
-    lasting = sum(not one.can_fail for one in found)
-    if lasting and (compete or lasting > 1 or len(found) == 1 or found[-1].can_fail):
-        raise InputError("never can only be the last component of a mixture. Write it as in weibull+never.")
-    if not compete:
-        return "+".join(one.name for one in found), Distribution(found, shared)
-    if len(found) < 2:
-        raise InputError("min needs two or more failure modes. Write it as in min(weibull,weibull).")
-    return f"min({','.join(one.name for one in found)})", Competing(found, shared)
+        tree: Node = Mixture(builder.node(mixture).branches, weight)
+        return name, Distribution(tuple(builder.families), tuple(dict.fromkeys(common + shared)), tree)
+    tree = builder.node(family)
+    if not tree.components:
+        raise InputError(_MISPLACED_NEVER)
+    families = (*builder.families, *([Never()] if tree.can_never_fail else []))
+    if sum(isinstance(node, Mixture) for node in tree.walk()) > 1:
+        tree = _with_lettered_weights(tree, itertools.cycle(string.ascii_lowercase))
+    kind = Competing if any(isinstance(node, Minimum) for node in tree.walk()) else Distribution
+    distribution = kind(families, tuple(dict.fromkeys(shared)), tree)
+    return distribution.spell(), distribution
+
+
+class _TreeBuilder:
+    """Reads a model's name into nodes, and collects the components' `families` as it meets them."""
+
+    def __init__(self, own: Sequence[Declaration]) -> None:
+        self._own = own
+        self.families: list[Declaration] = []
+
+    def node(self, model: Part | Sequence[Part]) -> Node:
+        compete, parts = _parts(model)
+        if not parts:
+            raise InputError("A model needs a family. Name one, such as weibull.")
+        if len(parts) == 1 and not compete:
+            return self._leaf(parts[0]) if isinstance(model, str | Declaration) else self.node(parts[0])
+        branches = tuple(self.node(part) for part in parts)
+        if not all(branch.components for branch in (branches if compete else branches[:-1])):
+            raise InputError(_MISPLACED_NEVER)
+        if not compete:
+            if any(isinstance(branch, Mixture) for branch in branches):
+                raise InputError("A mixture of mixtures is one mixture. List its components, as in a+b+c.")
+            return Mixture(branches)
+        if len(branches) < 2:
+            raise InputError("min needs two or more failure modes. Write it as in min(weibull,weibull).")
+        # A minimum of minima is one minimum.
+        return Minimum(sum((b.branches if isinstance(b, Minimum) else (b,) for b in branches), ()))
+
+    def _leaf(self, part: Part) -> Node:
+        family = _find(part, self._own)
+        if not family.can_fail:
+            return NeverFails()
+        self.families.append(family)
+        return Leaf(len(self.families) - 1)
+
+
+def _with_lettered_weights(node: Node, letters: Iterator[str]) -> Node:
+    """The tree with its mixtures' weights named wa, wb, ..., in the order in which the mixtures end."""
+    branches = tuple(_with_lettered_weights(branch, letters) for branch in node.branches)
+    if isinstance(node, Mixture):
+        return Mixture(branches, f"w{next(letters)}")
+    return Minimum(branches) if isinstance(node, Minimum) else node
 
 
 def _parts(family: Part | Sequence[Part]) -> tuple[bool, Sequence[Part]]:
-    """Whether the components compete, and each of them."""
+    """Whether the model is a minimum, and its branches. One family is its own only branch."""
     if not isinstance(family, str):
         return False, family if isinstance(family, Sequence) else [family]
     if len(family) > _LONGEST or family.count("(") > 100:
@@ -107,7 +152,10 @@ def _find(part: Part, own: Sequence[Declaration]) -> Declaration:
     if name in NAMED_MIXTURES:
         raise InputError(f"{name} is itself a mixture. Name its components: {NAMED_MIXTURES[name][0]}.")
     if name.startswith("min(") or "+" in name:
-        raise InputError(f"{text} cannot stand inside another model. Use either a+b or min(a,b), outermost.")
+        raise InputError(
+            f"{text} is not one family. Shift, exponentiate or invert each of its families instead, as in "
+            "shifted(weibull)+never, and use brackets only after a name."
+        )
     if name == Never.name:
         return Never()
     if name not in FAMILIES:

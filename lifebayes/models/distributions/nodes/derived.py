@@ -5,10 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from lifebayes.errors import InputError
-from lifebayes.models.distributions.nodes.formulas import WHOLE_RANGE, Declaration, Expressions, Within, log
+from lifebayes.models.distributions.nodes.formulas import (
+    WHOLE_RANGE,
+    Declaration,
+    Expressions,
+    Unfailing,
+    Within,
+    log,
+)
 from lifebayes.models.symbolic.stable import log_add, log_cdf_from_log_hazard, log_hazard_from_log_cdf
 from lifebayes.models.symbolic.support import POSITIVE
 from lifebayes.models.symbolic.tensor import Expression, pt
@@ -171,11 +178,7 @@ class Never(Declaration):
         return True
 
     def at(self, t: Expression, values: Values) -> Expressions:
-        nothing: Any = Expressions()
-        nothing.log_survival = pt.constant(0.0, dtype="float64")
-        nothing.log_cdf = nothing.log_density = pt.constant(-math.inf, dtype="float64")
-        nothing.log_of = lambda role: pt.constant(math.inf, dtype="float64")
-        return nothing
+        return Unfailing()
 
 
 DERIVED = {kind.word: kind for kind in (Shifted, Exponentiated, Inverse)}

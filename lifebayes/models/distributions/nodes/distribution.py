@@ -1,43 +1,45 @@
-"""A lifetime distribution made of one or more families, and one row's log-likelihood under it."""
+"""A lifetime distribution: a tree of nodes, its leaves' families, and the names of its arguments."""
 
 from __future__ import annotations
 
-import functools
-import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
 
 from lifebayes.errors import InputError
-from lifebayes.models.distributions.nodes.formulas import Declaration, Expressions, log
+from lifebayes.models.distributions.nodes import node
+from lifebayes.models.distributions.nodes.formulas import Declaration, Expressions
+from lifebayes.models.distributions.nodes.minimum import Minimum
+from lifebayes.models.distributions.nodes.mixture import Mixture
+from lifebayes.models.distributions.nodes.node import Leaf, Leaves, Node
 from lifebayes.models.distributions.nodes.steps import Steps, stepped
-from lifebayes.models.symbolic.stable import Stabiliser, log_add, log_cdf_from_log_hazard
+from lifebayes.models.symbolic.stable import Stabiliser
 from lifebayes.models.symbolic.support import UNIT_INTERVAL, Support
 from lifebayes.models.symbolic.tensor import Expression, pt
 
-RowKind = Literal["failure", "survivor", "left", "interval", "entry", "cutoff", "window"]
+RowKind = node.RowKind
+Symbols = node.Symbols
 FAILURES = ("failure", "left", "interval")
 TWO_TIMES = ("interval", "window")
 # A truncated unit is in the data only because it lasted until its entry, failed by its cutoff, or did both.
 _CONDITIONS: dict[RowKind, RowKind] = {"entry": "survivor", "cutoff": "left", "window": "interval"}
-Symbols = Mapping[str, Expression]
 MOST_COMPONENTS = 10  # the check of the tails takes memory as the fourth power of the number of parameters
+_ONLY_LEAF = Leaf(0)
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """One family, or a mixture of several. It is hashable, and keys the caches of graphs.
+    """A `tree` whose component k has a life from `families[k]`. It is hashable, and keys cached graphs.
 
-    The weights of three or more components break a stick: w1 is the first weight, and each of v2, v3, ...
-    is its component's share of what the earlier ones leave. So every parameter has an interval to itself.
+    If some units never fail, `never` is the last of the families, so that a label can name those units.
+    `Distribution((family,))` is one family by itself.
     """
 
     families: tuple[Declaration, ...]
-    shared: tuple[str, ...] = ()
-    weight: str = "w"
+    shared: tuple[str, ...] = ()  # the parameters that the components have in common
+    tree: Node = _ONLY_LEAF
     steps: Steps | None = None
-    is_mixture = True  # also if it has just one component
+    removed: tuple[int, ...] = ()  # the failure modes that no longer act
 
     def __post_init__(self) -> None:
         if len(self.families) > MOST_COMPONENTS:
@@ -52,7 +54,7 @@ class Distribution:
                     f"{name} cannot be shared: two or more components must have a parameter of that name "
                     "and support. Name it without a component's number."
                 )
-        names = [name for own in self.names for name in own.values() if name not in self.shared]
+        names = [name for of_family in self.names for name in of_family.values() if name not in self.shared]
         names += [*self.shared, *dict.fromkeys(self.sticks + self.weights)]
         if len(set(names)) < len(names):
             raise InputError(
@@ -69,39 +71,137 @@ class Distribution:
         )
 
     @cached_property
-    def sticks(self) -> tuple[str, ...]:
-        if len(self.families) <= 2:
-            return (self.weight,) * (len(self.families) - 1)
-        return (f"{self.weight}1", *(f"v{k}" for k in range(2, len(self.families))))
+    def acting(self) -> Node:
+        """The tree without the failure modes that were removed."""
+        return self.tree.without(self.removed)
 
-    @cached_property
-    def weights(self) -> tuple[str, ...]:
-        """The weights as they are reported."""
-        count = len(self.families)
-        return self.sticks if count <= 2 else tuple(f"{self.weight}{k}" for k in range(1, count + 1))
+    def without(self, *components: int) -> Distribution:
+        """The distribution once these failure modes are removed. It keeps all its arguments."""
+        return replace(self, removed=(*self.removed, *components))
+
+    def spell(self, names: Sequence[str] | None = None) -> str:
+        """The model's name; or that of the same tree with these `names` for its components' families."""
+        return self.tree.spell(names or [family.name for family in self.families])
+
+    # Traits of the whole
 
     @cached_property
     def failing(self) -> list[int]:
-        """The components whose units can fail."""
-        return [k for k, family in enumerate(self.families) if family.can_fail]
+        """The components by which units can fail: all but `never`."""
+        return list(self.tree.components)
 
     @property
     def uses_labels(self) -> bool:
+        """Whether a failure's label says anything, as it does if several components can fail."""
         return len(self.failing) > 1
+
+    @property
+    def labels_survivors(self) -> bool:
+        """Whether a survivor's label says anything, as it does if units are of several kinds."""
+        return isinstance(self.tree, Mixture)
+
+    @property
+    def can_never_fail(self) -> bool:
+        """Whether some units last for ever."""
+        return self.acting.can_never_fail
+
+    @cached_property
+    def has_failure_modes(self) -> bool:
+        """Whether any components compete to end one unit's life."""
+        return any(isinstance(part, Minimum) for part in self.tree.walk())
+
+    @property
+    def is_mixture(self) -> bool:
+        """Whether S is the weighted sum of the components' own. That holds of one family alone, too."""
+        return not self.has_failure_modes
+
+    @property
+    def is_series(self) -> bool:
+        """Whether S is the product of the own S of two or more components."""
+        return self.has_failure_modes and not self.mixtures
+
+    @property
+    def is_nested(self) -> bool:
+        """Whether it has both mixtures and minima, so that S is neither a plain sum nor a plain product."""
+        return self.has_failure_modes and bool(self.mixtures)
+
+    @property
+    def has_threshold(self) -> bool:
+        """Whether an argument is the age before which some component cannot fail."""
+        return any(self.range_arguments(k)[0] for k in self.failing)
+
+    @property
+    def end_arguments(self) -> set[str]:
+        """The arguments that are an end, lower or upper, of some component's range of lives."""
+        return {name for k in self.failing for name in self.range_arguments(k) if name}
+
+    # Weights
+
+    @cached_property
+    def mixtures(self) -> tuple[Mixture, ...]:
+        """The nodes that have weights."""
+        return tuple(part for part in self.tree.walk() if isinstance(part, Mixture))
+
+    @cached_property
+    def sticks(self) -> tuple[str, ...]:
+        """The arguments that set the weights of all the mixtures."""
+        return tuple(name for mixture in self.mixtures for name in mixture.sticks)
+
+    @cached_property
+    def weights(self) -> tuple[str, ...]:
+        """The weights of all the mixtures, as they are reported."""
+        return tuple(name for mixture in self.mixtures for name in mixture.weights)
+
+    @property
+    def weight(self) -> str:
+        """The name under which the first mixture's weights take one prior."""
+        return self.mixtures[0].weight if self.mixtures else "w"
+
+    @property
+    def shares_that_can_fail(self) -> dict[str, tuple[int, ...]]:
+        """The weight of each `X+never`, with the components of its X."""
+        return {mixture.weight: mixture.components for mixture in self.mixtures if mixture.is_limited}
+
+    def later_branches(self, stick: str) -> int:
+        """How many branches follow the one whose share is `stick`. Even weights make it beta(1, that)."""
+        sticks = next(mixture.sticks for mixture in self.mixtures if stick in mixture.sticks)
+        return len(sticks) - sticks.index(stick)
+
+    # Traits of one component
+
+    def parent(self, k: int) -> Node:
+        """The node of which component k is a branch. Only components with one parent can change places."""
+        return self.tree.path(k)[-2:][0]
+
+    def has_weight(self, k: int) -> bool:
+        """Whether only some of the units are open to failure by component k."""
+        return any(isinstance(part, Mixture) for part in self.tree.path(k))
+
+    def rivals(self, k: int) -> tuple[int, ...]:
+        """The components of the outermost minimum that holds k, with k itself; none if k does not compete."""
+        return next((part.components for part in self.tree.path(k) if isinstance(part, Minimum)), ())
+
+    def companions(self, k: int) -> tuple[int, ...]:
+        """The components all of whose units are open to failure by k too, with k itself."""
+        path = self.tree.path(k)
+        below = max((n + 1 for n, part in enumerate(path) if isinstance(part, Mixture)), default=0)
+        return path[below].components
+
+    # Arguments and graphs
 
     @cached_property
     def supports(self) -> dict[str, Support]:
-        """Of the arguments. One that changes with the stress has a copy for each step."""
-        found = {
+        """Each argument's support. An argument that changes with the stress has a copy for each step."""
+        supports = {
             names[name]: support
             for family, names in zip(self.families, self.names, strict=True)
             for name, support in family.parameters.items()
         }
-        last = {name: found.pop(name) for name in self.shared}
-        found |= dict.fromkeys(self.sticks, UNIT_INTERVAL) | last
+        last = {name: supports.pop(name) for name in self.shared}
+        supports |= dict.fromkeys(self.sticks, UNIT_INTERVAL) | last
         if not self.steps:
-            return found
-        return {copy: support for name, support in found.items() for copy in self.steps.names(name)}
+            return supports
+        return {copy: support for name, support in supports.items() for copy in self.steps.names(name)}
 
     def range_arguments(self, k: int) -> tuple[str | None, ...]:
         """The arguments that are the lower and the upper end of component k's lives, where any is."""
@@ -120,7 +220,7 @@ class Distribution:
         """The curves of component k at age t."""
         family, names, steps = self.families[k], self.names[k], self.steps
         if not steps or not set(names.values()) & set(steps.arguments):
-            return family.at(t, {own: values[name] for own, name in names.items()})
+            return family.at(t, {local: values[name] for local, name in names.items()})
         logs = Stabiliser(values.values(), []).log_abs
         x = {
             n: self.supports[n].coordinate(values[n], logs)
@@ -128,72 +228,40 @@ class Distribution:
             for n in steps.names(name)
         }
         each = [
-            {own: x[steps.names(name)[j]] for own, name in names.items()} for j in range(len(steps.times) + 1)
+            {local: x[steps.names(name)[j]] for local, name in names.items()}
+            for j in range(len(steps.times) + 1)
         ]
         return stepped(family, steps.clocks[k], steps.times, each, t)
 
+    def leaves(self, values: Symbols) -> Leaves:
+        """What the nodes build their graphs from, at these values of the arguments."""
+        return Leaves(lambda k, t: self.formulas(k, t, values), values)
+
     def whole(self, t: Expression, values: Symbols) -> Expressions:
         """The curves of a unit whose component is unknown."""
-        parts = [self.formulas(k, t, values) for k in range(len(self.families))]
-        return parts[0] if len(parts) == 1 else _Mixed(self.log_weights(values), parts)
+        return self.acting.curves(self.leaves(values), t)
 
-    def log_weights(self, values: Symbols) -> list[Expression]:
-        shares = [values[name] for name in self.sticks]
-        stable = Stabiliser(shares, shares)
-        found, left = [], pt.constant(0.0, dtype="float64")
-        for share in shares:
-            found.append(left + stable.log_abs(share))
-            left = left + stable.log_abs(1 - share)
-        return [*found, left]
+    def log_weight(self, k: int, values: Symbols) -> Expression:
+        """ln of the share of the units that are open to failure by component k, or that are of `never`."""
+        if k not in self.failing:
+            return self.acting.log_never(values)
+        mixtures = (part for part in self.tree.path(k) if isinstance(part, Mixture))
+        return _total([mixture.log_weights(values)[mixture.place_of(k)] for mixture in mixtures])
 
-    def log_term(
-        self, kind: RowKind, component: int, times: Sequence[Expression], values: Symbols
-    ) -> Expression:
-        """One unit's log-likelihood. With `component` 0 it is unlabelled, and may be of any component."""
+    def log_share(self, k: int, t: Expression, values: Symbols) -> Expression:
+        """ln of the factor that turns component k's own density at t into that of failing by it."""
+        if k not in self.failing:
+            return self.log_weight(k, values)
+        return _total(self.acting.log_share_terms(k, self.leaves(values), t))
+
+    def log_term(self, kind: RowKind, label: int, times: Sequence[Expression], values: Symbols) -> Expression:
+        """One unit's log-likelihood. Labels count the components from 1, and 0 is no label."""
         if kind in _CONDITIONS:
-            return -self._log_observed(_CONDITIONS[kind], 0, times, values)
-        return self._log_observed(kind, component, times, values)
-
-    def _log_observed(
-        self, kind: RowKind, component: int, times: Sequence[Expression], values: Symbols
-    ) -> Expression:
-        log_weights = self.log_weights(values)
-        possible = range(len(self.families)) if kind == "survivor" else self.failing
-        return log_add(
-            [
-                log_weights[k]
-                + log_probability(kind, functools.partial(self.formulas, k, values=values), times)
-                for k in ([component - 1] if component else possible)
-            ]
-        )
+            return -self.log_term(_CONDITIONS[kind], 0, times, values)
+        if label and label - 1 not in self.failing:
+            return self.acting.log_never(values)
+        return self.acting.log_observed(kind, label - 1 if label else None, times, self.leaves(values))
 
 
-class _Mixed(Expressions):
-    def __init__(self, log_weights: Sequence[Expression], parts: Sequence[Expressions]) -> None:
-        self._pairs = list(zip(log_weights, parts, strict=True))
-
-    def _sum(self, role: str) -> Expression:
-        terms = [log_weight + getattr(part, role) for log_weight, part in self._pairs]
-        return pt.switch(functools.reduce(pt.maximum, terms) > -math.inf, log_add(terms), terms[0])
-
-    log_survival = cached_property(lambda self: self._sum("log_survival"))
-    log_cdf = cached_property(lambda self: self._sum("log_cdf"))
-    log_density = cached_property(lambda self: self._sum("log_density"))
-
-
-def log_probability(
-    kind: RowKind, at: Callable[[Expression], Expressions], times: Sequence[Expression]
-) -> Expression:
-    """The log density or probability of what a row says, under the curves that `at` gives for an age."""
-    start = at(times[0])
-    if kind != "interval":
-        return getattr(start, {"failure": "log_density", "survivor": "log_survival", "left": "log_cdf"}[kind])
-    # S(a) - S(b) = S(a) (1 - exp(-(H(b) - H(a)))), which is exact in both tails. Where rounding would take
-    # the difference of the two H, it is the midpoint rule's in ln t.
-    low, high = start.log_cumulative_hazard, at(times[1]).log_cumulative_hazard
-    log_a, log_b = map(log, times)
-    middle, width = (log_a + log_b) / 2, pt.maximum(log_b - log_a, 1e-300)
-    by_rule = at(pt.exp(middle)).log_hazard + middle + pt.log(width)
-    lost = high - low < 1e-6 + 1e-12 * pt.abs(high)
-    between = pt.switch(lost, by_rule, high + pt.log1mexp(pt.switch(lost, -1.0, low - high)))
-    return start.log_survival + log_cdf_from_log_hazard(between)
+def _total(terms: Sequence[Expression]) -> Expression:
+    return sum(terms[1:], terms[0]) if terms else pt.constant(0.0, dtype="float64")

@@ -110,6 +110,17 @@ class Expressions:
         return None
 
 
+class Unfailing(Expressions):
+    """The curves of units that never fail."""
+
+    def __init__(self) -> None:
+        self.log_survival = pt.constant(0.0, dtype="float64")
+        self.log_cdf = self.log_density = pt.constant(-math.inf, dtype="float64")
+
+    def log_of(self, role: str) -> Expression | None:
+        return pt.constant(math.inf, dtype="float64")
+
+
 class Within(Expressions):
     """The `inner` curves, except where the age is `before` or `after` the range of lives."""
 
