@@ -120,17 +120,17 @@ class BoundModel:
     @property
     def can_never_fail(self) -> bool:
         """Whether some share of the units lasts for ever."""
-        return len(self.base.failing) < self.components
+        return self.base.can_never_fail
 
     @property
     def has_limited_failures(self) -> bool:
-        """Whether it is one family with `never`, so that the one weight gives the share that can fail."""
+        """Whether it holds an `X+never`, whose weight is a share that can fail."""
         return self.unbound.has_limited_failures
 
     @property
     def has_threshold(self) -> bool:
         """Whether an argument is the least life of some component."""
-        return any(self.base.range_arguments(k)[0] for k in range(self.components))
+        return self.base.has_threshold
 
     # Parameters
 

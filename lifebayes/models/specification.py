@@ -80,7 +80,7 @@ class Specification:
             if name not in self.fixed
         }
         self.default_weights = frozenset(self.base.sticks) & frozenset(self.priors)
-        self.priors |= dict.fromkeys(self.default_weights, self._weight_default)
+        self.priors |= {name: self._default(name) for name in self.base.sticks if name in self.priors}
         self.assign(priors)
 
     def settle(self, unbound: Specification | None = None) -> None:
@@ -110,12 +110,13 @@ class Specification:
 
     @property
     def has_limited_failures(self) -> bool:
-        """Whether it is one family with `never`, so that the one weight gives the share that can fail."""
-        return self.components == 2 and len(self.base.failing) == 1 and bool(self.base.sticks)
+        """Whether it holds an `X+never`, whose weight is a share that can fail."""
+        return bool(self.base.shares_that_can_fail)
 
-    @property
-    def _weight_default(self) -> Prior:
-        return Weak() if self.has_limited_failures else Uniform()
+    def _default(self, name: str) -> Prior:
+        """A parameter's default prior. That of a weight is uniform, unless it is a share that can fail."""
+        is_weight = name in self.base.sticks and name not in self.base.shares_that_can_fail
+        return Uniform() if is_weight else Weak()
 
     def has_default(self, name: str) -> bool:
         """Whether this free parameter's prior is the library's choice, and not the user's."""
@@ -154,7 +155,7 @@ class Specification:
 
     def with_default_priors(self, weights_too: bool = True) -> Specification:
         kept = [*self.hyperparameters, *(() if weights_too else self.base.sticks)]
-        defaults = {n: self._weight_default if n in self.base.sticks else Weak() for n in self.unbound.priors}
+        defaults = {n: self._default(n) for n in self.unbound.priors}
         return self.with_priors({name: prior for name, prior in defaults.items() if name not in kept})
 
     def require_plain(self) -> None:
@@ -212,25 +213,11 @@ class Specification:
 
     def _checked(self, values: Mapping[str, Any], known: Mapping[str, float]) -> dict[str, float]:
         """`known` and `values` together, with the later weights turned into shares of the stick."""
-        distribution, found = self.base, dict(known)
         numbers = {self._spelt(n): parse_number(value, f"the value of {n}") for n, value in values.items()}
-        weights = {name: numbers.pop(name) for name in distribution.weights[1:] if name in numbers}
         later = {name: numbers.pop(name) for name in list(numbers) if self._awaits_data(name)}
-        found |= numbers
-        left = 1.0
-        for stick, weight in zip(distribution.sticks, distribution.weights, strict=False):
-            if weight in weights and left > 0:
-                found[stick] = weights.pop(weight) / left
-            if stick not in found:
-                break
-            left *= 1 - found[stick]
-        else:
-            weights = {name: w for name, w in weights.items() if abs(w - left) > 1e-9}
-        if weights:
-            raise InputError(
-                f"{min(weights)} can be set only with all earlier weights, and they must add up to 1. "
-                "Put the components of known weight first."
-            )
+        found = {**known, **numbers}
+        for mixture in self.base.mixtures:
+            found = mixture.with_sticks(found)
         for name, value in found.items():
             if name not in self.supports:
                 raise unknown(f"{self.name} parameter", name, self.supports)
@@ -267,20 +254,19 @@ class Specification:
             spared = {*every.named, *(self.hyperparameters if hasattr(self, "free") else ())}
             positive = [n for n in self.priors if self.supports.get(n) == POSITIVE and n not in spared]
             given = dict.fromkeys(positive, every) | given
-        sticks = [name for name in distribution.sticks if name not in self.fixed]
-        if distribution.sticks and isinstance(whole := given.get(distribution.weight), Dirichlet):
-            a = whole.concentrations
-            if len(a) != self.components:
-                raise InputError(
-                    f"{whole} has {len(a)} numbers. Give one for each of {self.components} components."
-                )
-            del given[distribution.weight]
-            shares = {
-                v: Beta(a[k], sum(a[k + 1 :])) for k, v in enumerate(distribution.sticks) if v in sticks
-            }
-            return shares | given
-        if len(distribution.sticks) > 1 and is_even(given.get(distribution.weight)):
-            return dict.fromkeys(sticks, given.pop(distribution.weight)) | given
+        for mixture in distribution.mixtures:
+            sticks = [name for name in mixture.sticks if name not in self.fixed]
+            if isinstance(whole := given.get(mixture.weight), Dirichlet):
+                a, count = whole.concentrations, len(mixture.branches)
+                if len(a) != count:
+                    raise InputError(
+                        f"{whole} has {len(a)} numbers. Give one for each of {count} components."
+                    )
+                del given[mixture.weight]
+                shares = {v: Beta(a[k], sum(a[k + 1 :])) for k, v in enumerate(mixture.sticks) if v in sticks}
+                given = shares | given
+            elif len(mixture.sticks) > 1 and is_even(whole):
+                given = dict.fromkeys(sticks, given.pop(mixture.weight)) | given
         return given
 
     def _add_hyperparameters(self, priors: Mapping[str, Prior], names: list[str]) -> None:
@@ -313,12 +299,11 @@ class Specification:
                 f"{name} has a formula, so its coefficients take the priors. Name one, as in "
                 f"{name}:intercept, or all, as in {name}:*."
             )
-        if isinstance(prior, Dirichlet) or (
-            distribution.sticks and name in {distribution.weight, *distribution.weights} - {*self.supports}
-        ):
+        whole = next((m.weight for m in distribution.mixtures if name in (m.weight, *m.weights)), None)
+        if isinstance(prior, Dirichlet) or (whole and name not in self.supports):
             raise InputError(
                 f"{name} cannot take {prior}. Give a mixture's weights one prior, "
-                f"{distribution.weight}=dirichlet(a1,a2,...)."
+                f"{whole or distribution.weight}=dirichlet(a1,a2,...)."
             )
         if self._awaits_data(name):
             return
@@ -334,7 +319,7 @@ class Specification:
             return None
         if structure.times and any(family.identity != "exponential" for family in distribution.families):
             return None
-        if structure.by and distribution.sticks:
+        if distribution.is_nested or (structure.by and distribution.sticks):
             return None
         x = dict.fromkeys(given.free, 0.0) | given.fixed_coordinates
         for k, names in enumerate(distribution.names):

@@ -24,7 +24,6 @@ from lifebayes.models.design.conditions import (
 from lifebayes.models.design.design import weighted_sum
 from lifebayes.models.distributions.curves import averages, mean, summaries
 from lifebayes.models.distributions.curves.curves import Coordinates
-from lifebayes.models.distributions.nodes.competing import Competing
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.quantities.setting import Setting, checked
 from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Support
@@ -55,14 +54,17 @@ def reported_parameters(model: BoundModel) -> list[str]:
     Batch effects are left out.
     """
     base, design = model.base, model.design
-    names = [name for name in model.stated if name.partition("[")[0] not in base.sticks[1:]]
+    hidden = {stick for mixture in base.mixtures for stick in mixture.sticks[1:]}
+    names = [name for name in model.stated if name.partition("[")[0] not in hidden]
     if design:  # in the order of the arguments, with each formula's intercept first
         order = [*base.supports, *model.hyperparameters]
         names.sort(key=lambda name: (order.index(re.split(r"[\[:]", name)[0]), ":sd(" in name))
     else:
         names = [name for name in model.free if name in names]
-    unfixed = [stick not in model.fixed for stick in base.sticks]
-    return names + [weight for k, weight in enumerate(base.weights) if k and any(unfixed[: k + 1])]
+    for mixture in base.mixtures:
+        unfixed = [stick not in model.fixed for stick in mixture.sticks]
+        names += [weight for k, weight in enumerate(mixture.weights) if k and any(unfixed[: k + 1])]
+    return names
 
 
 def named_quantity(
@@ -104,7 +106,7 @@ def named_quantity(
 
 def _acting(model: BoundModel, conditions: Conditions) -> Setting:
     setting = Setting(model, conditions)
-    if isinstance(setting.distribution, Competing) and setting.component in setting.distribution.removed:
+    if setting.component in setting.distribution.removed:
         raise InputError("The same mode is asked for and removed. Drop either component or without.")
     return setting
 
@@ -126,7 +128,7 @@ def _at(setting: Setting, quantity: Quantity, kind: str = "", number: float = ma
 
 def _of_life(model: BoundModel, setting: Setting, kind: str, number: float = math.nan) -> Quantity:
     curves, name = setting.curves, kind if math.isnan(number) else spell_term(kind, number)
-    endless = len(model.base.failing) < model.components and setting.component not in model.base.failing
+    endless = curves.can_never_fail
     if endless and kind in ("cv", "entropy"):
         raise InputError(f"Some units never fail, so there is no {kind}. Ask for {kind}[component=1].")
     if kind == "entropy":
@@ -172,8 +174,8 @@ def _argument(model: BoundModel, name: str, conditions: Conditions, may_be_fixed
     base = model.base
     if name not in base.supports:  # a later weight, which all the shares of the stick make
         setting = Setting(model, conditions, base.sticks)
-        part = setting.curves.components[base.weights.index(name)]
-        return _at(setting, Quantity(name, part.log_weight, UNIT_INTERVAL, weight=name))
+        log_weight = functools.partial(setting.curves.log_named_weight, name=name)
+        return _at(setting, Quantity(name, log_weight, UNIT_INTERVAL, weight=name))
     setting = Setting(model, conditions, [name])
     if name not in model.structure.formulas:
         return replace(_parameter(model, min(setting.uses), may_be_fixed), conditions=setting.used)
@@ -191,14 +193,8 @@ def _incidence(model: BoundModel, t: float, conditions: Conditions) -> Quantity:
         )
     whole = Setting(model, {name: value for name, value in conditions.items() if name != "component"})
     setting.locate, setting.uses, setting.used = whole.locate, whole.uses, whole.used | setting.used
-    base, own = setting.distribution, setting.curves
-
-    def log_incidence(x: Coordinates) -> Any:
-        if isinstance(base, Competing):
-            return averages.log_incidence(base, k, x, math.log(t))
-        return own.log_weight(x) + own.log_cdf(x, math.log(t))
-
-    cost = averages.COST * own.cost("quantile")
+    log_incidence = functools.partial(averages.log_incidence, setting.distribution, k, log_t=math.log(t))
+    cost = averages.COST * setting.curves.cost("quantile")
     return _at(
         setting, Quantity(spell_term("incidence", t), log_incidence, UNIT_INTERVAL, cost=cost), "incidence", t
     )
@@ -224,9 +220,7 @@ def _outlasts(model: BoundModel, text: str, conditions: Conditions) -> Quantity:
         for name, value in one.used.items()
         if name not in own
     }
-    can_tie = all(
-        len(model.base.failing) < model.components and one.component is None for one in (strong, weak)
-    )
+    can_tie = all(side.curves.can_never_fail and side.component is None for side in (strong, weak))
     tie = "If neither unit ever fails, neither outlasts the other." if can_tie else ""
     listed = ",".join([*map(spell_conditions, given), *words[2:]])
     return Quantity(

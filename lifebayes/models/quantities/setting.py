@@ -11,7 +11,6 @@ from lifebayes.models.bound import BoundModel
 from lifebayes.models.design.conditions import Conditions, find_name, spell_conditions
 from lifebayes.models.design.design import Locator, MissingConditionsError
 from lifebayes.models.distributions.curves.curves import Curves
-from lifebayes.models.distributions.nodes.competing import Competing
 
 COMPONENT, WITHOUT = "component", "without"
 MOST_CELLS = 12  # that are listed when no conditions are given
@@ -61,7 +60,7 @@ class Setting:
         }
         self.component = self._number(model, special[COMPONENT]) if COMPONENT in special else None
         if WITHOUT in special:
-            if not isinstance(base, Competing):
+            if not base.rivals(self._number(model, special[WITHOUT])):
                 raise InputError(
                     "Only a competing mode can be removed. For one component, write [component=...]."
                 )

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from lifebayes.errors import InputError
 from lifebayes.models.distributions.nodes.formulas import Expressions, Unfailing
 from lifebayes.models.distributions.nodes.node import Leaves, Lottery, Node, RowKind, Symbols
 from lifebayes.models.symbolic.stable import Stabiliser, log_add
@@ -55,6 +56,25 @@ class Mixture(Node):
 
     def without(self, removed: Collection[int]) -> Node:
         return replace(self, branches=tuple(branch.without(removed) for branch in self.branches))
+
+    def with_sticks(self, values: Mapping[str, float]) -> dict[str, float]:
+        """These parameters' values, with this mixture's later weights turned into shares of the stick."""
+        later = {name: values[name] for name in self.weights[1:] if name in values}
+        converted, left = {name: value for name, value in values.items() if name not in later}, 1.0
+        for stick, weight in zip(self.sticks, self.weights, strict=False):
+            if weight in later and left > 0:
+                converted[stick] = later.pop(weight) / left
+            if stick not in converted:
+                break
+            left *= 1 - converted[stick]
+        else:
+            later = {name: value for name, value in later.items() if abs(value - left) > 1e-9}
+        if later:
+            raise InputError(
+                f"{min(later)} can be set only with all earlier weights, and they must add up to 1. "
+                "Put the components of known weight first."
+            )
+        return converted
 
     def log_weights(self, values: Symbols) -> list[Expression]:
         """ln of each branch's weight."""
