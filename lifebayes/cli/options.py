@@ -182,9 +182,8 @@ class DataOptions:
         """The data, with their columns taken as these models need them."""
         from lifebayes.data.reading import read
         from lifebayes.data.schemes.joint import JointTest
-        from lifebayes.inference.fit import read_scheme
-        from lifebayes.models.design.conditions import find_name
         from lifebayes.models.model import specify
+        from lifebayes.models.schemes import apply_scheme, read_scheme
 
         scheme = None if self.scheme is None else read_scheme(self.scheme)
         options = dataclasses.asdict(self.reading)
@@ -200,14 +199,7 @@ class DataOptions:
             return data
         if self.reading.where or self.reading.drop_missing:
             data.notes += ("The rows that were kept are taken as all the failures of the scheme's test.",)
-        by = wanted[0].structure.data_columns  # each level of a lone column is a test of its own
-        if len(by) > 1:
-            raise InputError(
-                "--scheme takes one test, or one for each level of one column. List the survivors."
-            )
-        return scheme.apply(
-            data, by=find_name("column", by[0], data.columns) if by and data.columns else None
-        )
+        return apply_scheme(scheme, data, [model.structure for model in wanted])[0]
 
 
 class Format(enum.StrEnum):

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.risk_sets import covering, product_limit
 
 _ITERATIONS = 300
 _TOLERANCE = 1e-7  # in reliability
@@ -40,10 +41,12 @@ class Empirical(NamedTuple):
 
 
 def last_age(data: Lifetimes) -> float:
+    """The greatest age at which a unit was seen, running or failed."""
     return float(np.where(data.failed, data.upper, data.lower)[data.count > 0].max())
 
 
 def empirical(data: Lifetimes) -> Empirical:
+    """The estimate of reliability from these rows, whatever their labels and columns."""
     rows = _joined_up(data)
     lower, upper, count = data.lower[rows], data.upper[rows], data.count[rows].astype(float)
     failed, start = upper < np.inf, float(data.entry[rows].min())
@@ -57,7 +60,7 @@ def empirical(data: Lifetimes) -> Empirical:
     chosen, first = np.unique(np.searchsorted(lefts, rights) - 1, return_index=True)
     left, right = lefts[chosen], rights[first]
     begin, stop = np.searchsorted(left, lower), np.searchsorted(right, upper[failed], "right")
-    outlived = _cover(np.searchsorted(left, entry), begin, count, len(left))
+    outlived = covering(np.searchsorted(left, entry), begin, count, len(left))
 
     size = int(np.r_[outlived, 0].argmin())  # reliability falls to zero in a span that nobody outlives
     within = stop <= size
@@ -80,11 +83,6 @@ def _joined_up(data: Lifetimes) -> np.ndarray:
     return rows[stretch == np.bincount(stretch, data.count[rows]).argmax()]
 
 
-def _cover(begin: np.ndarray, stop: np.ndarray, weight: np.ndarray, size: int) -> np.ndarray:
-    """For each span, the total weight of the rows whose range of spans holds it."""
-    return np.cumsum(np.bincount(begin, weight, size + 1) - np.bincount(stop, weight, size + 1))[:size]
-
-
 @np.errstate(all="ignore")
 def _increments(
     begin: np.ndarray, stop: np.ndarray, count: np.ndarray, outlived: np.ndarray
@@ -94,12 +92,12 @@ def _increments(
     It takes steps of EM and of the iterative convex minorant in turn, from the product-limit estimate.
     """
     size = len(outlived)
-    steps = np.log1p(np.maximum(_cover(begin, stop, count / (stop - begin), size), 0) / outlived)
+    steps = product_limit(np.maximum(covering(begin, stop, count / (stop - begin), size), 0), outlived)
     if (stop - begin == 1).all():
         return steps, True
     pairs, which = np.unique(begin * (size + 1) + stop, return_inverse=True)
     (begin, stop), count = np.divmod(pairs, size + 1), np.bincount(which, count)
-    exposed = outlived + _cover(begin, stop, count, size)
+    exposed = outlived + covering(begin, stop, count, size)
 
     def inside(steps: np.ndarray) -> np.ndarray:
         total = np.r_[0, np.cumsum(steps)]
@@ -110,9 +108,11 @@ def _increments(
 
     for _ in range(_ITERATIONS):
         previous = np.exp(-np.cumsum(steps))
-        steps = steps * np.maximum(_cover(begin, stop, count / -np.expm1(-inside(steps)), size), 0) / exposed
+        steps = (
+            steps * np.maximum(covering(begin, stop, count / -np.expm1(-inside(steps)), size), 0) / exposed
+        )
         odds = 1 / np.expm1(inside(steps))
-        slope = -np.diff(_cover(begin, stop, count * odds, size) - outlived, append=0)
+        slope = -np.diff(covering(begin, stop, count * odds, size) - outlived, append=0)
         bend = np.bincount(np.r_[begin, stop], np.tile(count * odds * (1 + odds), 2), size + 1)[1:] + 1e-9
         joint = np.maximum(isotonic_regression(np.cumsum(steps) + slope / bend, weights=bend).x, 0)
         move, now = np.diff(joint, prepend=0) - steps, height(steps)

@@ -14,6 +14,7 @@ from scipy.special import chdtrc
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.reading.columns import names
+from lifebayes.data.risk_sets import risk_sets
 
 _LEVEL, _LEVEL_OF_ALL = 0.01, 0.05  # the chance of a false alarm, for one column and for all together
 _MOST_GROUPS, _MOST_COLUMNS, _MOST_TIMES, _MOST_STRATA = 20, 50, 2000, 50
@@ -29,11 +30,11 @@ def splitting_columns(data: Lifetimes, used: Collection[str], strata: np.ndarray
         return {}
     unused = [name for name in data.columns if _describes_units(name) and name.casefold() not in used]
     groups = {name: _groups(data.columns[name], data) for name in unused[:_MOST_COLUMNS]}
-    tested = {name: found for name, found in groups.items() if found is not None}
+    tested = {name: group for name, group in groups.items() if group is not None}
     return {
         name: len(pd.unique(data.columns[name])) <= _MOST_GROUPS + 1
-        for name, found in tested.items()
-        if log_rank(data, found, strata) < min(_LEVEL, _LEVEL_OF_ALL / len(tested))
+        for name, group in tested.items()
+        if log_rank(data, group, strata) < min(_LEVEL, _LEVEL_OF_ALL / len(tested))
     }
 
 
@@ -82,7 +83,7 @@ def log_rank(data: Lifetimes, groups: np.ndarray, strata: np.ndarray | None = No
     Rows in group -1 are left out.
     """
     strata = np.zeros(len(data), dtype=int) if strata is None else strata
-    parts = [_excess(data, groups, (groups >= 0) & (strata == one)) for one in np.unique(strata)]
+    parts = [_excess(data, groups, (groups >= 0) & (strata == stratum)) for stratum in np.unique(strata)]
     excess, covariance = map(sum, zip(*parts, strict=True))
     variances, axes = np.linalg.eigh(covariance)
     informed = variances > 1e-9 * max(variances.max(), 1e-3)
@@ -97,16 +98,12 @@ def _excess(data: Lifetimes, groups: np.ndarray, known: np.ndarray) -> tuple[np.
     times = np.unique(end[failed])
     if len(times) > _MOST_TIMES:  # neighbouring failures are then taken as ties
         times = times[np.linspace(0, len(times) - 1, _MOST_TIMES).astype(int)]
-    shape = len(times) + 1, int(groups.max()) + 1
-
-    def tally(at: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        return np.bincount(at * shape[1] + group, weight, shape[0] * shape[1]).reshape(shape)[:-1]
-
-    failing_at = np.searchsorted(times, end)
-    gone_at = np.where(failed, failing_at + 1, np.searchsorted(times, end, "right"))
-    entered_at = np.minimum(np.searchsorted(times, entry, "right"), gone_at - failed)
-    deaths = tally(failing_at, count * failed)  # times by groups, as is the next
-    at_risk = np.cumsum(tally(entered_at, count) - tally(gone_at, count), axis=0)
+    by_group = [
+        risk_sets(end[rows], failed[rows], count[rows], entry[rows], times)
+        for rows in (group == number for number in range(groups.max() + 1))
+    ]
+    deaths = np.column_stack([sets.events for sets in by_group])  # times by groups, as is the next
+    at_risk = np.column_stack([sets.at_risk for sets in by_group])
     total, died = np.maximum(at_risk.sum(axis=1), 1), deaths.sum(axis=1)
     share = at_risk / total[:, None]
     spread = died * (total - died) / np.maximum(total - 1, 1)

@@ -2,26 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from lifebayes._spelling import split_term
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.data.schemes import Population, Scheme
-from lifebayes.data.schemes.extremes import RightTruncated
-from lifebayes.data.schemes.lookup import parse_scheme
-from lifebayes.data.schemes.records import Records
+from lifebayes.data.schemes import Scheme
 from lifebayes.errors import InputError
 from lifebayes.inference.methods import as_method, as_resamples, as_seed, solve
 from lifebayes.inference.methods.asymptotic.resampling import Resampling
 from lifebayes.inference.posterior import Posterior
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Solution
-from lifebayes.models.design.conditions import find_name
 from lifebayes.models.model import Model, specify
-from lifebayes.models.specification import Specification
+from lifebayes.models.schemes import apply_scheme, find_scheme
 
 
 def fit(
@@ -46,13 +38,7 @@ def fit(
     """
     specification = specify(model)
     if scheme is not None:
-        scheme, columns = read_scheme(scheme), specification.structure.data_columns
-        if len(columns) > 1:
-            raise InputError(
-                "A scheme is for one test, or one for each level of one column. List the survivors."
-            )
-        known = getattr(data, "columns", ())
-        data = scheme.apply(data, by=find_name("column", columns[0], known) if columns and known else None)
+        data, _ = apply_scheme(scheme, data, [specification.structure])
     sampler = {"seed": seed, "draws": draws, "chains": chains, "progress": progress}
     solution = solve_under(Problem(specification, data), method, scheme, bootstrap, **sampler)
     return Posterior(solution, model if isinstance(model, Model) else None)
@@ -64,31 +50,13 @@ def solve_under(
     """As `fit`, for data to which the scheme has been applied."""
     if not (resamples := as_resamples(bootstrap, [as_method(method)])):
         return solve(problem, method, **sampler)
-    tests: tuple[tuple[int, Scheme], ...] = ()
+    experiment = None
     if scheme is not None:
-        own = read_scheme(scheme)
-        if isinstance(own, Records | RightTruncated) and own.n is None:  # as many as were seen
-            seen = problem.data.count * (problem.data.lower == problem.data.upper)
-            sizes = np.bincount(problem.joint.cell, seen).astype(int).tolist()
-            tests = tuple((cell, replace(own, n=size)) for cell, size in enumerate(sizes))
-        else:
-            tests = tuple((cell, own) for cell in range(problem.joint.cell.max() + 1))
-    return solve(problem, method, resampling=Resampling(resamples, as_seed(sampler.get("seed")), tests))
-
-
-def read_scheme(scheme: str | Scheme) -> Scheme:
-    """As `as_scheme`, and able to read the distribution in the text of random censoring."""
-    return parse_scheme(scheme, _read_population)
-
-
-def _read_population(text: str) -> Population:
-    """The distribution that a scheme names, as `exponential(rate=0.2)` in random censoring."""
-    family, arguments = split_term(text, "distribution")
-    pairs = [word.partition("=") for word in arguments.split(",") if arguments]
-    values: dict[str, Any] = {name.strip(): value for name, equals, value in pairs if equals}
-    if len(values) < len(pairs):
-        raise InputError(f"Cannot read {text!r}. Name each parameter once, as in exponential(rate=0.2).")
-    try:
-        return Specification(family).at(**values)
-    except InputError as error:
-        raise InputError(f"In {text}: {error}") from None
+        data, structure = problem.data, problem.model.structure
+        experiment = find_scheme(scheme, data, [structure]).experiment(data, structure)
+        if experiment is None:
+            raise InputError(
+                "The units of one test differ in the model's columns, so the bootstrap cannot simulate that "
+                "test. Leave out the scheme, to resample the units."
+            )
+    return solve(problem, method, resampling=Resampling(resamples, as_seed(sampler.get("seed")), experiment))

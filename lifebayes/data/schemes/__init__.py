@@ -3,6 +3,7 @@
 `scheme` has what all of them share, with `rows`, `population` and `arguments` beneath it. `stopping` is
 the one rule for when a test ends, and `life_tests` names its special cases. `joint`, `records`, `chance`,
 `inspections` and `extremes` hold the other schemes, and `lookup` reads any of them from text.
+`experiment` simulates the one or more tests behind a data set.
 """
 
 from lifebayes.data.schemes.chance import BinomialRemovals, RandomCensoring

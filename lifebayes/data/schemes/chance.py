@@ -126,8 +126,7 @@ class BinomialRemovals(ByChance):
             removals.append(int(rng.binomial(spare, self.p)))
             spare -= removals[-1]
         lives, labels = draw(population, self.n, rng)
-        rule = progressive_rule([*removals, spare])
-        failed, _ = rule.run(lives, rng)
+        failed = progressive_rule([*removals, spare]).failing_units(lives, rng)
         times = lives[failed]
         check_ends(self, times)
         rows = stack(between(times, times), survivors(times, [*removals, spare]))

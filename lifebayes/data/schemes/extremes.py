@@ -96,7 +96,7 @@ class RightTruncated(Scheme):
         raise InputError(f"{self} {problem}. {CHECK_TIMES}")
 
     def _run(self, population: Population, rng: np.random.Generator, labelled: bool) -> Lifetimes:
-        """Draw ever larger batches until enough units have failed in time, and choose among those."""
+        """Draw ever more units until enough have failed in time, and choose among those."""
         times, kinds, drawn = np.empty(0), np.empty(0), 0
         while len(times) < self.units:
             size = min(max(2 * self.units, 3 * drawn), MOST_SIMULATED - drawn)

@@ -16,6 +16,7 @@ from lifebayes.data.schemes.arguments import level_name
 from lifebayes.data.schemes.life_tests import LifeTest
 from lifebayes.data.schemes.population import Population, check_ends, draw
 from lifebayes.data.schemes.rows import Failures, Rows, between, exact, missing, stack, survivors
+from lifebayes.data.schemes.scheme import Scheme
 from lifebayes.data.schemes.stopping import StoppingRule, progressive_rule
 from lifebayes.errors import InputError
 
@@ -72,16 +73,14 @@ class JointTest(LifeTest):
             own = data.columns[self.column]
             rows = stack(between(data.lower, data.upper), survivors(data.lower[at]))
             rows.number[len(data) :] = np.asarray(removed)[at, of]
-            which = np.concatenate([self._which(data.columns), of])
+            which = np.concatenate([sample_numbers(self, data.columns), of])
             data = self._from_rows(self._in_samples(rows, which, own), data.component, labelled=True)
         return self._completed(data)
 
     def apply(self, data: Lifetimes, *, by: str | None = None) -> Lifetimes:
         """As for any scheme, except that `by` names the samples, unless the data have `column` as well."""
-        if by is None or (by != self.column and self.column in getattr(data, "columns", ())):
-            return super().apply(data, by=by)
-        renamed: dict[str, Any] = {"column": by}
-        return replace(self, **renamed).apply(data)
+        scheme, by = samples_or_tests(self, data, by)
+        return Scheme.apply(scheme, data, by=by)
 
     def simulate(self, population: Populations, seed: Any = None, *, labelled: bool = True) -> Lifetimes:
         """As for any scheme, with a population for each sample: in a list, by name, or one for them all."""
@@ -98,7 +97,7 @@ class JointTest(LifeTest):
         return data
 
     def _check_samples(self, data: Lifetimes) -> None:
-        which = self._which(data.columns)
+        which = sample_numbers(self, data.columns)
         if (unknown := (which < 0) & (data.count > 0)).any():
             raise InputError(
                 f"Under {self}, the data do not say which samples the units withdrawn at time "
@@ -108,7 +107,7 @@ class JointTest(LifeTest):
         self._unaccounted(which, data.count)
 
     def _rows(self, seen: Failures) -> Rows:
-        which = self._which(seen.columns)
+        which = sample_numbers(self, seen.columns)
         if (which < 0).any():
             raise InputError(f"A failure has no {self.column}, and {self} needs it. Fill it in.")
         withdrawn = self._withdrawals(seen)
@@ -126,11 +125,11 @@ class JointTest(LifeTest):
         drawn = [draw(one, size, rng) for one, size in zip(self._each(population), self._sizes, strict=True)]
         lives, labels = map(np.concatenate, zip(*drawn, strict=True))
         which = np.repeat(np.arange(len(drawn)), self._sizes)
-        failed, removed_at = self._rule().run(lives, rng)
-        times = lives[failed]
+        unit, in_order, seen, removed_by = (line[0] for line in self._rule().run(lives[None], rng))
+        failed, times = unit[seen], in_order[seen]
         check_ends(self, times)
-        ends = np.column_stack([np.where(np.isnan(removed_at), times[-1], removed_at), which])
-        ends, counts = np.unique(np.delete(ends, failed, axis=0), axis=0, return_counts=True)
+        ends = np.column_stack([np.where(removed_by < 0, times[-1], in_order[removed_by]), which[unit]])
+        ends, counts = np.unique(ends[~seen], axis=0, return_counts=True)
         rows = stack(between(times, times), survivors(ends[:, 0], counts))
         rows = self._in_samples(rows, np.append(which[failed], ends[:, 1]).astype(int))
         return self._from_rows(rows, labels[failed], labelled)
@@ -150,22 +149,6 @@ class JointTest(LifeTest):
             )
         return found
 
-    def _which(self, columns: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Each row's sample, as its place in `samples`, or −1 where it is missing."""
-        if self.column not in columns:
-            raise InputError(
-                f"{self} needs each row's sample, but the data have no column {self.column}. "
-                f"Add it, or name another with column=NAME. They have: {', '.join(columns) or 'no others'}."
-            )
-        places = {name: place for place, name in enumerate(self.samples)} | {"": -1}
-        names = list(map(level_name, columns[self.column]))
-        if strangers := [name for name in names if name not in places]:
-            raise InputError(
-                f"The data have {self.column} {strangers[0]}, but the samples of {self} are "
-                f"{', '.join(self.samples)}. Name each sample with its size, as in (A=10,B=12)."
-            )
-        return np.array([places[name] for name in names], dtype=int)
-
     def _unaccounted(self, which: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """How many units of each sample are not among these rows."""
         found = np.bincount(which[which >= 0], counts[which >= 0], len(self.samples)).astype(np.int64)
@@ -184,6 +167,36 @@ class JointTest(LifeTest):
             with suppress(ValueError):
                 names = names.astype(float)
         return rows._replace(columns={self.column: np.append(names, missing(names, 1))[which]})
+
+
+def sample_numbers(scheme: JointTest, columns: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Each row's sample, as its place in the scheme's `samples`, or −1 where it is missing."""
+    if scheme.column not in columns:
+        raise InputError(
+            f"{scheme} needs each row's sample, but the data have no column {scheme.column}. "
+            f"Add it, or name another with column=NAME. They have: {', '.join(columns) or 'no others'}."
+        )
+    places = {name: place for place, name in enumerate(scheme.samples)} | {"": -1}
+    names = list(map(level_name, columns[scheme.column]))
+    if strangers := [name for name in names if name not in places]:
+        raise InputError(
+            f"The data have {scheme.column} {strangers[0]}, but the samples of {scheme} are "
+            f"{', '.join(scheme.samples)}. Name each sample with its size, as in (A=10,B=12)."
+        )
+    return np.array([places[name] for name in names], dtype=int)
+
+
+def samples_or_tests(scheme: Scheme, data: Lifetimes, by: str | None) -> tuple[Scheme, str | None]:
+    """The scheme, and the column whose levels are separate tests under it, if any.
+
+    A joint scheme takes the levels of `by` as its samples instead, unless the data have its own column too.
+    """
+    if not isinstance(scheme, JointTest) or by is None:
+        return scheme, by
+    if by != scheme.column and scheme.column in getattr(data, "columns", ()):
+        return scheme, by
+    renamed: dict[str, Any] = {"column": by}
+    return replace(scheme, **renamed), None
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ class LifeTest(Scheme):
 
     def _run(self, population: Population, rng: np.random.Generator, labelled: bool) -> Lifetimes:
         lives, labels = self._draw(population, rng)
-        failed, _ = self._rule().run(lives, rng)
+        failed = self._rule().failing_units(lives, rng)
         check_ends(self, lives[failed])
         return self._from_times(lives[failed], labels[failed], labelled)
 

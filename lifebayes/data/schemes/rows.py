@@ -10,7 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lifebayes._spelling import unknown
 from lifebayes.data.lifetimes import FIELDS, Lifetimes
+from lifebayes.data.schemes.arguments import level_name
+from lifebayes.errors import InputError
 
 _NO_COLUMNS: Mapping[str, np.ndarray] = MappingProxyType({})
 
@@ -76,6 +79,20 @@ def tally(*arrays: np.ndarray, counts: np.ndarray) -> Counter[tuple[float, ...]]
 def missing(column: np.ndarray, size: int) -> np.ndarray:
     """`size` missing values, of numbers or of text like `column`."""
     return np.full(size, "" if column.dtype == object else np.nan, dtype=column.dtype)
+
+
+def rows_by_level(data: Lifetimes, by: str) -> dict[Any, np.ndarray]:
+    """The rows of each level of the column `by`, where each level is a test of its own."""
+    if by not in data.columns:
+        if data.columns:
+            raise unknown("column", by, data.columns)
+        raise InputError(f"The data have no column {by} to tell the tests apart. Add that column.")
+    levels: dict[Any, list[int]] = {}
+    for row, level in enumerate(data.columns[by].tolist()):
+        if not level_name(level):
+            raise InputError(f"{data.place(row)} has no {by}, so its test is unknown. Fill it in.")
+        levels.setdefault(level, []).append(row)
+    return {level: np.array(rows) for level, rows in levels.items()}
 
 
 def with_added_rows(data: Lifetimes, order: np.ndarray, rows: Rows) -> Lifetimes:

@@ -10,11 +10,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifebayes._spelling import spell_number, unknown
+from lifebayes._spelling import spell_number
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes.arguments import ARGUMENTS, level_name, spell_removals
 from lifebayes.data.schemes.population import MOST_SIMULATED, Population
-from lifebayes.data.schemes.rows import Failures, Rows, joined, tally, with_added_rows
+from lifebayes.data.schemes.rows import Failures, Rows, joined, rows_by_level, tally, with_added_rows
 from lifebayes.errors import InputError
 
 CHECK_TIMES = "Correct the scheme, or check which times are failures."
@@ -72,8 +72,9 @@ class Scheme(ABC):
         found = self._completed(data) if by is None else joined(data, self._each_level(data, by))
         found.exchangeable = data.exchangeable and self._exchangeable
         note = f"Under {self}{f' for each {by}' if by else ''}, that is {self._in_words(found)}."
-        found.origin = f"{data.origin} {note}".strip()
-        logging.getLogger("lifebayes").info(note)
+        if note not in data.origin:
+            found.origin = f"{data.origin} {note}".strip()
+            logging.getLogger("lifebayes").info(note)
         return found
 
     def validate(self, data: Lifetimes) -> None:
@@ -184,17 +185,8 @@ class Scheme(ABC):
         return data
 
     def _each_level(self, data: Lifetimes, by: str) -> list[Lifetimes]:
-        if by not in data.columns:
-            if data.columns:
-                raise unknown("column", by, data.columns)
-            raise InputError(f"The data have no column {by} to tell the tests apart. Add that column.")
-        levels: dict[Any, list[int]] = {}
-        for row, level in enumerate(data.columns[by].tolist()):
-            if not level_name(level):
-                raise InputError(f"{data.place(row)} has no {by}, so its test is unknown. Fill it in.")
-            levels.setdefault(level, []).append(row)
         parts = []
-        for level, rows in levels.items():
+        for level, rows in rows_by_level(data, by).items():
             try:
                 parts.append(self._completed(data.take(rows)))
             except InputError as error:

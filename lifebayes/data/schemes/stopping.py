@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +12,15 @@ from lifebayes._spelling import spell_number
 from lifebayes.data.schemes.rows import Failures
 from lifebayes.data.schemes.scheme import CHECK_TIMES
 from lifebayes.errors import InputError
+
+
+class Fates(NamedTuple):
+    """What became of the units of some tests. The arrays are shaped (test, rank), shortest lifetime first."""
+
+    unit: np.ndarray  # the place of each among the lifetimes as they were given
+    lives: np.ndarray
+    seen: np.ndarray  # whether the test saw it fail
+    removed_by: np.ndarray  # the rank of the failure that withdraws it if the test gets that far, or −1
 
 
 class StoppingRule(NamedTuple):
@@ -45,18 +53,23 @@ class StoppingRule(NamedTuple):
         if self.earliest > self.latest or self.latest < self.withdraw_until < math.inf:
             raise InputError(f"The two times of {scheme} are out of order. Give latest as the later one.")
 
-    def run(self, lives: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Test units with these lifetimes, and return two arrays.
+    def run(self, lives: np.ndarray, rng: np.random.Generator) -> Fates:
+        """Run a test on each line of `lives`, which is shaped (test, unit)."""
+        unit, lives = lives.argsort(), np.sort(lives)
+        removed_by = self._remove(lives, rng)
+        kept = removed_by < 0
+        by_earliest, by_latest = ((kept & (lives <= time)).sum(1) for time in (self.earliest, self.latest))
+        failures = np.maximum(self.fewest, np.minimum(np.maximum(self.failures, by_earliest), by_latest))
+        return Fates(unit, lives, kept & (kept.cumsum(1) <= failures[:, None]), removed_by)
 
-        The first numbers the units seen to fail, in order. The second gives, for each unit, the time at
-        which the removals take it if the test gets that far, or NaN if they never do.
-        """
-        order, removed_at = np.argsort(lives), np.full(len(lives), np.nan)
-        if self.removals:
-            removed_at[order] = self._remove(lives[order], rng)
-            order = order[np.isnan(removed_at[order])]
-        by_earliest, by_latest = lives[order].searchsorted([self.earliest, self.latest], side="right")
-        return order[: max(self.fewest, min(max(self.failures, by_earliest), by_latest))], removed_at
+    def failing_units(self, lives: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Run one test, and number the units that it sees fail, in the order in which they do."""
+        fates = self.run(lives[None], rng)
+        return fates.unit[fates.seen]
+
+    def stop_time(self, failures: Any, last: Any) -> Any:
+        """When a test ended that saw so many failures, the last of them at `last`. Both may be arrays."""
+        return np.maximum(last, np.where(failures < self.failures, self.latest, self.earliest))
 
     def withdrawals(self, seen: Failures, scheme: object) -> dict[float, int]:
         """How many units are withdrawn at each time, in a test that saw these failures."""
@@ -78,17 +91,14 @@ class StoppingRule(NamedTuple):
         return withdrawn
 
     def _remove(self, lives: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """When each of the units, sorted by lifetime, is taken by the removals; NaN if it escapes them."""
-        removed_at = np.full(len(lives), np.nan)
-        # The next running units of one random order are a uniform choice among all running units.
-        lottery = iter(rng.permutation(len(lives)).tolist())
-        failures = (unit for unit in range(len(lives)) if math.isnan(removed_at[unit]))
-        for number, failed in zip(self.removals, failures, strict=False):
-            if lives[failed] > self.withdraw_until:
-                break
-            for chosen in islice((unit for unit in lottery if unit > failed), number):
-                removed_at[chosen] = lives[failed]
-        return removed_at
+        """`Fates.removed_by`, for lifetimes that are in order."""
+        if not self.removals:
+            return np.full(lives.shape, -1)
+        lotteries = rng.permuted(np.broadcast_to(np.arange(lives.shape[1]), lives.shape), axis=1)
+        removed_by = np.array([_draw_lots(self.removals, lottery) for lottery in lotteries.tolist()])
+        if self.withdraw_until < math.inf:
+            removed_by[np.take_along_axis(lives, removed_by, 1) > self.withdraw_until] = -1
+        return removed_by
 
     def _stop(self, seen: int, last: float, scheme: object) -> float:
         """When the test ended, given `seen` failures up to time `last`."""
@@ -106,8 +116,25 @@ class StoppingRule(NamedTuple):
             problem = f"ends at failure {self.failures}{late}, but there are {seen} failures"
             problem += f", up to time {spell_number(last)}"
         else:
-            return max(last, self.latest if seen < self.failures else self.earliest)
+            return float(self.stop_time(seen, last))
         raise InputError(f"{scheme} {problem}. {CHECK_TIMES}")
+
+
+def _draw_lots(removals: Sequence[int], lottery: list[int]) -> list[int]:
+    """For each rank in one test, the rank of the failure that withdraws that unit, or −1.
+
+    `lottery` has the ranks in a random order. Its next running units are a uniform choice among them all.
+    """
+    removed_by, lots, failed = [-1] * len(lottery), iter(lottery), -1
+    for number in removals:
+        failed += 1
+        while removed_by[failed] >= 0:
+            failed += 1
+        while number:
+            if (rank := next(lots)) > failed:
+                removed_by[rank] = failed
+                number -= 1
+    return removed_by
 
 
 def progressive_rule(removals: Sequence[int], fewest: int = 0, **times: float) -> StoppingRule:

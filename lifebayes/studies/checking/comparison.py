@@ -2,45 +2,30 @@
 
 from __future__ import annotations
 
-import logging
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lifebayes._machine.faults import raise_if_fault
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes import Scheme
-from lifebayes.errors import ImproperPosteriorError, InputError, NotApplicableError
-from lifebayes.inference.fit import read_scheme
-from lifebayes.inference.lack_of_fit import formula_tests, formula_warnings
-from lifebayes.inference.methods import SAMPLERS, as_method, as_sampling, as_seed, solve
-from lifebayes.inference.methods.asymptotic.mle import MaximumLikelihood
-from lifebayes.inference.points import equal_points, fit_trouble
-from lifebayes.inference.problem import Problem
-from lifebayes.inference.solution import Solution, versions
-from lifebayes.inference.tails.messages import why_no_maximum
+from lifebayes.errors import InputError, NotApplicableError
+from lifebayes.inference.methods import SAMPLERS, as_method, as_seed
+from lifebayes.inference.solution import versions
 from lifebayes.losses.outcome import Row, table
-from lifebayes.models.joint.rows import takes_labels
 from lifebayes.models.model import ModelLike, specify
+from lifebayes.models.schemes import apply_scheme
 from lifebayes.models.specification import Specification
-from lifebayes.studies.checking.goodness.bootstrap import as_simulations, goodness
-from lifebayes.studies.checking.goodness.distances import STATISTICS
-from lifebayes.studies.checking.goodness.inspections import band_test, has_intervals
-from lifebayes.studies.checking.goodness.resampling import Tests
+from lifebayes.studies.checking.goodness.bootstrap import as_simulations
 from lifebayes.studies.checking.goodness.warning import FALSE_ALARMS, FAMILIES
-from lifebayes.studies.checking.loo import Loo, distinct_rows, leave_one_out, total
+from lifebayes.studies.checking.loo import total
+from lifebayes.studies.checking.scoring import Entry, Scorer
 
 if TYPE_CHECKING:
     import pandas as pd
 
 DEFAULT_MODELS = FAMILIES
 SMALL_DIFFERENCE = 4.0  # below this, the standard error of a difference in elpd is not to be trusted
-_NUMBERS = ("rank", "elpd", "elpd_se", "difference", "difference_se", "p_loo", "pareto_k", "high_k_units")
-_CRITERIA = ("log_likelihood", "aic", "bic")
-_LATER = ("aicc", "hqic", *(name + end for name in STATISTICS for end in ("", "_p")), "simulations")
-_RATIO_TESTS = ("lr", "lr_p", "formula_p")
 _NO_LOO = (
     "Each record depends on the one before, so none can be left out. The ranking is by AIC, which uses no "
     "priors, and is only a rough guide with few records."
@@ -68,6 +53,8 @@ def compare(
 
     Data that are not `exchangeable`, such as records, have no unit to leave out, and are ranked by AIC.
 
+    With a `scheme`, the data are taken as that scheme's, as `fit` takes them.
+
     `ks`, `ad` and `cvm` test each model's fit. Their p-values come from up to `simulations` data sets (499,
     or 199 for a model that is slow to fit; 0 for no tests), simulated under the `scheme` that the data
     followed, or else under a pattern of censoring estimated from them. For inspection data, `lr` and `lr_p`
@@ -78,176 +65,79 @@ def compare(
         raise InputError("The data must be Lifetimes. Call lb.compare(models, lb.read(...)).")
     if method is not None and (method := as_method(method)) not in (*SAMPLERS, "quadrature", "exact"):
         raise NotApplicableError(f"The method {method} gives no joint posterior. Use nuts.")
-    seed, size = as_seed(seed), math.prod(as_sampling(draws, chains))
+    seed = as_seed(seed)
+    simulations, applied = as_simulations(simulations), None
+    if scheme is not None:
+        data, applied = apply_scheme(scheme, data, [model.structure for model in named.values()])
     sampler = {"seed": seed, "draws": draws, "chains": chains, "progress": progress}
-    columns = {c.casefold() for model in named.values() for c in model.structure.data_columns}
-    units, simulations = distinct_rows(data, columns), as_simulations(simulations)
-    tests = None if scheme is None else Tests.find(read_scheme(scheme), data, columns)
-    # A single family says nothing of labels, so beside one a mixture must not be scored on them.
-    labelled = [takes_labels(model.base, units) for model in named.values()]
-    with_labels = all(labelled) or not any(labelled)
-    rows: list[Row] = []
-    scores, about, notes = {}, {}, [] if data.exchangeable else [_NO_LOO]
-    on_data: list[list[str]] = []
-    misfitting = []  # the models with a formula that the data reject
-    for label, model in named.items():
-        row: Row = {"model": label, **dict.fromkeys(_NUMBERS + _CRITERIA, math.nan)}
-        row |= {"parameters": len(model.free), "method": method or "", "status": "ok", "note": ""}
-        row |= dict.fromkeys(_LATER + _RATIO_TESTS, math.nan)
-        remark = ""
-        try:
-            problem = Problem(model, data)
-            row["parameters"] = len(problem.joint.priors)
-            criteria, remark = _criteria(problem, with_labels)
-            row |= criteria
-            if simulations != 0:
-                tested, said = _goodness(problem, seed, tests, simulations)
-                row, remark = row | tested, f"{remark} {said}".strip()
-            on_data.append(problem.data_notes)
-            if data.exchangeable:
-                solution, trouble = _fit(problem, method, sampler)
-                cloud = equal_points(solution, size, np.random.default_rng(seed))
-                loo = leave_one_out(solution, cloud, units, with_labels)
-                row |= _summary(loo, units) | {"method": solution.method}
-                trouble = f"{trouble} {_high_k(loo, units)}".strip()
-                scores[label], about[label] = loo.elpd, solution.provenance()
-                notes += [
-                    f"{label}: {note}"
-                    for note in solution.notes
-                    if note not in trouble and note not in problem.data_notes
-                ]
-            elif criteria:
-                row["method"], about[label], trouble = "mle", MaximumLikelihood(problem).provenance(), ""
-            else:
-                trouble, remark = remark, ""
-            formulas = formula_tests(problem, classical=not data.exchangeable)
-            row["formula_p"] = float(np.fmin.reduce([math.nan, *(test.p_value for test in formulas)]))
-            notes += [f"{label}: {warning}" for warning in formula_warnings(formulas)]
-            misfitting += [label] if any(test.rejected for test in formulas) else []
-        except Exception as error:  # a user's own family can fail in any way, and must not stop the rest
-            raise_if_fault(error)
-            logging.getLogger("lifebayes").debug("%s failed.", label, exc_info=True)
-            trouble = str(error) if isinstance(error, InputError) else f"It failed: {error!r}."
-            row["status"] = "undefined" if isinstance(error, ImproperPosteriorError) else "ok"
-        if trouble and row["status"] == "ok":
-            row["status"] = "unreliable"
-        rows.append(row | {"note": f"{trouble} {remark}".strip()})
-    if not about:
-        raise InputError(f"No model could be fitted. {rows[0]['model']}: {rows[0]['note']}")
-    criterion, sign = ("elpd", -1) if data.exchangeable else ("aic", 1)
-    rows.sort(key=lambda row: sign * row[criterion] if row["model"] in about else math.inf)
-    for rank, row in enumerate(rows[: len(about)], 1):
-        row["rank"] = rank
-        if scores:
-            gap, spread = total(scores[row["model"]] - scores[rows[0]["model"]], units.count)
-            row |= {"difference": gap, "difference_se": spread}
-    if scores and not with_labels:
-        notes.append("The mixtures are fitted with the labels, but all models are scored on the times alone.")
-    notes += [note for note in on_data[0] if all(note in own for own in on_data)]
+    scorer = Scorer(named.values(), data, applied, method, sampler, simulations)
+    entries = [scorer.score(label, model) for label, model in named.items()]
+    fitted = [entry for entry in entries if entry.provenance]
+    if not fitted:
+        raise InputError(f"No model could be fitted. {entries[0].label}: {entries[0].row['note']}")
+
+    criterion = "elpd" if data.exchangeable else "aic"
+    rows = _ranked(fitted, criterion, scorer.units) + [entry.row for entry in entries if not entry.provenance]
+    misfitting = [entry.label for entry in entries if entry.formula_rejected]
     frame = table(rows).astype({"rank": "Int64", "high_k_units": "Int64", "simulations": "Int64"})
     frame.attrs = {
-        "conclusion": _conclusion(rows, len(about), criterion, misfitting),
+        "conclusion": _conclusion(rows, len(fitted), criterion, misfitting),
         "criterion": criterion,
-        "models": about,
+        "models": {entry.label: entry.provenance for entry in fitted},
         "seed": seed,
-        "points": size,
-        "scheme": tests and str(tests.scheme),
+        "points": scorer.points,
+        "scheme": applied and str(applied.scheme),
         "data": data.summary(),
         **data.source.selection,
-        "notes": notes,
+        "notes": _notes(entries, data, scorer.with_labels),
         "versions": versions(),
     }
     return frame
 
 
+def _ranked(entries: Sequence[Entry], criterion: str, units: Lifetimes) -> list[Row]:
+    """The rows of the fitted models, best first, each with its rank and its distance from the best."""
+    sign = -1 if criterion == "elpd" else 1
+    in_order = sorted(entries, key=lambda entry: sign * entry.row[criterion])
+    best = in_order[0]
+    for rank, entry in enumerate(in_order, 1):
+        entry.row["rank"] = rank
+        if entry.elpd is not None and best.elpd is not None:
+            entry.row["difference"], entry.row["difference_se"] = total(entry.elpd - best.elpd, units.count)
+    return [entry.row for entry in in_order]
+
+
+def _notes(entries: Sequence[Entry], data: Lifetimes, with_labels: bool) -> list[str]:
+    """The notes on the ranking, on each model, and those on the data that hold under every model."""
+    notes = [] if data.exchangeable else [_NO_LOO]
+    notes += [f"{entry.label}: {note}" for entry in entries for note in entry.notes]
+    if data.exchangeable and not with_labels:
+        notes.append("The mixtures are fitted with the labels, but all models are scored on the times alone.")
+    on_data = [entry.data_notes for entry in entries if entry.data_notes is not None]
+    return notes + [note for note in on_data[0] if all(note in others for others in on_data)]
+
+
 def _named(models: Any) -> dict[str, Specification]:
+    """The models by their labels. Those with the same title are numbered."""
     if isinstance(models, Lifetimes):
         raise InputError(
             "The models come first. Call lb.compare(models, data), with None for the usual ones."
         )
     if isinstance(models, Mapping):
-        found = {str(label): specify(model) for label, model in models.items()}
+        named = {str(label): specify(model) for label, model in models.items()}
     else:
-        found = {}
+        named = {}
         for model in map(specify, [models] if isinstance(models, ModelLike) else models):
-            namesakes = sum(other.title == model.title for other in found.values())
-            found[f"{model.title} ({namesakes + 1})" if namesakes else model.title] = model
-    if not found:
+            namesakes = sum(other.title == model.title for other in named.values())
+            named[f"{model.title} ({namesakes + 1})" if namesakes else model.title] = model
+    if not named:
         raise InputError("There are no models to compare. Name some, such as weibull and lognormal.")
-    return found
-
-
-def _fit(problem: Problem, method: str | None, sampler: Mapping[str, Any]) -> tuple[Solution, str]:
-    if method is None and len(problem.model.free) <= 2:
-        solution = solve(problem, "quadrature")
-        if not fit_trouble(solution):
-            return solution, ""
-    solution = solve(problem, method or "nuts", **sampler)
-    return solution, fit_trouble(solution)
-
-
-def _criteria(problem: Problem, with_labels: bool) -> tuple[Row, str]:
-    """The information criteria, or why there are none."""
-    if not with_labels and takes_labels(problem.model.base, problem.data):
-        return {}, "No AIC or BIC: this likelihood includes the labels, and a single family's does not."
-    if problem.joint.transform.effects:
-        return {}, "No AIC or BIC: with batch effects there is no fixed number of parameters."
-    if not problem.likelihood_search.modes:
-        return {}, f"No AIC or BIC. {why_no_maximum(problem.joint, problem.likelihood_search)}"
-    best = MaximumLikelihood(problem)
-    if best.trouble:
-        return {}, "No AIC or BIC: the likelihood is higher towards an edge than at its maximum."
-    size, deviance = len(problem.model.free) - len(problem.model.hyperparameters), -2 * best.log_likelihood
-    data = problem.data  # a k-record is one observation, though its rows hold k units
-    observed = data.units if data.exchangeable else data.count[data.lower == data.upper].sum()
-    values = best.log_likelihood, deviance + 2 * size, deviance + size * math.log(observed)
-    found = dict(zip(_CRITERIA, values, strict=True))
-    if observed > size + 1:
-        found["aicc"] = deviance + 2 * size * observed / (observed - size - 1)
-        found["hqic"] = deviance + 2 * size * math.log(math.log(observed))
-    return found, best.remark and f"AIC and BIC: {best.remark}"
-
-
-def _goodness(problem: Problem, seed: int, tests: Tests | None, simulations: int | None) -> tuple[Row, str]:
-    """The tests of fit, or why there are none."""
-    try:
-        if has_intervals(problem.data):
-            test = band_test(problem)
-            return {"lr": test.ratio, "lr_p": test.p_value}, ""
-        found = goodness(problem, seed, tests, simulations)
-    except InputError as reason:
-        return {}, f"No test of fit. {reason}"
-    p_values = {f"{name}_p": p for name, p in found.p_values.items()}
-    return found.statistics | p_values | {"simulations": found.simulations}, found.remark
-
-
-def _summary(loo: Loo, units: Lifetimes) -> Row:
-    if not np.isfinite(loo.elpd).all():
-        raise InputError("The model gives some unit no probability over part of the posterior. Try another.")
-    elpd, error = total(loo.elpd, units.count)
-    return {
-        "elpd": elpd,
-        "elpd_se": error,
-        "p_loo": float((loo.fitted - loo.elpd) @ units.count),
-        "pareto_k": float(np.fmax.reduce(loo.pareto_k)),
-        "high_k_units": int(units.count[loo.pareto_k > loo.limit].sum()),
-    }
-
-
-def _high_k(loo: Loo, units: Lifetimes) -> str:
-    if not (high := loo.pareto_k > loo.limit).any():
-        return ""
-    worst, count = int(np.nanargmax(loo.pareto_k)), int(units.count[high].sum())
-    low, top = units.lower[worst], units.upper[worst]
-    unit = f"survived to {low:g}" if top == math.inf else f"failed {'at' if low == top else 'by'} {top:g}"
-    return (
-        f"Pareto k is above {loo.limit:.2g} for {count} unit{'s' if count > 1 else ''} "
-        f"({loo.pareto_k[worst]:.2f} for one that {unit}): the fit leans on {'them' if count > 1 else 'it'}, "
-        "and elpd is probably too high. Check those data, or use a firmer prior."
-    )
+    return named
 
 
 def _conclusion(rows: list[Row], ranked: int, criterion: str, misfitting: list[str]) -> str:
+    """What the table shows, in words. The first `ranked` rows are of the models that were fitted."""
+
     def is_behind(row: Row) -> bool:
         if criterion == "aic":  # AIC estimates −2 elpd
             return row["aic"] - best["aic"] >= 2 * SMALL_DIFFERENCE

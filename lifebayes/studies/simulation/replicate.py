@@ -110,6 +110,7 @@ class Replicator:
             for model in study.models.values()
         ]
         self._size, self._rows = len(study.cells), len(study.true_values) * len(study.losses)
+        self._simulators = list(map(study.true_model.simulator, study.schemes))
         # A scheme's data hang on its text, not its place, so they stay the same when others are added.
         self._streams = [
             int.from_bytes(hashlib.sha256(str(scheme).encode()).digest()[:8]) for scheme in study.schemes
@@ -124,7 +125,7 @@ class Replicator:
         rng = np.random.default_rng(
             np.random.SeedSequence(study.seed, spawn_key=(self._streams[scheme], number))
         )
-        data = study.true_model.simulate(study.schemes[scheme], rng, study.labelled)
+        data = self._simulators[scheme].simulate(study.true_model.draw(rng), rng, study.labelled)
         return data, int(rng.integers(2**63))
 
     def __call__(self, scheme: int, numbers: range) -> list[Replication]:
@@ -137,7 +138,7 @@ class Replicator:
             except InputError as refusal:
                 record.fail(_cause(refusal), self._size)
         same_data: dict[int, Problem] = {}
-        tests = self._study.true_model.tests(self._study.schemes[scheme]) if self._study.bootstrap else ()
+        experiment = self._simulators[scheme].experiment
         with ExitStack() as stack:
             for model, request in self._requests:
                 problems = {}
@@ -152,7 +153,7 @@ class Replicator:
                         records[number],
                         problem,
                         request or self._request(problem.model),
-                        Resampling(self._study.bootstrap, drawn[number][1], tests),
+                        Resampling(self._study.bootstrap, drawn[number][1], experiment),
                     )
                 same_data = problems
         return [own.finished(scheme, number) for number, own in records.items()]

@@ -75,7 +75,7 @@ class Results:
             for block in blocks(self._study, scheme)
             if not done[block.start : block.stop].all()
         ]
-        return sorted(found, key=lambda task: task[1].start)
+        return sorted(found, key=lambda block: block[1].start)
 
     def summary(self) -> tuple[list[Row], list[Row]]:
         """The tidy rows, and a row for each reason that arose in each of them."""

@@ -1,4 +1,4 @@
-"""`simulate`: run a study's replications in batches, wherever the workers are, and sum them up."""
+"""`simulate`: run a study's replications in blocks, wherever the workers are, and sum them up."""
 
 from __future__ import annotations
 
@@ -23,10 +23,10 @@ from lifebayes.studies.simulation.ranking import best_schemes
 from lifebayes.studies.simulation.results import Results
 from lifebayes.studies.simulation.study import Study
 from lifebayes.studies.simulation.workers import (
-    Batch,
+    Finished,
     NoWorkersError,
     Pool,
-    Tasks,
+    Task,
     cores,
     dask_cluster,
     local_processes,
@@ -37,7 +37,7 @@ from lifebayes.studies.simulation.workers import (
 if TYPE_CHECKING:
     import pandas as pd
 
-_BATCH_SECONDS = 0.5  # long enough that sending and saving cost nothing, short enough to lose to a kill
+_TASK_SECONDS = 0.5  # long enough that sending and saving cost nothing, short enough to lose to a kill
 
 
 def simulate(
@@ -80,8 +80,8 @@ def simulate(
             logging.getLogger("lifebayes").info(
                 f"Resuming: {results.finished:,} of {results.total:,} replications are already in {out}."
             )
-        if tasks := results.missing():
-            _run(_pool(study, min(count, len(tasks)), scheduler), tasks, results, folder, progress)
+        if blocks := results.missing():
+            _run(_pool(study, min(count, len(blocks)), scheduler), blocks, results, folder, progress)
     rows, reasons = results.summary()
     frame = table(rows)
     frame.attrs = study.description() | {"reasons": reasons, "notes": notes, "versions": versions()}
@@ -98,15 +98,19 @@ def _pool(study: Study, count: int, scheduler: str | None) -> AbstractContextMan
 
 def _run(
     workers: AbstractContextManager[Pool],
-    tasks: Tasks,
+    blocks: Task,
     results: Results,
     folder: Folder | None,
     progress: bool | None,
 ) -> None:
     try:
         with workers as pool, progress_line(results.total, results.finished, progress) as show:
-            for batch in _batches(pool, tasks):
-                new = [found for found in batch.replications if not results.has(found.scheme, found.number)]
+            for finished in _share_out(pool, blocks):
+                new = [
+                    replication
+                    for replication in finished.replications
+                    if not results.has(replication.scheme, replication.number)
+                ]
                 if folder:
                     folder.save(new)
                 for replication in new:
@@ -127,29 +131,29 @@ def _run(
         ) from None
 
 
-def _batches(pool: Pool, tasks: Tasks) -> Iterator[Batch]:
-    """Batches grow to `_BATCH_SECONDS`, and shrink towards the end so that the workers finish together."""
-    running: set[Future[Batch]] = set()
-    waiting, workers, size = deque(tasks), pool.others + bool(pool.own), 1
+def _share_out(pool: Pool, blocks: Task) -> Iterator[Finished]:
+    """Tasks grow to `_TASK_SECONDS`, and shrink towards the end so that the workers finish together."""
+    running: set[Future[Finished]] = set()
+    waiting, workers, size = deque(blocks), pool.others + bool(pool.own), 1
 
-    def take() -> Tasks:
+    def take() -> Task:
         return [waiting.popleft() for _ in range(max(1, min(size, len(waiting) // (2 * workers))))]
 
     while waiting or running:
-        # Each other worker has a batch in hand and one to follow, but no more than its share of the rest.
+        # Each other worker has a task in hand and one to follow, but no more than its share of the rest.
         while pool.submit and waiting:
             if len(running) >= pool.others * min(2, (len(waiting) + len(running)) / workers):
                 break
             running.add(pool.submit(take()))
-        batches = [pool.own(take())] if pool.own and waiting else []
-        done, running = wait(running, timeout=0 if batches else 1, return_when=FIRST_COMPLETED)
+        done_here = [pool.own(take())] if pool.own and waiting else []
+        done, running = wait(running, timeout=0 if done_here else 1, return_when=FIRST_COMPLETED)
         if pool.watch:
             pool.watch(bool(done))
         # What has been finished is saved before a failure is raised.
         futures = sorted(done, key=lambda future: future.cancelled() or future.exception() is not None)
-        for batch in chain(batches, (future.result() for future in futures)):
-            size = max(1, min(round(_BATCH_SECONDS / max(batch.seconds, 1e-6)), 4 * size))
-            yield batch
+        for finished in chain(done_here, (future.result() for future in futures)):
+            size = max(1, min(round(_TASK_SECONDS / max(finished.seconds, 1e-6)), 4 * size))
+            yield finished
 
 
 def _notes(study: Study) -> list[str]:

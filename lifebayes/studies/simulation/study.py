@@ -19,7 +19,6 @@ from lifebayes._spelling import parse_number, unknown
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes import Scheme
 from lifebayes.errors import InputError
-from lifebayes.inference.fit import read_scheme
 from lifebayes.inference.methods import SAMPLERS, as_method, as_resamples, as_sampling, whole
 from lifebayes.inference.solution import LossesLike, check_level
 from lifebayes.losses.formulas import as_losses, check_sign
@@ -37,6 +36,7 @@ from lifebayes.models.quantities import (
     as_quantities,
     at_conditions,
 )
+from lifebayes.models.schemes import read_scheme
 from lifebayes.models.specification import PriorsLike, Specification
 from lifebayes.studies.simulation.limits import check_size, read_toml
 from lifebayes.studies.simulation.truth import EachGroup, Truth

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from lifebayes.studies.simulation.replicate import Replication
     from lifebayes.studies.simulation.study import Study
 
-Tasks = Sequence[tuple[int, range]]  # blocks: a scheme's place, and the numbers of some replications
+Task = Sequence[tuple[int, range]]  # some blocks, each a scheme's place and the numbers of some replications
 Versions = tuple[tuple[str, str], ...]  # names, and what is installed of each
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _CONNECT_SECONDS = 10
@@ -39,20 +39,22 @@ _MOST_HELPED = 4  # with more workers than this, this process has enough to do i
 _one_at_a_time = threading.Lock()  # PyTensor's graphs are not made for threads, which a Dask worker may have
 
 
-class Batch(NamedTuple):
+class Finished(NamedTuple):
+    """What a worker gives back for a task."""
+
     replications: list[Replication]
     seconds: float  # for each block
 
 
 class Pool(NamedTuple):
-    """`others` workers take batches through `submit`. If this process works too, it does so by `own`.
+    """`others` workers take tasks through `submit`. If this process works too, it does so by `own`.
 
-    `watch` is told after each wait whether a batch came back, and raises if none ever will.
+    `watch` is told after each wait whether a task came back, and raises if none ever will.
     """
 
     others: int
-    submit: Callable[[Tasks], Future[Batch]] | None
-    own: Callable[[Tasks], Batch] | None = None
+    submit: Callable[[Task], Future[Finished]] | None
+    own: Callable[[Task], Finished] | None = None
     watch: Callable[[bool], None] | None = None
 
 
@@ -79,7 +81,7 @@ def _collecting_seldom() -> Iterator[None]:
         gc.set_threshold(*before)
 
 
-def _runner(study: Study) -> Callable[[Tasks], Batch]:
+def _runner(study: Study) -> Callable[[Task], Finished]:
     import scipy.linalg  # noqa: F401  (it brings a BLAS of its own, which must be loaded to be limited)
     from threadpoolctl import ThreadpoolController
 
@@ -88,12 +90,12 @@ def _runner(study: Study) -> Callable[[Tasks], Batch]:
     replicate = Replicator(study)
     libraries = ThreadpoolController()
 
-    def run(tasks: Tasks) -> Batch:
+    def run(task: Task) -> Finished:
         # With one thread, a sum is taken in the same order on every worker.
         with libraries.limit(limits=1), _collecting_seldom():
             start = time.perf_counter()
-            found = [replication for task in tasks for replication in replicate(*task)]
-            return Batch(found, (time.perf_counter() - start) / len(tasks))
+            replications = [replication for block in task for replication in replicate(*block)]
+            return Finished(replications, (time.perf_counter() - start) / len(task))
 
     return run
 
@@ -109,9 +111,9 @@ def _installed(name: str) -> str:
 
 
 @functools.lru_cache(maxsize=4)
-def _unpacked(packed: bytes, versions: Versions) -> Callable[[Tasks], Batch]:
+def _unpacked(packed: bytes, versions: Versions) -> Callable[[Task], Finished]:
     if other := [
-        f"{name} {own} (here {ours})" for name, ours in versions if (own := _installed(name)) != ours
+        f"{name} {theirs} (here {ours})" for name, ours in versions if (theirs := _installed(name)) != ours
     ]:
         raise InputError(
             f"A worker has {', '.join(other)}. The results would depend on which worker gave them: install "
@@ -127,12 +129,12 @@ def _unpacked(packed: bytes, versions: Versions) -> Callable[[Tasks], Batch]:
     return _runner(study)
 
 
-def _work(packed: bytes, versions: Versions, tasks: Tasks) -> Batch:
+def _work(packed: bytes, versions: Versions, task: Task) -> Finished:
     with _one_at_a_time:
-        return _unpacked(packed, versions)(tasks)
+        return _unpacked(packed, versions)(task)
 
 
-def _submitter(executor: Executor, study: Study) -> Callable[[Tasks], Future[Batch]]:
+def _submitter(executor: Executor, study: Study) -> Callable[[Task], Future[Finished]]:
     import cloudpickle
 
     from lifebayes.inference.solution import versions
@@ -145,7 +147,7 @@ def _submitter(executor: Executor, study: Study) -> Callable[[Tasks], Future[Bat
             "your functions, or use one worker."
         ) from None
     ours = tuple((name, _installed(name)) for name in ("Python", *versions(), "numba", "arviz-stats"))
-    return lambda tasks: executor.submit(_work, packed, ours, tasks)
+    return lambda task: executor.submit(_work, packed, ours, task)
 
 
 @contextmanager
@@ -194,7 +196,7 @@ def local_processes(study: Study, count: int) -> Iterator[Pool]:
         try:
             yield Pool(count - helps, _submitter(executor, study), _runner(study) if helps else None)
         finally:
-            for worker in context.workers:  # they hold nothing, and may be deep in a batch
+            for worker in context.workers:  # they hold nothing, and may be deep in a task
                 if worker.is_alive():
                     worker.kill()
 
@@ -207,8 +209,8 @@ class _Watch:
         self._had_workers = False
         self._empty_since: float | None = None
 
-    def __call__(self, batch_came: bool = False) -> None:
-        if batch_came or self._client.nthreads():
+    def __call__(self, task_came: bool = False) -> None:
+        if task_came or self._client.nthreads():
             self._had_workers, self._empty_since = True, None
         elif self._empty_since is None:
             self._empty_since = time.monotonic()

@@ -12,8 +12,8 @@ from scipy import stats
 import lifebayes as lb
 from lifebayes.studies.simulation.replicate import Replication, Replicator
 from lifebayes.studies.simulation.results import Results
-from lifebayes.studies.simulation.run import _batches
-from lifebayes.studies.simulation.workers import Batch, Pool
+from lifebayes.studies.simulation.run import _share_out
+from lifebayes.studies.simulation.workers import Finished, Pool
 
 
 def exponential(**changes):
@@ -144,13 +144,13 @@ def test_a_slow_method_beside_a_batched_one_changes_it_only_in_rounding():
 @pytest.mark.parametrize("count", [1, 2, 7, 200])
 def test_every_block_is_handed_out_once(others, helps, count):
     def work(tasks):
-        return Batch(list(tasks), 0.01)
+        return Finished(list(tasks), 0.01)
 
     with ThreadPoolExecutor(2) as threads:
         pool = Pool(
             others, (lambda tasks: threads.submit(work, tasks)) if others else None, work if helps else None
         )
-        assert sorted(n for batch in _batches(pool, range(count)) for n in batch.replications) == [
+        assert sorted(n for finished in _share_out(pool, range(count)) for n in finished.replications) == [
             *range(count)
         ]
 

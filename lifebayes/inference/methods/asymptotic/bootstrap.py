@@ -33,7 +33,7 @@ def refusal(joint: JointModel, resampling: Resampling) -> str:
     elif len(joint.free) > MOST_PARAMETERS:
         cause = f"the model has {len(joint.free)} parameters, and the most is {MOST_PARAMETERS}."
         remedy = "Use the Wald intervals, or nuts."
-    elif not resampling.tests and not joint.data.exchangeable:
+    elif not resampling.experiment and not joint.data.exchangeable:
         cause, remedy = "each row depends on the one before, so rows cannot be resampled.", "Give the scheme."
     else:
         return ""
@@ -56,10 +56,10 @@ class Bootstrap:
     ) -> None:
         self._resamples, rng = resampling.resamples, np.random.default_rng(resampling.seed)
         self._instead = other_methods(joint)
-        self._too_few = not resampling.tests and joint.data.failures < _FEWEST_FAILURES
+        self._too_few = not resampling.experiment and joint.data.failures < _FEWEST_FAILURES
         x = joint.named(joint.flat_transform(list(peak.point)).coordinates)
         frame = peak.frame[:, peak.frame.any(0)]  # hyperparameters have no direction in it
-        rows = sum(scheme.units for _, scheme in resampling.tests) or len(joint.data)
+        rows = resampling.experiment.units if resampling.experiment else len(joint.data)
         size = max(1, _MOST_NUMBERS // max(rows, len(frame) ** 3))
         points, frames = [np.empty((0, len(frame)))], [np.empty((0, *frame.shape))]
         for start in range(0, self._resamples, size):
@@ -68,11 +68,11 @@ class Bootstrap:
                 continue
             function = functools.partial(joint.log_likelihood, likelihood=stacked(joint, groups, runs))
             starts = np.tile(peak.point, (runs, 1)), np.tile(frame, (runs, 1, 1))
-            found = maximise(over_sets(function), *starts, np.arange(runs), tolerance=1e-7, steps=40)
-            widths = np.abs(np.linalg.pinv(frame) @ found.spread).max((1, 2))
-            peaked = np.isfinite(found.distance) & (widths < _WIDEST)
-            points.append(found.point[peaked])
-            frames.append(found.spread[peaked])
+            maxima = maximise(over_sets(function), *starts, np.arange(runs), tolerance=1e-7, steps=40)
+            widths = np.abs(np.linalg.pinv(frame) @ maxima.spread).max((1, 2))
+            peaked = np.isfinite(maxima.distance) & (widths < _WIDEST)
+            points.append(maxima.point[peaked])
+            frames.append(maxima.spread[peaked])
         self.points, self.frames = np.concatenate(points), np.concatenate(frames)
 
     def intervals(

@@ -17,16 +17,17 @@ from lifebayes.inference.optimise.newton import over_sets
 from lifebayes.inference.problem import Problem, density_of
 from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.joint.rows import takes_labels
+from lifebayes.models.schemes import AppliedScheme
 from lifebayes.studies.checking.goodness.distances import STATISTICS, distances, residuals
 from lifebayes.studies.checking.goodness.inspections import has_intervals
-from lifebayes.studies.checking.goodness.resampling import Resampler, Tests
+from lifebayes.studies.checking.goodness.resampling import Resampler
 from lifebayes.studies.checking.loo import distinct_rows
 
 SIMULATIONS = 499
-_SLOW_SIMULATIONS = 199  # where the fits cannot share a batch, need many starts, or have many rows
+_SLOW_SIMULATIONS = 199  # where the fits cannot form a stack, need many starts, or have many rows
 _MANY_ROWS = 500
 _MOST_FAILURES, _MOST_ROWS = 2000, 5000  # of larger data, a random part is tested
-_FIRST_BATCH, _LARGEST_BATCH = 20, 160
+_FIRST_ROUND, _LARGEST_ROUND = 20, 160
 _AT_END = 1e-9  # in probability, from an end of the range of lives
 _FEWEST = 19  # simulations, with which a p-value can just reach 0.05
 
@@ -41,7 +42,7 @@ class Goodness(NamedTuple):
 def goodness(
     problem: Problem,
     seed: int,
-    tests: Tests | None = None,
+    applied: AppliedScheme | None = None,
     simulations: int | None = None,
     level: float | None = None,
 ) -> Goodness:
@@ -56,9 +57,10 @@ def goodness(
     remark = ""
     if part is not problem:
         _check(part)
-        tests, remark = None, f"Goodness of fit is tested on a random {part.data.units:,} of the units."
-    resampler = Resampler(part, tests)
-    if not part.data.exchangeable and not resampler.tests:
+        applied, remark = None, f"Goodness of fit is tested on a random {part.data.units:,} of the units."
+    experiment = applied.experiment(part.data, part.model.structure) if applied else None
+    resampler = Resampler(part, experiment)
+    if not part.data.exchangeable and not experiment:
         raise NotApplicableError("Records are simulated under their scheme. Give it, with scheme= in Python.")
     model = part.model
     slow = model.design or model.components > 1 or part.joint.ends or len(part.data) > _MANY_ROWS
@@ -66,7 +68,7 @@ def goodness(
     observed, beyond = _distances(part), np.zeros(len(STATISTICS))
     tried = fitted = 0
     while tried < most:
-        size = min(max(tried, _FIRST_BATCH), _LARGEST_BATCH, most - tried)
+        size = min(max(tried, _FIRST_ROUND), _LARGEST_ROUND, most - tried)
         for found in _refitted(part, resampler.draw(size, rng)):
             beyond += ~(found < observed * (1 - 1e-6))  # rounded data can give the very same value
             fitted += 1

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifebayes._arrays import log1mexp
+from lifebayes.data.risk_sets import risk_sets
 from lifebayes.inference.problem import Problem
 from lifebayes.models.design.design import find_cells
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
@@ -27,6 +28,7 @@ STATISTICS = {"ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling", "cvm": "Cram
 class Fitted(NamedTuple):
     """The distribution of each row's units at the maximum of the likelihood."""
 
+    x: Coordinates  # the parameters' coordinates
     curves: Curves
     arguments: dict[str, Any]  # coordinates: a number, or an array with one for each row of the data
     cell: np.ndarray
@@ -36,12 +38,15 @@ class Fitted(NamedTuple):
         """`at` is the maximum, if it has been found in another way."""
         joint, model = problem.joint, problem.model
         x = dict(at or joint.named(joint.flat_transform(list(problem.maximum_likelihood.point)).coordinates))
+        at = dict(x)
         cell = np.zeros(len(problem.data), dtype=int)
         if model.design:
             cell, table = find_cells(model.structure, problem.data)
             for name, (parameters, matrix) in model.design.weights(table, int(cell.max()) + 1).items():
                 x[name] = (matrix @ np.array([x[one] for one in parameters], dtype=float))[cell]
-        return cls(Curves(joint.distribution), {name: x[name] for name in joint.distribution.supports}, cell)
+        return cls(
+            at, Curves(joint.distribution), {name: x[name] for name in joint.distribution.supports}, cell
+        )
 
     def at(self, rows: Any) -> dict[str, Any]:
         return {name: x[rows] if np.ndim(x) else x for name, x in self.arguments.items()}
@@ -70,12 +75,11 @@ def residuals(problem: Problem, at: Coordinates | None = None) -> np.ndarray:
 @np.errstate(all="ignore")
 def distances(residual: np.ndarray, failed: np.ndarray, count: np.ndarray) -> np.ndarray:
     """The `STATISTICS` of Cox-Snell residuals. G is constant between failures, so the integrals are sums."""
-    order = np.lexsort((~failed, residual))
-    order = order[count[order] > 0]
-    residual, failed, count = residual[order], failed[order], count[order]
-    at_risk = count[::-1].cumsum()[::-1]
-    g = np.append(0, -np.expm1(np.log1p(-count[failed] / at_risk[failed]).cumsum()))
-    edges = np.concatenate([[0], residual[failed], [np.inf if failed.all() else residual[-1]]])
+    held = count > 0
+    residual, failed, count = residual[held], failed[held], count[held]
+    sets = risk_sets(residual, failed, count)
+    g = np.append(0, -np.expm1(-sets.cumulative_hazard))
+    edges = np.concatenate([[0], sets.ages, [np.inf if failed.all() else residual.max()]])
     u = -np.expm1(-edges)
     below, above = u[:-1] - g, u[1:] - g
     early = np.where(g > 0, g**2 * np.diff(np.log(u)), 0)
@@ -84,7 +88,7 @@ def distances(residual: np.ndarray, failed: np.ndarray, count: np.ndarray) -> np
     return np.array(
         [
             max(-below.min(), above.max()),
-            at_risk[0] * (np.inf if np.isnan(anderson) else anderson),
-            at_risk[0] * (above**3 - below**3).sum() / 3,
+            count.sum() * (np.inf if np.isnan(anderson) else anderson),
+            count.sum() * (above**3 - below**3).sum() / 3,
         ]
     )

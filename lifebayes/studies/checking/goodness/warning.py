@@ -12,10 +12,10 @@ from lifebayes.data.lifetimes import FIELDS, Lifetimes
 from lifebayes.errors import InputError
 from lifebayes.inference.methods.asymptotic.mle import MaximumLikelihood
 from lifebayes.inference.problem import Problem
+from lifebayes.models.schemes import AppliedScheme
 from lifebayes.models.specification import Specification
 from lifebayes.studies.checking.goodness.bootstrap import goodness
 from lifebayes.studies.checking.goodness.inspections import band_test, has_intervals
-from lifebayes.studies.checking.goodness.resampling import Tests
 
 FALSE_ALARMS = 0.01  # the share of data sets from a right model that get the warning
 FAMILIES = ("exponential", "weibull", "lognormal", "gamma", "log-logistic", "inverse-weibull", "gompertz")
@@ -33,15 +33,15 @@ class Verdict(NamedTuple):
 
 
 def judge_fit(
-    problem: Problem, tests: Tests | None = None, seed: int = 0, level: float = FALSE_ALARMS
+    problem: Problem, applied: AppliedScheme | None = None, seed: int = 0, level: float = FALSE_ALARMS
 ) -> Verdict:
     """Whether the test of fit rejects the model at `level`; or why it cannot be made.
 
-    It is the Anderson-Darling test, or for inspection data the test against a freer hazard. With `tests`, the
-    data sets behind the former's p-value are simulated under that scheme.
+    It is the Anderson-Darling test, or for inspection data the test against a freer hazard. The data sets behind
+    the former's p-value are simulated under the scheme that was `applied`, if any.
     """
     try:
-        test = _test(problem, tests, seed, level)
+        test = _test(problem, applied, seed, level)
     except InputError as refusal:
         return Verdict(False, f"The model's fit was not tested, so judge it by the plots. {refusal}")
     if not test.rejected:
@@ -51,20 +51,20 @@ def judge_fit(
             passed=True,
         )
     warning = f"The model does not fit these data ({test.text}), and the intervals do not allow for that."
-    return Verdict(True, f"{warning} {_advice(problem, tests, seed, level)}")
+    return Verdict(True, f"{warning} {_advice(problem, applied, seed, level)}")
 
 
-def _test(problem: Problem, tests: Tests | None, seed: int, level: float) -> Verdict:
+def _test(problem: Problem, applied: AppliedScheme | None, seed: int, level: float) -> Verdict:
     """The text names the test that suits the data, and gives its result."""
     if has_intervals(problem.data):
         p_value = band_test(problem).p_value
         return Verdict(p_value <= level, f"likelihood ratio against a freer hazard, p = {p_value:.2g}")
-    if goodness(problem, seed, tests, level=level).p_values["ad"] <= level:
+    if goodness(problem, seed, applied, level=level).p_values["ad"] <= level:
         return Verdict(True, f"Anderson-Darling test, simulated p ≤ {level:g}")
     return Verdict(False, f"Anderson-Darling, simulated p > {level:g}")
 
 
-def _advice(problem: Problem, tests: Tests | None, seed: int, level: float) -> str:
+def _advice(problem: Problem, applied: AppliedScheme | None, seed: int, level: float) -> str:
     said, data = [], problem.data
     if not has_intervals(data) and 2 * len(np.unique(data.lower[data.failed])) < data.failures:
         said.append("Many failures share a time: if they were found at inspections, give them as intervals.")
@@ -74,7 +74,7 @@ def _advice(problem: Problem, tests: Tests | None, seed: int, level: float) -> s
     own = ""
     if len(data) <= _FEW_ROWS:
         with suppress(InputError):
-            fails = _test(best, tests, seed, level).rejected
+            fails = _test(best, applied, seed, level).rejected
             own = ", but fails the test too" if fails else ", and passes the test"
     said.append(f"The model {best.model.title} does better, by {gain:,.0f} in AIC{own}.")
     return " ".join([*said, "Try it and others with lifebayes compare."])
