@@ -6,10 +6,9 @@ import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes.experiment import Experiment, Runs
-from lifebayes.models.design.design import Locator
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.distributions.curves.population import Population
-from lifebayes.models.specification import Specification
 
 
 class Simulator:
@@ -18,13 +17,9 @@ class Simulator:
     Each group's lives come from the model's distribution on test at that group's conditions.
     """
 
-    def __init__(self, model: Specification, experiment: Experiment) -> None:
+    def __init__(self, model: BoundModel, experiment: Experiment) -> None:
         self.experiment, self._distribution = experiment, model.distribution
-        design = model.design
-        self._locators = [
-            design.locate(design.checked(group), (), on_test=True) if design else Locator({})
-            for group in experiment.conditions
-        ]
+        self._locators = [model.locate(group, on_test=True) for group in experiment.conditions]
 
     def simulate(self, x: Coordinates, rng: np.random.Generator, labelled: bool = True) -> Lifetimes:
         """One data set, as from `Experiment.simulate`."""
@@ -38,7 +33,7 @@ class Simulator:
         return [Population(self._distribution, locate(x), {}) for locate in self._locators]
 
 
-def labelled_share(model: Specification, data: Lifetimes) -> float:
+def labelled_share(model: BoundModel, data: Lifetimes) -> float:
     """The share of the failures that show their component; 0 if the model has no use for labels."""
     if not model.distribution.uses_labels:
         return 0.0

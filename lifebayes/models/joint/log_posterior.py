@@ -16,7 +16,7 @@ import numpy as np
 from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.joint.likelihood import Likelihood
-from lifebayes.models.joint.rows import RowGroup
+from lifebayes.models.joint.stacking import stack_groups
 from lifebayes.models.joint.thresholds import FreeEnd
 from lifebayes.models.joint.transform import Transform
 from lifebayes.models.specification import Specification
@@ -111,7 +111,7 @@ class _Stack(LogPosterior):
     @cached_property
     def likelihood(self) -> Likelihood:  # type: ignore[override]
         groups = zip(*(member.likelihood.groups for member in self._members), strict=True)
-        return Likelihood(self.distribution, self.fixed, list(map(RowGroup.stack, groups)))
+        return Likelihood(self.distribution, self.fixed, list(map(stack_groups, groups)))
 
     @cached_property
     def transform(self) -> Transform:  # type: ignore[override]

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from lifebayes._arrays import padded
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError
 from lifebayes.models.design.conditions import Conditions, Levels, find_name
@@ -60,14 +58,6 @@ class RowGroup:
         log_times, count = map(np.concatenate, zip(*parts, strict=True))
         cell = np.append(cell[small], np.repeat(large, [len(own) for own, _ in parts[1:]]))
         return replace(self, log_times=log_times[None], count=count, cell=None if self.cell is None else cell)
-
-    @staticmethod
-    def stack(groups: Sequence[RowGroup]) -> RowGroup:
-        """Short groups are filled up with their own first time, counted zero times."""
-        count = padded([group.count for group in groups], 0)
-        log_times = padded([group.log_times.T for group in groups], np.nan).transpose(2, 0, 1)
-        log_times = np.ascontiguousarray(np.where(np.isnan(log_times), log_times[..., :1], log_times))
-        return replace(groups[0], log_times=log_times, count=count, rows=groups[0].rows[:0])
 
 
 def takes_labels(distribution: Distribution, data: Lifetimes) -> bool:

@@ -11,9 +11,9 @@ from lifebayes.inference.solution import Solution
 from lifebayes.inference.status import advice
 from lifebayes.losses.outcome import USABLE, Row
 from lifebayes.models.quantities import Quantity
+from lifebayes.models.schemes import AppliedScheme
 from lifebayes.report.page import extrapolation
 from lifebayes.report.words import in_words, multiple_in, one_of, spell_age, spell_amount
-from lifebayes.studies.checking.goodness.resampling import Tests
 from lifebayes.studies.checking.goodness.warning import Verdict, judge_fit
 
 if TYPE_CHECKING:
@@ -168,7 +168,7 @@ def doubts(solution: Solution, answers: Sequence[Answer], level: float = 0.95, u
 
 
 @np.errstate(all="ignore")
-def verdict_on_fit(solution: Solution, tests: Tests | None = None) -> Verdict:
+def verdict_on_fit(solution: Solution, tests: AppliedScheme | None = None) -> Verdict:
     """With few failures it says nothing, since `doubts` says that they are too few to tell."""
     enough = solution.data.failures >= _FEW_FAILURES
     return judge_fit(solution.problem, tests) if enough else Verdict(False, "")

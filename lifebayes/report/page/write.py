@@ -14,7 +14,6 @@ from lifebayes._files import check_writable, replacing
 from lifebayes.data.schemes import Scheme
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.crosscheck import REFERENCES, check_methods
-from lifebayes.inference.fit import read_scheme
 from lifebayes.inference.lack_of_fit import formula_tests, formula_warnings
 from lifebayes.inference.methods import SAMPLERS
 from lifebayes.inference.posterior import Posterior, solution_of
@@ -33,6 +32,7 @@ from lifebayes.models.quantities import (
     at_conditions,
     names_asked,
 )
+from lifebayes.models.schemes import find_scheme
 from lifebayes.models.specification import Specification
 from lifebayes.report.page import parts
 from lifebayes.report.page.answer import Answer, answer, doubts, verdict_on_fit
@@ -40,7 +40,6 @@ from lifebayes.report.page.gallery import gallery
 from lifebayes.report.tables import layouts
 from lifebayes.report.tables.formats import Footnotes, as_asked, html_text
 from lifebayes.report.words import given_unit, unit_of
-from lifebayes.studies.checking.goodness.resampling import Tests
 
 FORMAT_VERSION = 1
 _LIVES = ("B10", "B50", "mttf")
@@ -76,8 +75,7 @@ def write_report(
     check_level(level)
     check_writable(path)
     about, chosen, said_unit = solution.provenance(), as_losses(losses), unit or unit_of(solution.data)
-    columns = {name.casefold() for name in solution.model.structure.data_columns}
-    tests = None if scheme is None else Tests.find(read_scheme(scheme), solution.data, columns)
+    tests = None if scheme is None else find_scheme(scheme, solution.data, [solution.model.structure])
     asked, lacking = _asked(solution.model, of, at)
     names = names_asked(asked)
     rows: list[Row] = []

@@ -197,11 +197,7 @@ class Study:
     def _find_true_values(self) -> dict[str, float]:
         found, truth = {}, self.true_model
         x, known = truth.coordinates, {*truth.model.fixed, *truth.model.stated, *truth.model.base.supports}
-        known |= {
-            name
-            for sums in (truth.model.design.coefficients.values() if truth.model.design else ())
-            for name in sums
-        }
+        known |= {name for sums in truth.model.design.coefficients.values() for name in sums}
         for quantity in as_quantities(truth.model, self.quantities):
             if (quantity.uses or set()) - (known - set(truth.model.hyperparameters)):
                 raise InputError(f"{quantity.name} is random, so it has no one true value. Ask for another.")
@@ -222,7 +218,7 @@ class Study:
 
     def _check_order(self) -> None:
         """Estimates of unlabelled components come in order, and must not be set against the other's truth."""
-        if self.labelled or self.specification.components == 1 or self.true_model.model.design:
+        if self.labelled or self.specification.components == 1 or self.true_model.model.has_conditions:
             return
         for model in self.models.values():
             for later, earlier in JointModel(model, Lifetimes(np.arange(1.0, 4))).after.items():

@@ -72,13 +72,13 @@ class Truth:
         self.model = bind(model, self.stand_in)
         try:
             self.values, self.coordinates = (
-                self._of_design(given) if self.model.design else self._plain(given)
+                self._of_design(given) if self.model.has_conditions else self._plain(given)
             )
         except InputError as error:
             raise InputError(f"In truth: {error}") from None
 
     def _plain(self, given: Mapping[str, Any]) -> tuple[dict[str, float], dict[str, Any]]:
-        population = self.model.at(**given)
+        population = self.model.unbound.at(**given)
         for name, value in self.model.fixed.items():
             if population.values[name] != value:
                 raise InputError(f"{name} is fixed at one value and has another here. Drop one of the two.")
@@ -87,7 +87,6 @@ class Truth:
 
     def _of_design(self, given: Mapping[str, Any]) -> tuple[dict[str, float], dict[str, Any]]:
         model, design = self.model, self.model.design
-        assert design
         names = [name for name in model.stated if name not in model.hyperparameters]
         values = {
             find_name("parameter", key, names): parse_number(v, f"the value of {key}")
@@ -120,7 +119,7 @@ class Truth:
     def draw(self, rng: np.random.Generator) -> dict[str, Any]:
         """The coordinates behind one replication: the true ones, with batch effects drawn anew."""
         x = dict(self.coordinates)
-        for batches in self.model.design.batches if self.model.design else ():
+        for batches in self.model.design.batches:
             effects = np.exp(x[batches.spread]) * rng.standard_normal(len(batches.parameters))
             x |= dict(zip(batches.parameters, effects, strict=True))
         return x
@@ -157,9 +156,8 @@ def _check_covers(
             raise InputError(
                 f"{scheme} has {len(scheme.schemes)} parts. Give one for each of the conditions."
             )
-    elif isinstance(scheme, JointTest) and columns:
-        if set(scheme.samples) != {group[columns[0]] for group in groups}:
-            raise InputError(f"The samples of {scheme} must be the levels of {columns[0]}. Name them alike.")
+    elif isinstance(scheme, JointTest) and columns and {*scheme.samples} != {g[columns[0]] for g in groups}:
+        raise InputError(f"The samples of {scheme} must be the levels of {columns[0]}. Name them alike.")
 
 
 def _as_column(levels: list[str]) -> np.ndarray:

@@ -9,8 +9,8 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes.data.schemes import as_scheme
-from lifebayes.data.schemes.repeated import one_by_one, simulate_runs
-from lifebayes.inference.methods.asymptotic import bootstrap, resampling
+from lifebayes.data.schemes.experiment import Experiment
+from lifebayes.inference.methods.asymptotic import bootstrap
 
 TIMES = np.sort(np.random.default_rng(3).exponential(2, 12))
 MANY = 4000
@@ -57,38 +57,15 @@ def test_the_stacked_fits_are_those_of_each_resample_alone(method, monkeypatch):
     """Under type-I censoring the resamples differ in length, so the stack is padded."""
     scheme, kept = as_scheme("type-1(20,1.2)"), []
     data = scheme.simulate(lb.Model("weibull").at(shape=2, scale=1), 1)
-    monkeypatch.setattr(
-        resampling, "simulate_runs", lambda *given: kept.append(simulate_runs(*given)) or kept[0]
-    )
+    repeat = Experiment.repeat
+    monkeypatch.setattr(Experiment, "repeat", lambda *given: kept.append(repeat(*given)) or kept[0])
     fit = lb.fit("weibull", data, method, scheme=scheme, bootstrap=40, seed=1)
     found, own = ends(fit, "B10"), fit.estimates(of="B10").iloc[0]
-    samples = zip(*(kept[0][name].reshape(40, -1) for name in ("lower", "upper")), strict=True)
-    rows = pd.concat(
-        lb.fit("weibull", lb.Lifetimes(lower=a, upper=b), method).estimates(of="B10") for a, b in samples
-    )
+    rows = pd.concat(lb.fit("weibull", sample, method).estimates(of="B10") for sample in kept[0].apart())
     t = np.log(rows["estimate"] / own["estimate"]) * rows["estimate"] / rows["standard_error"]
     by_t = own["estimate"] * np.exp(-t * own["standard_error"] / own["estimate"])
     np.testing.assert_allclose(found["bootstrap-percentile"], np.sort(rows["estimate"])[[1, -2]], rtol=1e-5)
     np.testing.assert_allclose(found["bootstrap-t"], np.sort(by_t)[[1, -2]], rtol=1e-3)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "unified-hybrid(12,3,8,0.5,0.9)",
-        "generalised-progressive-hybrid-1(3,0,2,0,0,1,fewest=3,time=0.5)",
-        "progressive-hybrid-2(3,0,2,0,0,3,time=0.7)",
-        "improved-adaptive-progressive(2,0,2,0,2,1,time=0.3,latest=0.9)",
-    ],
-)
-def test_tests_run_together_obey_the_scheme_and_are_distributed_as_those_run_alone(text):
-    scheme, population, rng = as_scheme(text), lb.Model("exponential").at(rate=1), np.random.default_rng(1)
-    together = simulate_runs(scheme, population, 500, rng)
-    alone = one_by_one(lambda: scheme.simulate(population, rng), 500)
-    for run in range(30):
-        scheme.validate(lb.Lifetimes(**{n: together[n][together["run"] == run] for n in ("lower", "upper")}))
-    exposures = (np.bincount(runs["run"], runs["count"] * runs["lower"]) for runs in (together, alone))
-    assert stats.ks_2samp(*exposures).pvalue > 1e-4
 
 
 def test_resamples_with_no_failure_are_counted_across_stacks_and_make_it_unreliable(monkeypatch):

@@ -7,6 +7,7 @@ from scipy import integrate, stats
 import lifebayes as lb
 from lifebayes.inference.problem import Problem
 from lifebayes.models.model import specify
+from lifebayes.models.schemes import find_scheme
 from lifebayes.studies.checking.goodness import resampling
 from lifebayes.studies.checking.goodness.bootstrap import goodness
 from lifebayes.studies.checking.goodness.distances import distances, residuals
@@ -94,13 +95,35 @@ def test_simulated_censoring_follows_each_groups_own_end():
 def test_a_known_scheme_is_simulated_for_each_group():
     scheme = lb.schemes.TypeII(20, 15)
     data = scheme.apply(lb.Lifetimes(TIMES, columns={"lot": ["A", "B"] * 15}), by="lot")
-    tests = resampling.Tests.find(scheme, data, {"lot"})
-    resampler = resampling.Resampler(problem(lb.Model("weibull", by="lot"), data), tests)
+    fit = problem(lb.Model("weibull", by="lot"), data)
+    experiment = find_scheme(scheme, data, [fit.model.structure]).experiment(data, fit.model.structure)
+    resampler = resampling.Resampler(fit, experiment)
     for one in resampler.draw(3, np.random.default_rng(1)):
         for lot in "AB":
             scheme.validate(one.take(one.columns["lot"] == lot))
     with pytest.raises(lb.InputError, match="tests 20 units"):
         lb.compare(["weibull"], lb.Lifetimes(TIMES), scheme=scheme)
+
+
+def test_a_right_truncated_sample_of_unstated_size_is_tested_against_scipys_truncated_exponential():
+    times = np.sort(TIMES[TIMES < 7]) / 2
+    row = lb.compare(["exponential"], lb.Lifetimes(times), scheme="right-truncated(time=7)", seed=1).iloc[0]
+    fit = lb.fit("exponential", lb.Lifetimes(times), "mle", scheme="right-truncated(time=7)")
+    rate = fit.estimates()["estimate"][0]
+    truth = scipys_statistics(stats.truncexpon(7 * rate, scale=1 / rate).cdf(times))
+    np.testing.assert_allclose(row[["ks", "ad", "cvm"]].astype(float), truth, rtol=1e-6)
+    assert 0 < row["ad_p"] <= 1 and row["simulations"] >= 19 and not row["note"]
+
+
+@pytest.mark.parametrize("by", [None, "lot"])
+def test_bare_times_are_completed_as_fit_completes_them_against_the_total_time_on_test(by):
+    times = np.sort(TIMES.reshape(2, 15)) if by else np.sort(TIMES[None, :15])
+    data = lb.Lifetimes(times.ravel(), columns={"lot": np.repeat(["A", "B"][: len(times)], 15)})
+    models = {"pooled": "exponential", "own": lb.Model("exponential", by=by)}
+    rows = lb.compare(models, data, scheme="type-2(20,15)", seed=1, simulations=19).set_index("model")
+    exposure = times.sum(1) + 5 * times[:, -1]
+    assert rows.attrs["data"]["units"] == 20 * len(times) and rows["ad_p"].notna().all()
+    assert rows.loc["own", "log_likelihood"] == pytest.approx((15 * np.log(15 / exposure) - 15).sum())
 
 
 def test_records_are_tested_by_their_spacings_against_scipy(command, tmp_path):

@@ -11,7 +11,6 @@ import numpy as np
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes.experiment import Experiment, Runs
 from lifebayes.errors import InputError
-from lifebayes.models.design.design import find_cells
 from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.likelihood import Likelihood
@@ -77,7 +76,7 @@ def _cells(joint: JointModel) -> int:
 def _cell_of_groups(joint: JointModel, experiment: Experiment) -> np.ndarray:
     """Between them the groups are in every cell, so the cells have the numbers that they have in the data."""
     unit_of_each = Lifetimes(np.ones(len(experiment.conditions)), columns=experiment.columns)
-    return find_cells(joint.model.structure, unit_of_each)[0]
+    return joint.model.cell_of_rows(unit_of_each)
 
 
 def _strata(joint: JointModel) -> np.ndarray:

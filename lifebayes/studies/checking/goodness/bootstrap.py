@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.data.schemes import RightTruncated
+from lifebayes.data.schemes.experiment import Experiment
 from lifebayes.errors import InputError, NotApplicableError
 from lifebayes.inference.batch import as_batch
 from lifebayes.inference.methods.asymptotic.mle import MaximumLikelihood
@@ -58,12 +60,12 @@ def goodness(
     if part is not problem:
         _check(part)
         applied, remark = None, f"Goodness of fit is tested on a random {part.data.units:,} of the units."
-    experiment = applied.experiment(part.data, part.model.structure) if applied else None
+    experiment = _experiment(part, applied)
     resampler = Resampler(part, experiment)
     if not part.data.exchangeable and not experiment:
         raise NotApplicableError("Records are simulated under their scheme. Give it, with scheme= in Python.")
     model = part.model
-    slow = model.design or model.components > 1 or part.joint.ends or len(part.data) > _MANY_ROWS
+    slow = model.has_conditions or model.components > 1 or part.joint.ends or len(part.data) > _MANY_ROWS
     most = simulations or (_SLOW_SIMULATIONS if slow else SIMULATIONS)
     observed, beyond = _distances(part), np.zeros(len(STATISTICS))
     tried = fitted = 0
@@ -92,7 +94,7 @@ def _check(problem: Problem) -> None:
     data, model = problem.data, problem.model
     if has_intervals(data):
         raise NotApplicableError("The tests need exact failure times, and some lie only within an interval.")
-    if problem.joint.transform.effects:
+    if model.has_batches:
         raise NotApplicableError("The tests need a maximum of the likelihood, and batch effects leave none.")
     if takes_labels(model.base, data) and model.base.is_mixture and data.component[~data.failed].any():
         raise NotApplicableError("The tests cannot simulate survivors whose component is known.")
@@ -100,6 +102,16 @@ def _check(problem: Problem) -> None:
         raise NotApplicableError("The tests need more failures than the model has parameters.")
     if not problem.likelihood_search.modes or MaximumLikelihood(problem).trouble:
         raise NotApplicableError("The tests need a maximum of the likelihood, and none was found.")
+
+
+def _experiment(problem: Problem, applied: AppliedScheme | None) -> Experiment | None:
+    """The tests to simulate, or None for the conditional bootstrap.
+
+    That is exact for a right-truncated sample, and unlike the test itself it draws no units to discard.
+    """
+    if applied is None or isinstance(applied.scheme, RightTruncated):
+        return None
+    return applied.experiment(problem.data, problem.model.structure)
 
 
 def _random_part(problem: Problem, rng: np.random.Generator) -> Problem:
@@ -130,7 +142,9 @@ def _refitted(problem: Problem, samples: Sequence[Lifetimes]) -> Iterator[np.nda
     with as_batch(problems):
         for one in problems:
             with suppress(InputError):
-                if problem.joint.has_unlabelled_failures and not (problem.model.design or problem.joint.ends):
+                if problem.joint.has_unlabelled_failures and not (
+                    problem.model.has_conditions or problem.joint.ends
+                ):
                     yield _distances(one, one.together(_nearby_maxima, problem))
                 else:
                     _check(one)

@@ -19,7 +19,6 @@ import numpy as np
 from lifebayes._arrays import log1mexp
 from lifebayes.data.risk_sets import risk_sets
 from lifebayes.inference.problem import Problem
-from lifebayes.models.design.design import find_cells
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
 
 STATISTICS = {"ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling", "cvm": "Cramér-von Mises"}
@@ -31,22 +30,14 @@ class Fitted(NamedTuple):
     x: Coordinates  # the parameters' coordinates
     curves: Curves
     arguments: dict[str, Any]  # coordinates: a number, or an array with one for each row of the data
-    cell: np.ndarray
 
     @classmethod
     def of(cls, problem: Problem, at: Coordinates | None = None) -> Fitted:
         """`at` is the maximum, if it has been found in another way."""
         joint, model = problem.joint, problem.model
         x = dict(at or joint.named(joint.flat_transform(list(problem.maximum_likelihood.point)).coordinates))
-        at = dict(x)
-        cell = np.zeros(len(problem.data), dtype=int)
-        if model.design:
-            cell, table = find_cells(model.structure, problem.data)
-            for name, (parameters, matrix) in model.design.weights(table, int(cell.max()) + 1).items():
-                x[name] = (matrix @ np.array([x[one] for one in parameters], dtype=float))[cell]
-        return cls(
-            at, Curves(joint.distribution), {name: x[name] for name in joint.distribution.supports}, cell
-        )
+        arguments = model.arguments_by_row(problem.data, x)
+        return cls(x, Curves(model.distribution), arguments)
 
     def at(self, rows: Any) -> dict[str, Any]:
         return {name: x[rows] if np.ndim(x) else x for name, x in self.arguments.items()}

@@ -40,7 +40,7 @@ class Resampler:
 
     def __init__(self, problem: Problem, experiment: Experiment | None) -> None:
         self.model, self.data, self.fitted = problem.model, problem.data, Fitted.of(problem)
-        self.distribution = self.model.distribution
+        self.distribution, self.cell = self.model.distribution, self.model.cell_of_rows(self.data)
         used = {name.casefold() for name in self.model.structure.data_columns}
         self.columns = {name: cells for name, cells in self.data.columns.items() if name.casefold() in used}
         self.step, self.labelled_share = resolution(self.data), labelled_share(self.model, self.data)
@@ -60,7 +60,7 @@ class Resampler:
 
     def _censoring(self, failures: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
         """For each simulation and each of these failed units, when it would have been censored."""
-        data, cell = self.data, self.fitted.cell
+        data, cell = self.data, self.cell
         key = np.where(np.bincount(cell, data.count)[cell] < _FEW_UNITS, -1, cell)
         # A unit that fails at the age at which others are censored is gone before them.
         end = np.where(data.failed, np.nextafter(data.lower, 0), data.lower)
@@ -86,7 +86,7 @@ class Resampler:
         end = np.hstack([self._censoring(failures, size, rng), np.tile(data.lower[running], (size, 1))])
         truncated = data.cutoff[rows] < np.inf
         end = np.where(truncated, data.cutoff[rows], end)
-        if len(self.distribution.failing) < len(self.distribution.families):  # no one waits for ever
+        if self.model.can_never_fail:  # no one waits for ever
             end = np.where(end < np.inf, end, data.lower.max())
         entered = fitted.cumulative_hazard(data.entry[rows], rows)
         chance = np.abs(np.expm1(entered - fitted.cumulative_hazard(end, rows)))

@@ -37,8 +37,8 @@ def judge_fit(
 ) -> Verdict:
     """Whether the test of fit rejects the model at `level`; or why it cannot be made.
 
-    It is the Anderson-Darling test, or for inspection data the test against a freer hazard. The data sets behind
-    the former's p-value are simulated under the scheme that was `applied`, if any.
+    It is the Anderson-Darling test, or for inspection data the test against a freer hazard. The data sets
+    behind the former's p-value are simulated under the scheme that was `applied`, if any.
     """
     try:
         test = _test(problem, applied, seed, level)
@@ -88,7 +88,7 @@ def _aic(problem: Problem) -> float:
 def _rivals(problem: Problem) -> Iterator[Problem]:
     """Other families with the same groups, formulas and labels, whose likelihoods have a maximum."""
     model, data = problem.model, problem.data
-    names = [*FAMILIES, *(() if model.design else _FLEXIBLE)]
+    names = [*FAMILIES, *(() if model.has_conditions else _FLEXIBLE)]
     fields = {name: getattr(data, name) for name in FIELDS}
     if model.base.uses_labels and data.component.any():
         parts = [[name] * model.components for name in FAMILIES]
