@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any
 
 import lifebayes as lb
 from lifebayes.cli.options import (
@@ -18,7 +19,9 @@ from lifebayes.cli.options import (
     option,
 )
 from lifebayes.report.tables.classical import classical_layout
+from lifebayes.report.tables.formats import Block
 from lifebayes.report.tables.layouts import fit_layout
+from lifebayes.report.tables.names import fields_as_asked, renamed, rows_as_asked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -84,14 +87,25 @@ def fit(
         **about,
         "notes": bounds + about["notes"],
         "intervals": [] if intervals is None else intervals[intervals["kind"] != "plain-wald"],
-        "_asked": names_asked(quantities),
     }
     if "standard_error" in rows:
         # Under a key of their own, since programs rely on one row of `intervals` for each quantity.
         document["plain_wald"] = [] if intervals is None else intervals[intervals["kind"] == "plain-wald"]
-        out.emit(rows, document, lambda: classical_layout(rows, intervals, about), flat)
-    else:
-        out.emit(rows, document, lambda: fit_layout(rows, intervals, about, bounds), flat)
+    out.emit(rows, document, lambda: _layout(rows, intervals, about, bounds, names_asked(quantities)), flat)
+
+
+def _layout(
+    rows: pd.DataFrame,
+    intervals: pd.DataFrame | None,
+    about: Mapping[str, Any],
+    bounds: list[str],
+    names: Mapping[str, str],
+) -> list[Block]:
+    rows, about = rows_as_asked(rows, names), fields_as_asked(about, names)
+    intervals = None if intervals is None else rows_as_asked(intervals, names)
+    if "standard_error" in rows:
+        return classical_layout(rows, intervals, about)
+    return fit_layout(rows, intervals, about, renamed(bounds, names))
 
 
 def _beyond_the_oldest(

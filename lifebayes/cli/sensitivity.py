@@ -67,7 +67,7 @@ def sensitivity(
       lifebayes sensitivity carbon-fibre --model weibull --of B10 --grid 'shape=gamma(2|20,1|4)'
     """
     from lifebayes.models.specification import EVERY
-    from lifebayes.studies.priors.sensitivity import BASE, spell
+    from lifebayes.studies.priors.candidates import BASE, spell
 
     model = modelling.build()
     named: dict[str, dict[str, str]] = {BASE: {}}

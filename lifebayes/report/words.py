@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 
 from lifebayes._spelling import spell_rounded
 from lifebayes.data.lifetimes import Lifetimes
@@ -13,23 +10,12 @@ from lifebayes.data.reading.columns import names
 from lifebayes.data.schemes.arguments import level_text
 from lifebayes.models.design.conditions import Conditions
 
-_GIVEN: ContextVar[str] = ContextVar("unit", default="")
 _MULTIPLES = {"hundreds": 100, "thousands": 1000, "millions": 10**6}
 
 
-@contextmanager
-def given_unit(unit: str | None) -> Iterator[None]:
-    """Within it, a unit that the user gave takes the place of the time column's title."""
-    token = _GIVEN.set(unit or "")
-    try:
-        yield
-    finally:
-        _GIVEN.reset(token)
-
-
-def age_label(data: Lifetimes) -> str:
-    """The title of the column of times, for an axis."""
-    return f"age ({_GIVEN.get()})" if _GIVEN.get() else data.source.time_column or "age"
+def age_label(data: Lifetimes, unit: str | None) -> str:
+    """The label of an axis of ages: the `unit` that the user gave, or else the time column's title."""
+    return f"age ({unit})" if unit else data.source.time_column or "age"
 
 
 def unit_of(data: Lifetimes) -> str:
@@ -38,8 +24,6 @@ def unit_of(data: Lifetimes) -> str:
     The unit is cut from the title as it stands. Where that might lose a multiple, as in `Hours (x1000)`, the
     title is not used.
     """
-    if _GIVEN.get():
-        return _GIVEN.get()
     title = data.source.time_column.replace("_", " ").strip()
     bracketed = re.fullmatch(r"(.*?)\s*[(\[]([^()\[\]]+)[)\]]", title)
     if bracketed and not names.unit(bracketed[1]) and (names.unit(bracketed[2]) or _is_symbol(bracketed[2])):
@@ -64,7 +48,7 @@ def multiple_in(unit: str) -> tuple[int, str]:
 
 
 def spell_amount(number: float, digits: int) -> str:
-    """For a sentence: 13,200, or from a billion on, 5.28 billion."""
+    """A number for a sentence: 13,200, or from a billion on, 5.28 billion."""
     rounded = float(f"{number:.{digits}g}")
     for size, word in ((1e9, "billion"), (1e12, "trillion")):
         if size <= abs(rounded) < 1000 * size:
@@ -73,7 +57,7 @@ def spell_amount(number: float, digits: int) -> str:
 
 
 def spell_age(age: float, unit: str, digits: int = 6) -> str:
-    """As `5,000 hours`, `1 year` or `age 80`. An age of 5 in thousands of hours is `5,000 hours` too."""
+    """An age as `5,000 hours`, `1 year` or `age 80`. 5 in thousands of hours is `5,000 hours` too."""
     if not unit:
         return f"age {spell_amount(age, digits)}"
     size, unit = multiple_in(unit)
@@ -89,10 +73,10 @@ def one_of(unit: str) -> str:
 
 
 def _singular(unit: str) -> str:
-    """Of a plain unit of time; any other is left alone."""
+    """The singular of a plain unit of time; any other unit is left alone."""
     return unit.removesuffix("s") if unit.isalpha() and names.unit(unit) else unit
 
 
 def in_words(conditions: Conditions) -> str:
-    """As `temp = 40, lot = A`."""
+    """The conditions for a sentence, as `temp = 40, lot = A`."""
     return ", ".join(f"{column} = {level_text(value)}" for column, value in conditions.items())

@@ -62,6 +62,11 @@ def answer(solution: Solution, quantity: Quantity, row: Row | None, interval: Ro
     return Answer(quantity, title, meaning, value, lower, upper, basis, trouble, shaped, end, classical)
 
 
+def has_usual_name(quantity: Quantity) -> bool:
+    """Whether a quantity of the distribution has a name such as mttf or B10, and not a user's label."""
+    return quantity.name.startswith(quantity.kind) or quantity.name.partition("[")[0] == quantity.asked
+
+
 def _words(solution: Solution, quantity: Quantity, unit: str) -> tuple[str, str]:
     """A title, and what the quantity means."""
     argument, base, conditions = quantity.argument, solution.model.base, dict(quantity.conditions)
@@ -83,7 +88,7 @@ def _words(solution: Solution, quantity: Quantity, unit: str) -> tuple[str, str]
     some_never_fail = base.failing == [0] and solution.model.components == 2
     if some_never_fail and quantity.name.partition("[")[0] == base.weight:
         title, meaning = _CAN_FAIL, "the others never fail, under this model"
-    elif quantity.kind in known and quantity.name.startswith(quantity.kind):
+    elif quantity.kind in known and has_usual_name(quantity):
         title, meaning = known[quantity.kind]
     else:
         return (

@@ -19,26 +19,27 @@ from lifebayes.report.page.answer import Answer, sentences
 from lifebayes.report.page.command import spell_command
 from lifebayes.report.page.figures import figure
 from lifebayes.report.tables import layouts
-from lifebayes.report.tables.formats import Block, Cells, Footnotes, as_asked, as_html, html_text, respelt
+from lifebayes.report.tables.formats import Block, Cells, Footnotes, as_html, html_text
+from lifebayes.report.tables.names import rows_as_asked
 
 
-def blocks(blocks: Iterable[Block], asked: Mapping[str, str] | None = None) -> str:
+def blocks(blocks: Iterable[Block]) -> str:
     return "".join(
         f"<p>{html_text(block)}</p>\n"
         if isinstance(block, str)
         else f'<div class="scroll" tabindex="0">{as_html(block)}</div>\n'
-        for block in respelt(blocks, asked)
+        for block in blocks
     )
 
 
-def _card(found: Answer, level: float, unit: str, failures: int) -> str:
-    value, spread = sentences(found, level, unit)
-    value = value if failures or found.supported else "the data give no estimate: no unit failed"
-    title = f"{found.title} (unreliable: do not use)" if found.trouble else found.title
-    lines = [("small", found.meaning), ("value", value), ("interval", spread)]
-    lines += [("small", found.basis)] if value.startswith("about") else []
+def _card(answer: Answer, level: float, unit: str, failures: int) -> str:
+    value, spread = sentences(answer, level, unit)
+    value = value if failures or answer.supported else "the data give no estimate: no unit failed"
+    title = f"{answer.title} (unreliable: do not use)" if answer.trouble else answer.title
+    lines = [("small", answer.meaning), ("value", value), ("interval", spread)]
+    lines += [("small", answer.basis)] if value.startswith("about") else []
     text = "".join(f'<p class="{kind}">{html_text(line)}</p>' for kind, line in lines)
-    kind = "answer unreliable" if found.trouble else "answer"
+    kind = "answer unreliable" if answer.trouble else "answer"
     return f'<div class="{kind}"><h3>{html_text(title)}</h3>{text}</div>\n'
 
 
@@ -50,7 +51,7 @@ def opening(
     solution: Solution, answers: Sequence[Answer], urgent: Sequence[str], level: float, unit: str
 ) -> str:
     cards, data = (
-        "".join(_card(found, level, unit, solution.data.failures) for found in answers),
+        "".join(_card(answer, level, unit, solution.data.failures) for answer in answers),
         solution.data,
     )
     items = "".join(f"<li>{html_text(text)}</li>\n" for text in urgent)
@@ -119,38 +120,37 @@ _TERMS = {
 }
 
 
-def estimates(tables: Sequence[Cells], asked: Mapping[str, str], unit: str) -> str:
+def estimates(tables: Sequence[Cells], unit: str) -> str:
     """The tables, with their thousands marked, after what a reader needs to follow them."""
-    text = as_asked(" ".join(f"{row[0]} {row[-1]}" for table in tables for row in table), asked)
+    text = " ".join(f"{row[0]} {row[-1]}" for table in tables for row in table)
     terms = [f"Lives in the tables and plots are in {unit}."] if unit else []
     terms += [meaning for term, meaning in _TERMS.items() if term in text]
     marked = [[[row[0], *map(_with_commas, row[1:])] for row in table] for table in tables]
-    return blocks([_ABOUT_TABLES, *([" ".join(terms)] if terms else []), *marked], asked)
+    return blocks([_ABOUT_TABLES, *([" ".join(terms)] if terms else []), *marked])
 
 
-def _with_commas(cell: str) -> str:
-    """Only in a cell of numbers, not in a loss such as LINEX(1000)."""
-    if not re.match(r"-?\d", cell) or "*" in cell:
-        return cell
-    return re.sub(r"(?<![\d.])\d{4,}", lambda found: f"{int(found[0]):,}", cell)
+def _with_commas(entry: str) -> str:
+    """A table's entry with its thousands marked, if it is numbers and not a loss such as LINEX(1000)."""
+    if not re.match(r"-?\d", entry) or "*" in entry:
+        return entry
+    return re.sub(r"(?<![\d.])\d{4,}", lambda digits: f"{int(digits[0]):,}", entry)
 
 
-def comparison(rows: pd.DataFrame | None, asked: Mapping[str, str]) -> str:
+def crosscheck(rows: pd.DataFrame | None) -> str:
     if rows is None:
         return blocks(["Not run: these numbers come from one method alone."])
-    notes, cells = Footnotes(), len(rows.drop_duplicates(["quantity", "loss"]))
+    rows = rows_as_asked(rows)
+    notes, cases = Footnotes(), len(rows.drop_duplicates(["quantity", "loss"]))
     skipped = [f"Left out, {method}: {reason}" for method, reason in rows.attrs.get("skipped", {}).items()]
     if len(methods := list(dict.fromkeys(rows["method"]))) == 1:
         lead = f"Nothing could be cross-checked: {methods[0]} is the only method that gave numbers."
-        return blocks([lead]) + (
-            folded("Why the others gave none", blocks(skipped, asked)) if skipped else ""
-        )
+        return blocks([lead]) + (folded("Why the others gave none", blocks(skipped)) if skipped else "")
     caption = "Each method's distance from the most accurate. Only exact, quadrature and nuts must agree."
-    plot = figure(caption, plots.crosscheck, rows, height=min(0.8 + 0.5 * cells, 28))
+    plot = figure(caption, plots.crosscheck, rows, height=min(0.8 + 0.5 * cases, 28))
     tables = layouts.crosscheck_tables(rows, notes)
     lead = f"Compared: {', '.join(methods)}. This checks the arithmetic, not the model."
-    numbers = folded("Every method's numbers", blocks([*tables, *notes.paragraphs, *skipped], asked))
-    return blocks([lead, layouts.crosscheck_verdict(rows)], asked) + plot + numbers
+    numbers = folded("Every method's numbers", blocks([*tables, *notes.paragraphs, *skipped]))
+    return blocks([lead, layouts.crosscheck_verdict(rows)]) + plot + numbers
 
 
 def reproduction(command: str | None, about: Mapping[str, Any], options: Mapping[str, Any]) -> str:

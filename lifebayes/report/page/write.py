@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from importlib import resources
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -32,14 +34,15 @@ from lifebayes.models.quantities import (
     at_conditions,
     names_asked,
 )
-from lifebayes.models.schemes import find_scheme
+from lifebayes.models.schemes import AppliedScheme, find_scheme
 from lifebayes.models.specification import Specification
 from lifebayes.report.page import parts
 from lifebayes.report.page.answer import Answer, answer, doubts, verdict_on_fit
 from lifebayes.report.page.gallery import gallery
 from lifebayes.report.tables import layouts
-from lifebayes.report.tables.formats import Footnotes, as_asked, html_text
-from lifebayes.report.words import given_unit, unit_of
+from lifebayes.report.tables.formats import Footnotes, html_text
+from lifebayes.report.tables.names import name_as_asked, rows_as_asked
+from lifebayes.report.words import unit_of
 
 FORMAT_VERSION = 1
 _LIVES = ("B10", "B50", "mttf")
@@ -75,76 +78,58 @@ def write_report(
     check_level(level)
     check_writable(path)
     about, chosen, said_unit = solution.provenance(), as_losses(losses), unit or unit_of(solution.data)
-    tests = None if scheme is None else find_scheme(scheme, solution.data, [solution.model.structure])
-    asked, lacking = _asked(solution.model, of, at)
-    names = names_asked(asked)
-    rows: list[Row] = []
-    intervals: list[Row] = []
-    plotted: dict[Quantity, list[Row]] = {}
-    answers, declined = [], [lacking] if lacking else []
-    quantities = reported(solution.model, {quantity.name: quantity for quantity in asked})
-    for n, quantity in enumerate(quantities):
-        try:
-            own = solution.estimate_rows(chosen, [quantity], advise=True)
-            ends = solution.interval_rows([quantity], level, advise=True)
-        except NotApplicableError as refusal:
-            declined.append(str(refusal))
-            continue
-        rows, intervals = rows + own, intervals + ends
-        if n < len(asked):
-            answers.append(answer(solution, quantity, own[0] if losses else None, ends[0], said_unit))
-            plotted[quantity] = own
-    if not answers:
-        raise NotApplicableError(declined[bool(lacking)])
+    applied = None if scheme is None else find_scheme(scheme, solution.data, [solution.model.structure])
+    asked, lacking = _quantities_asked(solution.model, of, at)
+    quantities = _with_parameters(solution.model, asked)
+    estimates, intervals, declined = _estimate(solution, quantities, chosen, level)
+    answered = {quantity: rows for quantity, rows in estimates.items() if quantity in asked}
+    if not answered:
+        raise NotApplicableError(declined[0])
+    answers = [
+        answer(solution, quantity, rows[0] if losses else None, intervals[quantity][0], said_unit)
+        for quantity, rows in answered.items()
+    ]
     if crosscheck is True:
         crosscheck = check_for_report(solution, chosen, quantities, _sampler(about))
-    checked = crosscheck if isinstance(crosscheck, pd.DataFrame) else None
+    checked = rows_as_asked(crosscheck, names_asked(asked)) if isinstance(crosscheck, pd.DataFrame) else None
 
-    fit, formulas = verdict_on_fit(solution, tests), formula_tests(solution.problem)
-    if fit.passed and any(test.rejected for test in formulas):  # to say that it passed would mislead
-        fit = fit._replace(text="")
-    on_tests = ["" if fit.rejected else fit.text, *(test.text for test in formulas if test.passed)]
-    said = [
-        *(found.trouble for found in answers),
-        *_disagreement(checked),
-        *formula_warnings(formulas),
-        fit.text if fit.rejected else "",
+    misfits, tests_passed = _tests_of_fit(solution, applied)
+    warnings = [
+        *(one.trouble for one in answers),
+        _disagreement(checked),
+        *misfits,
         *doubts(solution, answers, level, said_unit),
+        *about["notes"],
+        lacking,
+        *declined,
     ]
-    urgent = [as_asked(text, names) for text in dict.fromkeys([*said, *about["notes"], *declined]) if text]
-    notes = Footnotes()
+    urgent, notes = list(filter(None, dict.fromkeys(warnings))), Footnotes()
     tables = [
-        layouts.intervals_table(pd.DataFrame(intervals), notes),
-        layouts.estimates_table(pd.DataFrame(rows), notes),
+        layouts.intervals_table(pd.DataFrame(chain(*intervals.values())), notes),
+        layouts.estimates_table(pd.DataFrame(chain(*estimates.values())), notes),
     ]
     options = {
-        "scheme": tests and str(tests.scheme),
+        "scheme": applied and str(applied.scheme),
         "loss": losses and list(map(str, chosen)),
-        "of": of and [as_asked(quantity.name, names) for quantity in asked],
+        "of": of and [quantity.name for quantity in asked],
         "at": [spell_conditions(conditions)[1:-1] for conditions in as_conditions(at)],
         "level": level,
-    }
-    options |= {
         "title": title,
         "unit": unit or None,
         "no_crosscheck": checked is None,
         "output": Path(path).name,
+        **(_sampler(about) or _sampler({} if checked is None else checked.attrs)),
     }
-    sampler = _sampler(about) or _sampler({} if checked is None else checked.attrs)
-    with given_unit(unit):
-        pictures = gallery(solution, plotted, chosen if losses else None, level, at)
     sections = {
         "The answer": parts.opening(solution, answers if of else _by_group(answers), urgent, level, said_unit)
-        + parts.blocks(filter(None, on_tests)),
+        + parts.blocks(tests_passed),
         "What was read": parts.blocks(parts.what_was_read(solution)),
         "Model and priors": parts.blocks(parts.model_and_priors(about)),
-        "Estimates": parts.estimates(tables, names, said_unit),
-        "Warnings": parts.blocks(
-            [*urgent, *notes.paragraphs] or ["None: the method passed its own checks."], names
-        ),
-        "Plots": pictures,
-        "Cross-check": parts.comparison(checked, names),
-        "To reproduce this page": parts.reproduction(command, about, options | sampler),
+        "Estimates": parts.estimates(tables, said_unit),
+        "Warnings": parts.blocks([*urgent, *notes.paragraphs] or ["None: the method passed its own checks."]),
+        "Plots": gallery(solution, answered, chosen if losses else None, level, at, unit),
+        "Cross-check": parts.crosscheck(checked),
+        "To reproduce this page": parts.reproduction(command, about, options),
     }
     with replacing(path) as scratch:
         page = _page(title or f"Lifetime analysis: {about['model']} model", sections)
@@ -160,30 +145,64 @@ def require_method(method: str) -> None:
         )
 
 
-def _asked(model: Specification, of: QuantitiesLike, at: ConditionsLike) -> tuple[list[Quantity], str]:
-    """What the page answers; and a note if that is only the parameters, for want of conditions."""
-    if of:
-        return as_quantities(model, at_conditions(of, at)), ""
-    lives: Sequence[str] = _LIVES
-    if model.base.failing == [0] and model.components == 2 and model.base.is_mixture:  # some never fail
-        lives = [
-            *(w for w in model.base.weights if w not in model.fixed),
-            "B10[component=1]",
-            "B50[component=1]",
-        ]
-    if not model.base.is_mixture:  # the mean of competing risks is an integral, and slow to check
-        lives = _LIVES[:2]
-    try:
-        found = as_quantities(model, at_conditions(lives, at))
-    except MissingConditionsError as missing:
-        return as_quantities(model, None), f"No life is given, only the parameters. {missing}"
-    return found if len(found) <= _MOST_BY_DEFAULT else as_quantities(model, at_conditions(lives[0], at)), ""
-
-
 def reported(model: Specification, of: QuantitiesLike, at: ConditionsLike = None) -> list[Quantity]:
-    """The quantities asked for, and then the parameters."""
-    found = {quantity.name: quantity for quantity in _asked(model, of, at)[0]}
-    return [*found.values(), *(q for q in as_quantities(model, None) if q.name not in found)]
+    """The quantities in the page's tables: those that it answers, and then the parameters."""
+    return _with_parameters(model, _quantities_asked(model, of, at)[0])
+
+
+def _with_parameters(model: Specification, asked: list[Quantity]) -> list[Quantity]:
+    names = {quantity.name for quantity in asked}
+    return [*asked, *(quantity for quantity in as_quantities(model, None) if quantity.name not in names)]
+
+
+def _quantities_asked(
+    model: Specification, of: QuantitiesLike, at: ConditionsLike
+) -> tuple[list[Quantity], str]:
+    """What the page answers, under the user's names; and a note if it is only the parameters."""
+    try:
+        quantities = as_quantities(model, at_conditions(of, at)) if of else _usual_lives(model, at)
+    except MissingConditionsError as missing:
+        if of:
+            raise
+        return as_quantities(model, None), f"No life is given, only the parameters. {missing}"
+    return [replace(q, name=name_as_asked(q)) if q.asked else q for q in quantities], ""
+
+
+def _usual_lives(model: Specification, at: ConditionsLike) -> list[Quantity]:
+    lives: Sequence[str] = _LIVES
+    if model.has_limited_failures:
+        weights = (weight for weight in model.base.weights if weight not in model.fixed)
+        lives = [*weights, "B10[component=1]", "B50[component=1]"]
+    elif not model.base.is_mixture:  # the mean of competing risks is an integral, and slow to check
+        lives = _LIVES[:2]
+    every = as_quantities(model, at_conditions(lives, at))
+    return every if len(every) <= _MOST_BY_DEFAULT else as_quantities(model, at_conditions(lives[0], at))
+
+
+def _estimate(
+    solution: Solution, quantities: Sequence[Quantity], losses: LossesLike, level: float
+) -> tuple[dict[Quantity, list[Row]], dict[Quantity, list[Row]], list[str]]:
+    """The estimates and the intervals of each quantity that the method serves, and why it declines others."""
+    estimates, intervals, declined = {}, {}, []
+    for quantity in quantities:
+        try:
+            rows = solution.estimate_rows(losses, [quantity], advise=True)
+            intervals[quantity] = solution.interval_rows([quantity], level, advise=True)
+        except NotApplicableError as refusal:
+            declined.append(str(refusal))
+        else:
+            estimates[quantity] = rows
+    return estimates, intervals, declined
+
+
+def _tests_of_fit(solution: Solution, applied: AppliedScheme | None) -> tuple[list[str], list[str]]:
+    """Sentences on the tests that reject the distribution or a formula, and on the other tests."""
+    fit, formulas = verdict_on_fit(solution, applied), formula_tests(solution.problem)
+    warnings, others = formula_warnings(formulas), [test.text for test in formulas if test.passed]
+    if fit.rejected:
+        return [*warnings, fit.text], list(filter(None, others))
+    misleads = fit.passed and any(test.rejected for test in formulas)
+    return warnings, list(filter(None, ["" if misleads else fit.text, *others]))
 
 
 def check_for_report(
@@ -195,9 +214,9 @@ def check_for_report(
 
 
 def _by_group(answers: Sequence[Answer]) -> list[Answer]:
-    """With the answers for each set of conditions side by side."""
-    groups = [found.quantity.conditions for found in answers]
-    return sorted(answers, key=lambda found: groups.index(found.quantity.conditions))
+    """The answers, with those for each set of conditions side by side."""
+    groups = [one.quantity.conditions for one in answers]
+    return sorted(answers, key=lambda one: groups.index(one.quantity.conditions))
 
 
 def _sampler(about: Mapping[str, Any]) -> dict[str, Any]:
@@ -205,10 +224,10 @@ def _sampler(about: Mapping[str, Any]) -> dict[str, Any]:
     return sizes if about.get("seed") is None else {"seed": about["seed"], **sizes}
 
 
-def _disagreement(checked: pd.DataFrame | None) -> list[str]:
+def _disagreement(checked: pd.DataFrame | None) -> str:
     if checked is None or not (checked["verdict"] == "disagrees").any():
-        return []
-    return [f"The methods do not give the same numbers. {layouts.crosscheck_verdict(checked)}"]
+        return ""
+    return f"The methods do not give the same numbers. {layouts.crosscheck_verdict(checked)}"
 
 
 def _page(title: str, sections: Mapping[str, str]) -> str:

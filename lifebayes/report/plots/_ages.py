@@ -15,7 +15,7 @@ from lifebayes.inference.solution import Solution, check_level
 from lifebayes.report.cells import batch_columns
 from lifebayes.report.plots._canvas import DATA, GREY, finish, literal, log_scale, mention, series
 from lifebayes.report.plots._fitted import cautions, is_sound, points
-from lifebayes.report.plots._lines import Line
+from lifebayes.report.plots._lines import FittedLine
 from lifebayes.report.words import age_label
 
 AGES = 240
@@ -29,7 +29,7 @@ class Ages(NamedTuple):
     log: bool
 
 
-def ages_for(solution: Solution, lines: Sequence[Line], until: float | None, log: bool = False) -> Ages:
+def ages_for(solution: Solution, lines: Sequence[FittedLine], until: float | None, log: bool = False) -> Ages:
     """On a logarithmic axis also where a linear one would crowd half the failures against zero."""
     if until is not None and parse_number(until, "until") <= 0:
         raise InputError(f"until is {until}. Give the greatest age to show, above zero.")
@@ -55,7 +55,7 @@ def ages_for(solution: Solution, lines: Sequence[Line], until: float | None, log
 
 
 @np.errstate(all="ignore")
-def _ages_of_shares(solution: Solution, line: Line) -> np.ndarray:
+def _ages_of_shares(solution: Solution, line: FittedLine) -> np.ndarray:
     x = {name: np.ravel(value)[::20] for name, value in points(solution).items()}
     found = np.exp([np.median(line.curves.log_quantile(x, p)) for p in _SHOWN_SHARES])
     return found[(found > 1e-100) & (found < 1e100)]
@@ -80,12 +80,12 @@ def log_band(solution: Solution, curve: Callable[..., Any], ages: Ages, level: f
     return np.minimum(band_of(over(solution, curve, ages.values), level), 700)
 
 
-def look_of(lines: Sequence[Line], n: int) -> dict[str, Any]:
+def look_of(lines: Sequence[FittedLine], n: int) -> dict[str, Any]:
     """The colour and marker of a line's data."""
     return series(n, linestyle="none") if len(lines) > 1 else series(0, color=DATA, linestyle="none")
 
 
-def has_band(lines: Sequence[Line], n: int) -> bool:
+def has_band(lines: Sequence[FittedLine], n: int) -> bool:
     """Many bands would hide each other, so then only the conditions asked for have one."""
     asked = sum(line.asked for line in lines)
     return len(lines) <= _MOST_BANDS or (lines[n].asked and asked <= _MOST_BANDS)
@@ -94,7 +94,7 @@ def has_band(lines: Sequence[Line], n: int) -> bool:
 def draw_fit(
     ax: Axes,
     solution: Solution,
-    lines: Sequence[Line],
+    lines: Sequence[FittedLine],
     n: int,
     ages: Ages,
     band: np.ndarray,
@@ -117,7 +117,16 @@ def draw_fit(
         mention(ax, f"bands: {100 * level:g}% credible")
 
 
-def finish_ages(ax: Axes, solution: Solution, lines: Sequence[Line], ages: Ages, y: str, *said: str) -> Axes:
+def finish_ages(
+    ax: Axes,
+    solution: Solution,
+    lines: Sequence[FittedLine],
+    ages: Ages,
+    unit: str | None,
+    y: str,
+    *said: str,
+) -> Axes:
+    """Scale and label the axis of ages, mark where the data end, and add the cautions and the legend."""
     (low, high), last = ages.values[[0, -1]], last_age(solution.data)
     if ages.log:
         log_scale(ax, "x", low, high)
@@ -134,7 +143,7 @@ def finish_ages(ax: Axes, solution: Solution, lines: Sequence[Line], ages: Ages,
         if line.seen and line.seen.left_out
     ]
     remarks = [*cautions(solution), *said, *gaps, *(line.remark for line in lines)]
-    return finish(ax, age_label(solution.data), y, remarks, below=len(lines) > 1)
+    return finish(ax, age_label(solution.data, unit), y, remarks, below=len(lines) > 1)
 
 
 def mention_batches(ax: Axes, solution: Solution) -> None:
@@ -142,7 +151,7 @@ def mention_batches(ax: Axes, solution: Solution) -> None:
         mention(ax, f"a new {' and '.join(batches)}, unless named")
 
 
-def survival_to_start(solution: Solution, line: Line) -> float:
+def survival_to_start(solution: Solution, line: FittedLine) -> float:
     """Truncated data say nothing of ages before the first entry, so there the fit stands in for them."""
     if not line.seen or not line.seen.start:
         return 1.0

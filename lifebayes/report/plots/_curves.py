@@ -26,7 +26,7 @@ from lifebayes.report.plots._ages import (
     thinned,
 )
 from lifebayes.report.plots._canvas import GREY, axes, literal, log_scale, series
-from lifebayes.report.plots._lines import Line, lines, mode_name
+from lifebayes.report.plots._lines import FittedLine, lines, mode_name
 from lifebayes.report.plots._paper import paper_for
 from lifebayes.report.words import age_label, one_of, unit_of
 
@@ -40,11 +40,13 @@ def reliability(
     until: float | None = None,
     ax: Axes | None = None,
     at: ConditionsLike = None,
+    unit: str | None = None,
 ) -> Axes:
     """The share surviving, with its credible band, over the Kaplan-Meier or Turnbull estimate.
 
     `until` is the greatest age shown; by default, a little beyond the data. There is a line for each group
-    or stress in the data, and one for each set of conditions `at`.
+    or stress in the data, and one for each set of conditions `at`. `unit` names the unit of the ages, such
+    as "hours", in place of the time column's title.
     """
     solution = solution_of(posterior)
     drawn = lines(solution, at)
@@ -57,10 +59,10 @@ def reliability(
         lowest = min(lowest, np.nanmin(band[0 if has_band(drawn, n) else 1]), *r[t <= ages.values[-1]])
     drop = 1 - lowest or 1e-3
     ax.set_ylim(max(1 - 1.05 * drop, -0.02), 1 + 0.03 * drop)
-    return finish_ages(ax, solution, drawn, ages, "reliability (share surviving)")
+    return finish_ages(ax, solution, drawn, ages, unit, "reliability (share surviving)")
 
 
-def _draw_steps(ax: Axes, solution: Solution, line: Line, colour: str, alone: bool) -> np.ndarray:
+def _draw_steps(ax: Axes, solution: Solution, line: FittedLine, colour: str, alone: bool) -> np.ndarray:
     """Draw the line's estimate with no model, and return the ages and heights of its corners."""
     seen, data, height = line.seen, line.data, survival_to_start(solution, line)
     if seen is None or data is None:
@@ -88,6 +90,7 @@ def hazard(
     until: float | None = None,
     ax: Axes | None = None,
     at: ConditionsLike = None,
+    unit: str | None = None,
 ) -> Axes:
     """The failure rate at each age, with its credible band; under competing risks, each mode's too."""
     solution = solution_of(posterior)
@@ -105,8 +108,8 @@ def hazard(
             log_scale(ax, "y", max(np.nanmin(middle), top * 1e-8) / 5, top * 5)
         else:
             ax.set_ylim(0, 1.1 * (np.nanmax(body) if len(drawn) == 1 else min(np.nanmax(body), 2 * top)))
-    per = one_of(unit_of(solution.data))
-    return finish_ages(ax, solution, drawn, ages, f"hazard (failures per {per})")
+    per = one_of(unit or unit_of(solution.data))
+    return finish_ages(ax, solution, drawn, ages, unit, f"hazard (failures per {per})")
 
 
 def density(
@@ -116,6 +119,7 @@ def density(
     until: float | None = None,
     ax: Axes | None = None,
     at: ConditionsLike = None,
+    unit: str | None = None,
 ) -> Axes:
     """The density of lifetimes, with a mixture's weighted components, over a histogram of the data.
 
@@ -142,11 +146,11 @@ def density(
         ax.plot(ages.values, np.exp(logs).mean(0) * stretch, **series(k + 1, marker=""), label=name)
     body = np.r_[bands[:, 1 : 3 if alone else 2, AGES // 25 :].ravel(), bars]
     ax.set_ylim(0, 1.3 * body[np.isfinite(body)].max(initial=0) or 1)
-    name = f"density of ln({age_label(solution.data)})" if ages.log else "density"
-    return finish_ages(ax, solution, drawn, ages, name, said)
+    name = f"density of ln({age_label(solution.data, unit)})" if ages.log else "density"
+    return finish_ages(ax, solution, drawn, ages, unit, name, said)
 
 
-def _draw_bars(ax: Axes, solution: Solution, line: Line, ages: Ages) -> tuple[np.ndarray, str]:
+def _draw_bars(ax: Axes, solution: Solution, line: FittedLine, ages: Ages) -> tuple[np.ndarray, str]:
     """Draw the histogram, and return its heights with any caution."""
     seen, data = line.seen, line.data
     if seen is None or data is None:
@@ -172,6 +176,7 @@ def probability(
     until: float | None = None,
     ax: Axes | None = None,
     at: ConditionsLike = None,
+    unit: str | None = None,
 ) -> Axes:
     """The share failed, on the probability paper on which the model's family is a straight line.
 
@@ -201,7 +206,7 @@ def probability(
     top = 100 * (1 - max(left**1.5, left / 4)) or 1.5 * max(percents.max(), 1e-290)
     paper = paper_for(solution.model)
     paper.rule(ax, max(percents.min(), 1e-290) / 2.7, top)
-    return finish_ages(ax, solution, drawn, ages, f"percent failed ({paper.name} scale)")
+    return finish_ages(ax, solution, drawn, ages, unit, f"percent failed ({paper.name} scale)")
 
 
 def _count_failures(ax: Axes, data: Lifetimes, edges: np.ndarray, bars: np.ndarray) -> None:

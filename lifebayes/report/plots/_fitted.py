@@ -17,8 +17,8 @@ from lifebayes.inference.solution import Solution
 from lifebayes.inference.status.plan import with_sign
 from lifebayes.inference.tails.messages import default_prior_notes
 from lifebayes.models.distributions.curves.curves import Coordinates
-from lifebayes.models.quantities import Quantity, QuantityLike, as_quantities, names_asked
-from lifebayes.report.tables.formats import as_asked
+from lifebayes.models.quantities import Quantity, QuantityLike, as_quantities
+from lifebayes.report.tables.names import name_as_asked
 from lifebayes.report.words import unit_of
 
 T = TypeVar("T")
@@ -79,14 +79,10 @@ def cautions(solution: Solution) -> list[str]:
     )
 
 
-def shown_name(quantity: Quantity) -> str:
-    return as_asked(quantity.name, names_asked([quantity]))
-
-
-def quantity_label(solution: Solution, quantity: Quantity) -> str:
+def quantity_label(solution: Solution, quantity: Quantity, unit: str | None) -> str:
     """The name that was asked for, and a life's unit."""
-    unit = unit_of(solution.data) or solution.data.source.time_column
-    name = shown_name(quantity)
+    unit = unit or unit_of(solution.data) or solution.data.source.time_column
+    name = name_as_asked(quantity)
     return f"{name} ({unit})" if unit and quantity.kind in ("quantile", "mttf") else name
 
 

@@ -12,7 +12,7 @@ from lifebayes.models.quantities import ConditionsLike, as_conditions
 from lifebayes.models.quantities.setting import COMPONENT, WITHOUT
 from lifebayes.report.plots._ages import ages_for, band_of, draw_fit, finish_ages, over
 from lifebayes.report.plots._canvas import axes, mention, series
-from lifebayes.report.plots._lines import Line, asked_lines, causes_unknown, lines, mode_name
+from lifebayes.report.plots._lines import FittedLine, asked_lines, causes_unknown, lines, mode_name
 
 _EARLY = np.geomspace(1e-8, 1, 60)[:-1]  # ages before the first one shown, as shares of it
 
@@ -24,6 +24,7 @@ def incidence(
     until: float | None = None,
     ax: Axes | None = None,
     at: ConditionsLike = None,
+    unit: str | None = None,
 ) -> Axes:
     """The cumulative incidence of each failure mode or component, over the Aalen-Johansen estimate.
 
@@ -36,7 +37,7 @@ def incidence(
     why = whole.remark or (causes_unknown(whole.data) if whole.data else "")
     if not why and whole.seen and whole.seen.start:
         why = "All units entered late, so no data are drawn by mode."
-    drawn = [Line(mode_name(solution, k), None, remark=why) for k in failing]
+    drawn = [FittedLine(mode_name(solution, k), None, remark=why) for k in failing]
     ax, top = axes(ax), max(np.nanmax(band) for band in bands)
     for n, (k, band) in enumerate(zip(failing, bands, strict=True)):
         draw_fit(ax, solution, drawn, n, ages, band, level)
@@ -56,10 +57,10 @@ def incidence(
     if whole.label:
         mention(ax, f"for {whole.label}")
     ax.set_ylim(0, 1.05 * top or 1)
-    return finish_ages(ax, solution, drawn, ages, "percent failed from each mode")
+    return finish_ages(ax, solution, drawn, ages, unit, "percent failed from each mode")
 
 
-def _one_line(solution: Solution, at: ConditionsLike) -> Line:
+def _one_line(solution: Solution, at: ConditionsLike) -> FittedLine:
     if not solution.model.base.uses_labels:
         raise NotApplicableError(
             "Cumulative incidence needs two or more failure modes. Fit a model such as min(weibull,weibull)."
@@ -78,7 +79,7 @@ def _one_line(solution: Solution, at: ConditionsLike) -> Line:
 
 
 @np.errstate(all="ignore")
-def _fitted(solution: Solution, whole: Line, ages: np.ndarray) -> list[np.ndarray]:
+def _fitted(solution: Solution, whole: FittedLine, ages: np.ndarray) -> list[np.ndarray]:
     """For each mode, its incidence shaped (posterior point, age).
 
     Under competing risks, the failures between two close ages are shared out as the modes' cumulative

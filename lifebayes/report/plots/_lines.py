@@ -22,7 +22,7 @@ from lifebayes.report.words import in_words
 MOST_LINES = 9
 
 
-class Line(NamedTuple):
+class FittedLine(NamedTuple):
     """`curves` take the parameters' coordinates. `seen` is the estimate with no model from `data`."""
 
     label: str
@@ -33,7 +33,7 @@ class Line(NamedTuple):
     remark: str = ""  # why its data are not drawn
 
 
-def lines(solution: Solution, at: ConditionsLike, modes: bool = False) -> list[Line]:
+def lines(solution: Solution, at: ConditionsLike, modes: bool = False) -> list[FittedLine]:
     """A line for each set of conditions in the data, if they are few, and for each of `at`.
 
     With `modes`, competing risks with no groups also have a line for each mode.
@@ -58,7 +58,7 @@ def too_many(solution: Solution) -> NotApplicableError:
     )
 
 
-def asked_lines(solution: Solution, at: ConditionsLike) -> list[Line]:
+def asked_lines(solution: Solution, at: ConditionsLike) -> list[FittedLine]:
     """Conditions that leave out some of the data's columns stand for each combination of those."""
     model, found = solution.model, []
     for given in (checked(model, one) for one in as_conditions(at)):
@@ -68,7 +68,7 @@ def asked_lines(solution: Solution, at: ConditionsLike) -> list[Line]:
     return found
 
 
-def line_at(solution: Solution, conditions: Conditions) -> Line:
+def line_at(solution: Solution, conditions: Conditions) -> FittedLine:
     """Under step-stress it follows the steps, unless the conditions hold one step or stress for life."""
     model, design = solution.model, solution.model.design
     order = [*model.structure.data_columns, *conditions]
@@ -85,17 +85,17 @@ def line_at(solution: Solution, conditions: Conditions) -> Line:
         curves = setting.locate.curves(setting.curves)
     rows = rows_at(solution, conditions)
     if not on_test or not rows.any():
-        return Line(label, curves)
+        return FittedLine(label, curves)
     if not solution.data.exchangeable:
-        return Line(label, curves, remark="Records are no plain sample, so only the fit is drawn.")
+        return FittedLine(label, curves, remark="Records are no plain sample, so only the fit is drawn.")
     if np.isfinite(solution.data.cutoff).any():
-        return Line(label, curves, remark="The data are right-truncated, so only the fit is drawn.")
+        return FittedLine(label, curves, remark="The data are right-truncated, so only the fit is drawn.")
     pooled = set(batch_columns(model)) - set(conditions)
     remark = "The data pool the batches, so they spread more than a line does." if pooled else ""
     if not conditions:
-        return Line(label, curves, solution.data, observed(solution), remark=remark)
+        return FittedLine(label, curves, solution.data, observed(solution), remark=remark)
     data = solution.data.take(rows)
-    return Line(label, curves, data, empirical(data), remark=remark)
+    return FittedLine(label, curves, data, empirical(data), remark=remark)
 
 
 def mode_name(solution: Solution, k: int) -> str:
@@ -114,10 +114,10 @@ def causes_unknown(data: Lifetimes) -> str:
     return ""
 
 
-def _of_mode(solution: Solution, k: int) -> Line:
+def _of_mode(solution: Solution, k: int) -> FittedLine:
     """The mode acting alone. A failure from another mode is, for this one, a survivor."""
     whole, name = line_at(solution, {}), mode_name(solution, k)
-    line = Line(name, whole.curves.components[k])
+    line = FittedLine(name, whole.curves.components[k])
     if whole.data is None or (why := causes_unknown(whole.data)):
         return line._replace(remark=whole.remark or why)
     data = whole.data.take(upper=np.where(whole.data.component == k + 1, whole.data.upper, np.inf))

@@ -28,10 +28,10 @@ from lifebayes.report.plots._fitted import (
     one_quantity,
     points,
     quantity_label,
-    shown_name,
 )
 from lifebayes.report.plots._prior import prior_density
 from lifebayes.report.tables.formats import number
+from lifebayes.report.tables.names import name_as_asked
 
 
 class Window(NamedTuple):
@@ -62,7 +62,9 @@ def posterior(
     return draw_posterior(solution, quantity, solution.estimate_rows(losses, [quantity]), ax)
 
 
-def draw_posterior(solution: Solution, quantity: Quantity, rows: list[Row], ax: Axes | None) -> Axes:
+def draw_posterior(
+    solution: Solution, quantity: Quantity, rows: list[Row], ax: Axes | None, unit: str | None = None
+) -> Axes:
     """As `posterior`, given the quantity's estimates."""
     quantity = with_sign(solution.problem, quantity)
     draws = _draws(solution, quantity)
@@ -116,7 +118,7 @@ def draw_posterior(solution: Solution, quantity: Quantity, rows: list[Row], ax: 
         said.append(f"{beyond:.0%} of the posterior is infinite or off the scale.")
     return finish(
         ax,
-        quantity_label(solution, quantity),
+        quantity_label(solution, quantity, unit),
         "density of the logarithm" if window.log else "density",
         said,
         below=True,
@@ -136,7 +138,12 @@ def expected_loss(
 
 
 def draw_expected_loss(
-    solution: Solution, quantity: Quantity, losses: Sequence[Loss], rows: list[Row], ax: Axes | None
+    solution: Solution,
+    quantity: Quantity,
+    losses: Sequence[Loss],
+    rows: list[Row],
+    ax: Axes | None,
+    unit: str | None = None,
 ) -> Axes:
     """As `expected_loss`, given the quantity's estimates under those losses."""
     quantity = with_sign(solution.problem, quantity)
@@ -163,7 +170,7 @@ def draw_expected_loss(
         lines[n] = place, np.insert(at, place, row["estimate"]), np.insert(curve, place, least)
     if not lines:
         raise NotApplicableError(
-            f"No expected loss of {shown_name(quantity)} can be drawn ({'; '.join(absent)}). "
+            f"No expected loss of {name_as_asked(quantity)} can be drawn ({'; '.join(absent)}). "
             "Try another loss, such as ELF."
         )
     ax = axes(ax)
@@ -177,7 +184,7 @@ def draw_expected_loss(
     ax.set_ylim(0.9, 2.5)
     label = "expected loss ÷ its least value"
     return finish(
-        ax, f"estimate of {quantity_label(solution, quantity)}", label, cautions(solution), below=True
+        ax, f"estimate of {quantity_label(solution, quantity, unit)}", label, cautions(solution), below=True
     )
 
 
@@ -213,7 +220,7 @@ def _window(quantity: Quantity, draws: np.ndarray, rows: list[Row], tail: float)
     finite = draws[np.abs(draws) < 1e100]
     if not len(finite) or not np.ptp(finite):
         raise NotApplicableError(
-            f"{shown_name(quantity)} is infinite or constant over the posterior, so it has no plot. "
+            f"{name_as_asked(quantity)} is infinite or constant over the posterior, so it has no plot. "
             "Choose another quantity."
         )
     ends = [*np.quantile(finite, [tail, 1 - tail]), *(r["estimate"] for r in rows if r["status"] in USABLE)]

@@ -14,6 +14,7 @@ from lifebayes.inference.solution import Solution, check_level
 from lifebayes.models.design.conditions import Conditions, find_name
 from lifebayes.models.quantities import ConditionsLike, Quantity, as_conditions, as_quantities, at_conditions
 from lifebayes.models.quantities.setting import Setting, checked
+from lifebayes.models.specification import Specification
 from lifebayes.report.cells import column_of, distinct, rows_at, stress_columns, tested
 from lifebayes.report.plots._ages import band_of, mention_batches
 from lifebayes.report.plots._canvas import (
@@ -42,6 +43,7 @@ def life_stress(
     at: ConditionsLike = None,
     level: float = 0.95,
     ax: Axes | None = None,
+    unit: str | None = None,
 ) -> Axes:
     """A life, such as B10 or mttf, against a stress, with its credible band carried to the conditions `at`.
 
@@ -50,74 +52,95 @@ def life_stress(
     """
     solution = solution_of(posterior)
     check_level(level)
-    model, columns = solution.model, stress_columns(solution.model)
-    if not model.design or not columns:
+    model = solution.model
+    column = _stress_column(model, stress)
+    in_use = _conditions_of_use(model, at, column)
+    # A line holds every other column still: at values in the data, or at those of use.
+    tested_lines = tested(model, _MOST_LINES, but=[column]) or []
+    asked_lines = [{name: value for name, value in use.items() if name != column} for use in in_use]
+    if not (lines := distinct(tested_lines + asked_lines)):
+        raise too_many(solution)
+    marked = [use for use in in_use if column in use]
+    grid, log = _stress_grid(model, column, [use[column] for use in marked])
+    bands = [_band(solution, of, [line | {column: value} for value in grid], level) for line in lines]
+    other_mode = _of_other_modes(solution, _life(solution, of, lines[0] | {column: grid[0]}))
+
+    ax, alone, lives = axes(ax), len(lines) == 1, []
+    for n, (line, band) in enumerate(zip(lines, bands, strict=True)):
+        look = series(n, marker="") if is_sound(solution) else series(n, marker="", color=GREY, linestyle=":")
+        name = ", ".join(filter(None, [of, in_words(line)]))
+        ax.plot(grid, band[1], linewidth=2, label=literal(name, 32), **look)
+        lives.append(band[1])
+        if len(lines) <= _MOST_BANDS or line in asked_lines[:_MOST_BANDS]:
+            label = f"{100 * level:g}% credible band" if alone else None
+            ax.fill_between(grid, *band[::2], color=look["color"], alpha=0.2, linewidth=0, label=label)
+            lives.append(band.ravel())
+        if line in tested_lines:
+            colour = DATA if alone else look["color"]
+            lives.append(_draw_data(ax, solution, other_mode, column, line, colour, named=not n))
+    if not tested_lines:
+        lives.append(_draw_data(ax, solution, other_mode, column, {}, GREY, named=True))
+    lives += [_mark(ax, solution, of, use, column, level) for use in marked]
+    _shade_failures(ax, model, column, grid)
+    mention_batches(ax, solution)
+    _set_limits(ax, grid, log, np.concatenate(lives))
+    return finish(ax, column, age_label(solution.data, unit), cautions(solution), below=True)
+
+
+def _stress_column(model: Specification, stress: str | None) -> str:
+    if not (columns := stress_columns(model)):
         raise NotApplicableError(
             "The model has no stress. Give it a formula, such as life ~ arrhenius(temp)."
         )
-    column = find_name("stress", stress, columns) if stress else columns[0]
-    asked = [
+    return find_name("stress", stress, columns) if stress else columns[0]
+
+
+def _conditions_of_use(model: Specification, at: ConditionsLike, column: str) -> list[dict[str, Any]]:
+    """The conditions `at`, each with every tested combination of the other columns that it leaves out."""
+    return [
         given | cell
-        for given in (checked(model, one) for one in as_conditions(at))
+        for given in (checked(model, conditions) for conditions in as_conditions(at))
         for cell in tested(model, _MOST_LINES, but=[*given, column]) or ()
     ]
-    wanted = [{name: value for name, value in one.items() if name != column} for one in asked]
-    cells = tested(model, _MOST_LINES, but=[column]) or []
-    held = distinct(cells + wanted)
-    if not held:
-        raise too_many(solution)
-    on_test = model.design.strata.table[column][model.design.strata.units > 0]
-    reach = np.r_[on_test, [one[column] for one in asked if column in one]]
-    factors = [
-        f.name
-        for one in model.structure.formulas.values()
-        for term in one.terms
-        for f in term
-        if column in f.columns
-    ]
-    log = reach.min() > 0 and all(name.startswith(("log(", "ln(", "log10(")) for name in factors)
+
+
+def _stress_grid(model: Specification, column: str, in_use: list[float]) -> tuple[np.ndarray, bool]:
+    """Stresses that span the test and the use, and whether the formulas call for a logarithmic axis."""
+    strata = model.design.strata
+    reach = np.r_[strata.table[column][strata.units > 0], in_use]
     if not np.ptp(reach):
         raise NotApplicableError(
             f"All units had one value of {column}. Give another, as in --at {column}=..."
         )
-    grid = (np.geomspace if log else np.linspace)(reach.min(), reach.max(), _STRESSES)
-    bands = [_band(solution, of, [one | {column: value} for value in grid], level) for one in held]
-    ax, alone, shown = axes(ax), len(held) == 1, []
-    # Under one mode alone, a unit that failed from another had not yet failed.
-    mode = Setting(model, _life(solution, of, held[0] | {column: grid[0]}).conditions).component
-    other = np.zeros(len(solution.data), dtype=bool)
-    if mode is not None and not model.base.is_mixture:
-        other = (solution.data.component > 0) & (solution.data.component != mode + 1)
-    for n, (conditions, band) in enumerate(zip(held, bands, strict=True)):
-        look = series(n, marker="") if is_sound(solution) else series(n, marker="", color=GREY, linestyle=":")
-        name = ", ".join(filter(None, [of, in_words(conditions)]))
-        ax.plot(grid, band[1], linewidth=2, label=literal(name, 32), **look)
-        if banded := len(held) <= _MOST_BANDS or conditions in wanted[:_MOST_BANDS]:
-            label = f"{100 * level:g}% credible band" if alone else None
-            ax.fill_between(grid, *band[::2], color=look["color"], alpha=0.2, linewidth=0, label=label)
-        shown.append(band.ravel() if banded else band[1])
-        if conditions in cells:
-            shown.append(
-                _draw_data(ax, solution, other, column, conditions, DATA if alone else look["color"], not n)
-            )
-    if not cells:
-        shown.append(_draw_data(ax, solution, other, column, {}, GREY, True))
-    shown += [_mark(ax, solution, of, one, column, level) for one in asked if column in one]
-    failed_at = model.design.strata.table[column][model.design.strata.failures > 0]
-    if len(failed_at) and np.ptp(failed_at) < np.ptp(reach):
+    terms = [term for formula in model.structure.formulas.values() for term in formula.terms]
+    factors = [factor.name for term in terms for factor in term if column in factor.columns]
+    log = reach.min() > 0 and all(name.startswith(("log(", "ln(", "log10(")) for name in factors)
+    return (np.geomspace if log else np.linspace)(reach.min(), reach.max(), _STRESSES), log
+
+
+def _of_other_modes(solution: Solution, life: Quantity) -> np.ndarray:
+    """For a life under one failure mode alone, whether each row failed from another mode before it."""
+    shown, cause = Setting(solution.model, life.conditions).component, solution.data.component
+    if shown is None or solution.model.base.is_mixture:
+        return np.zeros(len(cause), dtype=bool)
+    return (cause > 0) & (cause != shown + 1)
+
+
+def _shade_failures(ax: Axes, model: Specification, column: str, grid: np.ndarray) -> None:
+    """Shade the stresses at which units failed, unless they fill the plot."""
+    strata = model.design.strata
+    failed_at = strata.table[column][strata.failures > 0]
+    if len(failed_at) and np.ptp(failed_at) < np.ptp(grid):
         ax.axvspan(failed_at.min(), failed_at.max(), color="#EEEEEE", zorder=0, label="where units failed")
-    mention_batches(ax, solution)
-    _set_limits(ax, grid, log, np.concatenate(shown))
-    return finish(ax, column, age_label(solution.data), cautions(solution), below=True)
 
 
 def _life(solution: Solution, of: str, conditions: Conditions) -> Quantity:
-    found = as_quantities(solution.model, at_conditions(of, conditions))
-    if found[0].kind not in ("quantile", "mttf"):
+    lives = as_quantities(solution.model, at_conditions(of, conditions))
+    if lives[0].kind not in ("quantile", "mttf"):
         raise InputError(f"This plot shows a life, and {of} is not one. Give B10, quantile(p) or mttf.")
-    if len(found) > 1:
+    if len(lives) > 1:
         raise NotApplicableError(f"{of} also depends on the step. Give every stress in the conditions.")
-    return found[0]
+    return lives[0]
 
 
 def _band(solution: Solution, of: str, along: list[dict[str, Any]], level: float) -> np.ndarray:

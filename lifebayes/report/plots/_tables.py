@@ -15,7 +15,7 @@ from lifebayes.inference.methods import SAMPLERS
 from lifebayes.losses.outcome import USABLE
 from lifebayes.models.quantities import without_b_life
 from lifebayes.report.plots._canvas import ALERT, GREY, axes, finish, literal, log_scale, series
-from lifebayes.report.tables.formats import as_asked
+from lifebayes.report.tables.names import rows_as_asked
 from lifebayes.studies.simulation.ranking import interval_flaws
 
 _MEASURES = {
@@ -43,14 +43,14 @@ def crosscheck(rows: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         "crosscheck",
         "quantity loss method estimate estimate_error estimate_difference verdict status reference",
     )
+    rows = rows_as_asked(rows)
     keys, is_reference = ["quantity", "loss"], rows["verdict"] == "reference"
     size = rows["estimate"].where(is_reference).groupby([rows[k] for k in keys]).transform("max").abs()
     against = ("\n(against " + rows["reference"] + ")").where(rows["reference"] != "", "")
     several = rows["reference"][rows["reference"] != ""].nunique() > 1
     marks = pd.DataFrame(
         {
-            "case": _joined(rows, keys).map(lambda name: as_asked(name, rows.attrs.get("_asked")))
-            + (against if several else ""),
+            "case": _joined(rows, keys) + (against if several else ""),
             "series": rows["method"],
             "value": (100 * rows["estimate_difference"].abs()).clip(lower=_CLOSEST),
             "error": (100 * rows["estimate_error"] / size).where(rows["method"].isin(SAMPLERS)),
@@ -139,7 +139,7 @@ def _of(rows: pd.DataFrame, of: str | None) -> pd.DataFrame:
 
 
 def _name(rows: pd.DataFrame) -> str:
-    return as_asked(rows["quantity"].iloc[0], rows.attrs.get("_asked"))
+    return rows_as_asked(rows)["quantity"].iloc[0]
 
 
 def _joined(rows: pd.DataFrame, columns: Sequence[str]) -> pd.Series:

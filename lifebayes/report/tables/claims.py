@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from lifebayes.inference.methods import SAMPLERS
 from lifebayes.report.tables.formats import Block, Footnotes, number, with_error
 from lifebayes.report.tables.layouts import heading
+from lifebayes.report.tables.names import rows_as_asked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +35,7 @@ def _verdict(row: Mapping[str, Any]) -> str:
 
 
 def _computed(row: Mapping[str, Any]) -> str:
-    """To two digits more than were claimed, where our error leaves that many."""
+    """Our value, to two digits more than were claimed, where our error leaves that many."""
     value, error = row["computed"], row["computed_error"]
     if row["method"] in SAMPLERS:
         return with_error(value, error)
@@ -44,6 +45,7 @@ def _computed(row: Mapping[str, Any]) -> str:
 
 
 def claims_layout(rows: pd.DataFrame) -> list[Block]:
+    rows = rows_as_asked(rows)
     notes, about = Footnotes(), dict(rows.attrs)
     labels = ["quantity", "loss", "field", *(["method"] if rows["method"].nunique() > 1 else [])]
     table = [[*labels, "claimed", "computed", "verdict"]]
@@ -66,7 +68,7 @@ def claims_layout(rows: pd.DataFrame) -> list[Block]:
 
 
 def reproduce_layout(rows: pd.DataFrame) -> list[Block]:
-    """Every cell, table by table, and then the summary, which is what stays on a screen."""
+    """Every printed value, table by table, and then the summary, which is what stays on a screen."""
     causes = Counter(cause for cause in rows["cause"] if cause).most_common()
     notes = Footnotes()
     for cause, _ in causes:
@@ -79,7 +81,7 @@ def reproduce_layout(rows: pd.DataFrame) -> list[Block]:
         # A table of several samples and priors is too wide to set as one.
         split = [c for c in ("true_scale", "true_shape") if c in own and own["prior"].nunique() > 1]
         for part in [part for _, part in own.groupby(split)] if split else [own]:
-            blocks += _cells(f"Table {table}", part, notes)
+            blocks += _printed_values(f"Table {table}", part, notes)
     blocks += ["Summary", _tally(rows)]
     blocks += [
         f"{text} ({count} value{'s' if count > 1 else ''})"
@@ -88,7 +90,7 @@ def reproduce_layout(rows: pd.DataFrame) -> list[Block]:
     return [*blocks, *(f"Note: {note}" for note in rows.attrs["notes"]), *_existence(rows), _counts(rows)]
 
 
-def _cells(title: str, rows: pd.DataFrame, notes: Footnotes) -> list[Block]:
+def _printed_values(title: str, rows: pd.DataFrame, notes: Footnotes) -> list[Block]:
     settings = {c: set(rows[c]) - {""} for c in _SETTINGS if c in rows}
     common = [f"{c.replace('_', ' ')} {number(*seen)}" for c, seen in settings.items() if len(seen) == 1]
     labels = [*(c for c, seen in settings.items() if len(seen) > 1), "loss", "field"]
@@ -106,7 +108,7 @@ def _exact(row: Mapping[str, Any]) -> str:
 
 
 def _tally(rows: pd.DataFrame) -> Block:
-    """By table where the tables fare differently, as the Weibull paper's do; otherwise by loss."""
+    """The verdicts counted by table, where the tables fare differently, or by loss."""
     by = "table" if "exact" in rows else "loss"
     labels = rows[by].astype(str).str.rpartition("*")[2].rename(by)
     table = [[by, "field", "values", *VERDICTS]]

@@ -49,7 +49,7 @@ _LATEX |= {chr(0x3B1 + n): f"$\\{name}$" if name != "o" else name for n, name in
 
 
 def printable(text: object) -> str:
-    """On one line, with no control characters, and with a mark for each byte that was not valid text."""
+    """The text on one line, with no control characters, and a mark for each byte that was not valid."""
     valid = re.sub(r"[\ud800-\udfff\ufffe\uffff]", "\ufffd", str(text))
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]+", " ", valid)
 
@@ -79,7 +79,7 @@ def _missing(value: Any) -> bool:
 
 
 def _plain(value: Any) -> Any:
-    """As JSON can hold it: a number that is missing or infinite becomes null."""
+    """The value as JSON can hold it: a number that is missing or infinite becomes null."""
     if hasattr(value, "columns"):
         return _plain(value.to_dict("records"))
     if isinstance(value, Mapping):
@@ -91,7 +91,9 @@ def _plain(value: Any) -> Any:
 
 
 def as_json(rows: pd.DataFrame, about: Mapping[str, Any]) -> str:
+    """The rows and all that is known about them, but for the `names` that are only for a reader."""
     document = {"format_version": JSON_VERSION, "rows": rows, **about}
+    document.pop("names", None)
     return json.dumps(_plain(document), indent=2, allow_nan=False) + "\n"
 
 
@@ -115,7 +117,7 @@ def markdown_text(text: str) -> str:
 
 
 def _markdown_paragraph(text: str) -> str:
-    """Its start must not open a list, a rule or a block of code."""
+    """A paragraph whose start does not open a list, a rule or a block of code."""
     return re.sub(r"^(\d*)((?<=\d)[.)](?= |$)|(?<!\d)[-+=])", r"\1\\\2", markdown_text(text).strip()) + "\n"
 
 
@@ -214,27 +216,11 @@ _STYLES: dict[str, tuple[Callable[[str], str], Callable[[Cells], str]]] = {
 }
 
 
-def as_asked(text: str, asked: Mapping[str, str] | None) -> str:
-    """With each quantity under the name that the user gave it: B10 for quantile(0.1)."""
-    return (
-        re.sub(r"\bquantile\([^()]*\)", lambda found: asked.get(found[0], found[0]), text) if asked else text
-    )
-
-
-def respelt(blocks: Iterable[Block], asked: Mapping[str, str] | None) -> list[Block]:
-    return [
-        as_asked(block, asked)
-        if isinstance(block, str)
-        else [[as_asked(c, asked) for c in row] for row in block]
-        for block in blocks
-    ]
-
-
-def render(blocks: Iterable[Block], style: str, asked: Mapping[str, str] | None = None) -> str:
-    """Paragraphs and tables as `table`, `markdown`, `latex` or `html`, with the names `asked` for."""
+def render(blocks: Iterable[Block], style: str, asked: object = None) -> str:
+    """Paragraphs and tables as `table`, `markdown`, `latex` or `html`."""
     paragraph, table = _STYLES[style]
     text, after_table = "", False
-    for block in respelt(blocks, asked):
+    for block in blocks:
         is_table = not isinstance(block, str)
         gap = "\n" if text and (is_table or after_table or style != "table") else ""
         text, after_table = (

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from lifebayes.inference.methods import SAMPLERS
 from lifebayes.report.tables.formats import Block, Cells, Footnotes, number, with_error
+from lifebayes.report.tables.names import rows_as_asked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +20,7 @@ _MOST_DIGITS = {"estimate": 7, "risk": 4}
 
 
 def describe_priors(about: Mapping[str, Any]) -> str:
-    """With what `weak` came to for these data."""
+    """Each parameter's prior, with what `weak` came to for these data."""
     parts = []
     for name, prior in about["priors"].items():
         resolved = re.sub(
@@ -55,8 +56,8 @@ def heading(about: Mapping[str, Any]) -> list[Block]:
     return lines
 
 
-def _value(row: Mapping[str, Any], field: str) -> str:
-    """With its Monte Carlo error, or to the digits that its error bound leaves."""
+def spell_value(row: Mapping[str, Any], field: str) -> str:
+    """A row's estimate or risk, with its Monte Carlo error or to the digits that its error bound leaves."""
     value, error = row[field], row[f"{field}_error"]
     if row["method"] in (*SAMPLERS, "draws"):
         return with_error(value, error)
@@ -86,8 +87,8 @@ def estimates_table(rows: pd.DataFrame, notes: Footnotes) -> Cells:
             [
                 r["quantity"],
                 r["loss"],
-                _value(r, "estimate"),
-                _value(r, "risk"),
+                spell_value(r, "estimate"),
+                spell_value(r, "risk"),
                 notes.mark(r["status"], r["note"]),
             ]
             for r in records
@@ -143,8 +144,8 @@ def crosscheck_tables(rows: pd.DataFrame, notes: Footnotes) -> list[Block]:
             verdict = row["verdict"] if math.isnan(row["z"]) else f"{row['verdict']} (z {row['z']:+.1f})"
             if row["status"] != "ok":
                 verdict = f"{verdict}, bulk" if row["status"] == "bulk" else row["status"]
-            estimate = _value(row, "estimate"), _percent(row["estimate_difference"])
-            risk = _value(row, "risk"), _percent(row["risk_difference"])
+            estimate = spell_value(row, "estimate"), _percent(row["estimate_difference"])
+            risk = spell_value(row, "risk"), _percent(row["risk_difference"])
             table.append([row["method"], *estimate, *risk, notes.mark(verdict, row["note"])])
         tables.append(table)
     return tables
@@ -178,6 +179,7 @@ def crosscheck_verdict(rows: pd.DataFrame) -> str:
 
 
 def crosscheck_layout(rows: pd.DataFrame) -> list[Block]:
+    rows = rows_as_asked(rows)
     notes, about = Footnotes(), rows.attrs
     tables = crosscheck_tables(rows, notes)
     skipped = [f"Left out, {method}: {reason}" for method, reason in about["skipped"].items()]

@@ -6,7 +6,8 @@ import math
 from typing import TYPE_CHECKING
 
 from lifebayes.report.tables.formats import Block, Footnotes
-from lifebayes.report.tables.layouts import _value, heading
+from lifebayes.report.tables.layouts import heading, spell_value
+from lifebayes.report.tables.names import rows_as_asked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +23,7 @@ def _fixed(value: float, form: str) -> str:
 
 
 def sensitivity_layout(rows: pd.DataFrame) -> list[Block]:
+    rows = rows_as_asked(rows)
     about, notes = rows.attrs, Footnotes()
     model, _, *method = heading(about)
     first = next(iter(about["compared"]))
@@ -36,8 +38,8 @@ def sensitivity_layout(rows: pd.DataFrame) -> list[Block]:
             *(
                 [
                     row["prior"],
-                    _value(row, "estimate"),
-                    _value(row, "risk"),
+                    spell_value(row, "estimate"),
+                    spell_value(row, "risk"),
                     "" if row["prior"] == first else _fixed(row["shift"], "+z.2f"),
                     notes.mark(row["status"], row["note"]),
                 ]

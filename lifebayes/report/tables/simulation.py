@@ -11,6 +11,7 @@ from lifebayes.errors import InputError
 from lifebayes.inference.methods import CLASSICAL
 from lifebayes.report.tables.formats import WIDTH, Block, Footnotes, number, render
 from lifebayes.report.tables.monte_carlo import Row, causes, grouped, rounded, significant, study_heading
+from lifebayes.report.tables.names import rows_as_asked
 from lifebayes.report.tables.simulation_intervals import (
     ON_LEADS,
     duration_table,
@@ -45,11 +46,12 @@ def wide_table(rows: pd.DataFrame, format: str = "latex") -> str:
         raise InputError(
             "Some rows have the same scheme, prior, method, loss and quantity. Give one study's."
         )
-    return render(wide_layout(rows), format, rows.attrs.get("_asked"))
+    return render(wide_layout(rows), format)
 
 
 def simulation_layout(rows: pd.DataFrame) -> list[Block]:
     """A table for each scheme, prior and quantity, with the Monte Carlo errors beneath the figures."""
+    rows = rows_as_asked(rows)
     records, about, notes = rows.to_dict("records"), rows.attrs, Footnotes()
     reasons = grouped(about["reasons"], *_KEYS)
     figures = [name for name in _FIGURES if name in ("mean", "bias", "mse") or rows[name].notna().any()]
@@ -76,6 +78,7 @@ def simulation_layout(rows: pd.DataFrame) -> list[Block]:
 
 def wide_layout(rows: pd.DataFrame) -> list[Block]:
     """For each quantity and prior: the estimates, with a column for each loss, and then the intervals."""
+    rows = rows_as_asked(rows)
     records, about = rows.to_dict("records"), rows.attrs
     priors = {label: own for label, own in about.get("priors", {}).items() if label in set(rows["prior"])}
     blocks = [*_heading(about | {"priors": priors}), ""] if "truth" in about else []
@@ -124,7 +127,7 @@ def wide_layout(rows: pd.DataFrame) -> list[Block]:
 
 
 def _heading(about: Row) -> list[Block]:
-    """With the design and the bootstrap, if the study has them."""
+    """The study's heading, with its design and its bootstrap if it has them."""
     from lifebayes.models.design.conditions import spell_conditions
 
     design = [f"{name} ~ {text}" for name, text in about.get("formulas", {}).items()]
@@ -159,7 +162,7 @@ def _without_repeats(rows: Sequence[Row]) -> list[Row]:
 
 
 def _remarks(row: Row, reasons: Sequence[Row], notes: Footnotes) -> list[str]:
-    """Such as "12 unreliable [3]", one for each cause."""
+    """Remarks such as "12 unreliable [3]", one for each cause."""
     said = [notes.mark(f"{r['count']} {r['outcome']}", r["reason"]) for r in reasons]
     explained = sum(r["count"] for r in reasons if r["outcome"] == "no risk")
     if row["method"] not in CLASSICAL and row["risk_missing"] > explained:

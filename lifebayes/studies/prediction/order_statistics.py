@@ -17,16 +17,18 @@ from scipy.special import ndtri
 from lifebayes._spelling import parse_number
 from lifebayes.errors import InputError
 from lifebayes.inference.points import Cloud
-from lifebayes.inference.status.influence import moved_ends, quantiles, wider_weights
-from lifebayes.losses.outcome import Row
-from lifebayes.models.joint.joint_model import JointModel
+from lifebayes.inference.status.influence import moved_ends, quantiles
+from lifebayes.studies.prediction.averaging import Averaging, Forecast, simulated_ends
 from lifebayes.studies.prediction.fleets import Fleet, count_pools, find_pools, log_lasting
+from lifebayes.studies.prediction.lives import remaining_life
 
 Orders = int | str | Iterable[int | str] | None
 
 _LOG_RANGE = 700.0  # of the logarithms of the times that double precision holds
 _HALVINGS = 26  # which settle a time to five digits
-_MOST_TIMES, _MOST_CELLS = 50_000, 300_000  # simulated times; and times × pools, beyond one for each point
+# Simulated times, and times × pools, beyond one time for each point.
+_MOST_TIMES, _MOST_BINOMIALS = 50_000, 300_000
+_SHARP = 1 / 8  # see LifeForecast
 _MOST_UNITS = 1e15
 
 
@@ -54,59 +56,60 @@ def _whole(given: Any, name: str) -> int:
     return int(number)
 
 
-def nth_failure(
-    joint: JointModel,
-    fleets: list[Fleet],
-    cloud: Cloud,
-    order: int,
-    shares: np.ndarray,
-    horizon: float | None,
-    seed: int,
-) -> Row:
-    """The median, lower and upper quantiles at `shares`, and the chance that it comes within the horizon."""
-    repeats = max(1, min(_MOST_TIMES, _MOST_CELLS // count_pools(fleets)) // len(cloud.weight))
-    log_times = _log_times(fleets, cloud, order, repeats, np.random.default_rng([seed, order]))
+def nth_failure(fleets: list[Fleet], averaging: Averaging, order: int, horizon: float | None) -> Forecast:
+    """The time until failure number `order`, and the chance that it comes within the horizon.
+
+    Among like units it is a sum over the points, unless that sum's terms are too sharp for a grid's nodes.
+    """
+    first = fleets[0]
+    if len(fleets) == len(first.age) == 1:
+        summed = remaining_life(first.curves, averaging, first.age[0], horizon, order, int(first.units[0]))
+        if summed.sharpness < _SHARP and not summed.trouble:
+            return summed
+    return _simulated(fleets, averaging, order, horizon)
+
+
+def _simulated(fleets: list[Fleet], averaging: Averaging, order: int, horizon: float | None) -> Forecast:
+    cloud, shares = averaging.sample, averaging.shares
+    repeats = max(1, min(_MOST_TIMES, _MOST_BINOMIALS // count_pools(fleets)) // len(cloud.weight))
+    log_times = _log_times(fleets, cloud, order, repeats, np.random.default_rng([averaging.seed, order]))
     times = np.exp(log_times)
-    found: Row = {}
-    for name, share in zip(("median", "lower", "upper"), shares, strict=True):
-        value = np.quantile(times, share, method="inverted_cdf")
-        doubt = np.nan_to_num(cloud.error((times <= value).mean(0)))
-        ends = np.quantile(times, np.clip([share - doubt, share + doubt], 0, 1), method="inverted_cdf")
-        found |= {name: value, f"{name}_error": (ends[1] - ends[0]) / 2}
+    forecast = Forecast(cloud, simulated_ends(times, cloud, shares))
     if horizon:
         within = (times <= horizon).mean(0)
-        found |= {"probability": within.mean(), "probability_error": cloud.error(within)}
+        forecast.numbers |= {"probability": within.mean(), "probability_error": cloud.error(within)}
         if not within.any():
-            found["remark"] = f"In none of {times.size:,} simulations did it come within the horizon."
-    if joint.by_default:
-        weights = cloud.weight, wider_weights(joint, cloud.x, cloud.weight)
-        now, moved = (quantiles(log_times.ravel(), np.tile(one, repeats), shares) for one in weights)
+            forecast.remark = f"In none of {times.size:,} simulations did it come within the horizon."
+    if (wider := averaging.wider_weights(cloud)) is not None:
+        now, moved = (
+            quantiles(log_times.ravel(), np.tile(weight, repeats), shares) for weight in (cloud.weight, wider)
+        )
         spread = (now[2] - now[1]) / (2 * ndtri(shares[2]))
-        found["shaped"] = moved_ends(now, moved, shares[2] - shares[1], spread, True)
-    return found
+        forecast.shaped = moved_ends(now, moved, shares[2] - shares[1], spread, True)
+    return forecast
 
 
 def _log_times(
     fleets: list[Fleet], cloud: Cloud, order: int, repeats: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Shaped (repeat, point); infinite where fewer than `order` units ever fail."""
+    """Simulated ln(time), shaped (repeat, point); infinite where fewer than `order` units ever fail."""
     pools = [(fleet.curves, units, np.log(ages)) for fleet in fleets for units, ages in find_pools(fleet)]
     shape = repeats, len(cloud.weight)
     starts = [
-        [curves.log_survival(cloud.x, one) if one > -math.inf else np.zeros(1) for one in log_ages]
+        [curves.log_survival(cloud.x, log_t) if log_t > -math.inf else np.zeros(1) for log_t in log_ages]
         for curves, _, log_ages in pools
     ]
 
     def chances(log_r: np.ndarray) -> np.ndarray:
-        """For each pool, that one of its units fails within r."""
-        found = np.zeros((len(pools), *shape))
-        for own, (curves, _, log_ages), at_ages in zip(found, pools, starts, strict=True):
+        """The chance that a unit fails within r, shaped (pool, repeat, point)."""
+        by_pool = np.zeros((len(pools), *shape))
+        for chance, (curves, _, log_ages), at_ages in zip(by_pool, pools, starts, strict=True):
             for log_age, start in zip(log_ages, at_ages, strict=True):
                 end = curves.log_survival(cloud.x, np.logaddexp(log_age, log_r))
                 # A formula overflows only at an age that no unit reaches, or at one that all do.
                 end = np.where(np.isnan(end), np.where(log_r > 0, -np.inf, start), end)
-                own -= np.expm1(log_lasting(start, end)) / len(log_ages)
-        return found
+                chance -= np.expm1(log_lasting(start, end)) / len(log_ages)
+        return by_pool
 
     # The span runs from `early` to `late` in each pool's chance, and holds `within` of its failures.
     log_r, step, wanted = np.zeros(shape), _LOG_RANGE, np.full(shape, order)

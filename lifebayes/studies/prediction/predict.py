@@ -1,40 +1,32 @@
-"""The posterior predictive distribution: a new unit's life, remaining lives, and failures to come.
+"""`predict`: the table of a new unit's life, remaining lives, and failures to come.
 
-A unit running at age a lasts r more with probability S(a + r)/S(a), averaged over the posterior. Lives are
-summed up by quantiles, which always exist; their predictive means often do not.
+This file chooses the rows and words their notes. `fleets` finds the units, `averaging` the posterior's
+points, and `lives`, `order_statistics` and `counts` compute the numbers.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import betainc, ndtri
 
 from lifebayes._spelling import parse_number
 from lifebayes.errors import InputError
 from lifebayes.inference.methods import as_seed
-from lifebayes.inference.points import Cloud, equal_points, fit_trouble
+from lifebayes.inference.points import fit_trouble
 from lifebayes.inference.posterior import Posterior, solution_of
 from lifebayes.inference.solution import Solution, check_level
 from lifebayes.inference.status import advice
-from lifebayes.inference.status.influence import is_material, moved_ends, quantiles, wider_weights
 from lifebayes.losses.outcome import Row, table
-from lifebayes.models.design.design import MissingConditionsError, find_cells
-from lifebayes.models.distributions.curves.curves import Curves, solve_log_time
-from lifebayes.models.quantities import ConditionsLike, as_quantities, at_conditions
-from lifebayes.models.quantities.setting import MOST_CELLS, Setting
-from lifebayes.studies.prediction.fleets import (
-    Fleet,
-    count_pools,
-    find_fleets,
-    find_pools,
-    log_lasting,
-    log_survival,
-    spell_cell,
-)
+from lifebayes.models.quantities import ConditionsLike, at_conditions
+from lifebayes.models.quantities.setting import MOST_CELLS
+from lifebayes.studies.prediction.averaging import ENDS, Averaging, Forecast
+from lifebayes.studies.prediction.counts import count_failures
+from lifebayes.studies.prediction.fleets import Fleet, count_units, new_units, running_units, units_on_test
+from lifebayes.studies.prediction.lives import remaining_life
 from lifebayes.studies.prediction.order_statistics import Orders, check_orders, nth_failure
 
 if TYPE_CHECKING:
@@ -42,14 +34,10 @@ if TYPE_CHECKING:
 
 MOST_AGES = 20  # listed for each component, unless others are asked for
 _PERIODS, _MOST_PERIODS = 12, 60  # forecast one by one for a warranty table: by default, and at most
-_SIZE = 10_000  # random points from a method that integrates, and the most nodes to use in their place
-# The variance, over the posterior, of the chance of coming by the median. It is 1/4 if the parameters settle
-# the time, and 1/12 if they account for half of its scatter.
-_SHARP = 1 / 8
-_ENDS = ("median", "lower", "upper")
-_NUMBERS = (*_ENDS, "probability", "mean")
+_NUMBERS = (*ENDS, "probability", "mean")
 
 Ages = float | str | Iterable[float | str] | None
+CheckedAges = list[float] | str | None
 
 
 @np.errstate(all="ignore")
@@ -82,135 +70,39 @@ def predict(
     j-th failure of m new units. The column `order` holds j.
     """
     solution = solution_of(posterior)
-    horizon, asked = check_prediction(horizon, ages, level)
+    horizon, checked_ages = check_prediction(horizon, ages, level)
     orders, among = check_orders(nth, among)
-    about, level = solution.provenance(), float(level)
+    about = solution.provenance()
     seed = as_seed((about["seed"] or 0) if seed is None else seed)
-    rng = np.random.default_rng(seed)
-    smooth = sample = equal_points(solution, _SIZE, rng)
-    if (
-        not solution.chains and solution.joint.ends
-    ):  # survival has a corner at a threshold, which a grid misses
-        smooth = equal_points(solution, 10 * _SIZE, rng)
-    elif not solution.chains and len((nodes := solution.weighted_points())[1]) <= _SIZE:
-        smooth = Cloud(*nodes, 0)
-    shares = np.array([0.5, (1 - level) / 2, (1 + level) / 2])
-    fleets, trouble, new_units = (
-        find_fleets(solution),
-        fit_trouble(solution),
-        _new_units(solution, at, bool(among)),
-    )
-    running, distinct = sum(int(f.units.sum()) for f in fleets), sum(len(f.age) for f in fleets)
-    if orders and not among and orders[-1] > running:
-        raise InputError(
-            f"The data have {running:,} units still running, so failure number {orders[-1]:,} will not come. "
-            "Ask for an earlier one, or for one of new units with --among, or among= in Python."
-        )
+    averaging = Averaging(solution, float(level), seed)
+    running, new = running_units(solution), new_units(solution, at, needed=bool(among))
+    if orders and not among:
+        _check_failure_comes(orders[-1], running)
+    # Under step-stress, a unit of a given age has come through the steps, unless conditions are given.
+    aging = units_on_test(solution) if solution.model.structure.times and not at else new
+    listed = list(_ages_to_list(running, checked_ages, aging))
+    periods = _periods_to_list(solution, running, horizon)
 
-    def row(quantity: str, age: float, component: int, units: int, found: Row, cloud: Cloud) -> Row:
-        doubt = trouble or found.get("trouble", "")
-        if not doubt and cloud.chains and len(cloud.weight) * (1 - level) < 20:
-            doubt = "Fewer than 20 draws lie outside the interval. Take more draws, or a lower level."
-        remarks = [doubt, advice.on_prior(found.get("shaped", ())), found.get("remark", "")]
-        if component and component - 1 not in solution.model.base.failing:
-            remarks.append("These units are labelled as ones that never fail.")
-        elif found["upper"] == math.inf and len(solution.model.base.failing) < solution.model.components:
-            why = (
-                "too few units may ever fail" if "order" in found else "the unit may be one that never fails"
-            )
-            remarks.append(f"There is no upper limit, since {why}.")
-        elif found["upper"] == math.inf:
-            remarks.append("The upper limit is too large for double precision. Use a firmer prior.")
-        if any(found.get(f"{n}_error", 0) > 0.2 * found.get(n, 0) for n in ("probability", "mean")):
-            remarks.append("The chance of failure rests on a few draws, so it is rough. Take more draws.")
-        return {
-            "quantity": quantity,
-            "age": age,
-            "component": component,
-            "units": units,
-            "horizon": horizon or math.nan,
-            "level": level,
-            "method": solution.method,
-            **{name: float(found.get(name, math.nan)) for name in _NUMBERS},
-            **{f"{name}_error": float(found.get(f"{name}_error", math.nan)) for name in _NUMBERS},
-            "status": "unreliable" if doubt else "ok",
-            "note": " ".join(filter(None, remarks)),
-            "conditions": found.get("conditions", ""),
-            "order": found.get("order", 0),
-        }
+    make = _RowMaker(solution, averaging, horizon, fit_trouble(solution))
+    rows = [make.life("life", fleet, 0.0, 1) for fleet in new]
+    rows += [make.life("remaining-life", fleet, age, units) for fleet, age, units in listed]
+    if among:
+        rows += [make.nth_new(fleet, order, among) for order in orders for fleet in new]
+    else:
+        rows += [make.nth_survivor(running, order) for order in orders]
+    if horizon and running:
+        rows.append(make.failures(running, horizon))
+    rows += [make.returns(running, period) for period in range(1, min(periods, _MOST_PERIODS) + 1)]
 
-    joint = solution.joint
-    wider = wider_weights(joint, smooth.x, smooth.weight) if joint.by_default else None
-
-    def nth_among(these: list[Fleet], order: int) -> tuple[Row, Cloud]:
-        """Summed if the units are alike, unless the sum's terms are too sharp for the nodes of a grid."""
-        first = these[0]
-        if len(these) == len(first.age) == 1:
-            ranks = order, int(first.units[0])
-            found = _life(first.curves, smooth, wider, first.age[0], shares, horizon, *ranks)
-            if found["sharpness"] < _SHARP and "trouble" not in found:
-                return found, smooth
-        return nth_failure(joint, these, sample, order, shares, horizon, seed), sample
-
-    listed = list(
-        _listed(fleets, asked, _on_test(solution) if joint.model.structure.times and not at else new_units)
-    )
-    rows = []
-    for n, (fleet, age, units) in enumerate([*((one, 0.0, 1) for one in new_units), *listed]):
-        found = _life(fleet.curves, smooth, wider, age, shares, horizon) | {
-            "conditions": fleet.conditions,
-            "remark": fleet.note,
-        }
-        rows.append(
-            row(
-                "life" if n < len(new_units) else "remaining-life", age, fleet.component, units, found, smooth
-            )
-        )
-    for order in orders:
-        for fleet in new_units if among else ():
-            found, cloud = nth_among([fleet._replace(units=np.array([among]))], order)
-            found |= {"conditions": fleet.conditions, "remark": fleet.note, "order": order}
-            rows.append(row("nth-new", 0.0, 0, among or 1, found, cloud))
-        if among:
-            continue
-        shared = {float(age) for fleet in fleets for age in fleet.age[[0, -1]]}
-        age = shared.pop() if len(shared) == 1 else math.nan
-        found, cloud = nth_among(fleets, order)
-        rows.append(row("nth-survivor", age, 0, running, found | {"order": order}, cloud))
-    notes = [] if fleets else ["No unit in the data is still running, so there are no failures to count."]
-    if not new_units:
-        notes.append("For the life of a new unit, give its conditions with --at, or at= in Python.")
-    if among and solution.model.design and solution.model.design.batches:
-        notes.append(f"The {among:,} new units are all of one batch.")
-    if asked is None and len(listed) < distinct:
-        notes.append(
-            f"Remaining lives are listed for {len(listed)} of the survivors' {distinct:,} ages. "
-            "Ask for others with --age, or ages= in Python."
-        )
-    if horizon and fleets:
-        found = _count(fleets, sample, horizon, shares, rng) | _expected(
-            fleets, smooth, wider, horizon, shares
-        )
-        rows.append(row("failures", math.nan, 0, running, found, sample))
-    if solution.data.source.in_periods and fleets:
-        periods = int(horizon or min(max(fleet.age[-1] for fleet in fleets), _PERIODS))
-        if periods > _MOST_PERIODS:
-            notes.append(f"Returns are listed for the first {_MOST_PERIODS} periods only.")
-        for wait in range(min(periods, _MOST_PERIODS)):
-            found = _count(fleets, sample, wait + 1, shares, rng, wait)
-            found |= _expected(fleets, smooth, wider, wait + 1, shares, wait)
-            rows.append(row("returns", math.nan, 0, running, found, sample) | {"horizon": wait + 1.0})
-    bound = []
-    if new_units and not solution.data.failures:
-        bound = [advice.on_bound("a new unit's life", rows[0], "lower")]
-        if joint.by_default:  # the classical bound on the age that a new unit outlasts with that chance
-            bound = solution.bounds(at_conditions(f"quantile({shares[1]:.6g})", at), level)
+    bounds = _bounds(solution, rows[0], averaging, at) if new and not solution.data.failures else []
+    notes = _notes_on_units(solution, running, new, among)
+    notes += _notes_on_listing(running, len(listed) if checked_ages is None else None, periods)
     frame = table(rows)
-    frame.attrs = about | {"notes": [*filter(None, bound), *about["notes"], *notes], "prediction_seed": seed}
+    frame.attrs = about | {"notes": [*bounds, *about["notes"], *notes], "prediction_seed": seed}
     return frame
 
 
-def check_prediction(horizon: Any, ages: Ages, level: float) -> tuple[float | None, list[float] | str | None]:
+def check_prediction(horizon: Any, ages: Ages, level: float) -> tuple[float | None, CheckedAges]:
     """The horizon and the ages as numbers; call it before any time is spent on a fit."""
     check_level(level)
     if horizon is not None and (horizon := parse_number(horizon, "the horizon")) <= 0:
@@ -226,149 +118,160 @@ def check_prediction(horizon: Any, ages: Ages, level: float) -> tuple[float | No
     return horizon, numbers
 
 
-def _new_units(solution: Solution, at: ConditionsLike, needed: bool) -> list[Fleet]:
-    """One for each set of conditions. If the data have too many to list, only those asked for."""
-    try:
-        medians = as_quantities(solution.model, at_conditions("quantile(0.5)", at))
-    except MissingConditionsError:
-        if at or needed or solution.data.failed.all():
-            raise
-        return []
-    settings = [Setting(solution.model, median.conditions) for median in medians]
-    return [
-        Fleet(0, one.locate.curves(one.curves), np.zeros(1), np.ones(1), one.name(""), one.note)
-        for one in settings
-    ]
+def _check_failure_comes(order: int, running: list[Fleet]) -> None:
+    if order > (units := count_units(running)):
+        raise InputError(
+            f"The data have {units:,} units still running, so failure number {order:,} will not come. "
+            "Ask for an earlier one, or for one of new units with --among, or among= in Python."
+        )
 
 
-def _on_test(solution: Solution) -> list[Fleet]:
-    """For each of the data's cells, a unit that goes through the steps."""
-    cell, cells = find_cells(solution.model.structure, solution.data)
-    return [
-        Fleet(0, solution.joint.curves_in(n), np.zeros(1), np.ones(1), spell_cell(cells, n))
-        for n in range(min(cell.max() + 1, MOST_CELLS))
-    ]
-
-
-def _listed(
-    fleets: list[Fleet], asked: list[float] | str | None, new_units: list[Fleet]
+def _ages_to_list(
+    running: list[Fleet], ages: CheckedAges, aging: list[Fleet]
 ) -> Iterator[tuple[Fleet, float, int]]:
-    """The fleet, age and number of units of each remaining life to report."""
-    most = MOST_AGES if len({fleet.conditions for fleet in fleets}) < 2 else max(MOST_AGES // len(fleets), 1)
-    for fleet in fleets if asked else fleets[: max(MOST_AGES, MOST_CELLS)]:
-        size = len(fleet.age)
-        if isinstance(asked, list):
-            places = np.flatnonzero(np.isin(fleet.age, asked))
-        else:
-            places = np.linspace(0, size - 1, size if asked else min(size, most)).round().astype(int)
-        yield from ((fleet, float(fleet.age[n]), int(fleet.units[n])) for n in places)
-    for new in new_units if isinstance(asked, list) else ():
-        alike = [fleet for fleet in fleets if fleet.conditions == new.conditions]
-        yield from ((new, float(age), 0) for age in asked or () if not any(age in one.age for one in alike))
+    """The fleet, age and number of units of each remaining life to report.
 
-
-def _life(
-    curves: Curves,
-    cloud: Cloud,
-    wider: np.ndarray | None,
-    age: float,
-    shares: np.ndarray,
-    horizon: float | None,
-    order: int = 1,
-    units: int = 1,
-) -> Row:
-    """The time to failure number `order` among `units` of one age; by default, one unit's remaining life.
-
-    If each fails within r with chance p, then j or more of m do with chance I_p(j, m − j + 1).
-    `wider` holds the points' weights under a wider default prior, if there is a default prior.
+    An age that was asked for, and that no survivor has, is given for each of the `aging` units.
     """
-    start = log_survival(curves, cloud, np.log(age))
-
-    def failing(log_r: Any) -> np.ndarray:
-        each = -np.expm1(log_lasting(start, log_survival(curves, cloud, np.logaddexp(np.log(age), log_r))))
-        return each if units == 1 else betainc(order, units - order + 1, each)
-
-    log_r, step = solve_log_time(lambda log_r, p: failing(log_r) @ cloud.weight - p, shares), 1e-4
-    at, slopes = failing(log_r), (failing(log_r + step) - failing(log_r - step)) @ cloud.weight / (2 * step)
-    found: Row = {"sharpness": (at[0] - at[0] @ cloud.weight) ** 2 @ cloud.weight}
-    for name, life, chances, slope in zip(_ENDS, np.exp(log_r), at, slopes, strict=True):
-        found |= {name: life, f"{name}_error": life * cloud.error(chances) / slope}
-    missed = ~(np.abs(at @ cloud.weight - shares) < 1e-3 * np.minimum(shares, 1 - shares))
-    if np.isnan(log_r).any():
-        found["trouble"] = "The search for this life did not settle. Check the model's formula at this age."
-    elif (missed & np.isfinite(np.exp(log_r))).any():
-        found["trouble"] = "This life is lost in rounding: the model makes such an age all but impossible."
-    if wider is not None:  # one Newton step, in normal scores, to the quantiles under those weights
-        scores = ndtri(shares)
-        moves = (scores - ndtri(at @ wider)) * np.exp(-(scores**2) / 2) / (math.sqrt(2 * math.pi) * slopes)
-        spread = (log_r[2] - log_r[1]) / (2 * scores[2])
-        found["shaped"] = moved_ends(log_r, log_r + moves, shares[2] - shares[1], spread, True)
-    if horizon:
-        (chances,) = failing(math.log(horizon))
-        found |= {"probability": min(chances @ cloud.weight, 1), "probability_error": cloud.error(chances)}
-        if wider is not None and is_material(np.log([found["probability"], chances @ wider]), np.inf):
-            found["shaped"].append("chance of failure")
-    return found
+    one_group = len({fleet.conditions for fleet in running}) < 2
+    most = MOST_AGES if one_group else max(MOST_AGES // len(running), 1)
+    for fleet in running if ages else running[: max(MOST_AGES, MOST_CELLS)]:
+        size = len(fleet.age)
+        if isinstance(ages, list):
+            places = np.flatnonzero(np.isin(fleet.age, ages))
+        else:
+            places = np.linspace(0, size - 1, size if ages else min(size, most)).round().astype(int)
+        yield from ((fleet, float(fleet.age[n]), int(fleet.units[n])) for n in places)
+    if not isinstance(ages, list):
+        return
+    for unit in aging:
+        alike = [fleet for fleet in running if fleet.conditions == unit.conditions]
+        yield from ((unit, float(age), 0) for age in ages if not any(age in fleet.age for fleet in alike))
 
 
-def _chances(
-    fleets: list[Fleet], cloud: Cloud, horizon: float, wait: float
-) -> Iterator[tuple[int, np.ndarray]]:
-    """For each pool, its number of units and, at each point, the chance that one of them lasts `wait`
-    more and then fails within the horizon."""
-    for fleet in fleets:
-        for units, ages in find_pools(fleet):
-            start, end = (log_survival(fleet.curves, cloud, np.log(t)) for t in (ages, ages + horizon))
-            opening = log_survival(fleet.curves, cloud, np.log(ages + wait)) if wait else start
-            lasting = np.exp(log_lasting(start, opening)) if wait else 1
-            chance = -(lasting * np.expm1(log_lasting(opening, end))).mean(0)
-            if np.isnan(chance).any():
-                raise InputError("The model's survival is not a number at this horizon. Give a shorter one.")
-            yield units, np.abs(chance)
+def _periods_to_list(solution: Solution, running: list[Fleet], horizon: float | None) -> int:
+    """The number of coming periods whose returns are wanted. Only a Nevada table has periods."""
+    if not (solution.data.source.in_periods and running):
+        return 0
+    return int(horizon or min(max(fleet.age[-1] for fleet in running), _PERIODS))
 
 
-def _expected(
-    fleets: list[Fleet],
-    cloud: Cloud,
-    wider: np.ndarray | None,
-    horizon: float,
-    shares: np.ndarray,
-    wait: float = 0,
-) -> Row:
-    mean, log_none = np.zeros((2, len(cloud.weight)))
-    for units, chance in _chances(fleets, cloud, horizon, wait):
-        mean += units * chance
-        log_none += units * np.log1p(-chance)
-    some = -np.expm1(log_none)
-    shaped = []
-    if wider is not None:
-        weights = cloud.weight, wider
-        if is_material(np.log([mean @ weight for weight in weights]), np.inf):
-            shaped.append("mean")
-        # The expected count stands for the count; a few are added so that part of one failure is no change.
-        now, moved = (np.log(3 + quantiles(mean, weight, shares)) for weight in weights)
-        shaped += moved_ends(now, moved, shares[2] - shares[1], np.inf, True)
-    return {
-        "shaped": shaped,
-        "mean": mean @ cloud.weight,
-        "mean_error": cloud.error(mean),
-        "probability": min(some @ cloud.weight, 1),
-        "probability_error": cloud.error(some),
-    }
+@dataclass(frozen=True)
+class _RowMaker:
+    """A method for each kind of row. `trouble` is any doubt about the whole fit."""
+
+    solution: Solution
+    averaging: Averaging
+    horizon: float | None
+    trouble: str
+
+    def life(self, quantity: str, fleet: Fleet, age: float, units: int) -> Row:
+        forecast = remaining_life(fleet.curves, self.averaging, age, self.horizon)
+        return self._row(quantity, forecast, age, units, fleet)
+
+    def nth_new(self, fleet: Fleet, order: int, among: int) -> Row:
+        fleet = fleet._replace(units=np.array([among]))
+        forecast = nth_failure([fleet], self.averaging, order, self.horizon)
+        return self._row("nth-new", forecast, 0.0, among, fleet, order)
+
+    def nth_survivor(self, running: list[Fleet], order: int) -> Row:
+        ages = {float(age) for fleet in running for age in fleet.age[[0, -1]]}
+        common_age = ages.pop() if len(ages) == 1 else math.nan
+        forecast = nth_failure(running, self.averaging, order, self.horizon)
+        return self._row("nth-survivor", forecast, common_age, count_units(running), order=order)
+
+    def failures(self, running: list[Fleet], horizon: float) -> Row:
+        forecast = count_failures(running, self.averaging, horizon)
+        return self._row("failures", forecast, math.nan, count_units(running))
+
+    def returns(self, running: list[Fleet], period: int) -> Row:
+        forecast = count_failures(running, self.averaging, period, wait=period - 1)
+        return self._row("returns", forecast, math.nan, count_units(running)) | {"horizon": float(period)}
+
+    def _row(
+        self,
+        quantity: str,
+        forecast: Forecast,
+        age: float,
+        units: int,
+        fleet: Fleet | None = None,
+        order: int = 0,
+    ) -> Row:
+        """`fleet` is None for a row about all the survivors together."""
+        component, numbers = fleet.component if fleet else 0, forecast.numbers
+        doubt = self.trouble or forecast.trouble or self._on_few_draws(forecast)
+        remarks = [
+            doubt,
+            advice.on_prior(forecast.shaped),
+            fleet.note if fleet else forecast.remark,
+            self._on_upper_limit(numbers["upper"], component, order),
+        ]
+        if any(numbers.get(f"{n}_error", 0) > 0.2 * numbers.get(n, 0) for n in ("probability", "mean")):
+            remarks.append("The chance of failure rests on a few draws, so it is rough. Take more draws.")
+        return {
+            "quantity": quantity,
+            "age": age,
+            "component": component,
+            "units": units,
+            "horizon": self.horizon or math.nan,
+            "level": self.averaging.level,
+            "method": self.solution.method,
+            **{name: float(numbers.get(name, math.nan)) for name in _NUMBERS},
+            **{f"{name}_error": float(numbers.get(f"{name}_error", math.nan)) for name in _NUMBERS},
+            "status": "unreliable" if doubt else "ok",
+            "note": " ".join(filter(None, remarks)),
+            "conditions": fleet.conditions if fleet else "",
+            "order": order,
+        }
+
+    def _on_few_draws(self, forecast: Forecast) -> str:
+        cloud = forecast.cloud
+        if cloud.chains and len(cloud.weight) * (1 - self.averaging.level) < 20:
+            return "Fewer than 20 draws lie outside the interval. Take more draws, or a lower level."
+        return ""
+
+    def _on_upper_limit(self, upper: float, component: int, order: int) -> str:
+        """Why the interval has no upper end; empty if it has one."""
+        model = self.solution.model
+        if component and component - 1 not in model.base.failing:
+            return "These units are labelled as ones that never fail."
+        if upper != math.inf:
+            return ""
+        if len(model.base.failing) < model.components:
+            why = "too few units may ever fail" if order else "the unit may be one that never fails"
+            return f"There is no upper limit, since {why}."
+        return "The upper limit is too large for double precision. Use a firmer prior."
 
 
-def _count(
-    fleets: list[Fleet], cloud: Cloud, horizon: float, shares: np.ndarray, rng: Any, wait: float = 0
-) -> Row:
-    """Given the parameters the count is a sum of binomials, which cost the same for any number of units."""
-    pools, size = count_pools(fleets), len(cloud.weight)
-    totals = np.zeros((max(1, min(200_000, 10_000_000 // pools) // size), size), dtype=np.int64)
-    for units, chance in _chances(fleets, cloud, horizon, wait):
-        totals += rng.binomial(units, chance, totals.shape)
-    found: Row = {}
-    for name, share in zip(_ENDS, shares, strict=True):
-        value = np.quantile(totals, share, method="inverted_cdf")
-        doubt = cloud.error((totals <= value).mean(0))
-        ends = np.quantile(totals, np.clip([share - doubt, share + doubt], 0, 1), method="inverted_cdf")
-        found |= {name: value, f"{name}_error": (ends[1] - ends[0]) / 2}
-    return found
+def _bounds(solution: Solution, life: Row, averaging: Averaging, at: ConditionsLike) -> list[str]:
+    """With no failures, what the survivors say of a new unit's `life`.
+
+    Under a default prior it is the classical bound on the age that a new unit outlasts with that chance.
+    """
+    if solution.joint.by_default:
+        return solution.bounds(at_conditions(f"quantile({averaging.shares[1]:.6g})", at), averaging.level)
+    return list(filter(None, [advice.on_bound("a new unit's life", life, "lower")]))
+
+
+def _notes_on_units(
+    solution: Solution, running: list[Fleet], new: list[Fleet], among: int | None
+) -> list[str]:
+    notes = [] if running else ["No unit in the data is still running, so there are no failures to count."]
+    if not new:
+        notes.append("For the life of a new unit, give its conditions with --at, or at= in Python.")
+    if among and solution.model.design and solution.model.design.batches:
+        notes.append(f"The {among:,} new units are all of one batch.")
+    return notes
+
+
+def _notes_on_listing(running: list[Fleet], listed: int | None, periods: int) -> list[str]:
+    """What the table leaves out. `listed` counts its remaining lives, and is None if the user chose them."""
+    notes = []
+    if listed is not None and listed < (ages := sum(len(fleet.age) for fleet in running)):
+        notes.append(
+            f"Remaining lives are listed for {listed} of the survivors' {ages:,} ages. "
+            "Ask for others with --age, or ages= in Python."
+        )
+    if periods > _MOST_PERIODS:
+        notes.append(f"Returns are listed for the first {_MOST_PERIODS} periods only.")
+    return notes

@@ -55,7 +55,7 @@ class _Hyperprior:
         self._recurrence: list[tuple[float, float]] = []
 
     def quantile(self, p: Any, rest: Any) -> Any:
-        """`rest` is 1 - p, given apart to keep its digits."""
+        """The quantile at p. `rest` is 1 - p, given apart to keep its digits."""
         law, kept = self._law, 1 - self._below
         return np.where(p < rest, law.ppf(self._below + kept * p), law.isf(kept * rest))
 
@@ -113,7 +113,7 @@ def e_bayes_rows(
     method: str,
     sampler: Mapping[str, Any],
 ) -> list[Row]:
-    """As `Solution.estimate_rows`. Given the hyperparameters, `exact` replaces a slower method if it can."""
+    """The E-Bayes estimates. Given the hyperparameters, `exact` replaces a slower method if it can."""
     hyperpriors = {name: _Hyperprior(model, name) for name in model.hyperparameters}
     first = given_hyperparameters(model, {name: one.quantile(0.5, 0.5) for name, one in hyperpriors.items()})
     names = [quantity.name for quantity in as_quantities(bind(first, data), of)]
@@ -138,12 +138,16 @@ def e_bayes_rows(
             problem = Problem(given_hyperparameters(model, values), data)
             rows = solve(problem, method, **sampler).estimate_rows(losses, of)
         except InputError as refusal:
-            status = "undefined" if isinstance(refusal, ImproperPosteriorError) else "unreliable"
-            cells = itertools.product(names, map(str, losses))
-            rows = [Outcome().row(name, loss, method, status, str(refusal)) for name, loss in cells]
+            rows = refused_rows(refusal, names, losses, method)
         return [row | {"where": where} for row in rows]
 
     return _averages(rows_at, list(hyperpriors.values()), orders)
+
+
+def refused_rows(refusal: InputError, names: Sequence[str], losses: Sequence[Loss], method: str) -> list[Row]:
+    """The rows of a fit that was refused: for each quantity's name and loss, no number and the reason."""
+    status = "undefined" if isinstance(refusal, ImproperPosteriorError) else "unreliable"
+    return [Outcome().row(name, str(loss), method, status, str(refusal)) for name in names for loss in losses]
 
 
 def _averages(

@@ -20,7 +20,7 @@ from lifebayes.models.priors.standard import Beta, Dirichlet, Prior, Uniform, We
 from lifebayes.models.priors.weak import parameter_units
 from lifebayes.models.specification import EVERY, PriorsLike, Specification
 from lifebayes.models.symbolic.support import POSITIVE
-from lifebayes.studies.priors.elicitation.search import BARELY, MET, Solution, search
+from lifebayes.studies.priors.elicitation.search import BARELY, MET, Match, search
 from lifebayes.studies.priors.elicitation.statements import (
     LIFETIME,
     Statement,
@@ -82,8 +82,8 @@ def elicit(
                 break
         return short
 
-    solution = search(lambda steps, accuracy: misses(priors_at(steps), accuracy), size)
-    found = rounded(solution.steps)
+    match = search(lambda steps, accuracy: misses(priors_at(steps), accuracy), size)
+    found = rounded(match.steps)
     coarser, reached = (achieved(spec, found, statements, accuracy) for accuracy in (1, 2))
     if np.isnan(reached).any():
         raise InputError(
@@ -103,10 +103,10 @@ def elicit(
         "fixed": dict(spec.fixed),
         "shared": list(spec.shared),
         "priors": _spelled(found),
-        "alternatives": [_spelled(rounded(steps)) for steps in solution.others],
+        "alternatives": [_spelled(rounded(steps)) for steps in match.others],
         "met": bool(met.all()),
-        "determined": solution.firmness >= BARELY and not solution.others,
-        "conclusion": _conclusion(statements, bool(met.all()), solution)
+        "determined": match.firmness >= BARELY and not match.others,
+        "conclusion": _conclusion(statements, bool(met.all()), match)
         + (
             " Some of the achieved probabilities are rough, so this is not certain."
             if unsettled.any()
@@ -238,8 +238,8 @@ def _equal_tails(
     return found
 
 
-def _conclusion(statements: Sequence[Statement], met: bool, solution: Solution) -> str:
-    size = len(solution.steps)
+def _conclusion(statements: Sequence[Statement], met: bool, match: Match) -> str:
+    size = len(match.steps)
     if not met and (clash := contradictory(statements)):
         return (
             f"The targets cannot be met: the probabilities for {' and '.join(clash)} contradict each other, "
@@ -252,13 +252,13 @@ def _conclusion(statements: Sequence[Statement], met: bool, solution: Solution) 
             "The targets cannot be met by any priors of these kinds that were tried; these come nearest. "
             "Revise the probabilities, or try another kind of prior or another model."
         )
-    if solution.firmness < BARELY:
-        how = "do not determine" if solution.firmness < BARELY / 1000 else "barely determine"
+    if match.firmness < BARELY:
+        how = "do not determine" if match.firmness < BARELY / 1000 else "barely determine"
         return (
             f"The targets are met, but they {how} the prior: many other values of the {size} "
             f"hyperparameter{'s' if size > 1 else ''} do as well. "
             "Add intervals, or hold a number, as in gamma(2,?)."
         )
-    if solution.others:
+    if match.others:
         return "The targets are met, but do not determine the prior: others meet them too. Add an interval."
     return "The targets are met, and the search found no other priors of these kinds that meet them."

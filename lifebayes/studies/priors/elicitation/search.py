@@ -17,16 +17,18 @@ _DISTINCT = 0.05
 Residuals = Callable[[np.ndarray, int], np.ndarray]  # of the steps, at a level of accuracy
 
 
-class Solution(NamedTuple):
+class Match(NamedTuple):
+    """The unknowns that meet the targets best, as steps from their starting values."""
+
     steps: np.ndarray
     others: list[np.ndarray]  # distinct solutions that meet the targets too
     firmness: float  # the Jacobian's least singular value; 0 with fewer equations than unknowns
 
 
-def search(residuals: Residuals, size: int) -> Solution:
+def search(residuals: Residuals, size: int) -> Match:
     """Of the solutions, the one nearest the start; if there is none, the best compromise."""
     if not size:
-        return Solution(np.zeros(0), [], np.inf)
+        return Match(np.zeros(0), [], np.inf)
 
     def descend(start: np.ndarray, accuracy: int) -> Any:
         return least_squares(
@@ -45,7 +47,7 @@ def search(residuals: Residuals, size: int) -> Solution:
     fine = [descend(found.x, 1) for found in [one for one in distinct if _meets(one)][:4] or distinct[:2]]
     best, *others = _distinct([one for one in fine if _meets(one)]) or [min(fine, key=lambda one: one.cost)]
     firmness = np.linalg.svd(best.jac, compute_uv=False)[-1] if len(best.fun) >= size else 0.0
-    return Solution(best.x, [one.x for one in others], float(firmness))
+    return Match(best.x, [one.x for one in others], float(firmness))
 
 
 def _meets(found: Any) -> bool:

@@ -74,7 +74,7 @@ def check_claims(
     frame.attrs = about | {
         "method": ", ".join(dict.fromkeys(frame["method"])),
         "tolerance": share,
-        "_asked": names_asked(claim.quantity for claim in claims),
+        "names": names_asked(claim.quantity for claim in claims),
         "notes": about["notes"] + notes,
     }
     return frame

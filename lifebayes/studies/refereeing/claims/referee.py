@@ -23,7 +23,7 @@ from lifebayes.losses.formulas import Loss, as_losses
 from lifebayes.losses.outcome import Row
 from lifebayes.models.quantities import Quantity
 from lifebayes.studies.refereeing.claims.intervals import closest, credible_ends, wald_ends
-from lifebayes.studies.refereeing.claims.sampling import Resampler
+from lifebayes.studies.refereeing.claims.sampling import SimulatedRuns
 from lifebayes.studies.refereeing.claims.verdicts import DIFFERENCED, ENDS, FIELDS, Claim, Finding
 
 NUMERICAL = 1e-6  # the relative error allowed to a method that reports none: that of its optimiser
@@ -35,7 +35,7 @@ class Referee:
     def __init__(self, problem: Problem, **sampler: Any) -> None:
         self._problem, self._sampler = problem, sampler
         self.solutions: dict[str, Solution] = {}
-        self._resampler = functools.cache(Resampler)
+        self._runs = functools.cache(SimulatedRuns)
         self._credible_ends, self._wald_ends = functools.cache(credible_ends), functools.cache(wald_ends)
 
     def find(self, claims: Sequence[Claim], method: str | None = None) -> list[Finding]:
@@ -66,7 +66,7 @@ class Referee:
             if not effective or isinstance(solution, Approximation):  # a formula takes no draws
                 return dict.fromkeys(FIELDS, 0.0)
             (estimand,) = plan(self._problem, Request((quantity,), (loss,)))  # it knows a balanced loss's MLE
-            errors = self._resampler(solution, quantity, effective).of_loss(estimand.loss)
+            errors = self._runs(solution, quantity, effective).of_loss(estimand.loss)
             return dict(zip(FIELDS, z * errors, strict=True))
 
         found = {}
@@ -86,9 +86,9 @@ class Referee:
         level = claim.interval.level
         candidates = dict(self._credible_ends(solution, claim.quantity, level, z))
         if claim.effective_draws:
-            resampler = self._resampler(solution, claim.quantity, claim.effective_draws)
+            runs = self._runs(solution, claim.quantity, claim.effective_draws)
             for kind in claim.interval.kinds:
-                pairs = zip(ENDS, z * resampler.of_interval(kind, level), strict=True)
+                pairs = zip(ENDS, z * runs.of_interval(kind, level), strict=True)
                 candidates[kind] = {end: _with_sampling(candidates[kind][end], error) for end, error in pairs}
         return closest(claim, candidates)
 

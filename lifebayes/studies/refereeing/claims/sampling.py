@@ -22,7 +22,7 @@ INEFFICIENCY = 10
 _SAMPLES, _LARGEST_SAMPLE = 200, 2000
 
 
-class Resampler:
+class SimulatedRuns:
     """Samples of one quantity that stand for the draws of a run with this `effective` sample size."""
 
     @np.errstate(all="ignore")
