@@ -180,6 +180,8 @@ def _spell_sizes(sizes: Sequence[tuple[str, int]]) -> str:
 
 
 class Argument(NamedTuple):
+    """How one argument of a scheme is read and written."""
+
     check: Callable[[Any, str], Any]  # from a value or its text, and the words for it in a message
     symbol: str  # stands for the value where a message shows how to write the scheme
     spell: Callable[[Any], str] = spell_number

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from lifebayes._spelling import spell_number
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes.population import Population, check_ends, draw
-from lifebayes.data.schemes.rows import Failures, Rows, between, exact, stack, survivors
+from lifebayes.data.schemes.rows import Failures, Rows, between, concatenate, exact, survivors
 from lifebayes.data.schemes.scheme import CHECK_TIMES, Scheme
 from lifebayes.data.schemes.stopping import StoppingRule, progressive_rule
 from lifebayes.errors import InputError
@@ -21,6 +21,8 @@ from lifebayes.errors import InputError
 
 @dataclass(frozen=True)
 class ByChance(Scheme):
+    """A test of `n` units whose survivors must be listed, since the failures do not imply them."""
+
     n: int
 
     @property
@@ -60,7 +62,7 @@ class RandomCensoring(ByChance):
         """The data of a test with failures at `times`, and a unit withdrawn at each time in `censored`."""
         parts = [Lifetimes(censored, failed=False)] if np.size(censored) else []
         parts = [Lifetimes(times, component=component), *parts] if np.size(times) or not parts else parts
-        rows = stack(*(between(part.lower, part.upper) for part in parts))
+        rows = concatenate(*(between(part.lower, part.upper) for part in parts))
         return self._completed(self._from_rows(rows, parts[0].component, labelled=True))
 
     def check_for_study(self) -> None:
@@ -79,7 +81,7 @@ class RandomCensoring(ByChance):
         check_ends(self, np.minimum(lives, limits))
         order = np.argsort(lives)
         failed = order[(lives <= limits)[order]]
-        rows = stack(between(lives[failed], lives[failed]), survivors(np.sort(limits[lives > limits])))
+        rows = concatenate(between(lives[failed], lives[failed]), survivors(np.sort(limits[lives > limits])))
         return self._from_rows(rows, labels[failed], labelled)
 
 
@@ -129,5 +131,5 @@ class BinomialRemovals(ByChance):
         failed = progressive_rule([*removals, spare]).failing_units(lives, rng)
         times = lives[failed]
         check_ends(self, times)
-        rows = stack(between(times, times), survivors(times, [*removals, spare]))
+        rows = concatenate(between(times, times), survivors(times, [*removals, spare]))
         return self._from_rows(rows, labels[failed], labelled)

@@ -9,7 +9,7 @@ import numpy as np
 from lifebayes._spelling import spell_number
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes.population import MOST_SIMULATED, Population, check_ends, draw
-from lifebayes.data.schemes.rows import Failures, Rows, between, exact, stack, survivors
+from lifebayes.data.schemes.rows import Failures, Rows, between, concatenate, exact, survivors
 from lifebayes.data.schemes.scheme import CHECK_TIMES, Scheme
 from lifebayes.errors import InputError
 
@@ -41,7 +41,7 @@ class DoublyCensored(Scheme):
     def _rows(self, seen: Failures) -> Rows:
         if seen.total != (timed := self.n - self.left - self.right):
             raise InputError(f"{self} times {timed} failures, but there are {seen.total}. {CHECK_TIMES}")
-        return stack(
+        return concatenate(
             exact(seen), between(0.0, seen.times[0], self.left), survivors(seen.times[-1], self.right)
         )
 
@@ -52,7 +52,7 @@ class DoublyCensored(Scheme):
         check_ends(self, times)
         kinds, counts = np.unique(labels[early] * labelled, return_counts=True)
         before = between(np.zeros(len(kinds)), times[0], counts)
-        rows = stack(between(times, times), before, survivors(times[-1], self.right))
+        rows = concatenate(between(times, times), before, survivors(times[-1], self.right))
         return self._from_rows(rows, np.append(labels[timed], kinds), labelled)
 
 

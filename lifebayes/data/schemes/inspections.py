@@ -11,7 +11,7 @@ import numpy as np
 from lifebayes._spelling import spell_number
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes.population import Population, draw
-from lifebayes.data.schemes.rows import Failures, Rows, between, stack, survivors
+from lifebayes.data.schemes.rows import Failures, Rows, between, concatenate, survivors
 from lifebayes.data.schemes.scheme import CHECK_TIMES, Scheme
 from lifebayes.errors import InputError
 
@@ -86,9 +86,9 @@ class Inspections(Scheme):
         return data.take(lower=np.where(data.failed, self._before(data.upper), data.lower))
 
     def _rows(self, seen: Failures) -> Rows:
-        found = np.bincount(np.searchsorted(self.times, seen.times), seen.counts, len(self.times))
+        failing = np.bincount(np.searchsorted(self.times, seen.times), seen.counts, len(self.times))
         running, withdrawn = self.n, []
-        for inspection, failures in enumerate(map(int, found)):
+        for inspection, failures in enumerate(map(int, failing)):
             if failures > running:
                 raise InputError(
                     f"{self} has {running} units left to inspect at time "
@@ -97,17 +97,17 @@ class Inspections(Scheme):
             withdrawn.append(self._removal(inspection, running - failures))
             running -= failures + withdrawn[-1]
         failed = between(self._before(seen.times), seen.times, seen.counts)
-        return stack(failed, survivors(self.times, withdrawn))
+        return concatenate(failed, survivors(self.times, withdrawn))
 
     def _run(self, population: Population, rng: np.random.Generator, labelled: bool) -> Lifetimes:
         lives, labels = draw(population, self.n, rng)
         running = rng.permutation(self.n)  # in a random order, so that its first units are a random choice
-        found: list[tuple[float, int, int]] = []  # an inspection's time, a component, and its failures
+        findings: list[tuple[float, int, int]] = []  # an inspection's time, a component, and its failures
         for inspection, time in enumerate(self.times):
             failed = lives[running] <= time
             kinds, counts = np.unique(labels[running[failed]] * labelled, return_counts=True)
-            found += [(time, kind, count) for kind, count in zip(kinds, counts, strict=True)]
+            findings += [(time, kind, count) for kind, count in zip(kinds, counts, strict=True)]
             running = running[~failed]
             running = running[self._removal(inspection, len(running)) :]
-        times, kinds, counts = np.reshape(found, (-1, 3)).T
+        times, kinds, counts = np.reshape(findings, (-1, 3)).T
         return self._from_rows(self._rows(Failures(times, counts)), kinds, labelled)

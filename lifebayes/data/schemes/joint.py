@@ -15,7 +15,7 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes.arguments import level_name
 from lifebayes.data.schemes.life_tests import LifeTest
 from lifebayes.data.schemes.population import Population, check_ends, draw
-from lifebayes.data.schemes.rows import Failures, Rows, between, exact, missing, stack, survivors
+from lifebayes.data.schemes.rows import Failures, Rows, between, concatenate, exact, missing, survivors
 from lifebayes.data.schemes.scheme import Scheme
 from lifebayes.data.schemes.stopping import StoppingRule, progressive_rule
 from lifebayes.errors import InputError
@@ -25,8 +25,9 @@ Populations = Population | Sequence[Population] | Mapping[Any, Population]
 
 @dataclass(frozen=True)
 class JointTest(LifeTest):
-    """`sizes` gives each sample's units: a list for samples called 1, 2, ..., or a mapping from their names.
+    """Several samples on one test.
 
+    `sizes` gives each sample's units: a list for samples called 1, 2, ..., or a mapping from their names.
     The data's `column` says which sample each row is of.
     """
 
@@ -70,11 +71,11 @@ class JointTest(LifeTest):
                     "Give a row for each failure, and in it a number for each sample."
                 )
             at, of = np.argwhere(np.asarray(removed)).T
-            own = data.columns[self.column]
-            rows = stack(between(data.lower, data.upper), survivors(data.lower[at]))
+            given = data.columns[self.column]
+            rows = concatenate(between(data.lower, data.upper), survivors(data.lower[at]))
             rows.number[len(data) :] = np.asarray(removed)[at, of]
             which = np.concatenate([sample_numbers(self, data.columns), of])
-            data = self._from_rows(self._in_samples(rows, which, own), data.component, labelled=True)
+            data = self._from_rows(self._in_samples(rows, which, given), data.component, labelled=True)
         return self._completed(data)
 
     def apply(self, data: Lifetimes, *, by: str | None = None) -> Lifetimes:
@@ -119,10 +120,14 @@ class JointTest(LifeTest):
         else:  # chance shared the removals among the samples, unless only one of them has survivors
             added = survivors(times, numbers)
             of = np.full(len(times), running[0] if len(running) == 1 else -1)
-        return self._in_samples(stack(exact(seen), added), np.append(which, of), seen.columns[self.column])
+        return self._in_samples(
+            concatenate(exact(seen), added), np.append(which, of), seen.columns[self.column]
+        )
 
     def _run(self, population: Populations, rng: np.random.Generator, labelled: bool) -> Lifetimes:
-        drawn = [draw(one, size, rng) for one, size in zip(self._each(population), self._sizes, strict=True)]
+        drawn = [
+            draw(source, size, rng) for source, size in zip(self._each(population), self._sizes, strict=True)
+        ]
         lives, labels = map(np.concatenate, zip(*drawn, strict=True))
         which = np.repeat(np.arange(len(drawn)), self._sizes)
         unit, in_order, seen, removed_by = (line[0] for line in self._rule().run(lives[None], rng))
@@ -130,35 +135,35 @@ class JointTest(LifeTest):
         check_ends(self, times)
         ends = np.column_stack([np.where(removed_by < 0, times[-1], in_order[removed_by]), which[unit]])
         ends, counts = np.unique(ends[~seen], axis=0, return_counts=True)
-        rows = stack(between(times, times), survivors(ends[:, 0], counts))
+        rows = concatenate(between(times, times), survivors(ends[:, 0], counts))
         rows = self._in_samples(rows, np.append(which[failed], ends[:, 1]).astype(int))
         return self._from_rows(rows, labels[failed], labelled)
 
     def _each(self, population: Any) -> list[Population]:
         """A population for each sample."""
         if isinstance(population, Mapping):
-            named = {level_name(name): one for name, one in population.items()}
-            found = [named[name] for name in self.samples] if named.keys() == set(self.samples) else []
+            named = {level_name(name): source for name, source in population.items()}
+            sources = [named[name] for name in self.samples] if named.keys() == set(self.samples) else []
         else:
-            found = (
+            sources = (
                 list(population) if isinstance(population, list | tuple) else [population] * len(self.sizes)
             )
-        if len(found) != len(self.samples):
+        if len(sources) != len(self.samples):
             raise InputError(
                 f"{self} has the samples {', '.join(self.samples)}. Give one population for each of them."
             )
-        return found
+        return sources
 
     def _unaccounted(self, which: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """How many units of each sample are not among these rows."""
-        found = np.bincount(which[which >= 0], counts[which >= 0], len(self.samples)).astype(np.int64)
-        for (name, size), number in zip(self.sizes, found, strict=True):
+        listed = np.bincount(which[which >= 0], counts[which >= 0], len(self.samples)).astype(np.int64)
+        for (name, size), number in zip(self.sizes, listed, strict=True):
             if number > size:
                 raise InputError(
                     f"{self} has {size} units in sample {name}, but the data have {number}. Correct the "
                     f"sizes, or give the survivors rows of their own, each with its {self.column}."
                 )
-        return self._sizes - found
+        return self._sizes - listed
 
     def _in_samples(self, rows: Rows, which: np.ndarray, like: np.ndarray | None = None) -> Rows:
         """The rows with their column of samples: text if `like` is, and otherwise numbers if they can be."""

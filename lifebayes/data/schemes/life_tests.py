@@ -14,7 +14,7 @@ import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes.population import Population, check_ends, draw
-from lifebayes.data.schemes.rows import Failures, Rows, exact, stack, survivors
+from lifebayes.data.schemes.rows import Failures, Rows, concatenate, exact, survivors
 from lifebayes.data.schemes.scheme import Scheme
 from lifebayes.data.schemes.stopping import StoppingRule, progressive_rule
 
@@ -35,7 +35,7 @@ class LifeTest(Scheme):
 
     def _rows(self, seen: Failures) -> Rows:
         withdrawn = self._withdrawals(seen)
-        return stack(exact(seen), survivors(list(withdrawn), list(withdrawn.values())))
+        return concatenate(exact(seen), survivors(list(withdrawn), list(withdrawn.values())))
 
     def _withdrawals(self, seen: Failures) -> dict[float, int]:
         return self._rule().withdrawals(seen, self)

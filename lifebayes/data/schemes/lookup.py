@@ -29,7 +29,9 @@ def as_scheme(scheme: str | Scheme) -> Scheme:
 
 
 def parse_scheme(scheme: str | Scheme, read_population: Callable[[str], Population] | None = None) -> Scheme:
-    """`read_population` makes a population from text such as `exponential(rate=0.2)`. Without it, random
+    """A scheme from its text.
+
+    `read_population` makes a population from text such as `exponential(rate=0.2)`. Without it, random
     censoring builds and checks data, but cannot simulate them.
     """
     if not isinstance(scheme, Scheme):
@@ -56,7 +58,7 @@ def _by_name(kind: type[Scheme], words: list[str]) -> dict[str, str] | None:
     if names[0] == "removals" and (plain or not later):
         plain = [",".join(plain)]
     pairs = [*zip(names[: unnamed_arguments(kind)], plain, strict=False)]
-    given = dict(pairs + [(found[1].lower(), found[2]) for found in later if found])
+    given = dict(pairs + [(match[1].lower(), match[2]) for match in later if match])
     required = {field.name for field in fields(kind) if field.default is MISSING}
     return given if len(given) == len(plain) + len(later) and required <= given.keys() <= set(names) else None
 

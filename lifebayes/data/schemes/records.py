@@ -12,7 +12,7 @@ import numpy as np
 from lifebayes._spelling import spell_number
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes.population import draw
-from lifebayes.data.schemes.rows import Failures, Rows, between, exact, stack, survivors
+from lifebayes.data.schemes.rows import Failures, Rows, between, concatenate, exact, survivors
 from lifebayes.data.schemes.scheme import Scheme
 from lifebayes.errors import InputError
 
@@ -138,7 +138,7 @@ class UpperRecords(Records):
 
     def _chain(self, seen: Failures) -> Rows:
         before = np.append(0.0, seen.times[:-1])
-        return stack(exact(seen, entry=before), survivors(seen.times, self.k - 1, entry=before))
+        return concatenate(exact(seen, entry=before), survivors(seen.times, self.k - 1, entry=before))
 
     def _beaten_with(self, population: Any, chances: np.ndarray) -> np.ndarray:
         """By bisection in ln t. A quantile would not do: 1 − chance rounds to 1 within some 37 records."""
@@ -166,7 +166,7 @@ class LowerRecords(Records):
 
     def _chain(self, seen: Failures) -> Rows:
         before = np.append(np.inf, seen.times[:-1])
-        return stack(exact(seen, cutoff=before), between(0.0, seen.times, self.k - 1, cutoff=before))
+        return concatenate(exact(seen, cutoff=before), between(0.0, seen.times, self.k - 1, cutoff=before))
 
     def _beaten_with(self, population: Any, chances: np.ndarray) -> np.ndarray:
         return self._method(population, "quantile")(chances)

@@ -56,24 +56,26 @@ def between(lower: Any, upper: Any, count: Any = 1, entry: Any = 0.0, cutoff: An
 
 
 def exact(seen: Failures, entry: Any = 0.0, cutoff: Any = np.inf) -> Rows:
+    """The failures that were seen, each at its own time."""
     return between(seen.times, seen.times, seen.counts, entry, cutoff)
 
 
 def survivors(times: Any, count: Any = 1, entry: Any = 0.0) -> Rows:
+    """Units that were still running at these times."""
     return between(times, np.inf, count, entry)
 
 
-def stack(*parts: Rows) -> Rows:
+def concatenate(*parts: Rows) -> Rows:
     """The parts' rows one after another, without their columns."""
     return Rows(*np.hstack([part[:5] for part in parts]))
 
 
 def tally(*arrays: np.ndarray, counts: np.ndarray) -> Counter[tuple[float, ...]]:
     """The number of units with each combination of values, however the rows are ordered and grouped."""
-    found: Counter[tuple[float, ...]] = Counter()
+    units: Counter[tuple[float, ...]] = Counter()
     for key, count in zip(np.column_stack(arrays).tolist(), counts.tolist(), strict=True):
-        found[tuple(key)] += int(count)
-    return +found
+        units[tuple(key)] += int(count)
+    return +units
 
 
 def missing(column: np.ndarray, size: int) -> np.ndarray:
@@ -104,10 +106,10 @@ def with_added_rows(data: Lifetimes, order: np.ndarray, rows: Rows) -> Lifetimes
     added = rows.lower[len(order) :]
     columns = {}
     for name, column in data.columns.items():
-        own, filled = column[order], missing(column, len(added))
-        if (own == own[0]).all():
-            filled[:] = own[0]
-        columns[name] = np.concatenate([own, filled])
+        given, filled = column[order], missing(column, len(added))
+        if (given == given[0]).all():
+            filled[:] = given[0]
+        columns[name] = np.concatenate([given, filled])
     rising = order[np.argsort(data.upper[order], kind="stable")]
     places = rising[np.maximum(data.upper[rising].searchsorted(added, side="right") - 1, 0)]
     changes = rows.keywords(data.component[order]) | {"columns": columns | dict(rows.columns)}

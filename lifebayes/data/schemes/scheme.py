@@ -69,29 +69,29 @@ class Scheme(ABC):
         """
         if not isinstance(data, Lifetimes):
             raise InputError("A scheme is applied to Lifetimes. For plain times, use scheme.observe(times).")
-        found = self._completed(data) if by is None else joined(data, self._each_level(data, by))
-        found.exchangeable = data.exchangeable and self._exchangeable
-        note = f"Under {self}{f' for each {by}' if by else ''}, that is {self._in_words(found)}."
+        completed = self._completed(data) if by is None else joined(data, self._each_level(data, by))
+        completed.exchangeable = data.exchangeable and self._exchangeable
+        note = f"Under {self}{f' for each {by}' if by else ''}, that is {self._in_words(completed)}."
         if note not in data.origin:
-            found.origin = f"{data.origin} {note}".strip()
+            completed.origin = f"{data.origin} {note}".strip()
             logging.getLogger("lifebayes").info(note)
-        return found
+        return completed
 
     def validate(self, data: Lifetimes) -> None:
         """Raise `InputError` unless this scheme could have produced `data`. Labels are not checked."""
         self._check_outline(data)
         rows = self._rows(self._seen(data)[1])
         expected = tally(rows.lower, rows.upper, rows.entry, rows.cutoff, counts=rows.number)
-        found = tally(data.lower, data.upper, data.entry, data.cutoff, counts=data.count)
-        if found == expected:
+        given = tally(data.lower, data.upper, data.entry, data.cutoff, counts=data.count)
+        if given == expected:
             return
-        row = lower, upper, entry, cutoff = min((found - expected) + (expected - found))
+        row = lower, upper, entry, cutoff = min((given - expected) + (expected - given))
         if upper == np.inf and not entry:
             problem = f"At time {spell_number(lower)}, {self} withdraws {expected[row]} of the units, "
-            problem += f"but the data censor {found[row]}"
+            problem += f"but the data censor {given[row]}"
         else:
             problem = f"Of units that {_describe(lower, upper, entry, cutoff)}, {self} has {expected[row]}, "
-            problem += f"but the data have {found[row]}"
+            problem += f"but the data have {given[row]}"
         raise InputError(f"{problem}. Correct the scheme, or give only the failure times.")
 
     def simulate(self, population: Population, seed: Any = None, *, labelled: bool = True) -> Lifetimes:

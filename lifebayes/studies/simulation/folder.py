@@ -25,7 +25,6 @@ import numpy as np
 
 from lifebayes._files import write_text
 from lifebayes.errors import InputError
-from lifebayes.models.distributions.curves.curves import Curves
 from lifebayes.models.quantities import as_quantities
 from lifebayes.studies.simulation.replicate import FIELDS, Replication
 from lifebayes.studies.simulation.study import Study
@@ -44,6 +43,8 @@ FROM replications AS r LEFT JOIN details AS d USING (scheme, number)"""
 
 
 class Folder:
+    """The stored replications of one study, to read and to add to."""
+
     def __init__(self, database: sqlite3.Connection, study: Study, notes: list[str], version: int) -> None:
         self._database, self._version = database, version
         self.study = study  # as it must go on in this folder
@@ -63,26 +64,26 @@ class Folder:
                 continue
             scheme, number, numbers, reasons = record
             values = np.frombuffer(numbers, "<f8").reshape(-1, len(FIELDS))
-            found = Replication(scheme, number, values, json.loads(zlib.decompress(reasons)))
+            replication = Replication(scheme, number, values, json.loads(zlib.decompress(reasons)))
             if _checksum([scheme, number, kinds, details]) == second_checksum:
                 stored = np.frombuffer(details, "<f8")
                 ends = zip(json.loads(kinds), stored[1:].reshape(-1, len(values), 2), strict=True)
-                yield found._replace(intervals=dict(ends), duration=stored[0])
+                yield replication._replace(intervals=dict(ends), duration=stored[0])
             elif kinds is None and self._version == 1:
-                yield found
+                yield replication
 
     def save(self, replications: Sequence[Replication]) -> None:
         records: dict[str, list[tuple[Any, ...]]] = {"replications": [], "details": []}
-        for r in replications:
-            reasons = zlib.compress(json.dumps(r.reasons).encode())
-            details = b"".join(map(_as_bytes, [r.duration, *r.intervals.values()]))
-            records["replications"].append((r.scheme, r.number, _as_bytes(r.values), reasons))
-            records["details"].append((r.scheme, r.number, json.dumps(list(r.intervals)), details))
+        for done in replications:
+            reasons = zlib.compress(json.dumps(done.reasons).encode())
+            details = b"".join(map(_as_bytes, [done.duration, *done.intervals.values()]))
+            records["replications"].append((done.scheme, done.number, _as_bytes(done.values), reasons))
+            records["details"].append((done.scheme, done.number, json.dumps(list(done.intervals)), details))
         with self._database:
-            for table, own in records.items():
+            for table, rows in records.items():
                 self._database.executemany(
                     f"INSERT OR REPLACE INTO {table} VALUES (?, ?, ?, ?, ?)",
-                    [(*record, _checksum(record)) for record in own],
+                    [(*record, _checksum(record)) for record in rows],
                 )
 
 
@@ -135,19 +136,21 @@ def open_folder(path: str | os.PathLike[str], study: Study) -> Iterator[Folder]:
 def _check(folder: Path, wanted: dict[str, Any], study: Study) -> tuple[int, list[str]]:
     """Refuse a folder that is not this study's. Returns its format, and what its results should say."""
     try:
-        found = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+        stored = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
     except (FileNotFoundError, ValueError, RecursionError):
-        found = None
-    if not isinstance(found, dict) or found.get("format") != FORMAT:
+        stored = None
+    if not isinstance(stored, dict) or stored.get("format") != FORMAT:
         raise InputError(
             f"{folder} is not empty, and has no {MANIFEST} of a simulation. Name a new or empty folder."
         )
-    if found.get("format_version") not in (1, 2, FORMAT_VERSION) or not isinstance(found.get("study"), dict):
+    if stored.get("format_version") not in (1, 2, FORMAT_VERSION) or not isinstance(
+        stored.get("study"), dict
+    ):
         raise InputError(
-            f"{folder} has format version {found.get('format_version')}, and this lifebayes reads up to "
+            f"{folder} has format version {stored.get('format_version')}, and this lifebayes reads up to "
             f"version {FORMAT_VERSION}. Resume it with the lifebayes that began it, or name a new folder."
         )
-    old, new, version = found["study"], wanted["study"], found["format_version"]
+    old, new, version = stored["study"], wanted["study"], stored["format_version"]
     if version < FORMAT_VERSION:  # the folder writes its own day's default as plain `weak`
         old, new = (
             side | {"priors": json.dumps(side.get("priors")).replace(f'"weak({version})"', '"weak"')}
@@ -162,10 +165,10 @@ def _check(folder: Path, wanted: dict[str, Any], study: Study) -> tuple[int, lis
             f"{folder} holds a different study; changed: {', '.join(named)}. The two cannot be mixed. "
             "Restore the study as it was, or name a new folder."
         )
-    if found.get("lifebayes") == wanted["lifebayes"]:
+    if stored.get("lifebayes") == wanted["lifebayes"]:
         return version, []
     return version, [
-        f"The study was begun by lifebayes {found.get('lifebayes')}, and the replications finished then are "
+        f"The study was begun by lifebayes {stored.get('lifebayes')}, and the replications finished then are "
         f"kept as they were. To compute them all with {wanted['lifebayes']}, name a new folder."
     ]
 
@@ -178,11 +181,7 @@ def _fingerprint(study: Study) -> str:
     """
     model, size = study.true_model.model, 16
     truth = dict.fromkeys(model.free, 0.0) | study.true_model.coordinates
-    curves = Curves(model.distribution)
-    if model.design:
-        curves = model.design.locate(
-            model.design.checked(study.true_model.conditions[0]), (), on_test=True
-        ).curves(curves)
+    curves = model.curves_at(study.true_model.conditions[0], on_test=True)
     log_t = curves.log_quantile(truth, 1 / (1 + np.exp(np.linspace(-10, 10, 21))))
     x = truth | {name: truth[name] + np.sin(np.arange(size) * (k + 1.0)) for k, name in enumerate(model.free)}
     values = [log_t, curves.log_survival(x, log_t[:, None]), curves.log_density(x, log_t[:, None])]

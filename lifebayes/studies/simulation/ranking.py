@@ -65,7 +65,7 @@ def _winner(measure: str, entries: Sequence[Mapping[str, Any]]) -> Row | None:
     best = next(row for row in known if row[measure] <= least + _SAME * abs(least))
     rivals = sorted((row for row in known if row is not best), key=lambda row: row[measure])
     leads = [row[measure] - best[measure] for row in rivals]
-    errors = [math.hypot(*(one.get(f"{measure}_error", math.nan) for one in (row, best))) for row in rivals]
+    errors = [math.hypot(*(side.get(f"{measure}_error", math.nan) for side in (row, best))) for row in rivals]
     notes = []
     if absent := [row["scheme"] for row in entries if not any(row is other for other in known)]:
         notes.append(f"There is no {measure} for {', '.join(absent)}.")

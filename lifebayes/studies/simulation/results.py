@@ -44,38 +44,38 @@ class Results:
         self._tallies: dict[tuple[int, int], dict[tuple[str, str], _Tally]] = {}
         self.total, self.finished = self._done.size, 0
 
-    def add(self, found: Replication) -> None:
-        self._values[found.scheme, found.number] = found.values
-        self._done[found.scheme, found.number] = True
-        self._durations[found.scheme, found.number] = found.duration
-        for kind, ends in found.intervals.items():
+    def add(self, replication: Replication) -> None:
+        self._values[replication.scheme, replication.number] = replication.values
+        self._done[replication.scheme, replication.number] = True
+        self._durations[replication.scheme, replication.number] = replication.duration
+        for kind, ends in replication.intervals.items():
             prefix = "" if kind in MAIN_KINDS else re.sub(r"\W+", "_", kind) + "_"
             if prefix not in self._ends:
                 self._ends[prefix] = np.full((*self._done.shape, *ends.shape), math.nan)
-            np.copyto(self._ends[prefix][found.scheme, found.number], ends, where=~np.isnan(ends))
+            np.copyto(self._ends[prefix][replication.scheme, replication.number], ends, where=~np.isnan(ends))
         self.finished += 1
-        for outcome, text, cells in found.reasons:
+        for outcome, text, cells in replication.reasons:
             key = outcome, _FIGURE.sub("#", text)
             for cell in cells:
-                own = self._tallies.setdefault((found.scheme, cell), {})
-                tally = own.get(key) or own.setdefault(key, _Tally(found.number, text))
+                tallies = self._tallies.setdefault((replication.scheme, cell), {})
+                tally = tallies.get(key) or tallies.setdefault(key, _Tally(replication.number, text))
                 tally.count += 1
                 tally.varies |= text != tally.text
-                if found.number < tally.first:
-                    tally.first, tally.text = found.number, text
+                if replication.number < tally.first:
+                    tally.first, tally.text = replication.number, text
 
     def has(self, scheme: int, number: int) -> bool:
         return bool(self._done[scheme, number])
 
     def missing(self) -> list[tuple[int, range]]:
         """The blocks that lack a replication. Schemes take turns, so that the time left can be foreseen."""
-        found = [
+        unfinished = [
             (scheme, block)
             for scheme, done in enumerate(self._done)
             for block in blocks(self._study, scheme)
             if not done[block.start : block.stop].all()
         ]
-        return sorted(found, key=lambda block: block[1].start)
+        return sorted(unfinished, key=lambda block: block[1].start)
 
     def summary(self) -> tuple[list[Row], list[Row]]:
         """The tidy rows, and a row for each reason that arose in each of them."""
@@ -83,32 +83,32 @@ class Results:
         for s, scheme in enumerate(self._study.schemes):
             for c, cell in enumerate(self._cells):
                 key = {"scheme": str(scheme), **cell._asdict()}
-                own = self._reasons(s, c)
+                causes = self._reasons(s, c)
                 truth, values = self._study.true_values[cell.quantity], self._values[s, :, c]
                 rows.append(
                     key
-                    | _figures(values, truth, own)
+                    | _figures(values, truth, causes)
                     | _average("mae", np.abs(values[:, 0] - truth))
                     | self._on_intervals(s, c, truth)
                     | _average("duration", self._durations[s])
-                    | self._interval_counts(s, c, own)
+                    | self._interval_counts(s, c, causes)
                 )
-                reasons += [key | reason for reason in own]
+                reasons += [key | reason for reason in causes]
         return rows, reasons
 
     @np.errstate(all="ignore")
     def _on_intervals(self, scheme: int, cell: int, truth: float) -> dict[str, float]:
         """Each kind's mean length and coverage. The main kind's coverage is among the `FIELDS`."""
-        found: dict[str, float] = {}
+        figures: dict[str, float] = {}
         for prefix in dict.fromkeys(
-            ["", "hdi_", *sorted(self._ends, key=lambda one: ("bootstrap" in one, one))]
+            ["", "hdi_", *sorted(self._ends, key=lambda kind: ("bootstrap" in kind, kind))]
         ):
             lower, upper = self._ends[prefix][scheme, :, cell].T if prefix in self._ends else np.empty((2, 0))
-            found |= _average(f"{prefix}length", np.where(upper == np.inf, np.inf, upper - lower))
+            figures |= _average(f"{prefix}length", np.where(upper == np.inf, np.inf, upper - lower))
             if prefix:
                 covered = np.where(np.isnan(lower), math.nan, (lower <= truth) & (truth <= upper))
-                found |= _average(f"{prefix}coverage", covered)
-        return found
+                figures |= _average(f"{prefix}coverage", covered)
+        return figures
 
     def _interval_counts(self, scheme: int, cell: int, reasons: list[Row]) -> dict[str, int]:
         """How many replications gave each kind of interval, and how many a doubtful one."""
@@ -120,7 +120,7 @@ class Results:
         return counts | {"intervals_unreliable": doubtful}
 
     def _reasons(self, scheme: int, cell: int) -> list[Row]:
-        found: list[Row] = [
+        reasons: list[Row] = [
             {"outcome": outcome, "count": t.count, "reason": f"For example: {t.text}" if t.varies else t.text}
             for (outcome, _), t in self._tallies.get((scheme, cell), {}).items()
         ]
@@ -135,9 +135,9 @@ class Results:
                 "One replication gives over a third of the MSE. The estimator has a heavy tail, so the MSE "
                 "and the Monte Carlo errors are rough, and may not settle with more replications."
             )
-            found.append({"outcome": "outlying", "count": 1, "reason": reason})
+            reasons.append({"outcome": "outlying", "count": 1, "reason": reason})
         order = [*OUTCOMES, "outlying"]
-        return sorted(found, key=lambda r: (order.index(r["outcome"]), -r["count"], r["reason"]))
+        return sorted(reasons, key=lambda r: (order.index(r["outcome"]), -r["count"], r["reason"]))
 
 
 @np.errstate(all="ignore")

@@ -195,7 +195,7 @@ class Study:
         }
 
     def _find_true_values(self) -> dict[str, float]:
-        found, truth = {}, self.true_model
+        true_values, truth = {}, self.true_model
         x, known = truth.coordinates, {*truth.model.fixed, *truth.model.stated, *truth.model.base.supports}
         known |= {name for sums in truth.model.design.coefficients.values() for name in sums}
         for quantity in as_quantities(truth.model, self.quantities):
@@ -208,13 +208,15 @@ class Study:
                     f"The true {quantity.name} is not finite, so it has no bias or MSE. "
                     "Ask for another quantity, such as quantile(0.5)."
                 )
-            found[quantity.name] = value
+            true_values[quantity.name] = value
         for model in self.models.values():
             for quantity in as_quantities(bind(model, truth.stand_in), self.quantities):
-                positive = quantity.support.low >= 0 or (not quantity.parameter and found[quantity.name] > 0)
+                positive = quantity.support.low >= 0 or (
+                    not quantity.parameter and true_values[quantity.name] > 0
+                )
                 for loss in self.losses:
                     check_sign(loss, quantity.name, positive)
-        return found
+        return true_values
 
     def _check_order(self) -> None:
         """Estimates of unlabelled components come in order, and must not be set against the other's truth."""
@@ -245,10 +247,10 @@ def _check_version(version: Any) -> None:
 
 def _listed(key: str, value: Any) -> list[Any]:
     """One item stands for a list of it."""
-    found = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
-    if not found or isinstance(value, Mapping):
+    items = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
+    if not items or isinstance(value, Mapping):
         raise InputError(f"{key} is {value!r}. Give a list of one or more names.")
-    return found
+    return items
 
 
 def _table(key: str, value: Any) -> Mapping[str, Any]:
@@ -300,7 +302,7 @@ def _with_each_prior(model: Specification, priors: Any) -> dict[str, Specificati
                 f"In priors, {label!r} names a set of priors but looks like the parameter {near[0]}. "
                 f"Put each parameter's prior within a named set, as in [priors.mine] and then {near[0]} = ..."
             )
-    found = {}
+    models = {}
     for label, given in priors.items():
         inside = (
             given if isinstance(given, Mapping) else [label] if not isinstance(given, str | Prior) else ()
@@ -308,7 +310,7 @@ def _with_each_prior(model: Specification, priors: Any) -> dict[str, Specificati
         for key in set(inside) & set(inspect.signature(Study).parameters) - set(model.parameters):
             raise InputError(f"{key} stands among the priors. Move it up, above the first [table].")
         try:
-            found[str(label)] = model.with_priors(given)
+            models[str(label)] = model.with_priors(given)
         except InputError as error:
             raise InputError(f"In the priors {label!r}: {error}") from None
-    return found
+    return models
