@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 import lifebayes as lb
-from lifebayes._spelling import split_outside_brackets, unknown
+from lifebayes._spelling import unknown
 from lifebayes.cli.options import (
     ByOption,
     DataOptions,
@@ -86,18 +85,11 @@ def compare(
     from lifebayes.studies.checking.comparison import DEFAULT_MODELS
 
     fixed, priors = assignments(fix, "--fix"), assignments(prior, "--prior", EVERY)
-    common = {"share": share or [], "by": by or [], "formulas": formula or [], "steps": steps or []}
+    structure = {"by": by, "formulas": formula, "steps": steps}
     # No one parameter of the Gompertz family sets its scale of time.
     usual = [name for name in DEFAULT_MODELS if name != "gompertz" or not formula]
-    models = [_build(name, fixed, priors, common) for name in dict.fromkeys(model or usual)]
-    known = dict.fromkeys(name for one in models for name in _names(one))
-    shared = dict.fromkeys(name for one in models for name in one.shared)
-    for name in [*fixed, *priors]:
-        if name != EVERY and _argument(name) not in known and not any(name in one.priors for one in models):
-            raise unknown("parameter", name, known)
-    for name in share or ():
-        if name not in shared:
-            raise lb.InputError(f"No mixture has two components with {name} to share. Drop --share {name}.")
+    models = [_build(text, fixed, priors, share or (), structure) for text in dict.fromkeys(model or usual)]
+    _refuse_unused(models, [key for key in [*fixed, *priors] if key != EVERY], share or ())
     data = source.read(*models)
     rows = lb.compare(
         models, data, method=method, scheme=source.scheme, simulations=simulations, **sampler.keywords
@@ -105,62 +97,47 @@ def compare(
     out.emit(rows, rows.attrs, lambda: comparison_layout(rows))
 
 
-def _names(model: Model) -> list[str]:
+def _refuse_unused(models: Sequence[Model], keys: Sequence[str], shared: Sequence[str]) -> None:
+    """Refuse a key of --fix or --prior, or a name under --share, that concerns none of the models."""
+    from lifebayes.models.design.structure import split_key
     from lifebayes.models.model import specify
 
-    distribution = specify(model).distribution
-    return [*model.parameters, *distribution.weights, *([distribution.weight] if distribution.sticks else [])]
-
-
-def _argument(name: str) -> str:
-    """`scale` for scale[lot=A] and scale:intercept."""
-    return re.split(r"[\[:]", name)[0]
+    known = dict.fromkeys(name for model in models for name in specify(model).settable)
+    for key in keys:
+        if split_key(key)[0] not in known and not any(key in model.priors for model in models):
+            raise unknown("parameter", key, known)
+    for name in shared:
+        if not any(name in model.shared for model in models):
+            raise lb.InputError(f"No mixture has two components with {name} to share. Drop --share {name}.")
 
 
 def _build(
-    text: str, fixed: Mapping[str, Any], priors: Mapping[str, str], common: Mapping[str, Sequence[str]]
+    text: str,
+    fixed: Mapping[str, Any],
+    priors: Mapping[str, str],
+    shared: Sequence[str],
+    structure: Mapping[str, Any],
 ) -> Model:
-    """The model, with its own structure and those of the common settings that concern it."""
-    from lifebayes.models.model import Model, specify
+    """The model of this text, with the `structure` that all have, and the other settings that concern it."""
+    from lifebayes.models.model import Model
+    from lifebayes.models.specification import Specification, components_can_share
+    from lifebayes.models.specification.text import read_model_text
+
+    model_text = read_model_text(text)
+    base, by = Specification(model_text.family).base, model_text.joined("by", structure["by"])
+    shared = [name for name in shared if components_can_share(base, name) or (by and name in base.supports)]
+    # An end of the range of lives cannot follow the steps unless it is fixed.
+    held = {key: value for key, value in fixed.items() if key in base.end_arguments}
+    concerns = Specification(text, held, shared=shared, **structure).concerns
+    own_fixed = {key: value for key, value in fixed.items() if concerns(key)}
+    own_priors = _with_hyperpriors(list(filter(concerns, priors)), priors)
+    return Model(text, own_fixed, own_priors, shared=shared, **structure)
+
+
+def _with_hyperpriors(keys: list[str], priors: Mapping[str, str]) -> dict[str, str]:
+    """The priors under these keys, and those of the hyperparameters that they name, at any depth."""
     from lifebayes.models.priors.standard import as_prior
-    from lifebayes.models.specification import EVERY
 
-    name, *parts = split_outside_brackets(text, ";")
-    given: dict[str, Any] = {key: list(values) for key, values in common.items()}
-    for part in filter(None, parts):
-        key, _, value = ("formulas", "", part) if "~" in part else part.partition("=")
-        if key.strip() not in given:
-            raise lb.InputError(
-                f"Cannot read {part!r} in {text!r}. Write a formula, by=COLUMN or share=NAME."
-            )
-        given[key.strip()].append(value.strip())
-    base = specify(name).base
-    shared = [
-        one
-        for one in given.pop("share")
-        if sum(one in family.parameters for family in base.families) > 1
-        or (given["by"] and one in base.supports)
-    ]
-    ends = {end for k in range(len(base.families)) for end in base.range_arguments(k)}
-    held = {key: value for key, value in fixed.items() if key in ends}  # a free one cannot follow the steps
-    plain = Model(name, held, shared=shared, **given)
-    own, structure = {EVERY, *_names(plain)}, specify(plain).structure
-    terms = {n: "".join(formula.text.split()) for n, formula in structure.formulas.items()}
-
-    def concerns(key: str) -> bool:
-        argument, term = _argument(key), re.sub(r"\s|\[.*?\]", "", key).partition(":")[2]
-        if term:
-            return key in own or (
-                argument in terms and (term in ("*", "intercept") or term in terms[argument])
-            )
-        return argument in structure.copied if "[" in key else key in own and key not in terms
-
-    chosen: list[Any] = [
-        {key: value for key, value in one.items() if concerns(key)} for one in (fixed, priors)
-    ]
-    names = list(chosen[1])
-    for key in names:  # the priors of hyperparameters come too
-        new = [other for other in as_prior(priors[key]).named if other in priors and other not in chosen[1]]
-        chosen[1] |= {other: priors[other] for other in new}
-        names += new
-    return Model(name, chosen[0], chosen[1], shared=shared, **given)
+    for key in keys:
+        keys += [other for other in as_prior(priors[key]).named if other in priors and other not in keys]
+    return {key: priors[key] for key in keys}

@@ -187,7 +187,7 @@ def _model(about: dict[str, Any], own: list[Family]) -> Specification:
         **{key: made[key] for key in ("by", "steps") if key in made},
     )
     uniform = [name for name in model.base.sticks if model.priors.get(name) == Uniform()]
-    model.default_weights = frozenset(about.get("default_weights", uniform))
+    model = model.with_default_weights(about.get("default_weights", uniform))
     return model.with_earlier_weak(about["format_version"])
 
 

@@ -16,11 +16,11 @@ from lifebayes.models.design.parameters import Parameter, Role
 from lifebayes.models.design.structure import Structure
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
 from lifebayes.models.distributions.curves.population import Population
-from lifebayes.models.distributions.curves.units import Rate
+from lifebayes.models.distributions.curves.units import Rate, rate_form
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.priors.standard import Prior, Uniform, Weak
 from lifebayes.models.specification import Specification
-from lifebayes.models.symbolic.support import Support
+from lifebayes.models.symbolic.support import POSITIVE, Support
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,11 +85,6 @@ class BoundModel:
     def hyperparameters(self) -> list[str]:
         return self.unbound.hyperparameters
 
-    @property
-    def rates(self) -> dict[str, Rate] | None:
-        """The free arguments as rates, if each component has at most one, to itself; else None."""
-        return self.unbound.rates
-
     def description(self) -> dict[str, Any]:
         """The model as it was given, in plain values."""
         return self.unbound.description()
@@ -125,7 +120,7 @@ class BoundModel:
     @property
     def has_limited_failures(self) -> bool:
         """Whether it holds an `X+never`, whose weight is a share that can fail."""
-        return self.unbound.has_limited_failures
+        return bool(self.base.shares_that_can_fail)
 
     @property
     def has_threshold(self) -> bool:
@@ -163,6 +158,30 @@ class BoundModel:
         prior = self.priors[name]
         is_default_weight = self.records[name].argument in self.unbound.default_weights
         return isinstance(prior, Weak) or (is_default_weight and prior == Uniform())
+
+    @cached_property
+    def rates(self) -> dict[str, Rate] | None:
+        """The free arguments as rates, if each component has at most one, to itself; else None."""
+        given, base = self.unbound, self.base
+        if self.has_formulas or any(prior.named for prior in self.priors.values()):
+            return None
+        if self.has_steps and any(family.identity != "exponential" for family in base.families):
+            return None
+        if base.is_nested or (self.has_groups and base.sticks):
+            return None
+        x = dict.fromkeys(given.free, 0.0) | given.fixed_coordinates
+        rates = {}
+        for k, names in enumerate(base.names):
+            free = [name for name in names.values() if name in given.free]
+            unfit = [name for name in free if name in base.shared or given.supports[name] != POSITIVE]
+            if len(free) > 1 or unfit or set(free) & set(base.range_arguments(k)):
+                return None
+            for name in free:
+                rate = rate_form(base, k, name, tuple(x.items()))
+                if rate is None or (rate.reversed and not base.is_mixture):
+                    return None
+                rates[name] = rate
+        return rates
 
     # Curves and rows at given conditions
 

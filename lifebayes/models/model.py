@@ -33,6 +33,8 @@ class Model(Picklable):
     `by` names a column of the data: each of its levels has its own copy of every parameter that is not
     `shared`. `formulas` maps parameters to sums of terms, as {"scale": "arrhenius(temp) + (1|batch)"}.
     `steps` lists the ages at which the stress changes, or is {"times": [5, 8], "temp": [40, 60, 80]}.
+    The text of `family` may say these too, after semicolons: "weibull; scale ~ log(volts)", or
+    "weibull; by=lot; share=shape".
     """
 
     def __init__(
@@ -59,12 +61,12 @@ class Model(Picklable):
     @property
     def fixed(self) -> dict[str, float]:
         """The values of the known parameters."""
-        return self._specification.fixed
+        return dict(self._specification.fixed)
 
     @property
     def priors(self) -> dict[str, Prior]:
         """Each free parameter's prior."""
-        return self._specification.priors
+        return dict(self._specification.priors)
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -112,12 +114,13 @@ def specify(model: ModelLike) -> Specification:
     """What lies behind a model, or behind a family with every default."""
     if isinstance(model, Model):
         return model._specification  # noqa: SLF001
-    if isinstance(model, Specification | BoundModel):
+    if isinstance(model, BoundModel):
         return model.unbound
-    return Specification(model)
+    return model if isinstance(model, Specification) else Specification(model)
 
 
 def face(specification: Specification | BoundModel) -> Model:
+    """The public `Model` for what the library holds."""
     model = Model.__new__(Model)
-    model._specification = specification.unbound  # noqa: SLF001
+    model._specification = specify(specification)  # noqa: SLF001
     return model

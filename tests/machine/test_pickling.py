@@ -41,7 +41,7 @@ def test_caches_are_left_out():
     model = lb.Model("exponential")
     posterior = lb.fit(model, DATA, "exact")
     posterior.estimates("all"), posterior.intervals()
-    assert "rates" in vars(specify(model)) and "rates" not in vars(specify(again(model)))
+    assert "supports" in vars(specify(model)) and "supports" not in vars(specify(again(model)))
     assert len(pickle.dumps(posterior)) < 4000
 
 

@@ -35,23 +35,23 @@ class Structure:
     def __init__(
         self,
         base: Distribution,
-        by: str | Iterable[str] | None,
-        formulas: FormulasLike,
-        steps: StepsLike,
-        common: Collection[str],
-        fixed: Collection[str],
+        by: str | Iterable[str] | None = None,
+        formulas: FormulasLike = None,
+        steps: StepsLike = None,
+        shared: Collection[str] = (),
+        fixed: Collection[str] = (),
     ) -> None:
         named = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
         self.by = tuple(dict.fromkeys(str(name).strip().strip("`") for name in named))
         self.times, self.stresses = _read_steps(steps)
         self.formulas = _read_formulas(base, formulas)
-        ends = {name for k in range(len(base.families)) for name in base.range_arguments(k) if name}
+        ends = base.end_arguments
         for name in self.formulas:
             if name in fixed or name in ends:
                 why = "is fixed" if name in fixed else "is an end of the range of lives"
                 raise InputError(f"{name} {why}, so it cannot have a formula. Drop one, or use --by.")
         left_alone = {
-            *common,
+            *shared,
             *fixed,
             *self.formulas,
             *(base.sticks if self.by == (STEP,) and self.times else ()),
