@@ -18,6 +18,7 @@ from lifebayes.models.design.design import Locator, find_cells
 from lifebayes.models.design.predictors import CENTRE
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
 from lifebayes.models.distributions.nodes.distribution import FAILURES
+from lifebayes.models.distributions.nodes.mixture import Mixture
 from lifebayes.models.joint.defaults import resolve, typical
 from lifebayes.models.joint.likelihood import Likelihood
 from lifebayes.models.joint.log_posterior import LogPosterior
@@ -114,6 +115,8 @@ class JointModel(LogPosterior):
     @cached_property
     def couples_components(self) -> bool:
         """Whether some row, other than a survivor, hangs on more than one component."""
+        if self.distribution.is_nested:
+            return True
         alone = ("failure", "left", "interval") if self.distribution.is_mixture else ("failure",)
         plain = ("survivor",) if self.distribution.is_mixture else ("survivor", "entry")
         coupling = (g for g in self.groups if g.kind not in plain and not (g.component and g.kind in alone))
@@ -153,7 +156,7 @@ class JointModel(LogPosterior):
     def has_unlabelled_failures(self) -> bool:
         """Whether the components can trade failures, so that the posterior may have many modes."""
         labels = {group.component for group in self.groups if group.kind in FAILURES}
-        pinned = not self.distribution.is_mixture and len(labels) > self.model.components
+        pinned = self.distribution.is_series and len(labels) > self.model.components
         return self.distribution.uses_labels and 0 in labels and not pinned
 
     def _ordering(self) -> dict[str, str]:
@@ -175,24 +178,30 @@ class JointModel(LogPosterior):
                     own,
                     key=lambda name: (self.time_units[name].per is not None, not self.time_units[name].power),
                 )
-                alike.setdefault((self.distribution.families[k], settings, weight), []).append(key)
+                kind = self.distribution.parent(k), self.distribution.families[k], settings, weight
+                alike.setdefault(kind, []).append(key)
         return {later: earlier for names in alike.values() for earlier, later in itertools.pairwise(names)}
 
     def _weight_prior(self, k: int) -> float | None:
-        """A number that is the same for two components if their weights can be exchanged a priori."""
-        if not self.distribution.is_mixture:
+        """A number that two branches of one node share if their weights can be exchanged a priori."""
+        mixture = self.distribution.parent(k)
+        if not isinstance(mixture, Mixture):
             return 1.0
-        if all(stick in self.fixed for stick in self.distribution.sticks):
+        if all(stick in self.fixed for stick in mixture.sticks):
             return round(float(self.curves.components[k].log_weight(self.named([0.0] * len(self.free)))), 9)
-        betas: list[Any] = [self.priors.get(stick) for stick in self.distribution.sticks]
+        betas: list[Any] = [self.priors.get(stick) for stick in mixture.sticks]
         if len(betas) == 1 and isinstance(betas[0], Uniform) and sum(betas[0].support) == 1:
             return 1.0
-        return self.dirichlet[k] if self.dirichlet else None
+        concentrations = self._concentrations(mixture.sticks)
+        return concentrations[mixture.place_of(k)] if concentrations else None
 
     @cached_property
     def dirichlet(self) -> list[float] | None:
-        """The concentrations, if the priors of the stick's shares amount to a Dirichlet prior."""
-        betas: list[Any] = [self.priors.get(stick) for stick in self.distribution.sticks]
+        """The concentrations, if the priors of a plain mixture's weights amount to a Dirichlet prior."""
+        return self._concentrations(self.distribution.sticks) if self.distribution.is_mixture else None
+
+    def _concentrations(self, sticks: Iterable[str]) -> list[float] | None:
+        betas: list[Any] = [self.priors.get(stick) for stick in sticks]
         if not betas or not all(isinstance(prior, Beta) and not prior.named for prior in betas):
             return None
         consistent = all(math.isclose(one.b, two.a + two.b) for one, two in itertools.pairwise(betas))
