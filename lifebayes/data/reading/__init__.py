@@ -3,6 +3,8 @@
 Reading has three steps. `tables` turns bytes into a table of cells, and `columns` gives them their types.
 `roles` then finds which column is the time, the status and so on, and `rows` makes `Lifetimes` of them.
 Afterwards `survivors` may add a second file, and `selection` may leave rows out.
+
+Throughout this package a cell is a spreadsheet's: one row's entry in one column.
 """
 
 from __future__ import annotations

@@ -33,7 +33,7 @@ class Comparison(NamedTuple):
         return self.sign in _ORDERS
 
     def holds(self, column: Column, decimal_mark: Callable[[], str]) -> np.ndarray:
-        """For each row. An empty cell differs from any value, and is in no order.
+        """Whether each row meets the condition. An empty cell differs from any value, and is in no order.
 
         `decimal_mark` is called only if text must be read as numbers, since it may refuse the column.
         """
@@ -46,7 +46,7 @@ class Comparison(NamedTuple):
         return _ORDERS[self.sign](_numbers(column, decimal_mark()), bound)
 
     def _equals(self, column: Column, decimal_mark: Callable[[], str]) -> np.ndarray:
-        """By the text where some cell has it, so that version 2.10 is not 2.1; otherwise by the value."""
+        """Which rows equal the value: as text if some cell does, so that 2.10 is not 2.1; else as numbers."""
         if sum(map(str.isalpha, self.value)) in (1, 2) and self.value in column.values:
             return column.where(lambda cell: cell == self.value)  # in a code such as Aa, case may matter
         wanted = key(self.value)

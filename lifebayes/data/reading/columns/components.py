@@ -16,7 +16,7 @@ _UNKNOWN = {"unknown", "unk", "not known", "undetermined", "unidentified", "mask
 
 
 def in_order(labels: Iterable[str]) -> list[str]:
-    """Alphabetically, but with m9 before m10."""
+    """The labels in alphabetical order, but with m9 before m10."""
     return sorted(labels, key=lambda label: (re.sub(r"\d+", lambda n: n[0].zfill(20), label), label))
 
 

@@ -86,7 +86,7 @@ def _order(columns: list[Column], given: str | None) -> str:
         if given.lower() not in ("dmy", "mdy", "ymd"):
             raise InputError(f"--date-order takes dmy, mdy or ymd, not {given!r}.")
         return given.lower()
-    dates = [found for c in columns for cell in c.values if (found := _UNORDERED.fullmatch(spell(cell)))]
+    dates = [parts for c in columns for cell in c.values if (parts := _UNORDERED.fullmatch(spell(cell)))]
     if all(is_open_end(date[0]) for date in dates):
         return "ymd"
     shown = {
@@ -111,13 +111,13 @@ def _unambiguous(text: str, order: str) -> str:
     text = serial_date(text) if is_date_number(text) else text
     if not DATE.fullmatch(text):
         return ""
-    found = _UNORDERED.fullmatch(text)
-    if not found:  # pandas would take 2024-13-01 for the 13th of January
+    parts = _UNORDERED.fullmatch(text)
+    if not parts:  # pandas would take 2024-13-01 for the 13th of January
         return "" if re.match(r"\d{4}\D(?:1[3-9]|[2-9]\d)", text) else text
-    year, month, day = (int(found[order.index(part) + 1]) for part in "ymd")
+    year, month, day = (int(parts[order.index(part) + 1]) for part in "ymd")
     if year < 100:
         year += 1900 if year >= 69 else 2000  # as POSIX has it
-    return f"{year}-{month:02}-{day:02}{found[4]}" if month <= 12 else ""
+    return f"{year}-{month:02}-{day:02}{parts[4]}" if month <= 12 else ""
 
 
 def _parse(texts: list[str]) -> np.ndarray:

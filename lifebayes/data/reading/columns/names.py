@@ -119,22 +119,24 @@ def core(text: str) -> str:
 def roles(name: str) -> set[str]:
     """Every role that a column of this name might have."""
     rest = core(bare(name))
-    found = {role for role, pattern in _ROLES.items() if re.fullmatch(pattern, rest)}
-    found |= {"label"} if is_identifier(name) else set()
+    possible = {role for role, pattern in _ROLES.items() if re.fullmatch(pattern, rest)}
+    possible |= {"label"} if is_identifier(name) else set()
     timed = is_timed(name)
-    if timed and not found & {"lower", "upper", "entry", "cutoff", "start", "end"}:
-        found = {"time"} if re.fullmatch(_ALIVE, rest) else found & {"failures", "suspensions"} | {"time"}
+    if timed and not possible & {"lower", "upper", "entry", "cutoff", "start", "end"}:
+        possible = (
+            {"time"} if re.fullmatch(_ALIVE, rest) else possible & {"failures", "suspensions"} | {"time"}
+        )
     elif timed and rest in ("service", "installed", "commissioned") and "age" not in words(name).split():
-        found.add("time")  # `Months in service`; the cells will tell
+        possible.add("time")  # `Months in service`; the cells will tell
     elif timed and rest == "service":
-        found = {"time"}
+        possible = {"time"}
     plural = rest in ("failures", "suspensions", "survivors")  # times or tallies, not flags
-    counted = found & {"failures", "suspensions"} and is_tally(name)
+    counted = possible & {"failures", "suspensions"} and is_tally(name)
     if re.fullmatch(_STATUS, rest) and not (plural or counted) and (not timed or "status" in rest):
-        found = found - {"time"} | {"status"}
-    if has_physical_unit(name) and (found & {"time", "count", "weight"} or len(_split_unit(name)[0]) == 1):
+        possible = possible - {"time"} | {"status"}
+    if has_physical_unit(name) and (possible & {"time", "count", "weight"} or len(_split_unit(name)[0]) == 1):
         return {"covariate"}
-    return found
+    return possible
 
 
 def _split_unit(name: str) -> tuple[str, str]:
@@ -207,10 +209,10 @@ def is_planned(name: str) -> bool:
 
 def unit(name: str) -> str:
     """The unit of time that a name gives, in one spelling, as `thousands of hours`; or nothing."""
-    found = words(name).split()
-    units = [plain for plain, forms in _UNITS_OF_TIME.items() if any(re.fullmatch(forms, w) for w in found)]
+    in_name = words(name).split()
+    units = [plain for plain, forms in _UNITS_OF_TIME.items() if any(re.fullmatch(forms, w) for w in in_name)]
     return (
-        " of ".join([word for word in found if re.fullmatch(_MULTIPLES, word)] + units[:1]) if units else ""
+        " of ".join([word for word in in_name if re.fullmatch(_MULTIPLES, word)] + units[:1]) if units else ""
     )
 
 
@@ -225,16 +227,16 @@ def says_date(name: str) -> bool:
 
 def ends(name: str) -> list[tuple[str, str, int]]:
     """Each way in which a name may be one end of a pair: its other words, the pair's first word, 0 or 1."""
-    found = bare(name).split()
-    if numbered := re.fullmatch(r"(t|time) ?([012])", " ".join(found)):  # t0 and t1, or time1 and time2
+    in_name = bare(name).split()
+    if numbered := re.fullmatch(r"(t|time) ?([012])", " ".join(in_name)):  # t0 and t1, or time1 and time2
         return [
             (numbered[1], ("begin", "start")[n], int(numbered[2]) - n)
             for n in (0, 1)
             if 0 <= int(numbered[2]) - n <= 1
         ]
     return [
-        (" ".join(found[:at] + found[at + 1 :]), pair[0], pair.index(word))
-        for at, word in enumerate(found)
+        (" ".join(in_name[:at] + in_name[at + 1 :]), pair[0], pair.index(word))
+        for at, word in enumerate(in_name)
         for pair in _ENDS
         if word in pair
     ]

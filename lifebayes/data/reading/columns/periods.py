@@ -24,24 +24,24 @@ def period(text: str) -> Period | None:
     text = re.sub(r"[\s_'’,./-]+", " ", text[:60].casefold()).strip()
     if is_date_number(text) and text.isdigit():
         text = serial_date(text).replace("-", " ")
-    if found := re.fullmatch(r"(\d{4}) (\d\d?) (\d\d?)(?:[ t]00:00.*)?", text):
+    if parts := re.fullmatch(r"(\d{4}) (\d\d?) (\d\d?)(?:[ t]00:00.*)?", text):
         try:
-            return Period("day", datetime.date(*map(int, found.groups())).toordinal())
+            return Period("day", datetime.date(*map(int, parts.groups())).toordinal())
         except ValueError:
             return None
-    if found := re.fullmatch(r"((?:19|20)\d\d) ?m?(\d\d?)", text) or re.fullmatch(r"(\d\d?) (\d{4})", text):
-        month, year = sorted(map(int, found.groups()))
+    if parts := re.fullmatch(r"((?:19|20)\d\d) ?m?(\d\d?)", text) or re.fullmatch(r"(\d\d?) (\d{4})", text):
+        month, year = sorted(map(int, parts.groups()))
         return Period("month", 12 * year + month - 1) if 1 <= month <= 12 else None
-    if found := re.fullmatch(r"(\d{4}|\d\d)? ?(q[1-4]|[a-z]{3,9}) ?(\d{4}|\d\d)?", text):
-        word, digits = found[2], found[1] or found[3]
+    if parts := re.fullmatch(r"(\d{4}|\d\d)? ?(q[1-4]|[a-z]{3,9}) ?(\d{4}|\d\d)?", text):
+        word, digits = parts[2], parts[1] or parts[3]
         months = [at for at, name in enumerate(_MONTHS) if name.startswith(word)]
         if months or word[1].isdigit():
             scale, length, at = ("month", 12, months[0]) if months else ("quarter", 4, int(word[1]) - 1)
             if not digits:
                 return Period(f"{scale} of any year", at)
             return Period(scale, length * (int(digits) + 2000 * (len(digits) == 2)) + at)
-    found = re.fullmatch(r"([^\W\d]*) ?(\d{1,4})", text)
-    return Period(f"numbered {found[1]}", int(found[2])) if found else None
+    parts = re.fullmatch(r"([^\W\d]*) ?(\d{1,4})", text)
+    return Period(f"numbered {parts[1]}", int(parts[2])) if parts else None
 
 
 def positions(titles: Sequence[str], labels: Sequence[str]) -> tuple[np.ndarray, np.ndarray] | None:
@@ -49,10 +49,10 @@ def positions(titles: Sequence[str], labels: Sequence[str]) -> tuple[np.ndarray,
 
     None if they are not all on one scale. Months with no year are taken to run in order.
     """
-    found = [one for text in (*titles, *labels) if (one := period(text))]
-    if len(found) < len(titles) + len(labels) or len({one.scale for one in found}) > 1:
+    periods = [named for text in (*titles, *labels) if (named := period(text))]
+    if len(periods) < len(titles) + len(labels) or len({named.scale for named in periods}) > 1:
         return None
-    scale, numbers = found[0].scale, np.array([one.number for one in found])
+    scale, numbers = periods[0].scale, np.array([named.number for named in periods])
     if scale == "day" and (np.diff(numbers[: len(titles)]) >= 28).all():
         numbers = np.array(
             [12 * day.year + day.month for day in map(datetime.date.fromordinal, numbers.tolist())]

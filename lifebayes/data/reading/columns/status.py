@@ -175,7 +175,7 @@ def _by_convention(column: Column, codes: list[str]) -> dict[str, str]:
 
 
 def _survivors_among_modes(codes: list[str]) -> set[str]:
-    """C, S and Right are left out, since a mode of failure may be called so."""
+    """The codes that mean a survivor, other than C, S and Right: a mode of failure may be called so."""
     return {code for code in codes if meaning(code) == SURVIVED and code not in ("c", "s", "right")}
 
 

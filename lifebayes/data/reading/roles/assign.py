@@ -90,12 +90,12 @@ def _groups(column: Column) -> np.ndarray:
 def _check_layout(mapping: Mapping) -> None:
     taken, options = mapping.taken, mapping.options
     roles = [role for role in COLUMN_OPTIONS if role in taken and role != "component"]
-    twice = [(one, other) for one, other in combinations(roles, 2) if taken[one] is taken[other]]
-    for one, other in (*twice, *_CLASHES):
-        if one in taken and other in taken:
+    twice = [(first, second) for first, second in combinations(roles, 2) if taken[first] is taken[second]]
+    for first, second in (*twice, *_CLASHES):
+        if first in taken and second in taken:
             raise InputError(
-                f"Column {taken[one]} as {one} does not go with column {taken[other]} as {other}. "
-                + _way_out(mapping, one, other)
+                f"Column {taken[first]} as {first} does not go with column {taken[second]} as {second}. "
+                + _way_out(mapping, first, second)
             )
     if mapping.purpose.survivors:
         return  # the options may be meant for the first file
@@ -105,10 +105,10 @@ def _check_layout(mapping: Mapping) -> None:
         raise InputError("--as-of needs columns of dates. Name them with --start and --end.")
 
 
-def _way_out(mapping: Mapping, one: str, other: str) -> str:
+def _way_out(mapping: Mapping, first: str, second: str) -> str:
     taken = mapping.taken
-    if one in SIDES and other == "count" and "time" in taken and "inspected" not in taken:
+    if first in SIDES and second == "count" and "time" in taken and "inspected" not in taken:
         return f"If that many were inspected at each time, give {mapping.offer(inspected=taken['count'])}."
-    if given := [flag(role) for role in (one, other) if getattr(mapping.options, role) is not None]:
+    if given := [flag(role) for role in (first, second) if getattr(mapping.options, role) is not None]:
         return f"Leave out {' or '.join(given)}."
     return "Rewrite the table with a row for each group of units: its time, status and count."

@@ -59,7 +59,7 @@ def _suspicion(mapping: Mapping, column: Column, role: str, strong: bool) -> str
 
 
 def _tally(mapping: Mapping, column: Column) -> str | None:
-    """A column named for failures or survivors that may count them."""
+    """The refusal, if any, of a spare column that is named for failures or survivors and may count them."""
     taken = mapping.taken
     if not column.numeric or column.dated or not column.roles & set(SIDES):
         return None
@@ -78,6 +78,12 @@ def _tally(mapping: Mapping, column: Column) -> str | None:
         )
     if is_flags(column) and (peek(column) == 0).any() and "status" not in taken:
         return f"Column {column} may hold the status. Use it with {mapping.offer(status=column)}."
+    return _how_to_count(mapping, column, side, said)
+
+
+def _how_to_count(mapping: Mapping, column: Column, side: str, said: str) -> str:
+    """The refusal of a spare column that counts one `side`: what was `said` of it, and then the remedy."""
+    taken = mapping.taken
     if "count" in taken:
         if side == "failures" and "time" in taken and "status" not in taken:
             offer = mapping.offer(inspected=taken["count"], failures=column)
@@ -106,6 +112,7 @@ def _tally(mapping: Mapping, column: Column) -> str | None:
 
 
 def _status(mapping: Mapping, column: Column) -> str | None:
+    """The refusal, if any, of a spare column that may tell failures from survivors."""
     taken = mapping.taken
     if re.search(r"\b(?:left|interval) cens", names.words(column.name)) and peek(column).any():
         return (
@@ -141,6 +148,7 @@ def _status(mapping: Mapping, column: Column) -> str | None:
 
 
 def _count(mapping: Mapping, column: Column) -> str | None:
+    """The refusal, if any, of a spare column that may count each row's units. A lesser doubt is noted."""
     taken = mapping.taken
     if not column.whole or column.dated or names.has_physical_unit(column.title):
         return None
@@ -162,7 +170,7 @@ def _count(mapping: Mapping, column: Column) -> str | None:
 
 
 def _age(mapping: Mapping, column: Column) -> str | None:
-    """A second age beside the time: where its interval, or the watch over the unit, begins or ends."""
+    """The refusal, if any, of a second age, at which a failure's interval or the watch begins or ends."""
     time = mapping.taken.get("time")
     if (
         not time

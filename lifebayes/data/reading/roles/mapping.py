@@ -30,20 +30,20 @@ class Purpose:
 def matches(table: Table, wanted: str) -> list[Column]:
     """The columns of that name. An exact spelling beats one that differs in case, spacing or unit."""
     for spelling in (str.strip, key, names.words, names.bare):
-        if found := [c for c in table.columns if c.name and spelling(c.name) == spelling(wanted)]:
-            return found
+        if matching := [c for c in table.columns if c.name and spelling(c.name) == spelling(wanted)]:
+            return matching
     return []
 
 
 def find(table: Table, wanted: str) -> Column:
     """The column that an option gives by name or number."""
-    found = matches(table, wanted) or [c for c in table.columns if str(c.number) == wanted.strip()]
-    if len(found) > 1:
-        numbers = " or ".join(str(column.number) for column in found)
+    matching = matches(table, wanted) or [c for c in table.columns if str(c.number) == wanted.strip()]
+    if len(matching) > 1:
+        numbers = " or ".join(str(column.number) for column in matching)
         raise InputError(f"Several columns are called {wanted!r}. Give one by its number: {numbers}.")
-    if not found:
+    if not matching:
         raise unknown("column", wanted, [column.name or str(column.number) for column in table.columns[:50]])
-    return found[0]
+    return matching[0]
 
 
 def ignored_names(table: Table, options: ReadOptions) -> list[str]:
@@ -90,23 +90,25 @@ class Mapping:
         """The columns that may have the role by their names; a plain name beats its synonyms."""
         if role in self.taken:
             return [self.taken[role]]
-        found = self.having(role)
+        candidates = self.having(role)
         if role in DATES:
-            return [column for column in found if column.dated or not column.sample]
-        if role in _NUMERIC and any(column.numeric for column in found):
-            found = [column for column in found if column.numeric or names.bare(column.name) == role]
-        return [column for column in found if names.bare(column.name) == role] or found
+            return [column for column in candidates if column.dated or not column.sample]
+        if role in _NUMERIC and any(column.numeric for column in candidates):
+            candidates = [
+                column for column in candidates if column.numeric or names.bare(column.name) == role
+            ]
+        return [column for column in candidates if names.bare(column.name) == role] or candidates
 
     def unknown_numbers(self) -> list[Column]:
         return [column for column in self.free if column.numeric and not column.roles]
 
     def take(self, role: str, candidates: list[Column] | None = None) -> None:
         """Give the role to its one candidate, if there is any, and ask if there are more."""
-        found = self.named(role) if candidates is None else candidates
-        if len(found) > 1:
-            raise InputError(self.choice(role, found))
-        if found:
-            self.taken[role] = found[0]
+        candidates = self.named(role) if candidates is None else candidates
+        if len(candidates) > 1:
+            raise InputError(self.choice(role, candidates))
+        if candidates:
+            self.taken[role] = candidates[0]
 
     def choice(self, role: str, candidates: list[Column]) -> str:
         offers = " or ".join(self.offer(**{role: column}) for column in candidates[:4])

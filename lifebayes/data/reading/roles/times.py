@@ -42,8 +42,8 @@ def take_times(mapping: Mapping) -> None:
         _take_inspections(mapping)
     elif taken.keys() & SIDES or _has_two_sides(mapping):
         _take_sides(mapping)
-        found = any(names.is_finding(taken[role].name) for role in SIDES if role in taken)
-        mapping.inspections = found and taken.keys() >= {"time", *SIDES}
+        are_findings = any(names.is_finding(taken[role].name) for role in SIDES if role in taken)
+        mapping.inspections = are_findings and taken.keys() >= {"time", *SIDES}
     elif "time" in taken:
         pass
     elif all(map(mapping.named, BOUNDS)):
@@ -181,37 +181,37 @@ def _take_side_counts(mapping: Mapping) -> None:
         else [column for column in mapping.having(role) if not names.is_tally(column.name)]
         for role in SIDES
     }
-    if any(len(found) != 1 for found in times.values()):
+    if any(len(timed) != 1 for timed in times.values()):
         return
     counts = {role: [c for c in mapping.having(role) if c not in times[role]] for role in SIDES}
     following = {
-        role: [c for c in mapping.free if c.number == found[0].number + 1 and names.is_count(c.name)]
-        for role, found in times.items()
+        role: [c for c in mapping.free if c.number == timed[0].number + 1 and names.is_count(c.name)]
+        for role, timed in times.items()
     }
     counts = following if all(following.values()) else counts
-    if any(counts.values()) and all(len(found) < 2 for found in counts.values()):
+    if any(counts.values()) and all(len(counted) < 2 for counted in counts.values()):
         for role in SIDES:
             mapping.take(role, times[role])
             mapping.take(SIDE_COUNTS[role], counts[role])
 
 
 def _take_lone_time(mapping: Mapping) -> None:
-    found = _likeliest(mapping, mapping.named("time"))
-    if len(found) == 1 and names.is_vague_time(found[0].name):
-        found += [column for column in mapping.unknown_numbers() if not looks_like_status(column)]
-    found = found or _unnamed_times(mapping)
-    if len(found) != 1:
-        message = mapping.choice("time", by_likelihood(found))
-        if counts := [] if found else [c for c in mapping.having("count") if may_be_cycles(c)]:
+    candidates = _likeliest(mapping, mapping.named("time"))
+    if len(candidates) == 1 and names.is_vague_time(candidates[0].name):
+        candidates += [column for column in mapping.unknown_numbers() if not looks_like_status(column)]
+    candidates = candidates or _unnamed_times(mapping)
+    if len(candidates) != 1:
+        message = mapping.choice("time", by_likelihood(candidates))
+        if counts := [] if candidates else [c for c in mapping.having("count") if may_be_cycles(c)]:
             message = f"No column is named as a time. If {counts[0]} holds the lives, give "
             message += f"{mapping.offer(time=counts[0])}."
-        elif not found:
+        elif not candidates:
             message = (
                 f"None of the columns {joined(mapping.table.columns)} looks like times. Name the time column "
                 "with --time, bounds with --lower and --upper, or dates with --start and --end."
             )
         raise InputError(message + _next_question(mapping))
-    (time,) = found
+    (time,) = candidates
     survivors = time.roles >= {"time", "suspensions"} and not mapping.named("status")
     mapping.taken["suspensions" if survivors else "time"] = time
 
@@ -227,48 +227,52 @@ def _next_question(mapping: Mapping) -> str:
     return ""
 
 
-def _likeliest(mapping: Mapping, found: list[Column]) -> list[Column]:
+def _likeliest(mapping: Mapping, candidates: list[Column]) -> list[Column]:
     """The candidates for the time, likeliest first, or the only one that was not set beforehand."""
-    found = sorted(found, key=lambda c: (names.is_vague_time(c.name), not names.is_life(c.name)))
-    if len(found) < 2 or names.is_vague_time(found[0].name) or not names.is_life(found[0].name):
-        return found
+    candidates = sorted(candidates, key=lambda c: (names.is_vague_time(c.name), not names.is_life(c.name)))
+    if (
+        len(candidates) < 2
+        or names.is_vague_time(candidates[0].name)
+        or not names.is_life(candidates[0].name)
+    ):
+        return candidates
     rows = mapping.table.rows
 
     def is_setting(column: Column) -> bool:
         return not names.is_life(column.name) and len(column.values) * _SETTING <= rows < 2 * len(
-            found[0].values
+            candidates[0].values
         )
 
-    if not all(names.is_planned(column.name) or is_setting(column) for column in found[1:]):
-        return found
+    if not all(names.is_planned(column.name) or is_setting(column) for column in candidates[1:]):
+        return candidates
     mapping.notes.append(
-        f"The lives were read from column {found[0]}, not {joined(found[1:])}. To choose, give --time."
+        f"The lives were read from column {candidates[0]}, not {joined(candidates[1:])}. To choose, give --time."
     )
-    return found[:1]
+    return candidates[:1]
 
 
 def _unnamed_times(mapping: Mapping) -> list[Column]:
     """The columns of numbers that may be times though their names do not say so."""
     columns = mapping.table.columns
-    found = [c for c in mapping.free if c.numeric and not c.dated and c.roles <= {"failures", "end"}]
-    found = [column for column in found if not names.is_tally(column.name)]
-    found = [column for column in found if not (column.name and is_binary(column))]
-    if not found and not any(map(may_be_cycles, mapping.having("count"))):  # as a temperature at failure
-        found = [
+    candidates = [c for c in mapping.free if c.numeric and not c.dated and c.roles <= {"failures", "end"}]
+    candidates = [column for column in candidates if not names.is_tally(column.name)]
+    candidates = [column for column in candidates if not (column.name and is_binary(column))]
+    if not candidates and not any(map(may_be_cycles, mapping.having("count"))):  # as a temperature at failure
+        candidates = [
             c for c in mapping.free if c.numeric and names.is_timed(names.bare(c.name)) and not is_binary(c)
         ]
     if len(columns) == 1 and not columns[0].roles & {"suspensions", "count"}:
-        found = [column for column in mapping.free if column.numeric]
-    if not any(column.name for column in found) and len(found) > 1:
-        flags = [column for column in found if is_flags(column)]
-        time = next((column for column in found if column not in flags), found[0])
+        candidates = [column for column in mapping.free if column.numeric]
+    if not any(column.name for column in candidates) and len(candidates) > 1:
+        flags = [column for column in candidates if is_flags(column)]
+        time = next((column for column in candidates if column not in flags), candidates[0])
         numbered = mapping.offer(time=time, **({"status": flags[0]} if flags else {}))
         as_list = "" if flags else ", or give --as-list if every number is a lifetime"
         raise InputError(f"The columns have no names. Give their numbers, as in {numbered}{as_list}.")
-    for column in found:
+    for column in candidates:
         if column.name and (column.name.lower() in MISSING or re.match(r"\W*\d", column.name)):
             raise InputError(
                 f"The row above the data holds {column}, which may be a name or a mistyped value. "
                 "Correct the value, or begin the name with a letter."
             )
-    return sorted(found, key=is_flags)
+    return sorted(candidates, key=is_flags)

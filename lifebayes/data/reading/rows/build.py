@@ -15,7 +15,7 @@ from lifebayes.data.reading.roles.leftovers import knows_survivors
 from lifebayes.data.reading.roles.mapping import BOUNDS, SIDE_COUNTS, SIDES, Mapping, Purpose
 from lifebayes.data.reading.rows import nevada
 from lifebayes.data.reading.rows.causes import take_status_as_causes, unread_causes
-from lifebayes.data.reading.rows.layouts import Rows, read_rows
+from lifebayes.data.reading.rows.layouts import DraftRows, read_rows
 from lifebayes.data.reading.rows.others import other_columns
 from lifebayes.data.reading.rows.repeats import repeated_units
 from lifebayes.data.reading.rows.runouts import unmarked_runouts
@@ -42,6 +42,7 @@ _UNCALCULATED = (
 
 
 def build(table: Table, options: ReadOptions, purpose: Purpose) -> Lifetimes:
+    """Give the columns their roles, read the rows, and note what looks wrong in them."""
     mapping = Mapping(table, options, purpose)
     in_periods = nevada.is_asked_for(options)
     _take_columns(mapping, in_periods)
@@ -109,8 +110,8 @@ def _refuse_uncalculated(columns: list[Column]) -> None:
             column.refuse(column.where(lambda cell: cell == UNCALCULATED), _UNCALCULATED)
 
 
-def _add_components(mapping: Mapping, rows: Rows) -> None:
-    """Where modes compete, only a failure has one."""
+def _add_components(mapping: Mapping, rows: DraftRows) -> None:
+    """Give each row its component's number. Where modes compete, only a failure has one."""
     compete, failed = mapping.purpose.modes_compete, np.zeros(mapping.table.rows, dtype=bool)
     failed[rows.origin[rows.arrays["failed"]]] = True
     column = mapping.taken["component"]
@@ -129,7 +130,7 @@ def _add_components(mapping: Mapping, rows: Rows) -> None:
     rows.told["component"] = ", ".join(f"{word} = {at + 1}" for at, word in enumerate(words[:12]))
 
 
-def _in_the_table(error: RowError, mapping: Mapping, rows: Rows) -> InputError:
+def _in_the_table(error: RowError, mapping: Mapping, rows: DraftRows) -> InputError:
     """The refusal of a row of `Lifetimes`, by the row and column in which its owner would find it."""
     columns, problem = mapping.taken, error.problem
     side = "failures" if rows.arrays["failed"][error.index] else "suspensions"
@@ -183,9 +184,9 @@ def _account(mapping: Mapping, told: dict[str, str], mark: str) -> str:
     ]
     parts = ["Columns: " + ", ".join(used if len(used) < 13 else [*used[:3], "...", used[-1]])]
     unused = [column for column in table.columns if column not in (*columns.values(), *mapping.kept)]
-    for words, found in (("for the model", mapping.kept), ("not used", unused)):
-        if found:
+    for words, listed in (("for the model", mapping.kept), ("not used", unused)):
+        if listed:
             parts.append(
-                f"{words}: " + ", ".join(map(str, found[:12])) + (", ..." if len(found) > 12 else "")
+                f"{words}: " + ", ".join(map(str, listed[:12])) + (", ..." if len(listed) > 12 else "")
             )
     return "; ".join(parts + table.notes + (["decimal comma"] if mark == "," else [])) + "."

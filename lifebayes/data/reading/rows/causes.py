@@ -11,12 +11,12 @@ from lifebayes.data.reading.columns.cells import MISSING, Column, key, listed
 from lifebayes.data.reading.columns.components import in_order, is_bare_failure
 from lifebayes.data.reading.columns.status import meaning
 from lifebayes.data.reading.roles.mapping import Mapping
-from lifebayes.data.reading.rows.layouts import Rows
+from lifebayes.data.reading.rows.layouts import DraftRows
 
 _MOST_CAUSES = 12
 
 
-def take_status_as_causes(mapping: Mapping, rows: Rows) -> None:
+def take_status_as_causes(mapping: Mapping, rows: DraftRows) -> None:
     """A status with several codes for a failure, such as 1 and 2 beside 0, gives each failure's cause."""
     status, left_code = mapping.taken.get("status"), mapping.options.left_code
     if not status or "component" in mapping.taken or not mapping.lacks_causes or status.dated or left_code:

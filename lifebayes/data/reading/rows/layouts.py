@@ -26,16 +26,16 @@ from lifebayes.errors import InputError
 
 
 @dataclass
-class Rows:
-    """One row of a table may give several of these: say its failures, and then its survivors."""
+class DraftRows:
+    """Rows of lifetimes, not yet checked. A table's row may give two: its failures, and its survivors."""
 
     origin: np.ndarray  # the table's row from which each came
     arrays: dict[str, Any]  # arguments of `Lifetimes`; `failed` is always among them
     told: dict[str, str] = field(default_factory=dict)  # how each role's cells were understood
 
 
-def read_rows(mapping: Mapping, mark: str) -> Rows:
-    """`mark` is the decimal mark."""
+def read_rows(mapping: Mapping, mark: str) -> DraftRows:
+    """The lifetimes in a table whose columns have their roles. `mark` is the decimal mark."""
     columns = mapping.taken
     if mapping.inspections:
         return _inspections(mapping, mark)
@@ -52,14 +52,16 @@ def read_rows(mapping: Mapping, mark: str) -> Rows:
     return rows
 
 
-def _stack(parts: dict[str, np.ndarray], present: dict[str, np.ndarray]) -> tuple[Rows, np.ndarray]:
+def _stack(parts: dict[str, np.ndarray], present: dict[str, np.ndarray]) -> tuple[DraftRows, np.ndarray]:
     """The failures' rows and then the suspensions', where `present`, and the values of `parts` in them."""
     origin = np.concatenate([np.flatnonzero(present[side]) for side in parts])
     failed = np.arange(len(origin)) < np.sum(present.get("failures", 0))
-    return Rows(origin, {"failed": failed}), np.concatenate([parts[side][present[side]] for side in parts])
+    return DraftRows(origin, {"failed": failed}), np.concatenate(
+        [parts[side][present[side]] for side in parts]
+    )
 
 
-def _timed_sides(columns: dict[str, Column], mark: str) -> Rows:
+def _timed_sides(columns: dict[str, Column], mark: str) -> DraftRows:
     """A column of failure times beside one of survivors' times, each perhaps with its count."""
     times = {side: read_numbers(columns[side], mark, optional=True) for side in SIDES if side in columns}
     present = {side: ~np.isnan(values) for side, values in times.items()}
@@ -83,7 +85,7 @@ def _side_counts(columns: dict[str, Column], mark: str) -> dict[str, np.ndarray]
     return {side: np.nan_to_num(values) for side, values in counts.items()}
 
 
-def _counted_sides(mapping: Mapping, mark: str) -> Rows:
+def _counted_sides(mapping: Mapping, mark: str) -> DraftRows:
     """At each time, the numbers of units that failed and that were suspended."""
     counts = _side_counts(mapping.taken, mark)
     if "suspensions" not in counts and not mapping.options.survivors:
@@ -119,7 +121,7 @@ def _refuse_followed(
         )
 
 
-def _inspections(mapping: Mapping, mark: str) -> Rows:
+def _inspections(mapping: Mapping, mark: str) -> DraftRows:
     """Units inspected once each: those found failed are left-censored at that age; the rest survive it."""
     columns = mapping.taken
     ages, counts = read_numbers(columns["time"], mark), _side_counts(columns, mark)
@@ -137,14 +139,14 @@ def _inspections(mapping: Mapping, mark: str) -> Rows:
         "that age or not at all. If the same units were inspected again, give their intervals instead."
     )
     rows, count = _stack(counts, {side: values > 0 for side, values in counts.items()})
-    age, found = ages[rows.origin], rows.arrays["failed"]
-    rows.arrays |= {"lower": np.where(found, 0, age), "upper": np.where(found, age, np.inf), "count": count}
+    age, failed = ages[rows.origin], rows.arrays["failed"]
+    rows.arrays |= {"lower": np.where(failed, 0, age), "upper": np.where(failed, age, np.inf), "count": count}
     return rows
 
 
-def _one_row_each(mapping: Mapping, mark: str) -> Rows:
-    """Times, dates or bounds. Each may show survivors by itself, and must then agree with the status."""
-    columns, rows = mapping.taken, Rows(np.arange(mapping.table.rows), {})
+def _one_row_each(mapping: Mapping, mark: str) -> DraftRows:
+    """The rows of a table of times, dates or bounds. Survivors that those show must agree with the status."""
+    columns, rows = mapping.taken, DraftRows(np.arange(mapping.table.rows), {})
     if "lower" in columns:
         lower, upper = (read_numbers(columns[role], mark, optional=True) for role in ("lower", "upper"))
         lower = np.where((lower == -np.inf) & np.isfinite(upper), 0, lower)
@@ -166,7 +168,7 @@ def _one_row_each(mapping: Mapping, mark: str) -> Rows:
     return rows
 
 
-def _apply_status(mapping: Mapping, rows: Rows, running: np.ndarray) -> None:
+def _apply_status(mapping: Mapping, rows: DraftRows, running: np.ndarray) -> None:
     status, arrays = mapping.taken["status"], rows.arrays
     _refuse_tallies(mapping, status)
     states, rows.told["status"] = read_status(status, mapping.options, mapping.lacks_causes)

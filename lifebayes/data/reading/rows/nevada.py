@@ -15,7 +15,7 @@ from lifebayes.data.reading.columns.periods import period, positions
 from lifebayes.data.reading.options import ReadOptions, flag
 from lifebayes.data.reading.roles.leftovers import TOTAL, refuse_totals
 from lifebayes.data.reading.roles.mapping import Mapping
-from lifebayes.data.reading.rows.layouts import Rows
+from lifebayes.data.reading.rows.layouts import DraftRows
 from lifebayes.errors import InputError
 
 _RETURNS = "returns "  # with a number, the role of each column of returns
@@ -29,7 +29,7 @@ def is_asked_for(options: ReadOptions) -> bool:
 
 
 def refuse_unasked(mapping: Mapping) -> None:
-    """Such a table would otherwise be misread, since `Ship month` passes for a time."""
+    """Refuse a warranty table that was not declared. It would be misread: `Ship month` passes for a time."""
     if mapping.taken.keys() - {"count"} or mapping.named("status"):
         return
     shipped = _shipments(mapping)
@@ -59,8 +59,8 @@ def _shipments(mapping: Mapping) -> list[Column]:
 
 def _is_calendar(column: Column) -> bool:
     """Whether the title is a month, a quarter or a date, unlike `Sensor 1`."""
-    found = period(column.name)
-    return bool(found and not found.scale.startswith("numbered"))
+    title = period(column.name)
+    return bool(title and not title.scale.startswith("numbered"))
 
 
 def _returns(mapping: Mapping, shipped: Column) -> list[Column]:
@@ -91,7 +91,7 @@ def take_columns(mapping: Mapping) -> None:
         refuse_totals(column)
 
 
-def read_rows(mapping: Mapping, mark: str) -> Rows:
+def read_rows(mapping: Mapping, mark: str) -> DraftRows:
     shipments = mapping.taken["count"]
     columns = [column for role, column in mapping.taken.items() if role.startswith(_RETURNS)]
     shipped = read_counts(shipments, mark)
@@ -113,23 +113,23 @@ def read_rows(mapping: Mapping, mark: str) -> Rows:
         "count": np.concatenate([returns[row, at], running]),
         "failed": np.arange(len(origin)) < len(row),
     }
-    return Rows(origin, arrays, {"count": "shipped; ages in whole periods"})
+    return DraftRows(origin, arrays, {"count": "shipped; ages in whole periods"})
 
 
 def _ages(mapping: Mapping, columns: list[Column], returns: np.ndarray) -> np.ndarray:
     """The age of each shipment (rows) in each period (columns); NaN where that period is yet to come."""
     filled, across = ~np.isnan(returns), np.arange(len(columns))
     titles = [column.name for column in columns]
-    numbers = [one.number for one in map(period, titles) if one and one.scale.startswith("numbered")]
+    numbers = [named.number for named in map(period, titles) if named and named.scale.startswith("numbered")]
     by_age = len(numbers) == len(titles) and numbers[0] < 2 and (np.diff(numbers) == 1).all()
     lengths = filled.sum(axis=1, keepdims=True)
     if by_age and not filled.all() and np.array_equal(filled, across < lengths):
         return np.where(filled, np.array(numbers, dtype=float), np.nan)
     for label in mapping.free + mapping.kept:
         if label.number < columns[0].number and len(label.sample) > 0:
-            found = positions(titles, [spell(label.values[code]) for code in label.codes])
-            if found is not None:
-                header, shipped = found
+            periods = positions(titles, [spell(label.values[code]) for code in label.codes])
+            if periods is not None:
+                header, shipped = periods
                 if not np.array_equal(header, across):
                     raise InputError(
                         "The columns of returns skip a period or are out of order. Give each in turn."

@@ -32,10 +32,13 @@ def repeated_units(mapping: Mapping, data: Lifetimes, origin: np.ndarray) -> Ite
         ids, values = pd.factorize(np.array(column.values, dtype=object))
         ids = ids[column.codes[origin[rows]]]
         repeated = [at for at in np.flatnonzero(np.bincount(ids) > 1) if key(values[at]) not in MISSING]
-        own = np.flatnonzero(np.isin(ids, repeated))
-        own = own[np.argsort(ids[own], kind="stable")]
-        same = ids[own][1:] == ids[own][:-1]
-        before, after = rows[own][:-1][same], rows[own][1:][same]  # each pair of rows of one ID in turn
+        repeating = np.flatnonzero(np.isin(ids, repeated))
+        repeating = repeating[np.argsort(ids[repeating], kind="stable")]
+        same = ids[repeating][1:] == ids[repeating][:-1]
+        before, after = (
+            rows[repeating][:-1][same],
+            rows[repeating][1:][same],
+        )  # each pair of rows of one ID in turn
         continued = (data.entry[after] >= data.lower[before]) & ~data.failed[before]
         rising = (data.lower[after] >= data.lower[before]).all()
         if continued.all() or (column in mapping.kept and not rising):

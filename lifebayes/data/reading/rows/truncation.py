@@ -47,11 +47,11 @@ def read_truncation(mapping: Mapping, mark: str) -> dict[str, np.ndarray]:
         problem = "{} needs the age of truncation. Name its column with --entry (Left) or --cutoff (Right)."
         indicator.refuse(rows["entry"] | rows["cutoff"], problem)
         return {}
-    found = {}
+    by_role = {}
     for role, other, untruncated in (("entry", "cutoff", 0), ("cutoff", "entry", np.inf)):
         source = role if role in ages else other
         if getattr(mapping.options, role) and rows[other].any() and not rows[role].any():
             raise InputError(f"Column {indicator} gives the other side of truncation. Leave out --{role}.")
         columns[source].refuse(rows[role] & np.isnan(ages[source]), "the age is missing. Fill it in.")
-        found[role] = np.where(rows[role], ages[source], untruncated)
-    return found
+        by_role[role] = np.where(rows[role], ages[source], untruncated)
+    return by_role

@@ -57,7 +57,7 @@ def _detect(raw: bytes) -> str:
 
 
 def _code_page(raw: bytes) -> str:
-    """Code pages agree on digits and delimiters, so a wrong guess can only misspell words."""
+    """The likeliest code page. All agree on digits and delimiters, so a wrong one only misspells words."""
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", raw):
         return "cp1252"  # stray accents and signs give a detector too little to go on
     from charset_normalizer import from_bytes

@@ -15,6 +15,7 @@ from lifebayes.data.reading.tables.table import HEAD, Table
 from lifebayes.errors import InputError
 
 _ONLY_NUMBERS = re.compile(r"\s*+(?:c\(|[\[({])?\s*+[-+−]?\.?\d[\d\s.,;eE+*∗−-]*+[\])}]?\.?\s*")
+_ANY = r"[,;\s]"  # the separator where the text does not show which it is
 _WIDE = 5  # lines of fewer numbers are as likely the columns of a table
 
 
@@ -56,9 +57,6 @@ def read_list(text: str, options: ReadOptions) -> Table | None:
 
     cells = pd.Series([cell for row in rows for cell in row], dtype=object)
     return Table([Column.of("time", 1, cells, place)], ["a bare list of numbers"], labels=np.asarray(numbers))
-
-
-_ANY = r"[,;\s]"
 
 
 def _separator(head: str, options: ReadOptions) -> str:

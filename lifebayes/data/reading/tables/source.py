@@ -21,7 +21,10 @@ from lifebayes.errors import InputError
 
 
 def load(source: Any, options: ReadOptions, needs_sheet: bool = True) -> Table:
-    """Without `needs_sheet`, text is read though the options name a sheet, which may be of another file."""
+    """The table in any source that `read` takes.
+
+    Without `needs_sheet`, text is read though the options name a sheet, which may be of another file.
+    """
     if isinstance(source, pd.DataFrame | pd.Series):
         return from_frame(pd.DataFrame(source))
     content = _fetch(source)

@@ -24,6 +24,8 @@ _NO_DATA = "The table holds no data. Give at least one row of lifetimes."
 
 @dataclass
 class Table:
+    """The rows of data, by column, with what is needed to point the user to any of them."""
+
     columns: list[Column]
     notes: list[str] = field(default_factory=list)  # what the summary says about how it was found
     delimiter: str | None = None
@@ -68,23 +70,7 @@ def from_grid(
     grid: pd.DataFrame, options: ReadOptions, merged: Sequence[Span] = ()
 ) -> tuple[Table, int | None]:
     """The table in a grid indexed by the file's row numbers, and the number of its header's row."""
-    row = header_row(options)
-    if row is None:
-        head = _plain_rows(grid.head(HEAD))
-        header = find_header(head)
-        if header and names_are_above(head[header - 1], head[header]):
-            header -= 1
-        if header is None and options.layout:
-            header = next(
-                (at for at, cells in enumerate(head) if sum(cell != "" for cell in cells) > 2), None
-            )
-        valued = next((at for at, cells in enumerate(head) if any(map(is_value, cells))), 0)
-        first = _after_titles(head[: valued + 1]) if header is None else header + 1
-    elif row and row not in grid.index:
-        raise InputError(f"There is no row {row}. Correct --header-row.")
-    else:
-        header = int(grid.index.get_loc(row)) if row else None
-        first = 0 if header is None else header + 1
+    header, first = _header_and_first_row(grid, options)
     units: list[Cell] = []
     if header is not None:
         top, *below = _plain_rows(grid.iloc[first : first + 20]) or [[]]
@@ -107,6 +93,28 @@ def from_grid(
     elif header:
         table.notes.append(f"header in row {grid.index[header]}")
     return table, None if header is None else int(grid.index[header])
+
+
+def _header_and_first_row(grid: pd.DataFrame, options: ReadOptions) -> tuple[int | None, int]:
+    """The positions in the grid of the header, if there is one, and of the row at which the data begin."""
+    given = header_row(options)
+    if given == 0:
+        return None, 0
+    if given is not None:
+        if given not in grid.index:
+            raise InputError(f"There is no row {given}. Correct --header-row.")
+        position = int(grid.index.get_loc(given))
+        return position, position + 1
+    head = _plain_rows(grid.head(HEAD))
+    header = find_header(head)
+    if header and names_are_above(head[header - 1], head[header]):
+        header -= 1
+    if header is None and options.layout:
+        header = next((at for at, cells in enumerate(head) if sum(cell != "" for cell in cells) > 2), None)
+    if header is not None:
+        return header, header + 1
+    valued = next((at for at, cells in enumerate(head) if any(map(is_value, cells))), 0)
+    return None, _after_titles(head[: valued + 1])
 
 
 def _plain_rows(grid: pd.DataFrame) -> list[list[Cell]]:

@@ -39,14 +39,14 @@ def is_units_row(row: Row, below: Sequence[Row]) -> bool:
         return True
     if any(map(is_value, row)):
         return False
-    found = False
+    has_unit = False
     for at, cell in enumerate(row):
         cells = [other[at] for other in below]
         if any(map(is_value, cells)):
-            found |= _is_unit(cell)
+            has_unit |= _is_unit(cell)
         elif bare_unit(cell) and (cell in cells or meaning(key(cell))):
             return False
-    return found
+    return has_unit
 
 
 def names_are_above(above: Row, row: Row) -> bool:

@@ -29,7 +29,7 @@ class Calculated(enum.Enum):
 
 @dataclass
 class Facts:
-    """Rows and columns count from 0."""
+    """What the file itself says of one sheet. Rows and columns count from 0."""
 
     calculated: Calculated = Calculated.UNKNOWN
     height: int = 0  # up to the farthest cell that holds anything
@@ -88,6 +88,6 @@ def local(name: str) -> str:
 
 def tags(stream: IO[bytes]) -> list[tuple[str, dict[str, str]]]:
     """Each tag of a small part, with its attributes."""
-    found: list[tuple[str, dict[str, str]]] = []
-    parse_xml(stream, lambda tag, given: found.append((local(tag), {local(k): v for k, v in given.items()})))
-    return found
+    seen: list[tuple[str, dict[str, str]]] = []
+    parse_xml(stream, lambda tag, given: seen.append((local(tag), {local(k): v for k, v in given.items()})))
+    return seen

@@ -19,10 +19,10 @@ _VALUES = {"value", "string-value", "date-value", "time-value", "boolean-value"}
 
 
 def inspect(archive: ZipFile, parts: dict[str, str]) -> dict[str, Facts]:
-    """`parts` gives the archive's names by their lower-case forms."""
+    """Each sheet's facts, by its name. `parts` gives the archive's names by their lower-case forms."""
     about = archive.read(parts["meta.xml"]).decode(errors="replace") if "meta.xml" in parts else ""
     writer = re.search(r"generator>([^<]*)", about)
-    scan = _Scan(Calculated.YES if writer and _CALCULATORS.search(writer[1]) else Calculated.NO)
+    scan = _ContentScan(Calculated.YES if writer and _CALCULATORS.search(writer[1]) else Calculated.NO)
     parse_xml(archive.open(parts["content.xml"]), scan.start, scan.end, scan.text)
     return scan.sheets
 
@@ -39,7 +39,7 @@ class _Run(NamedTuple):
     error: bool
 
 
-class _Scan:
+class _ContentScan:
     """Follows the tags, and adds up the size that the sheets would have with every repeat written out."""
 
     def __init__(self, calculated: Calculated) -> None:

@@ -14,8 +14,8 @@ _TRUE, _FALSE = ("1", "true"), ("0", "false")
 
 
 def inspect(archive: ZipFile, parts: dict[str, str]) -> dict[str, Facts]:
-    """`parts` gives the archive's names by their lower-case forms."""
-    found = {}
+    """Each sheet's facts, by its name. `parts` gives the archive's names by their lower-case forms."""
+    sheets = {}
     for links in (part for part in parts if part.endswith(".xml.rels") and "workbook" in part):
         folder = posixpath.dirname(posixpath.dirname(links))
         book = tags(archive.open(parts[posixpath.join(folder, posixpath.basename(links)[:-5])]))
@@ -26,12 +26,12 @@ def inspect(archive: ZipFile, parts: dict[str, str]) -> dict[str, Facts]:
             target = targets.get(sheet.get("id"), "").lower()
             paths = (posixpath.normpath(posixpath.join(folder, target)).lstrip("/"), target)
             if path := next((path for path in paths if path in parts), None):
-                scan = _Scan(Facts(calculated))
+                scan = _SheetScan(Facts(calculated))
                 parse_xml(archive.open(parts[path]), scan.start, scan.end, scan.text)
                 # Calamine allocates the whole rectangle, however few of its cells are filled.
                 check_size("A sheet, up to its farthest cell,", cells=scan.facts.height * scan.facts.width)
-                found[sheet["name"]] = scan.facts
-    return found
+                sheets[sheet["name"]] = scan.facts
+    return sheets
 
 
 def _calculated(settings: dict[str, str], has_chain: bool) -> Calculated:
@@ -53,7 +53,7 @@ def _place(reference: str) -> tuple[int, int]:
     return int(reference[len(letters) :]) - 1, _column(letters)
 
 
-class _Scan:
+class _SheetScan:
     """Follows a sheet's tags: `c` is a cell, which holds a formula `f` and a value `v` or text `is`."""
 
     def __init__(self, facts: Facts) -> None:
