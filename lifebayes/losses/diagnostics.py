@@ -15,7 +15,7 @@ _FEW_LAGS = 16  # they are summed directly, and are usually enough
 
 
 def effective_size(draws: np.ndarray) -> float:
-    """For the mean, from the split chains' autocorrelations, by Geyer's initial monotone sequence."""
+    """The effective sample size for the mean, by Geyer's initial monotone sequence on the split chains."""
     return _effective_size(_split(draws))
 
 
@@ -55,8 +55,8 @@ def pareto_k(series: np.ndarray) -> float:
     k = np.log1p(-b[:, None] * excess).sum(1) / n
     profile = n * (np.log(-b / k) - k - 1)
     weight = np.exp(profile - profile.max())
-    found = (np.log1p(-(b @ weight) / weight.sum() * excess).sum() + 10 * 0.5) / (n + 10)  # with their prior
-    return math.inf if math.isnan(found) else float(found)
+    shape = (np.log1p(-(b @ weight) / weight.sum() * excess).sum() + 10 * 0.5) / (n + 10)  # with their prior
+    return math.inf if math.isnan(shape) else float(shape)
 
 
 def _split(draws: np.ndarray) -> np.ndarray:
@@ -102,17 +102,17 @@ def _r_hat(chains: np.ndarray) -> float:
 
 
 def _normal_scores(chains: np.ndarray) -> np.ndarray:
-    """Equal draws share their mean rank."""
+    """Each draw's rank, as a quantile of the standard normal. Equal draws share their mean rank."""
     order = chains.argsort(axis=None)
-    ordered, found = chains.take(order), np.empty(chains.size)
+    ordered, scores = chains.take(order), np.empty(chains.size)
     edges = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
-    found[order] = _scores_of_ranks(chains.size)[edges[:-1] + edges[1:] - 1].repeat(np.diff(edges))
-    return found.reshape(chains.shape)
+    scores[order] = _scores_of_ranks(chains.size)[edges[:-1] + edges[1:] - 1].repeat(np.diff(edges))
+    return scores.reshape(chains.shape)
 
 
 @functools.lru_cache(maxsize=2)
 def _scores_of_ranks(size: int) -> np.ndarray:
-    """Blom's, for the ranks 1, 1.5, 2 and so on."""
+    """Blom's normal scores, for the ranks 1, 1.5, 2 and so on."""
     from scipy.special import ndtri
 
     return ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,7 @@ _CLOSE = 0.05  # a relative error so small that a heavy tail among the draws nee
 _NOISE = 1e-12  # relative moves below this are rounding
 _OUT_OF_REACH = "much of it comes from a tail that the draws do not reach."
 _FEWEST_BEYOND = 10  # draws on either side of a quantile
-BATCHES = 20
+_RUNS = 20  # into which the draws are cut, for the error under a loss with no formula
 FEWEST_DRAWS = 20  # in a chain; with fewer, the diagnostics cannot be computed
 
 # A quantity's values and their log probabilities, shaped (tail, point).
@@ -34,24 +35,31 @@ Tails = tuple[Values, np.ndarray]
 
 def sampler_trouble(chains: Mapping[str, np.ndarray], divergences: int = 0) -> str:
     """Why these (chain, draw) arrays may not represent the posterior; empty if they pass."""
-    found = []
+    reasons = []
     if divergences:
-        found.append(f"{divergences} transitions diverged.")
+        reasons.append(f"{divergences} transitions diverged.")
     varying = {name: rank_diagnostics(draws) for name, draws in chains.items() if np.ptp(draws) > 0}
     if stuck := [name for name in chains if name not in varying]:
-        found.append(f"The draws of {stuck[0]} never change.")
+        reasons.append(f"The draws of {stuck[0]} never change.")
     if varying:
-        r_hat, name = max((own[0], name) for name, own in varying.items())
+        r_hat, name = max((r_hat, name) for name, (r_hat, _) in varying.items())
         if r_hat > SEPARATE_MODES_R_HAT:
-            found.append(
+            reasons.append(
                 f"The chains disagree on {name} (R-hat {r_hat:.2f}): they may sit in different modes."
             )
         elif r_hat > LARGEST_R_HAT:
-            found.append(f"R-hat of {name} is {r_hat:.3f}, above {LARGEST_R_HAT}.")
-        ess, name = min((own[1], name) for name, own in varying.items())
+            reasons.append(f"R-hat of {name} is {r_hat:.3f}, above {LARGEST_R_HAT}.")
+        ess, name = min((ess, name) for name, (_, ess) in varying.items())
         if ess < SMALLEST_ESS:
-            found.append(f"The effective sample size of {name} is {ess:.0f}, below {SMALLEST_ESS}.")
-    return " ".join([*found, "Take more draws, or use a firmer prior."]) if found else ""
+            reasons.append(f"The effective sample size of {name} is {ess:.0f}, below {SMALLEST_ESS}.")
+    return " ".join([*reasons, "Take more draws, or use a firmer prior."]) if reasons else ""
+
+
+class _Doubts(NamedTuple):
+    """Why not to trust an estimate, and why not its risk. Each is empty if there is no reason."""
+
+    estimate: str
+    risk: str
 
 
 class Draws:
@@ -63,73 +71,90 @@ class Draws:
 
     @np.errstate(all="ignore")
     def outcome(self, loss: Loss, with_risk: bool = True, beyond: Tails | None = None) -> Outcome:
-        """`beyond` is what is known of the posterior outside the draws' range; it is added to the errors.
+        """The estimate and risk under a loss, with their Monte Carlo errors.
 
-        An estimate that rests on too few draws, or too much on that part, has a `trouble`. A risk that does
-        is withheld.
+        `beyond` is what is known of the posterior outside the draws' range; it is added to the errors. An
+        estimate that rests on too few draws, or too much on that part, has a `trouble`. A risk that does is
+        withheld.
         """
-        found = self.points.outcome(loss, with_risk)
-        if not np.isfinite(found.estimate):
-            return found
+        outcome = self.points.outcome(loss, with_risk)
+        if not np.isfinite(outcome.estimate):
+            return outcome
         # The estimate minimises the risk, so its own error does not move the risk to first order.
-        losses = loss(found.estimate, self.theta.value)
+        losses = loss(outcome.estimate, self.theta.value)
         if with_risk:
-            found.risk_error += standard_error(losses)
+            outcome.risk_error += standard_error(losses)
+        self._add_estimate_error(loss, outcome)
+        doubts = self._heavy_tails(loss, losses, with_risk)
+        if beyond is not None:
+            doubts = self._add_tails(loss, outcome, with_risk, beyond, doubts)
+        elif not doubts.risk and outcome.risk_error > _ROUGH * abs(outcome.risk):
+            # Only the draws can warn, so a rough risk is withheld if its error has no meaning.
+            doubts = doubts._replace(risk=_dominated({"the loss": _pareto_k(losses)}, _INFINITE_VARIANCE_K))
+        if doubts.estimate and not outcome.trouble:
+            outcome.trouble = f"The estimate and its error are in doubt: {doubts.estimate}"
+        elif with_risk:
+            outcome.no_risk = doubts.risk
+        return outcome
+
+    def _add_estimate_error(self, loss: Loss, outcome: Outcome) -> None:
         if isinstance(loss, FormulaLoss):
-            found.estimate_error += standard_error(self._influence(loss))
-            first, second = (
+            outcome.estimate_error += standard_error(self._influence(loss))
+        elif isinstance(loss, QuantileLoss):
+            self._judge_quantile(loss, outcome)
+        else:
+            outcome.estimate_error += self._error_by_runs(loss)
+
+    def _heavy_tails(self, loss: Loss, losses: np.ndarray, with_risk: bool) -> _Doubts:
+        """Whether a few draws dominate the averages behind the estimate, and those behind the risk."""
+        if isinstance(loss, FormulaLoss):
+            of_estimate, of_risk = (
                 {moment.spell(self.name): self._tail_shape(moment) for moment in moments}
                 for moments in (loss.needs[0], loss.needs[1] if with_risk else ())
             )
         elif isinstance(loss, QuantileLoss):
-            self._judge_quantile(loss, found)
-            first, second = {}, {"the loss": _pareto_k(losses)} if with_risk else {}
+            of_estimate, of_risk = {}, {"the loss": _pareto_k(losses)} if with_risk else {}
         else:
-            found.estimate_error += self._batch_error(loss)
-            first, second = {"the loss": _pareto_k(losses)}, {}
-        doubts = [_dominated(first, LARGEST_PARETO_K), _dominated(second, LARGEST_PARETO_K)]
-        if beyond is None:  # only the draws can warn: a rough risk is withheld if its error has no meaning
-            if found.risk_error > _ROUGH * abs(found.risk):
-                doubts[1] = doubts[1] or _dominated({"the loss": _pareto_k(losses)}, _INFINITE_VARIANCE_K)
-        else:
-            moves = self._moves(loss, found, with_risk, *beyond)
-            limits = 2 * found.estimate_error, min(2 * found.risk_error, abs(found.risk) / 5)
-            doubts = [
-                _OUT_OF_REACH if move > limit + _NOISE * abs(value) else doubt
-                for doubt, move, limit, value in zip(
-                    doubts, moves, limits, (found.estimate, found.risk), strict=True
-                )
-            ]
-            found.estimate_error = math.hypot(found.estimate_error, moves[0])
-            found.risk_error = math.hypot(found.risk_error, moves[1])
-            if doubts[0] and self._is_close(found):  # the error now covers the tail
-                doubts[0] = ""
-        if doubts[0] and not found.trouble:
-            found.trouble = f"The estimate and its error are in doubt: {doubts[0]}"
-        elif with_risk:
-            found.no_risk = doubts[1]
-        return found
+            of_estimate, of_risk = {"the loss": _pareto_k(losses)}, {}
+        return _Doubts(_dominated(of_estimate, LARGEST_PARETO_K), _dominated(of_risk, LARGEST_PARETO_K))
 
-    def _is_close(self, found: Outcome) -> bool:
+    def _add_tails(
+        self, loss: Loss, outcome: Outcome, with_risk: bool, tails: Tails, doubts: _Doubts
+    ) -> _Doubts:
+        """Widen the errors by what the tails beyond the draws may add, and return the doubts that remain."""
+        estimate_move, risk_move = self._moves(loss, outcome, with_risk, *tails)
+        if estimate_move > 2 * outcome.estimate_error + _NOISE * abs(outcome.estimate):
+            doubts = doubts._replace(estimate=_OUT_OF_REACH)
+        if risk_move > min(2 * outcome.risk_error, abs(outcome.risk) / 5) + _NOISE * abs(outcome.risk):
+            doubts = doubts._replace(risk=_OUT_OF_REACH)
+        outcome.estimate_error = math.hypot(outcome.estimate_error, estimate_move)
+        outcome.risk_error = math.hypot(outcome.risk_error, risk_move)
+        if doubts.estimate and self._is_close(outcome):  # the error now covers the tail
+            doubts = doubts._replace(estimate="")
+        return doubts
+
+    def _is_close(self, outcome: Outcome) -> bool:
         """Whether the error is small beside the posterior's width and, if that is positive, the estimate.
 
         An estimate from a negative power can lie far below the bulk, where the width says nothing of it.
         """
         half_width = np.ptp(np.quantile(self.theta.value, [0.4, 0.6])) / 2
-        share = np.inf if self.theta.log is None else _CLOSE * found.estimate
-        return bool(found.estimate_error < min(half_width, share))
+        share = np.inf if self.theta.log is None else _CLOSE * outcome.estimate
+        return bool(outcome.estimate_error < min(half_width, share))
 
     def _moves(
-        self, loss: Loss, found: Outcome, with_risk: bool, theta: Values, log_weight: np.ndarray
+        self, loss: Loss, outcome: Outcome, with_risk: bool, theta: Values, log_weight: np.ndarray
     ) -> tuple[float, float]:
         """The most that any one tail, added to the draws, moves the estimate and the risk."""
         weight = np.exp(log_weight)
         if not isinstance(loss, FormulaLoss):
-            added = np.where(weight > 0, weight * (loss(found.estimate, theta.value) - found.risk), 0).sum(1)
+            added = np.where(
+                weight > 0, weight * (loss(outcome.estimate, theta.value) - outcome.risk), 0
+            ).sum(1)
             move = np.nan_to_num(np.abs(added), nan=np.inf).max()
             if isinstance(loss, QuantileLoss):  # a quantile does not feel how far a tail reaches
                 return 0.0, move if with_risk else 0.0
-            return found.estimate_error * move / (found.risk_error or np.inf), move
+            return outcome.estimate_error * move / (outcome.risk_error or np.inf), move
 
         def with_tail(moment: Moment) -> np.ndarray:
             """The expectation over the draws alone, and then with each tail."""
@@ -148,8 +173,10 @@ class Draws:
 
         moved = from_moments(loss, with_tail, with_risk=with_risk)
         parts = np.atleast_1d(moved.estimate, moved.risk if with_risk else 0.0)
-        first, second = (float(np.fmin(np.abs(part - part[0]).max(), np.inf)) for part in parts)
-        return first, max(second - 2 * float(np.ravel(moved.risk_error)[0]), 0) if with_risk else 0.0
+        estimate_move, risk_move = (float(np.fmin(np.abs(part - part[0]).max(), np.inf)) for part in parts)
+        return estimate_move, max(
+            risk_move - 2 * float(np.ravel(moved.risk_error)[0]), 0
+        ) if with_risk else 0.0
 
     def _deviation(self, moment: Moment) -> np.ndarray:
         """Each draw's first-order effect on an expectation."""
@@ -173,7 +200,7 @@ class Draws:
             self._pareto_k[moment] = _pareto_k(np.abs(deviation) if two_sided else deviation)
         return self._pareto_k[moment]
 
-    def _judge_quantile(self, loss: QuantileLoss, found: Outcome) -> None:
+    def _judge_quantile(self, loss: QuantileLoss, outcome: Outcome) -> None:
         """Add the estimate's error: that of the share of draws below it, times the quantiles' slope."""
         values, errors = self.theta.value, [0.0]
         for p in loss.levels:
@@ -181,21 +208,22 @@ class Draws:
             independent = math.sqrt(p * (1 - p) / values.size)
             share = standard_error((values <= quantile) * 1.0) or independent
             error = (self.points.quantile(p + 2 * share) - self.points.quantile(p - 2 * share)) / 4
-            if abs(quantile - found.estimate) > 5 * error:  # a balanced estimate that is clear of this one
+            if abs(quantile - outcome.estimate) > 5 * error:  # a balanced estimate that is clear of this one
                 continue
             errors.append(error)
             if values.size * min(p, 1 - p) < _FEWEST_BEYOND - 1e-6:
-                found.trouble = (
+                outcome.trouble = (
                     f"Fewer than {_FEWEST_BEYOND} draws lie beyond this quantile. Take more draws."
                 )
             elif not math.isfinite(error):
-                found.trouble = f"{self.name} is infinite in draws close to this quantile. Take more draws."
-        found.estimate_error += max(errors)
+                outcome.trouble = f"{self.name} is infinite in draws close to this quantile. Take more draws."
+        outcome.estimate_error += max(errors)
 
-    def _batch_error(self, loss: Loss) -> float:
-        batches = np.array_split(self.theta.value.ravel(), BATCHES)
-        estimates = [Points(Values(batch, None)).outcome(loss).estimate for batch in batches]
-        return float(np.std(estimates, ddof=1) / np.sqrt(BATCHES))
+    def _error_by_runs(self, loss: Loss) -> float:
+        """The estimate's Monte Carlo error, from its spread over runs of consecutive draws."""
+        runs = np.array_split(self.theta.value.ravel(), _RUNS)
+        estimates = [Points(Values(run, None)).outcome(loss).estimate for run in runs]
+        return float(np.std(estimates, ddof=1) / np.sqrt(_RUNS))
 
 
 def _dominated(shapes: Mapping[str, float], limit: float) -> str:

@@ -76,14 +76,14 @@ def _variables(draws: Any, wanted: Iterable[str] | None) -> dict[str, np.ndarray
         named = {str(getattr(source, "name", None) or "theta"): source}
     scalars = {variable: _scalars(variable, array) for variable, array in named.items()}
     scalars |= {name: {name: array} for parts in scalars.values() for name, array in parts.items()}
-    found: dict[str, np.ndarray] = {}
+    chosen: dict[str, np.ndarray] = {}
     for name in wanted or named:
         if name not in scalars:
             raise unknown("variable", name, scalars)
-        found |= scalars[name]
-    if not found:
+        chosen |= scalars[name]
+    if not chosen:
         raise InputError("These draws hold no posterior variable. Pass an array, or a sampler's result.")
-    for name, chains in found.items():
+    for name, chains in chosen.items():
         if chains.shape[1] < max(FEWEST_DRAWS, len(chains)):
             raise InputError(
                 f"{name} has {len(chains)} chains of {chains.shape[1]} draws. Shape the array (chain, draw), "
@@ -91,7 +91,7 @@ def _variables(draws: Any, wanted: Iterable[str] | None) -> dict[str, np.ndarray
             )
         if not np.isfinite(chains).all():
             raise InputError(f"Some draws of {name} are NaN or infinite. Find out why, and sample again.")
-    return found
+    return chosen
 
 
 def _scalars(name: str, array: Any) -> dict[str, np.ndarray]:

@@ -71,19 +71,19 @@ class Expectations:
         return self._value_of(Moment("E log"))
 
     def with_atom(self, w: float, at: float) -> Expectations:
-        """Those of the mixture that has probability w at the value `at`, and 1 - w on this distribution."""
+        """The expectations under a mixture: probability w at the value `at`, and 1 - w on this posterior."""
         point = np.float64(at)
 
         def mixed(moment: Moment) -> Any:
-            own = self._value_of(moment)
+            of_posterior = self._value_of(moment)
             if moment.kind in ("M", "E log"):
-                return (1 - w) * own + w * (point**moment.s if moment.kind == "M" else np.log(point))
-            # ln((1 - w) exp(own) + w exp(other)), in a form that neither overflows nor cancels
-            other = moment.s * (point if moment.kind == "K" else np.log(point))
+                return (1 - w) * of_posterior + w * (point**moment.s if moment.kind == "M" else np.log(point))
+            # ln((1 - w) exp(of_posterior) + w exp(of_atom)), in a form that neither overflows nor cancels
+            of_atom = moment.s * (point if moment.kind == "K" else np.log(point))
             return np.where(
-                np.real(own) > other,
-                own + np.log1p(w * np.expm1(other - own)),
-                other + np.log1p((1 - w) * np.expm1(own - other)),
+                np.real(of_posterior) > of_atom,
+                of_posterior + np.log1p(w * np.expm1(of_atom - of_posterior)),
+                of_atom + np.log1p((1 - w) * np.expm1(of_posterior - of_atom)),
             )[()]
 
         return Expectations(mixed)

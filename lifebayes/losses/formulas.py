@@ -243,8 +243,8 @@ def as_loss(loss: LossLike) -> Loss:
         return CustomLoss(loss)
     scaled = re.fullmatch(r"([^(]*)\*(.*)", str(loss), re.DOTALL)
     factor, term = scaled.groups() if scaled else ("", str(loss))
-    found = _read_term(term)
-    return replace(found, factor=found.factor * parse_number(factor or 1, f"the loss {loss!r}"))
+    unscaled = _read_term(term)
+    return replace(unscaled, factor=unscaled.factor * parse_number(factor or 1, f"the loss {loss!r}"))
 
 
 def _read_term(term: str) -> Loss:
@@ -270,7 +270,7 @@ def _read_term(term: str) -> Loss:
 
 
 def as_losses(losses: LossLike | Iterable[LossLike] | None) -> list[Loss]:
-    """SELF when none is given. The word `all` stands for the eight from SELF to GE, with c = 0.5."""
+    """The distinct losses, or SELF if none is given. `all` is the eight from SELF to GE, with c = 0.5."""
     given: Any = [] if losses is None else [losses] if isinstance(losses, str) or callable(losses) else losses
     words = [word for loss in given for word in (_ALL if str(loss).lower() == "all" else [loss])]
     return list(dict.fromkeys(map(as_loss, words))) or [SELF()]

@@ -32,8 +32,8 @@ class Averages:
 
     @np.errstate(all="ignore")
     def mean(self, values: np.ndarray) -> Any:
-        found = np.vecdot(self.weight, values)
-        return np.vecdot(self.weight, np.where(self._core, values, 0)) if np.isnan(found).any() else found
+        average = np.vecdot(self.weight, values)
+        return np.vecdot(self.weight, np.where(self._core, values, 0)) if np.isnan(average).any() else average
 
     def moment(self, moment: Moment) -> Any:
         if moment not in self._moments:
@@ -75,18 +75,20 @@ class Averages:
     def outcome(self, loss: Loss, with_risk: bool = True) -> Outcome:
         """The estimates and risks, under a loss with formulas. The errors are those of rounding."""
         assert isinstance(loss, FormulaLoss)
-        found = from_moments(loss, self.moment, self._rounding, with_risk)
-        cancels = np.greater(found.risk_error, 1e-9 * found.risk)
-        if np.count_nonzero(cancels):  # the formula does; the definition does not
-            d = np.asarray(found.estimate)[..., None]
+        outcome = from_moments(loss, self.moment, self._rounding, with_risk)
+        cancels = np.greater(outcome.risk_error, 1e-9 * outcome.risk)
+        if np.count_nonzero(cancels):  # the risk's formula cancels, so average the loss itself
+            d = np.asarray(outcome.estimate)[..., None]
             risk, shifted = (self.mean(loss(d, self.theta.value * factor)) for factor in (1, 1 + ROUNDING))
             error = abs(shifted - risk) + ROUNDING * risk
-            found.risk, found.risk_error = np.where(cancels, [risk, error], [found.risk, found.risk_error])
-        return found
+            outcome.risk, outcome.risk_error = np.where(
+                cancels, [risk, error], [outcome.risk, outcome.risk_error]
+            )
+        return outcome
 
     @staticmethod
     def _rounding(moment: Moment, value: Any) -> Any:
-        """M(s) comes from its logarithm, and inherits that number's absolute error."""
+        """An expectation's extra rounding: M(s) comes from its logarithm, and inherits its absolute error."""
         return ROUNDING * abs(value * np.log(abs(value) + (value == 0))) if moment.kind == "M" else 0.0
 
 
@@ -100,7 +102,7 @@ class Points(Averages):
         super().__init__(theta.map(lambda array: array.ravel()[held]), log_weight[held])
 
     def quantile(self, p: float) -> float:
-        """Interpolated between the points, each of which stands at the middle of its own probability."""
+        """The quantile p, interpolated between points that each stand at the middle of their probability."""
         return float(np.interp(p, *self._ladder))
 
     @cached_property
@@ -144,11 +146,11 @@ class Points(Averages):
             return Outcome(trouble="The expected loss is not finite anywhere. Check the loss function.")
         ends = [2 * scan[0] - scan[-1], *scan, 2 * scan[-1] - scan[0]]
         low, width = ends[best], ends[best + 2] - ends[best]
-        found = minimize_scalar(
+        refined = minimize_scalar(
             lambda share: risk(low + share * width), bounds=(0, 1), method="bounded", options={"xatol": 1e-10}
         )
         estimate, least = (
-            (low + found.x * width, found.fun) if found.fun < risks[best] else (scan[best], risks[best])
+            (low + refined.x * width, refined.fun) if refined.fun < risks[best] else (scan[best], risks[best])
         )
         outcome = Outcome(estimate, least, 1e-7 * width, ROUNDING * abs(least))
         if not scan[0] < estimate < scan[-1]:

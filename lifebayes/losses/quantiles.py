@@ -43,7 +43,7 @@ class QuantileLoss(BuiltInLoss):
         return round((self.p - w) / (1 - w), 14), round(self.p / (1 - w), 14)  # 0 and 1 must stay exact
 
     def estimate(self, quantile: Callable[[float], float]) -> float:
-        """From the posterior's quantile function. An atom between the two quantiles is the estimate."""
+        """The estimate, from the posterior's quantile function. It is the MLE if that lies in the bracket."""
         if not self.balance:
             return quantile(self.p)
         low, high = self._bracket

@@ -69,7 +69,7 @@ class NumbaSource:
     def block(
         self, numpy_function: NumpyFunction, inputs: Sequence[str], steps: Sequence[Instruction]
     ) -> dict[int, str]:
-        """Add some of a kernel's steps, and return the name of each slot so far."""
+        """Add some of a function's instructions, and return the name of each slot so far."""
         names = {
             slot: f"({value.item()!r})"
             for slot, value in enumerate(numpy_function.constants)
@@ -87,7 +87,7 @@ class NumbaSource:
             )
 
     def _call(self, step: Instruction, arguments: list[str]) -> str:
-        """The commonest are written out; every other operation is PyTensor's own for Numba."""
+        """An instruction as source. The commonest are written out, and the rest call PyTensor's code."""
         if (kind := operation(step.variable)) in _OPERATORS:
             return _OPERATORS[kind].join(arguments)
         if kind in _WRITTEN_OUT:
@@ -100,8 +100,10 @@ class NumbaSource:
         ]
         key = (scalar_op or node.op, *dtypes)  # not its name: different loops print alike
         if key not in self.functions:
-            own = scalar_op.make_node(*(get_scalar_type(dtype)() for dtype in dtypes)) if scalar_op else node
-            function, cache_key = numba_funcify_and_cache_key(own.op, node=own)
+            scalar_node = (
+                scalar_op.make_node(*(get_scalar_type(dtype)() for dtype in dtypes)) if scalar_op else node
+            )
+            function, cache_key = numba_funcify_and_cache_key(scalar_node.op, node=scalar_node)
             self.functions[key] = f"f{len(self.functions)}", function
             self._cache_keys.append(cache_key and f"{cache_key}{dtypes}")
         passed = arguments if scalar_op else [f"np.asarray({argument})" for argument in arguments]

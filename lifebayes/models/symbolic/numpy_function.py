@@ -86,7 +86,7 @@ class NumpyFunction:
     """`outputs` as a function of `varying` inputs, once `bind` has been given the `settled` ones.
 
     Values live in numbered slots: the varying inputs, the settled ones, then `constants` and results. The
-    `early` steps depend on no varying input; the `late` ones do. `outputs` are slots.
+    `early` instructions depend on no varying input; the `late` ones do. `outputs` are slots.
     """
 
     def __init__(

@@ -54,11 +54,11 @@ class LogAdd(Op):
 
     @staticmethod
     def on_arrays(*terms: Any) -> np.ndarray:
-        found = np.asarray(np.log(functools.reduce(np.add, map(np.exp, terms))))
-        if (lost := np.abs(found) > _LARGEST_LOG).any():
-            own = [np.broadcast_to(term, found.shape)[lost] for term in terms]
-            found[lost] = log_sum_exp(np.array(own), (0,))[0]
-        return found
+        log_sum = np.asarray(np.log(functools.reduce(np.add, map(np.exp, terms))))
+        if (lost := np.abs(log_sum) > _LARGEST_LOG).any():
+            extreme = [np.broadcast_to(term, log_sum.shape)[lost] for term in terms]
+            log_sum[lost] = log_sum_exp(np.array(extreme), (0,))[0]
+        return log_sum
 
     def make_node(self, *terms: Expression) -> Apply:
         return Apply(self, list(terms), [pt.dscalar()])
@@ -75,7 +75,7 @@ def sum_over_rows(
 
     def factors(part: Expression) -> list[Expression]:
         if operation(part) == "Mul" and part in has_rows and part in varies:
-            return [factor for one in part.owner.inputs for factor in factors(one)]
+            return [factor for operand in part.owner.inputs for factor in factors(operand)]
         return [part]
 
     @functools.cache
@@ -102,7 +102,7 @@ def sum_over_rows(
 
 def _descendants(output: Expression, inputs: Collection[Expression]) -> set[Expression]:
     """The inputs, and the variables of the output's graph that depend on any of them."""
-    found, seen, pending = set(inputs), set(inputs), [output]
+    dependent, seen, pending = set(inputs), set(inputs), [output]
     while pending:
         variable = pending[-1]
         parents = variable.owner.inputs if variable.owner and variable not in seen else []
@@ -110,6 +110,6 @@ def _descendants(output: Expression, inputs: Collection[Expression]) -> set[Expr
             pending += unseen
             continue
         seen.add(pending.pop())
-        if found.intersection(parents):
-            found.add(variable)
-    return found
+        if dependent.intersection(parents):
+            dependent.add(variable)
+    return dependent

@@ -1,8 +1,8 @@
 """Rewrite a formula that uses small arrays or control flow as element-wise operations on scalars.
 
-The stabiliser, the kernel and the sampler know only such operations. So each array in the formula's graph
-is replaced by a NumPy array of objects, with one scalar expression for each element: `pt.sum(pt.stack([a,
-b]))` becomes `a + b`. `ifelse` and PyMC's checks of parameters become switches.
+The stabiliser, `NumpyFunction` and the sampler know only such operations. So each array in the formula's
+graph is replaced by a NumPy array of objects, with one scalar expression for each element:
+`pt.sum(pt.stack([a, b]))` becomes `a + b`. `ifelse` and PyMC's checks of parameters become switches.
 """
 
 from __future__ import annotations
@@ -93,16 +93,16 @@ def _kinds(v: Expression) -> set[str]:
 def _is_scalar_step(v: Expression) -> bool:
     if getattr(v.type, "ndim", None) != 0:
         return False
-    own = v.owner is not None and hasattr(v.owner.op, "on_arrays")  # an operation of this library's
-    return own or bool(_kinds(v) & {"Constant", *_ELEMENTWISE})
+    is_ours = v.owner is not None and hasattr(v.owner.op, "on_arrays")  # an operation of this library's
+    return is_ours or bool(_kinds(v) & {"Constant", *_ELEMENTWISE})
 
 
 def _array(elements: Sequence[Expression], shape: tuple[int, ...] = ()) -> np.ndarray:
-    """Filled one by one, since NumPy would try to iterate over each expression."""
-    found = np.empty(len(elements), object)
+    """An array of expressions. It is filled one by one, since NumPy would try to iterate over each."""
+    array = np.empty(len(elements), object)
     for n, element in enumerate(elements):
-        found[n] = element
-    return found.reshape(shape)
+        array[n] = element
+    return array.reshape(shape)
 
 
 def _constants(numbers: Any) -> np.ndarray:
@@ -120,7 +120,7 @@ def _each(function: Callable[..., Expression], *arrays: np.ndarray) -> np.ndarra
     together = np.broadcast_arrays(*arrays)
     _require_small(together[0])
     elements = zip(*(array.flat for array in together), strict=True)
-    return _array([function(*own) for own in elements], together[0].shape)
+    return _array([function(*arguments) for arguments in elements], together[0].shape)
 
 
 def _reduce(function: Callable[[list[Expression]], Expression], array: np.ndarray, axis: Any) -> np.ndarray:
@@ -132,7 +132,7 @@ def _reduce(function: Callable[[list[Expression]], Expression], array: np.ndarra
 
 
 def _log_sum_exp(terms: list[Expression]) -> Expression:
-    """The plain form, which is the one that the stabiliser recognises."""
+    """ln Σ exp(term) in its plain form, which is the one that the stabiliser recognises."""
     return pt.log(functools.reduce(pt.add, map(pt.exp, terms)))
 
 
@@ -146,15 +146,15 @@ def _perform(v: Expression, arguments: Sequence[Any]) -> Any:
 
 
 class _Expansion:
-    """Gives each variable of a graph as an array of scalar expressions, starting from those `found`."""
+    """Gives each variable of a graph as an array of scalar expressions, starting from those `known`."""
 
     def __init__(
         self,
-        found: dict[Expression, np.ndarray],
+        known: dict[Expression, np.ndarray],
         inputs: Sequence[Expression],
         positive: Collection[Expression],
     ) -> None:
-        self.results, self._inputs, self._positive = found, inputs, positive
+        self.results, self._inputs, self._positive = known, inputs, positive
 
     def __call__(self, v: Expression) -> np.ndarray:
         if v not in self.results:
@@ -169,7 +169,9 @@ class _Expansion:
             raise UnsupportedError(f"the variable {v}, which is not one of its arguments")
         op, inputs = v.owner.op, v.owner.inputs
         if kinds & _ELEMENTWISE or _is_scalar_step(v):
-            return _each(lambda *own: self._simplify(op.make_node(*own).outputs[v.index]), *map(self, inputs))
+            return _each(
+                lambda *operands: self._simplify(op.make_node(*operands).outputs[v.index]), *map(self, inputs)
+            )
         if kinds & _UNCHANGED:
             return self(inputs[0])
         if kinds & _CONSTANT:

@@ -56,7 +56,7 @@ def log_hazard_from_log_cdf(log_cdf: Expression, log_survival: Expression) -> Ex
 
 
 def log_ratio(log_top: Any, log_bottom: Any, arrays: Any) -> Any:
-    """In NumPy or PyTensor. NaN where the logarithms are so large that their difference is mere rounding."""
+    """ln(top/bottom), by NumPy or PyTensor as `arrays`. NaN where the difference would be mere rounding."""
     return arrays.where(log_bottom > -1e9, log_top - log_bottom, math.nan)
 
 
@@ -193,15 +193,7 @@ class Stabiliser:
             case "Pow", [x, y]:
                 return self(y) * self.log_abs(x)
             case "Mul" | "TrueDiv", _:
-                # Powers and exponentials can have huge logarithms that cancel. They must meet each other
-                # before the modest ones are added, or those are lost in rounding.
-                factors = sorted(self._factors(v, 1), key=lambda pair: self._is_modest(pair[0]))
-                for x, power in list(factors):
-                    if (x, power) in factors and (x, -power) in factors:
-                        factors.remove((x, power))
-                        factors.remove((x, -power))
-                logs = [self.log_abs(x) if power > 0 else -self.log_abs(x) for x, power in factors]
-                return functools.reduce(pt.add, logs or [pt.constant(0.0, dtype="float64")])
+                return self._log_product(v)
             case "Reciprocal" | "Sqrt" | "Sqr" as name, [x]:
                 return {"Reciprocal": -1.0, "Sqrt": 0.5, "Sqr": 2.0}[name] * self.log_abs(x)
             case "Sigmoid", [x]:
@@ -219,6 +211,25 @@ class Stabiliser:
             case "Expm1", [x] if self._sign(x):
                 below_one = log_cdf_from_log_hazard(self.log_abs(x))
                 return below_one if self._sign(x) < 0 else self(x) + below_one
+            case "Add" | "Sub" as name, terms:
+                return self._log_sum(v, name, terms)
+        return pt.log(self(v) if self._sign(v) > 0 else pt.abs(self(v)))
+
+    def _log_product(self, v: Expression) -> Expression:
+        """ln |v| for a product or quotient, as the sum of its factors' logarithms."""
+        # Powers and exponentials can have huge logarithms that cancel. They must meet each other before the
+        # modest ones are added, or those are lost in rounding.
+        factors = sorted(self._factors(v, 1), key=lambda pair: self._is_modest(pair[0]))
+        for x, power in list(factors):
+            if (x, power) in factors and (x, -power) in factors:
+                factors.remove((x, power))
+                factors.remove((x, -power))
+        logs = [self.log_abs(x) if power > 0 else -self.log_abs(x) for x, power in factors]
+        return functools.reduce(pt.add, logs or [pt.constant(0.0, dtype="float64")])
+
+    def _log_sum(self, v: Expression, name: str, terms: Sequence[Expression]) -> Expression:
+        """ln |v| for a sum or difference. The forms 1 - x, x - 1 and 1 + x each have a stabler one."""
+        match name, terms:
             case "Sub", [x, y] if _number(x) == 1 and operation(y) == "Sigmoid":
                 return -pt.softplus(self(y.owner.inputs[0]))
             case "Sub", [x, y] if _number(x) == 1 and self._log_sign(v) < 0:
@@ -227,11 +238,9 @@ class Stabiliser:
                 return self.log_abs(x) + self._log_complement(x)
             case "Add", [x, y] if self._log_sign(v) > 0:
                 return pt.softplus(self.log_abs(y if _number(x) == 1 else x))
-            case "Add" | "Sub" as name, terms if self._adds_sizes(name, terms):
-                return log_add([self.log_abs(term) for term in terms])
-            case "Add" | "Sub" as name, terms:
-                return self._log_difference(name, terms)
-        return pt.log(self(v) if self._sign(v) > 0 else pt.abs(self(v)))
+        if self._adds_sizes(name, terms):
+            return log_add([self.log_abs(term) for term in terms])
+        return self._log_difference(name, terms)
 
     def _log_difference(self, name: str, terms: Sequence[Expression]) -> Expression:
         """ln |a sum that may cancel|; -inf where only rounding is left, lest it pass for a high density."""

@@ -92,11 +92,11 @@ def constrain(
 
 def as_support(name: str, support: Any) -> Support:
     try:
-        found = _NAMED[support] if isinstance(support, str) else Support(*map(float, support))
+        interval = _NAMED[support] if isinstance(support, str) else Support(*map(float, support))
     except (KeyError, TypeError, ValueError):
-        found = None
-    if found is None or not found.low < found.high:
+        interval = None
+    if interval is None or not interval.low < interval.high:
         raise InputError(
             f"The support of {name} is {support!r}. Write 'positive', 'unit', 'real' or a pair (low, high)."
         )
-    return found
+    return interval
