@@ -26,7 +26,7 @@ class Cache(NamedTuple):
     folder: Path
 
     def read(self, key: str) -> bytes | None:
-        """None if the entry is missing, damaged, or could have been written by another user."""
+        """An entry's content; None if it is missing, damaged, or could have been written by another user."""
         path = self._path(key)
         try:
             with path.open("rb") as file:
@@ -42,7 +42,7 @@ class Cache(NamedTuple):
         return content
 
     def write(self, key: str, content: bytes) -> None:
-        """Another process sees the whole entry or none of it."""
+        """Store an entry, so that another process sees the whole of it or none."""
         path = self._path(key)
         scratch = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
         with suppress(OSError):
@@ -58,24 +58,28 @@ class Cache(NamedTuple):
         return self.folder / hashlib.sha256(key.encode()).hexdigest()
 
     def _trim(self) -> None:
-        found = []
+        entries = []
         for path in self.folder.iterdir():
             with suppress(OSError):  # another process may be trimming too
                 if _OUR_FILES.fullmatch(path.name):
-                    found.append((path.stat(), path))
+                    entries.append((path.stat(), path))
         total = 0
-        for status, path in sorted(found, key=lambda one: one[0].st_mtime, reverse=True):
+        for status, path in sorted(entries, key=lambda entry: entry[0].st_mtime, reverse=True):
             total += status.st_size
             if total > MOST_BYTES:
                 with suppress(OSError):
                     path.unlink()
 
 
+def is_switched_off() -> bool:
+    return os.environ.get(VARIABLE, "").strip().lower() in _OFF
+
+
 def open_cache() -> Cache | None:
-    """None if it is switched off, cannot be made, or is not private."""
-    given = os.environ.get(VARIABLE, "").strip()
-    if given.lower() in _OFF:
+    """The user's cache; None if it is switched off, cannot be made, or is not private."""
+    if is_switched_off():
         return None
+    given = os.environ.get(VARIABLE, "").strip()
     try:
         folder = (Path(given).expanduser() if given else _users_caches() / "lifebayes") / "compiled"
         folder.mkdir(0o700, parents=True, exist_ok=True)
@@ -92,7 +96,7 @@ def _users_caches() -> Path:
 
 
 def _is_private(status: os.stat_result) -> bool:
-    """Windows has no such modes; there, a folder is as private as the one that holds it."""
+    """Whether the file is this user's alone. Windows has no such modes, so there every file passes."""
     return os.name == "nt" or (status.st_uid == os.geteuid() and not status.st_mode & 0o077)
 
 

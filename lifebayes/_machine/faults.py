@@ -9,6 +9,8 @@ from __future__ import annotations
 import errno
 import os
 
+from lifebayes.errors import InputError
+
 _DISK = (
     "Make room, and check that you may write, in the temporary folder (set TMPDIR to use another) and in "
     "PyTensor's cache (~/.pytensor)."
@@ -30,11 +32,19 @@ def fault_named_in(text: str) -> OSError | None:
     return next((OSError(code, words) for words, code in _WORDS.items() if words in text), None)
 
 
-def fault_behind(error: BaseException) -> Exception | None:
-    """The fault that `error` is, or was raised from; None if the machine is not to blame."""
+def fault_behind(error: BaseException, in_users_code: bool = False) -> Exception | None:
+    """The fault that `error` is, or was raised from; None if the machine is not to blame.
+
+    What a user's own function raises comes as the cause of an `InputError`. There an `OSError`, such as a
+    file that is not found, is that function's failure, unless it says that the machine has run short.
+    """
+    if isinstance(error, OSError) and in_users_code and error.errno not in _REMEDIES:
+        return fault_named_in(str(error))
     if isinstance(error, OSError | MemoryError | ImportError):
         return error
-    return (fault_behind(error.__cause__) if error.__cause__ else None) or fault_named_in(str(error))
+    in_users_code |= isinstance(error, InputError)
+    behind = fault_behind(error.__cause__, in_users_code) if error.__cause__ else None
+    return behind or fault_named_in(str(error))
 
 
 def raise_if_fault(error: BaseException) -> None:

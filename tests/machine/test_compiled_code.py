@@ -1,13 +1,16 @@
 """NUTS gives the same draws from new code, from code on disk, and by nutpie's public route."""
 
+import inspect
 import json
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytensor.tensor as pt
 import pytest
 
 import lifebayes as lb
+from lifebayes._machine.cache import Cache
 from lifebayes.inference.compatibility import import_nutpie
 from lifebayes.inference.methods.nuts import machine_code, routes, sampler
 
@@ -20,6 +23,7 @@ logging.getLogger("lifebayes").setLevel(logging.DEBUG)
 posterior = lb.fit("weibull", lb.Lifetimes([1, 2, 3, 5, 6], [1, 1, 1, 1, 0]), seed=1, draws=100)
 heavy = sorted({"pymc", "matplotlib"} & set(sys.modules))
 print(json.dumps([posterior.estimates()["estimate"].tolist(), heavy]))
+from lifebayes._machine.cache import Cache
 from lifebayes.inference.compatibility import import_arviz
 assert len(import_arviz().summary(posterior.to_arviz())) == 2
 """
@@ -59,6 +63,42 @@ def forget(monkeypatch):
 
     run()
     return run
+
+
+def test_a_plain_fit_takes_the_direct_route_and_matches_the_gamma_posterior(forget, monkeypatch, caplog):
+    monkeypatch.setattr(routes, "public_route", forbidden)
+    model = lb.Model("exponential", priors="gamma(2,1)")
+    (row,) = lb.fit(model, lb.Lifetimes([1, 2, 3, 5], [1, 1, 1, 0]), "nuts", seed=1).estimates().itertuples()
+    assert row.estimate == pytest.approx((2 + 3) / (1 + 11), abs=4 * row.estimate_error)
+    assert "Not using" not in caplog.text
+
+
+def test_code_on_disk_is_not_used_once_the_module_that_made_it_changes(forget, monkeypatch, tmp_path):
+    def entries_after_loading():
+        forget()
+        machine_code.c_function(lambda: lambda n: n + 1, "int64(int64)", "digest", Cache(tmp_path))
+        return len(list(tmp_path.iterdir()))
+
+    assert machine_code._this_file() == inspect.getsource(machine_code)
+    assert [entries_after_loading(), entries_after_loading()] == [1, 1]
+    monkeypatch.setattr(machine_code, "_this_file", lambda: "other options")
+    assert entries_after_loading() == 2
+
+
+@pytest.mark.parametrize(
+    ("cache", "said"), [("folder", ["nutpie 0.99.0"]), ("file", ["cannot be made"]), ("off", [])]
+)
+def test_falling_back_is_said_once_unless_the_cache_is_off(cache, said, monkeypatch, tmp_path, caplog):
+    (tmp_path / "file").touch()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LIFEBAYES_CACHE", cache)
+    monkeypatch.setattr(import_nutpie(), "__version__", "0.99.0")
+    monkeypatch.setattr(routes, "public_route", lambda density: "public")
+    routes._say_once.cache_clear()
+    density = SimpleNamespace(size=1, numba_source=object)
+    assert [routes.compiled(density), routes.compiled(density)] == ["public", "public"]
+    warnings = [record.message for record in caplog.records if record.levelname == "WARNING"]
+    assert len(warnings) == len(said) and all(map(str.__contains__, warnings, said))
 
 
 @pytest.mark.slow

@@ -7,16 +7,17 @@ import pandas as pd
 import pytest
 
 import lifebayes as lb
+from lifebayes._machine.faults import fault_behind
 from lifebayes.studies.checking import comparison
 from lifebayes.studies.simulation import replicate, run, workers
 
 NO_SPACE = os.strerror(errno.ENOSPC)
 
 
-def wrapped():
+def wrapped(cause):
     """As the library reports an error in a user's function."""
     error = lb.InputError("The quantity failed.")
-    error.__cause__ = PermissionError(errno.EACCES, "Permission denied")
+    error.__cause__ = cause
     return error
 
 
@@ -41,7 +42,8 @@ def breaking(monkeypatch, error, after):
         (OSError(errno.EMFILE, os.strerror(errno.EMFILE)), "ulimit"),
         (ImportError("numpy.core.multiarray failed to import"), "Install it again"),
         (MemoryError(), "out of memory"),
-        (wrapped(), "Permission denied"),
+        (PermissionError(errno.EACCES, "Permission denied"), "Permission denied"),
+        (wrapped(OSError(errno.ENOSPC, NO_SPACE)), NO_SPACE),
     ],
 )
 def test_a_fault_stops_a_study_and_leaves_the_rest_to_do(error, said, command, study_file, monkeypatch):
@@ -76,6 +78,31 @@ def test_a_fault_is_not_held_against_a_model_in_a_comparison(command, monkeypatc
     monkeypatch.setattr(comparison, "solve", full)
     done = command("compare", "carbon-fibre", "--model", "exponential", "--model", "rayleigh")
     assert (done.status, done.out) == (2, "") and NO_SPACE in done.err and "TMPDIR" in done.err
+
+
+def test_a_file_that_a_users_quantity_cannot_open_is_not_blamed_on_the_machine(tmp_path):
+    def cost(rate):
+        return rate * float((tmp_path / "price.txt").read_text())
+
+    with pytest.raises(lb.InputError, match=r"cost failed .*price\.txt") as refusal:
+        lb.fit("exponential", lb.read("carbon-fibre"), "exact").estimates(of=cost)
+    assert fault_behind(refusal.value) is None
+
+
+def test_a_file_that_a_users_loss_cannot_open_fails_that_loss_and_not_the_study(tmp_path):
+    def priced(d, theta):
+        return (d - theta) ** 2 * float((tmp_path / "price.txt").read_text())
+
+    study = lb.Study(
+        model="exponential",
+        truth={"rate": 2},
+        schemes=["complete(9)"],
+        methods=["quadrature"],
+        losses=[priced],
+        replications=2,
+    )
+    table = lb.simulate(study, workers=1)
+    assert list(table["failed"]) == [2] and "price.txt" in str(table.attrs["reasons"])
 
 
 SAVE = """

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lifebayes._machine.cache import VARIABLE, Cache, open_cache
+from lifebayes._machine.cache import VARIABLE, Cache, is_switched_off, open_cache
 from lifebayes.inference.compatibility import import_arviz, import_nutpie
 from lifebayes.models.symbolic.whitened import WhitenedDensity
 
@@ -32,25 +32,30 @@ _EXPAND = f"int64(uint64, uint64, {_ARRAY}, {_ARRAY}, voidptr)"
 
 
 def compiled(density: WhitenedDensity) -> WithData:
-    """By the direct route if the density and the cache allow it, and else by the public one."""
-    cache = open_cache()
-    if cache is None or (source := density.numba_source()) is None:
+    """Compile a density by the direct route. If that fails, take the public one, and say so."""
+    if is_switched_off() or (source := density.numba_source()) is None:
         return public_route(density)
-    try:
-        with_data = direct_route(source, density.size, cache)
-        with_data(density.data)._make_model(np.zeros(density.size))  # noqa: SLF001  (as sampling will)
-    except Exception as error:
-        logging.getLogger("lifebayes").debug("The direct route failed.", exc_info=True)
-        with_data = public_route(density)  # if the model is at fault, this raises too
-        _say_once(f"{type(error).__name__}: {error}".splitlines()[0])
+    cause = f"its folder cannot be made, or is not yours alone; name another in {VARIABLE}"
+    if cache := open_cache():
+        try:
+            with_data = direct_route(source, density.size, cache)
+            with_data(density.data)._make_model(np.zeros(density.size))  # noqa: SLF001  (as sampling will)
+            return with_data
+        except Exception as error:
+            logging.getLogger("lifebayes").debug("The direct route failed.", exc_info=True)
+            cause = f"{type(error).__name__}: {error}".splitlines()[0]
+    with_data = public_route(
+        density
+    )  # if the model is at fault, this reports it, and the cache is not blamed
+    _say_once(cause)
     return with_data
 
 
 @functools.cache
 def _say_once(cause: str) -> None:
     logging.getLogger("lifebayes").warning(
-        f"The sampler's compiled code cannot be kept ({cause}), so each new process takes some seconds more. "
-        f"The draws are the same. To stop trying, set {VARIABLE}=off."
+        f"Not using the cache of compiled code ({cause}). The draws are the same, but each process takes "
+        f"some seconds more to start. To silence this, set {VARIABLE}=off."
     )
 
 
