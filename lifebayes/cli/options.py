@@ -85,15 +85,15 @@ LevelOption = Annotated[float, option("--level", "P", "The probability of each i
 
 def assignments(words: Sequence[str] | None, name: str, unnamed: str | None = None) -> dict[str, str]:
     """Read repeated NAME=VALUE options. A bare VALUE goes under `unnamed`, if that is allowed."""
-    found: dict[str, str] = {}
+    values: dict[str, str] = {}
     for word in words or ():
         *equals, value = split_outside_brackets(word, "=")
         key = "=".join(equals) if equals else unnamed or ""
         if not key:
             raise InputError(f"Cannot read {name} {word!r}. Write {name} NAME=VALUE.")
-        if found.setdefault(key, value) != value:
+        if values.setdefault(key, value) != value:
             raise InputError(f"{name} is given twice {f'for {key}' if equals else 'with no name'}. Keep one.")
-    return found
+    return values
 
 
 @dataclass(frozen=True)
@@ -190,7 +190,7 @@ class DataOptions:
         wanted = list(map(specify, models))
         keep = [column for model in wanted for column in model.structure.data_columns]
         labelled = [model.base for model in wanted if model.base.uses_labels]
-        compete = any(not base.is_mixture for base in labelled)
+        compete = any(base.has_failure_modes for base in labelled)
         keep += [scheme.column] if isinstance(scheme, JointTest) else []
         data = read(
             self.data, mixture=bool(labelled) and not compete, keep=keep, modes_compete=compete, **options
@@ -233,13 +233,13 @@ class OutputOptions:
         """JSON is `rows` and `about`; CSV is `flat`, or else `rows`; the other formats set the `layout`."""
         chosen = self.format or _SUFFIXES.get(self.output.suffix.lower() if self.output else "", Format.table)
         if chosen == Format.json:
-            text = formats.as_json(rows, {key: value for key, value in about.items() if key != "_asked"})
+            text = formats.as_json(rows, about)
         elif chosen == Format.csv:
             text = formats.as_csv(rows if flat is None else flat)
             for note in about.get("notes", ()):
                 print(formats.printable(f"Note: {note}"), file=sys.stderr)
         else:
-            text = formats.render(layout(), chosen, about.get("_asked"))
+            text = formats.render(layout(), chosen)
         if chosen != Format.table:
             use_utf8_if_redirected()
         if not self.output:
@@ -270,9 +270,10 @@ def flatten(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**given: Any) -> None:
         if given.get("output"):
-            inputs = [v for name, v in given.items() if name not in ("output", "format")]
+            inputs = [value for name, value in given.items() if name not in ("output", "format")]
             check_destination(
-                given["output"], [one for v in inputs for one in (v if isinstance(v, list) else [v])]
+                given["output"],
+                [item for value in inputs for item in (value if isinstance(value, list) else [value])],
             )
         else:
             require_standard_output()
@@ -293,16 +294,16 @@ def _arguments(function: Any) -> list[tuple[inspect.Parameter, Any]]:
 
 
 def _parameters(function: Any) -> list[inspect.Parameter]:
-    found = []
+    parameters = []
     for parameter, hint in _arguments(function):
         if dataclasses.is_dataclass(hint):
-            found += _parameters(hint)
+            parameters += _parameters(hint)
             continue
         if function is ReadOptions:
             text = ReadOptions.__dataclass_fields__[parameter.name].metadata["help"]
             hint = Annotated[hint, Option(flag(parameter.name), help=text, show_default=False)]
-        found.append(parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=hint))
-    return found
+        parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=hint))
+    return parameters
 
 
 def _call(function: Any, given: Mapping[str, Any]) -> Any:

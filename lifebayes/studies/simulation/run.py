@@ -86,7 +86,7 @@ def simulate(
     frame = table(rows)
     frame.attrs = study.description() | {"reasons": reasons, "notes": notes, "versions": versions()}
     frame.attrs["best"] = best_schemes(rows)
-    frame.attrs["_asked"] = names_asked(as_quantities(study.true_model.model, study.quantities))
+    frame.attrs["names"] = names_asked(as_quantities(study.true_model.model, study.quantities))
     return frame
 
 

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import lifebayes as lb
 from lifebayes.inference.compatibility import import_arviz
-from lifebayes.studies.checking import comparison
+from lifebayes.studies.checking import comparison, scoring
 
 A, B = 2.0, 3.0
 TIMES = np.random.default_rng(3).weibull(1.4, 30) * 2
@@ -87,7 +87,7 @@ def test_an_outlier_is_flagged_by_pareto_k():
 
 
 def test_failing_models_do_not_stop_the_rest(monkeypatch):
-    solve = comparison.solve
+    solve = scoring.solve
     monkeypatch.setattr(
         comparison, "solve", lambda p, *a: 1 / 0 if p.model.name == "rayleigh" else solve(p, *a)
     )
