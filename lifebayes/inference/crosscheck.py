@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import NotApplicableError
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods import METHODS, SAMPLERS, as_method, as_seed, solve
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import LossesLike, Solution
 from lifebayes.losses.formulas import as_losses
 from lifebayes.losses.outcome import USABLE, Row, table
@@ -53,11 +53,13 @@ def crosscheck(
     hold the provenance, the `z_limit`, and under `skipped` why each missing method did not apply.
     """
     sampler = {"seed": seed, "draws": draws, "chains": chains, "progress": progress}
-    return check_methods(Problem(specify(model), data), losses, at_conditions(of, at), methods, sampler)
+    return check_methods(
+        LifetimeProblem(specify(model), data), losses, at_conditions(of, at), methods, sampler
+    )
 
 
 def check_methods(
-    problem: Problem,
+    problem: LifetimeProblem,
     losses: LossesLike,
     of: QuantitiesLike,
     methods: Iterable[str] | None,
@@ -87,19 +89,19 @@ def check_methods(
             skipped[method] = str(refusal)
             continue
         about = solution.provenance() if solution.chains or not about else about
-        batches = [list(cells)]
-        while batches:  # a method that cannot serve one quantity or loss may still serve the rest
-            batch = batches.pop()
-            wanted = [dict.fromkeys(index) for index in zip(*batch, strict=True)]
+        requests = [list(cells)]
+        while requests:  # a method that cannot serve one quantity or loss may still serve the rest
+            request = requests.pop()
+            wanted = [dict.fromkeys(index) for index in zip(*request, strict=True)]
             try:
                 rows = solution.estimate_rows(
                     [chosen[n] for n in wanted[1]], [quantities[q] for q in wanted[0]]
                 )
             except NotApplicableError as refusal:
                 skipped[method] = str(refusal)
-                batches += [[cell] for cell in batch if len(batch) > 1]
+                requests += [[cell] for cell in request if len(request) > 1]
                 continue
-            for cell, row in zip(batch, rows, strict=True):
+            for cell, row in zip(request, rows, strict=True):
                 row.pop("standard_error", None)
                 cells[cell].append(row)
     if not any(cells.values()):

@@ -1,20 +1,26 @@
-"""A joint posterior as points, whichever method found it."""
+"""What the layers above ask of a posterior, whichever method found it: its points, and its model there."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import NotApplicableError
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
+from lifebayes.inference.methods import solve
 from lifebayes.inference.methods.integration.quadrature import Quadrature
 from lifebayes.inference.solution import Solution
-from lifebayes.inference.status.causes import cause_doubt
 from lifebayes.losses.diagnostics import standard_error
-from lifebayes.models.distributions.curves.curves import Coordinates
+from lifebayes.models.distributions.curves.curves import Coordinates, Curves
+from lifebayes.models.joint.likelihood import Likelihood
+from lifebayes.models.priors.standard import Prior
 from lifebayes.models.quantities import Quantity
-from lifebayes.models.symbolic.support import UNIT_INTERVAL
+from lifebayes.models.specification import Specification
+from lifebayes.models.symbolic.support import UNIT_INTERVAL, Support
 
 
 class Cloud(NamedTuple):
@@ -39,10 +45,10 @@ def equal_points(solution: Solution, size: int, rng: np.random.Generator) -> Clo
 def fit_trouble(solution: Solution) -> str:
     """Why the points may not represent the posterior; empty if the method passed its own checks."""
     if solution.chains:
-        doubt = cause_doubt(solution.joint, solution.joint.transform, solution.problem.mode)
+        doubt = solution.target.likelihood_doubt(solution.problem.mode, flat=False)
         return f"{doubt} {solution.trouble}".strip()
     try:  # a bounded function of all the parameters, whose mean exists under any prior
-        joint = solution.joint
+        joint = problem_of(solution).target
         typical = Quantity(
             "reliability", lambda x: joint.curves.log_survival(x, joint.log_time), UNIT_INTERVAL
         )
@@ -50,3 +56,44 @@ def fit_trouble(solution: Solution) -> str:
     except NotApplicableError:  # exact, on a mixture: its joint posterior is quadrature's
         return fit_trouble(Quadrature(solution.problem))
     return row["note"] if row["status"] == "unreliable" else ""
+
+
+def solve_again(solution: Solution, method: str, **sampler: Any) -> Solution:
+    """The same posterior by another method, which reuses its modes and tails."""
+    return solve(solution.problem, method, **sampler)
+
+
+def problem_of(solution: Solution) -> LifetimeProblem:
+    """The lifetime model and data behind a solution, for a check that fits them in a way of its own."""
+    if not isinstance(solution.problem, LifetimeProblem):
+        raise NotApplicableError("This needs a lifetime model and its data.")
+    return solution.problem
+
+
+def refit(solution: Solution, model: Specification, method: str, **sampler: Any) -> Solution:
+    """The posterior of another model, such as one with other priors, given the same data."""
+    return solve(LifetimeProblem(model, solution.data), method, **sampler)
+
+
+def row_log_likelihoods(solution: Solution, x: Coordinates, rows: Lifetimes | None = None) -> np.ndarray:
+    """One unit's log-likelihood for each row of the data, or of other `rows`, along a new last axis."""
+    if rows is None:
+        return solution.target.by_row(x)
+    return Likelihood.of(solution.model, rows).by_row(x, len(rows))
+
+
+def curves_in(solution: Solution, cell: int) -> Curves:
+    """The curves of a unit on test in one cell of the design, as functions of the coordinates."""
+    return problem_of(solution).target.curves_in(cell)
+
+
+class ResolvedPriors(NamedTuple):
+    """Each free parameter's prior as it came to on the data, and its range. Batch effects have none."""
+
+    priors: Mapping[str, Prior]
+    bounds: Mapping[str, Support]
+
+
+def resolved_priors(solution: Solution) -> ResolvedPriors:
+    target = problem_of(solution).target
+    return ResolvedPriors(target.priors, target.transform.bounds)

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from lifebayes.errors import InputError
 from lifebayes.inference import storage
-from lifebayes.inference.lack_of_fit import formula_tests, formula_warnings
+from lifebayes.inference.lifetimes.lack_of_fit import formula_tests, formula_warnings
 from lifebayes.inference.methods import CLASSICAL
+from lifebayes.inference.points import problem_of
 from lifebayes.inference.solution import LossesLike, Solution
 from lifebayes.losses.outcome import table
 from lifebayes.models.distributions.families.family import Family
@@ -85,7 +86,7 @@ class Posterior(Picklable):
     @cached_property
     def _formula_warnings(self) -> list[str]:
         """They are not among the solution's notes, which a study reads in every replication."""
-        return formula_warnings(formula_tests(self._solution.problem, self.method in CLASSICAL))
+        return formula_warnings(formula_tests(problem_of(self._solution), self.method in CLASSICAL))
 
     def provenance(self) -> dict[str, Any]:
         """All that is needed, beside the data, to get these numbers again."""

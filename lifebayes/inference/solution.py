@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from importlib import metadata
 from typing import Any, ClassVar, NamedTuple
@@ -16,17 +16,14 @@ from lifebayes._spelling import parse_number
 from lifebayes.errors import InputError, NotApplicableError
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.status import advice
-from lifebayes.inference.status.causes import cause_doubt, has_causes_on_intervals
-from lifebayes.inference.status.classical_bound import classical_bound
 from lifebayes.inference.status.estimand import Estimand, report
-from lifebayes.inference.status.influence import Influence, importance_sample
-from lifebayes.inference.status.plan import Request, plan
+from lifebayes.inference.status.influence import Influence, importance_sample, wider_weights
+from lifebayes.inference.status.plan import Request, plan, with_sign
 from lifebayes.inference.tails.messages import MOST_INTEGRATED, other_methods
 from lifebayes.losses.formulas import LossLike, as_losses
 from lifebayes.losses.outcome import USABLE, Outcome, Row
-from lifebayes.models.distributions.curves.curves import Coordinates
-from lifebayes.models.quantities import QuantitiesLike, Quantity, QuantityLike, as_quantities
-from lifebayes.models.specification import Specification
+from lifebayes.models.quantities.quantity import Quantity
+from lifebayes.models.symbolic.support import Coordinates
 
 LossesLike = LossLike | Iterable[LossLike] | None
 
@@ -48,16 +45,17 @@ class Solution:
     trouble = ""  # why the method doubts the whole fit
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.joint = problem, problem.joint
-        self.model, self.data = problem.model, problem.data
+        self.problem, self.target = problem, problem.target
+        self.model, self.data = self.target.model, self.target.data
+        self.joint: Any = self.target
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle holds the inputs, and the rest is worked out again."""
         return type(self), (self.problem,)
 
-    def density(self, of: QuantityLike, at: ArrayLike) -> np.ndarray:
+    def density(self, of: Any, at: ArrayLike) -> np.ndarray:
         """The marginal posterior density of one quantity at the values `at`."""
-        few = len(self.joint.free) <= MOST_INTEGRATED
+        few = len(self.target.free) <= MOST_INTEGRATED
         raise self._declines(
             "marginal densities", "quadrature" if few else "the draws of nuts, from to_arviz"
         )
@@ -71,37 +69,87 @@ class Solution:
         """Warnings that concern the whole fit."""
         ordered = [
             f"No labels tell the components apart, so they are identified by {earlier} < {later}."
-            for later, earlier in self.joint.after.items()
+            for later, earlier in self.ordering.items()
         ]
-        formulas = self.model.design.linear if self.model.design else ()
-        on_formulas = list(dict.fromkeys(note for linear in formulas for note in linear.notes))
-        return ordered + self._posterior_notes() + on_formulas + self.problem.data_notes
+        return [*ordered, *self._posterior_notes(), *self.target.model_notes, *self.target.data_notes]
 
     def provenance(self) -> dict[str, Any]:
         """All that is needed, beside the data, to get these numbers again."""
         return {
-            **self.model.description(),
-            "priors": {name: str(prior) for name, prior in self.model.stated.items()},
-            "resolved_priors": self.joint.resolved_priors(),
+            **self.target.describe_model(),
             "method": self.method,
             "seed": None,
-            "data": self.data.summary(),
-            **self.data.source.selection,
+            **self.target.describe_data(),
             "notes": self.notes,
             "versions": versions(),
         }
 
+    # What the layers above may ask of any posterior.
+
+    @property
+    def improper(self) -> Sequence[str]:
+        """The parameters whose priors may have infinite mass."""
+        return self.target.improper
+
+    @property
+    def by_default(self) -> Sequence[str]:
+        """The parameters whose prior the user did not choose."""
+        return self.target.by_default
+
+    @property
+    def ordering(self) -> Mapping[str, str]:
+        """For each parameter that is held above another, to tell components apart, that other."""
+        return self.target.ordering
+
+    @property
+    def has_moving_ends(self) -> bool:
+        """Whether the range of the data hangs on a parameter, such as a threshold."""
+        return self.target.has_moving_ends
+
+    @property
+    def data_notes(self) -> Sequence[str]:
+        """Those of the `notes` that concern the data, and so are the same under any prior."""
+        return self.target.data_notes
+
+    @property
+    def default_prior_notes(self) -> list[str]:
+        """A warning for each default prior that has a real hand in the posterior."""
+        return self.target.default_prior_notes(self.problem.mode)
+
+    def named(self, free: Sequence[Any]) -> Coordinates:
+        """The coordinates by name, with the fixed parameters', given the free ones' in order."""
+        return self.target.named(free)
+
     def reported(self, x: Coordinates) -> dict[str, np.ndarray]:
-        """The values at some points of the parameters, and of the weights and coefficients that they make."""
-        inner = {
-            name
-            for one in (self.model.design.linear if self.model.design else ())
-            for name in (one.first, *one.slopes)
-        }
-        found = {
-            name: self.model.supports[name].value(x[name]) for name in self.model.free if name not in inner
-        }
-        return found | {quantity.name: quantity(x).value for quantity in as_quantities(self.model, None)}
+        """The values of the parameters, and of any weights and coefficients that they make."""
+        return self.target.reported(x)
+
+    def peak_coordinates(self) -> Coordinates:
+        """The coordinates at the posterior's mode, or at the maximum that a classical method found."""
+        return self.target.coordinates(list(self.problem.mode.point))
+
+    def log_likelihood_at(self, x: Coordinates) -> np.ndarray:
+        return self.target.log_likelihood_at(x)
+
+    def log_prior_at(self, x: Coordinates) -> np.ndarray:
+        """The log prior density of the coordinates themselves. Random effects are left out."""
+        return self.target.log_prior_at(x) + self.target.log_jacobian(x)
+
+    def wider_weights(self, x: Coordinates, weight: np.ndarray) -> np.ndarray:
+        """The weights of the posterior's points x, if every default prior were wider."""
+        return wider_weights(self.target, x, weight)
+
+    def with_sign(self, quantity: Quantity) -> Quantity:
+        """The quantity, marked as positive if it proves so over this posterior."""
+        return with_sign(self.problem, quantity)
+
+    def plan(self, request: Request) -> list[Estimand]:
+        """What each requested row is to estimate, with the verdicts on whether it exists."""
+        return plan(self.problem, request)
+
+    def supported_end(self, quantity: Quantity) -> str:
+        """The end of a quantity that one-sided data support, "lower" or "upper"; otherwise empty."""
+        return advice.supported_end(self.problem, quantity)
 
     # What a method implements.
 
@@ -109,17 +157,17 @@ class Solution:
         raise NotImplementedError
 
     def intervals(self, quantity: Quantity, level: float) -> list[Interval]:
-        raise self._declines("intervals", other_methods(self.joint))
+        raise self._declines("intervals", other_methods(self.target))
 
     def weighted_points(self) -> tuple[Coordinates, np.ndarray]:
         """Points and weights over which smooth functions of all the parameters can be averaged."""
-        raise self._declines("joint posterior", other_methods(self.joint))
+        raise self._declines("joint posterior", other_methods(self.target))
 
     def draw(self, size: int, rng: np.random.Generator) -> Coordinates:
         """Points of equal weight from the posterior."""
         x, weight = self.weighted_points()
         chosen = rng.choice(len(weight), size, p=weight)
-        return self.joint.named([x[name][chosen] for name in self.model.free])
+        return self.target.named([x[name][chosen] for name in self.target.free])
 
     def rough_points(self) -> tuple[Coordinates, np.ndarray]:
         """As `weighted_points`, from any method, but good only for telling large changes from small."""
@@ -129,19 +177,19 @@ class Solution:
 
     @functools.cached_property
     def _influence(self) -> Influence | None:
-        return Influence(self.problem, *self.rough_points()) if self.joint.by_default else None
+        return Influence(self.problem, *self.rough_points()) if self.target.by_default else None
 
     @functools.cached_property
     def _doubt(self) -> str:
         """Why no number can be trusted, whatever the method."""
-        wanted = has_causes_on_intervals(self.joint)
-        return cause_doubt(self.joint, self.joint.transform, self.problem.mode) if wanted else ""
+        target = self.target
+        return target.likelihood_doubt(self.problem.mode, flat=False) if target.has_inexact_likelihood else ""
 
     def _posterior_notes(self) -> list[str]:
         return self.problem.notes
 
-    def estimate_rows(self, losses: LossesLike, of: QuantitiesLike, advise: bool = False) -> list[Row]:
-        return self.answer(Request(tuple(as_quantities(self.model, of)), tuple(as_losses(losses))), advise)
+    def estimate_rows(self, losses: LossesLike, of: Any, advise: bool = False) -> list[Row]:
+        return self.answer(Request(tuple(self.target.quantities(of)), tuple(as_losses(losses))), advise)
 
     def answer(self, request: Request, advise: bool = False) -> list[Row]:
         """With `advise`, the notes also say what the default prior decides, and what to use in place of a
@@ -158,13 +206,13 @@ class Solution:
         for quantity, group in itertools.groupby(
             zip(estimands, rows, strict=True), lambda pair: pair[0].quantity
         ):
-            own = list(group)
+            pairs = list(group)
             notes = (
-                self._advice(quantity, own)
+                self._advice(quantity, pairs)
                 if advise
-                else ["" if estimand.defined else advice.USE_MEDIAN for estimand, _ in own]
+                else ["" if estimand.defined else advice.USE_MEDIAN for estimand, _ in pairs]
             )
-            for (_, row), note in zip(own, notes, strict=True):
+            for (_, row), note in zip(pairs, notes, strict=True):
                 row["note"] = " ".join(filter(None, [row["note"], note, quantity.note]))
         return rows
 
@@ -188,50 +236,45 @@ class Solution:
         return bound or advice.on_median(interval, "median" in self.shaped_by_prior(quantity, 0.95))
 
     def _bound(self, quantity: Quantity, level: float) -> str:
-        """With no failures, a sentence on the quantity's bound: the classical one under a default prior."""
-        if not (end := advice.supported_end(self.problem, quantity)):
+        """For one-sided data, a sentence on the quantity's bound: the classical one under a default prior."""
+        data, end = self.target.one_sided_data, self.supported_end(quantity)
+        if not (data and end):
             return ""
-        if self.joint.by_default:
-            return advice.on_classical_bound(self.problem, quantity, end, level)
-        return advice.on_bound(quantity.name, self.interval_rows([quantity], level)[0], end)
+        if self.by_default:
+            return data.on_classical_bound(quantity, end, level)
+        return data.on_credible_bound(self.interval_rows([quantity], level)[0], end)
 
     def shaped_by_prior(self, quantity: Quantity, level: float) -> list[str]:
         return self._influence.on_interval(quantity, level) if self._influence else []
 
-    def bounds(self, of: QuantitiesLike, level: float) -> list[str]:
-        """With no failures, a sentence on each quantity that the survivors bound."""
-        quantities = as_quantities(self.model, of)
-        said = [sentence for quantity in quantities if (sentence := self._bound(quantity, level))]
-        if not (said or self.data.failures) and len(self.model.free) > 1 and self.joint.by_default:
-            return [advice.no_classical_bound(self.problem, " or ".join(q.name for q in quantities))]
-        return said
+    def bounds(self, of: Any, level: float) -> list[str]:
+        """For one-sided data, such as a test with no failures, a sentence on each quantity that they bound."""
+        data, quantities = self.target.one_sided_data, self.target.quantities(of)
+        sentences = [sentence for quantity in quantities if (sentence := self._bound(quantity, level))]
+        if data and not sentences and len(self.target.free) > 1 and self.by_default:
+            return [data.on_no_classical_bound(" or ".join(quantity.name for quantity in quantities))]
+        return sentences
 
     def classical_bound(self, quantity: Quantity, level: float) -> float | None:
-        """With no failures under a default prior, the bound to lead with, or NaN if there is none."""
-        end = advice.supported_end(self.problem, quantity)
-        if not end or not self.joint.by_default:
+        """For one-sided data under a default prior, the bound to lead with, or NaN if there is none."""
+        data, end = self.target.one_sided_data, self.supported_end(quantity)
+        if not (data and end and self.by_default):
             return None
-        bound = classical_bound(self.problem, quantity, end, (1 + level) / 2)
+        bound = data.classical_bound(quantity, end, level)
         return np.nan if bound is None else bound
 
     def defined_outcomes(self, request: Request) -> list[Outcome]:
         defined = [estimand for estimand in plan(self.problem, request) if estimand.defined]
         return self.outcomes(defined) if defined else []
 
-    def interval_rows(self, of: QuantitiesLike, level: float, advise: bool = False) -> list[Row]:
+    def interval_rows(self, of: Any, level: float, advise: bool = False) -> list[Row]:
         check_level(level)
         rows = []
-        for quantity in as_quantities(self.model, of):
+        for quantity in self.target.quantities(of):
             with np.errstate(all="ignore"):
-                found = self.intervals(quantity, level)
-            remarks, bound = [], ""
-            if advise:
-                if (end := advice.supported_end(self.problem, quantity)) and self.joint.by_default:
-                    bound = advice.on_classical_bound(self.problem, quantity, end, level)
-                elif end:
-                    remarks.append(f"No unit failed, so the data support only the {end} end.")
-                remarks.append(advice.on_prior(self.shaped_by_prior(quantity, level)))
-            for kind, lower, upper, median, trouble, remark in found:
+                intervals = self.intervals(quantity, level)
+            bound, remarks = self._interval_advice(quantity, level) if advise else ("", [])
+            for kind, lower, upper, median, trouble, remark in intervals:
                 unbounded = (
                     f"No upper limit: {quantity.name} is infinite with more probability than is left out."
                 )
@@ -254,18 +297,25 @@ class Solution:
                 )
         return rows
 
+    def _interval_advice(self, quantity: Quantity, level: float) -> tuple[str, list[str]]:
+        """The classical bound, which leads the note of any row; and remarks for a row that is sound."""
+        data, end = self.target.one_sided_data, self.supported_end(quantity)
+        on_prior = advice.on_prior(self.shaped_by_prior(quantity, level))
+        if not (data and end):
+            return "", [on_prior]
+        if self.by_default:
+            return data.on_classical_bound(quantity, end, level), [on_prior]
+        return "", [data.on_interval(end), on_prior]
+
     @classmethod
     def _declines(cls, what: str, others: str) -> NotApplicableError:
         return NotApplicableError(f"The method {cls.method} gives no {what}. Use {others}.")
 
 
-def check_request(model: Specification, losses: LossesLike, of: QuantitiesLike, level: float) -> None:
-    """Refuse a mistyped loss, quantity or level before any time is spent on a fit."""
-    as_losses(losses)
-    if model is not model.unbound or not (model.components > 1 or model.structure.predicted):
-        # Otherwise the names hang on the data, and are checked once it is bound.
-        as_quantities(model, of)
-    check_level(level)
+def check_request(model: Any, losses: LossesLike, of: Any, level: float) -> None:
+    import importlib
+
+    importlib.import_module("lifebayes.inference.lifetimes.problem").check_request(model, losses, of, level)
 
 
 def check_level(level: float) -> None:

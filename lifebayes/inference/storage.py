@@ -23,10 +23,10 @@ from lifebayes._files import replacing
 from lifebayes._spelling import variable_name
 from lifebayes.data.lifetimes import FIELDS, Lifetimes
 from lifebayes.errors import InputError, NotApplicableError
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods import SAMPLERS, method_class, solve
 from lifebayes.inference.methods.nuts.method import Nuts, Run
 from lifebayes.inference.methods.nuts.sampler import Effort
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Solution
 from lifebayes.models.design.design import weighted_sum
 from lifebayes.models.design.saved_formulas import saved_formulas
@@ -138,7 +138,7 @@ def _restore(groups: dict[str, Any], about: dict[str, Any], own: list[Family]) -
     data.source = data.source._replace(selection={k: made[k] for k in ("where", "drop_missing") if k in made})
     if about["format_version"] < 3 and not model.base.uses_labels and takes_labels(model.base, data):
         data = data.take(component=data.component * data.failed)  # X+never did not use survivors' labels
-    problem = Problem(model, data)
+    problem = LifetimeProblem(model, data)
     if made["method"] not in SAMPLERS:
         return solve(problem, made["method"])
     x, statistics = (

@@ -11,9 +11,9 @@ import lifebayes as lb
 from benchmarks import by_loop
 from benchmarks.cases import data_of, model_of
 from lifebayes.data.schemes import as_scheme
-from lifebayes.inference.batch import Batched, as_batch
 from lifebayes.inference.methods import solve
 from lifebayes.inference.problem import Problem
+from lifebayes.inference.stack import Stackable, as_stack
 from lifebayes.inference.status.plan import Request
 from lifebayes.losses.formulas import as_losses
 from lifebayes.models.model import specify
@@ -30,7 +30,7 @@ def answers(model, samples, method, losses, of=None, together=True):
     model = specify(model)
     request = Request(tuple(as_quantities(specify(model), of)), tuple(as_losses(losses)))
     problems, found = [Problem(specify(model), data) for data in samples], []
-    with as_batch(problems if together else []):
+    with as_stack(problems if together else []):
         for problem in problems:
             try:
                 found.append(pd.DataFrame(solve(problem, method).answer(request)))
@@ -108,7 +108,7 @@ def test_a_custom_loss_by_quadrature_together_as_alone():
         np.testing.assert_allclose(one["estimate"], lone["estimate"], rtol=1e-6)
 
 
-class Number(Batched):
+class Number(Stackable):
     def __init__(self, value):
         super().__init__()
         self.value = value
@@ -129,7 +129,7 @@ def test_work_is_done_once_for_like_peers_and_a_fault_stays_with_its_cause():
         if member.value == 7:
             raise lb.InputError("seven")
 
-    with as_batch(numbers):
+    with as_stack(numbers):
         for n in (3, 1, 9, 5, 2, 4, 6, 8):
             assert numbers[n].together(reciprocals, needs=not_seven) == 1 / n
         for n, error in ((0, ZeroDivisionError), (7, lb.InputError)):
@@ -141,7 +141,7 @@ def test_work_is_done_once_for_like_peers_and_a_fault_stays_with_its_cause():
 def test_peers_are_freed_without_a_search_for_cycles():
     model = lb.Model("exponential")
     problems = [Problem(specify(model), lb.Lifetimes([1.0, 2.0, n])) for n in (3, 4)]
-    with as_batch(problems):
+    with as_stack(problems):
         solve(problems[0], "tierney-kadane").estimate_rows("SELF", None)
     watched = weakref.ref(problems[1])
     gc.disable()

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.inference.lack_of_fit import formula_tests
+from lifebayes.inference.lifetimes.lack_of_fit import formula_tests
 from lifebayes.inference.problem import Problem
 from lifebayes.models.model import specify
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lifebayes._spelling import plain_name, unknown
-from lifebayes.errors import InputError
+from lifebayes.errors import InputError, NotApplicableError
 
 if TYPE_CHECKING:
     from lifebayes.inference.methods.asymptotic.resampling import Resampling
@@ -19,36 +19,46 @@ if TYPE_CHECKING:
 
 
 class Method(NamedTuple):
-    module: str
+    module: str  # within inference; a method outside `methods` serves only the targets that offer it
     class_name: str
     description: str
-    # Up to so many free parameters, a batch shares all of its work, and not just its modes and statuses.
-    batched: float = 0
+    # Up to so many free parameters, a stack shares all of its work, and not just its modes and statuses.
+    stacked: float = 0
 
 
 METHODS = {
     "nuts": Method(
-        "nuts.method", "Nuts", "MCMC, for any model; two or three digits, with Monte Carlo errors"
+        "methods.nuts.method", "Nuts", "MCMC, for any model; two or three digits, with Monte Carlo errors"
     ),
-    "pymc": Method("nuts.plain_pymc", "PlainPymc", "pm.sample on to_pymc; slower, and a check of nuts"),
-    "exact": Method("exact.method", "Exact", "closed forms, where the free parameters are rates and weights"),
+    "pymc": Method(
+        "methods.nuts.plain_pymc", "PlainPymc", "pm.sample on to_pymc; slower, and a check of nuts"
+    ),
+    "exact": Method(
+        "lifetimes.exact.method", "Exact", "closed forms, where the free parameters are rates and weights"
+    ),
     "quadrature": Method(
-        "integration.quadrature", "Quadrature", "integration to six digits, for up to 3 free parameters", 2
+        "methods.integration.quadrature",
+        "Quadrature",
+        "integration to six digits, for up to 3 free parameters",
+        2,
     ),
     "lindley": Method(
-        "asymptotic.lindley", "Lindley", "Lindley's expansion about the maximum of the likelihood", math.inf
+        "methods.asymptotic.lindley",
+        "Lindley",
+        "Lindley's expansion about the maximum of the likelihood",
+        math.inf,
     ),
     "lindley-diagonal": Method(
-        "asymptotic.lindley", "LindleyDiagonal", "the same without mixed derivatives", math.inf
+        "methods.asymptotic.lindley", "LindleyDiagonal", "the same without mixed derivatives", math.inf
     ),
     "tierney-kadane": Method(
-        "asymptotic.tierney_kadane", "TierneyKadane", "a ratio of Laplace approximations", math.inf
+        "methods.asymptotic.tierney_kadane", "TierneyKadane", "a ratio of Laplace approximations", math.inf
     ),
     "mle": Method(
-        "asymptotic.mle", "MaximumLikelihood", "maximum likelihood, with standard errors", math.inf
+        "methods.asymptotic.mle", "MaximumLikelihood", "maximum likelihood, with standard errors", math.inf
     ),
     "mps": Method(
-        "asymptotic.mps", "MaximumSpacing", "maximum product of spacings, with standard errors", math.inf
+        "lifetimes.mps", "MaximumSpacing", "maximum product of spacings, with standard errors", math.inf
     ),
 }
 CLASSICAL = ("mle", "mps")  # they take no notice of priors or losses, and can be bootstrapped
@@ -68,6 +78,8 @@ def solve(
 ) -> Solution:
     """As `fit`, on a problem that several methods can share."""
     kind = method_class(method := as_method(method))
+    if not METHODS[method].module.startswith("methods.") and method not in problem.target.own_methods:
+        raise NotApplicableError(f"The method {method} serves only lifetime models. Use nuts.")
     if method in CLASSICAL:
         return kind(problem, resampling)
     if method not in SAMPLERS:
@@ -78,7 +90,7 @@ def solve(
 
 def method_class(method: str) -> Any:
     module, class_name, *_ = METHODS[method]
-    return getattr(importlib.import_module(f"{__name__}.{module}"), class_name)
+    return getattr(importlib.import_module(f"lifebayes.inference.{module}"), class_name)
 
 
 def as_method(method: str) -> str:

@@ -16,7 +16,6 @@ from lifebayes.inference.optimise.newton import (
     maximise,
     newton_step,
 )
-from lifebayes.models.joint.transform import Transform
 
 _WIDEST = 1e4  # a standard deviation beyond this, in the unit-free space, is a plateau
 
@@ -59,15 +58,6 @@ def stack_modes(modes: Sequence[Mode]) -> tuple[np.ndarray, np.ndarray, np.ndarr
     """Their points, frames and values."""
     points, frames, values = map(np.array, zip(*modes, strict=True))
     return points, frames, values
-
-
-def in_coordinates(
-    transform: Transform, points: np.ndarray, frames: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """A point and frame for each of the space's data sets, in the free parameters' coordinates."""
-    corners = points[..., None] + 1e-3 * np.concatenate([0 * points[..., None], frames], axis=2)
-    x = np.stack(transform(list(corners.swapaxes(0, 1)), np.arange(len(points))[:, None]).coordinates, axis=1)
-    return x[..., 0], (x[..., 1:] - x[..., :1]) / 1e-3
 
 
 class Search(NamedTuple):

@@ -27,7 +27,7 @@ _LIKELY_LENGTHS = 2.0 ** np.arange(-2, 3)
 _LARGE_VALUE = 1e5  # beyond it a function is scaled down, to keep its rounding below its differences
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     """Where a step led, and what was measured at the point that it left."""
 
     point: np.ndarray
@@ -70,7 +70,7 @@ def fine_differences(f: Function, point: np.ndarray, frame: np.ndarray, step: fl
 @np.errstate(all="ignore")
 def newton_step(
     f: Functions, point: np.ndarray, frame: np.ndarray, owner: np.ndarray, expand: Expand | None = None
-) -> Step:
+) -> NewtonStep:
     value, gradient, hessian = (
         expand(point, frame, owner) if expand else differences(lambda at: f(at, owner), point, frame)
     )
@@ -95,7 +95,7 @@ def newton_step(
     if far.any():
         tried = f(point[far, None] + _LENGTHS[:, None] * move[far, None], owner[far])
         move[far] *= _LENGTHS[np.fmax(tried, -np.inf).argmax(1), None]
-    return Step(point + move, frame, value, frame / np.sqrt(scale)[..., None], distance)
+    return NewtonStep(point + move, frame, value, frame / np.sqrt(scale)[..., None], distance)
 
 
 def maximise(
@@ -107,7 +107,7 @@ def maximise(
     tolerance: float = 1e-10,
     steps: int = 100,
     team: np.ndarray | None = None,
-) -> Step:
+) -> NewtonStep:
     """Step until every point is within `tolerance`; one that never is has an infinite `distance`.
 
     The starts of one `team`, by default those of one owner, stop together, and do not wait for the others.
@@ -123,7 +123,7 @@ def maximise(
         if not going.any():
             break
         if not going.all():
-            step = Step(*(part[going] for part in step))
+            step = NewtonStep(*(part[going] for part in step))
             places, owner, team = places[going], owner[going], team[going]
     return found._replace(distance=np.where(found.distance < tolerance, found.distance, np.inf))
 

@@ -10,7 +10,7 @@ from lifebayes.errors import InputError
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.status.estimand import Estimand
 from lifebayes.losses.base import Loss
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 
 def with_balance(problem: Problem, estimands: Sequence[Estimand], losses: Sequence[Loss]) -> list[Estimand]:
@@ -26,29 +26,29 @@ def with_balance(problem: Problem, estimands: Sequence[Estimand], losses: Sequen
             found.append(replace(estimand, loss=loss, lacking=lacking))
         elif loss.balance:
             found.append(replace(estimand, loss=loss.at(mle), **said))  # type: ignore[arg-type]
-        else:  # the same object, if possible, since a batch shares the work on it
+        else:  # the same object, if possible, since a stack shares the work on it
             found.append(estimand if loss.balance is None else replace(estimand, loss=loss))
     return found
 
 
 def _maximum(problem: Problem, quantity: Quantity) -> tuple[float, dict[str, str]]:
     """The quantity's MLE, and the fields of an `Estimand` that say what is amiss with it."""
-    joint, needed = problem.joint, "A balanced loss needs the maximum likelihood estimate"
+    target, needed = problem.target, "A balanced loss needs the maximum likelihood estimate"
     try:
         maximum = problem.maximum_likelihood
     except InputError:
         return math.nan, {"lacking": f"{needed}, and the likelihood has no maximum."}
-    mle = float(quantity(joint.named(joint.flat_transform(list(maximum.point)).coordinates)).value)
+    mle = float(quantity(problem.maximum_coordinates()).value)
     if not math.isfinite(mle):
         return math.nan, {"lacking": f"{needed}, and that of {quantity.name} is not finite."}
-    if joint.has_unlabelled_failures:
+    if target.may_have_many_modes:
         remark = "The MLE in this loss is the likelihood's best interior maximum."
-        if not joint.after and (quantity.parameter or quantity.weight or not quantity.is_log):
+        if not target.ordering and (quantity.parameter or quantity.weight or not quantity.is_log):
             remark += " Check that the method mle numbers the components as the posterior does."
         return mle, {"remark": remark}
-    if (quantity.uses or set()) & set(problem.model.hyperparameters):
+    if (quantity.uses or set()) & set(problem.target.hyperparameters):
         return math.nan, {"lacking": f"{needed}, and a hyperparameter has none."}
-    if problem.likelihood_search.stray_value > maximum.value + 1e-3 and not joint.ends:
+    if problem.likelihood_search.stray_value > maximum.value + 1e-3 and not target.has_moving_ends:
         doubt = f"{needed}, and the maximum found is only local. Use a loss that is not balanced."
         return mle, {"doubt": doubt}
     if not quantity.support.low <= mle <= quantity.support.high:

@@ -17,7 +17,7 @@ from lifebayes.inference.status.estimand import Estimand
 from lifebayes.inference.tails.paths import Path
 from lifebayes.inference.tails.verdicts import OUTER_DEPTH
 from lifebayes.losses.expectations import Values
-from lifebayes.models.distributions.curves.curves import Coordinates
+from lifebayes.models.symbolic.support import Coordinates
 
 _PIECES = 8  # into which the stretch between two points of a path is cut
 _SHARES = (np.arange(_PIECES) + 0.5) / _PIECES
@@ -50,7 +50,7 @@ def beyond(problem: Problem, estimands: Sequence[Estimand], seen: Values) -> lis
 
     # Between two points, a straight line overstates a quantity that grows ever faster; and the quantity's
     # own value overstates one whose ridge bends away. So the milder of the two is taken.
-    x, x_between = problem.joint.coordinates(u), problem.joint.coordinates(list(map(between, u)))
+    x, x_between = problem.target.coordinates(u), problem.target.coordinates(list(map(between, u)))
     at_points, depth = quantity(x).spread_out, -between(height)
     start, line, own_value = (
         between(at_points, 0 * _SHARES),
@@ -62,7 +62,7 @@ def beyond(problem: Problem, estimands: Sequence[Estimand], seen: Values) -> lis
     spread = _spreads(problem, paths)[:, None]
     log_weight = np.log(lengths / (np.sqrt(2 * np.pi) * spread)) - depth
     outside = ((y < seen.spread_out.min()) | (y > seen.spread_out.max())) & np.isfinite(y + log_weight)
-    if problem.joint.transform.effects:
+    if problem.target.effects:
         # With many effects the joint mode is far from a parameter's bulk, so heights overstate that side.
         # The draws show that about one draw's worth of probability lies beyond them.
         mass = np.where(outside, np.exp(log_weight), 0).sum(1, keepdims=True)

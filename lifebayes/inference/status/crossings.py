@@ -21,8 +21,7 @@ from lifebayes.inference.tails.marginals import Subspace
 from lifebayes.inference.tails.paths import Path, rays, reach
 from lifebayes.inference.tails.verdicts import INNER_DEPTH, OUTER_DEPTH
 from lifebayes.losses.expectations import Values
-from lifebayes.models.priors.standard import Normal, Weak
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _PLACES = np.append(0, np.outer(2.0 ** np.append(np.arange(0, 10, 0.5), np.arange(10, 25)), [-1, 1]))
 _NEAR = np.abs(_PLACES) <= 1
@@ -36,8 +35,8 @@ def crossing_paths(problem: Problem, quantity: Quantity, is_infinite: Mapping[Av
 
     Those from which an expectation draws real weight are also kept in `problem.integrands`.
     """
-    joint = problem.joint
-    if quantity.parameter in [joint.free[j] for j in joint.shape_axes]:
+    target = problem.target
+    if quantity.parameter in [target.free[j] for j in target.shape_axes]:
         return []  # its own ridge is its marginal density
     paths: list[Path] = []
     kept = problem.integrands.setdefault(quantity, {})
@@ -55,14 +54,14 @@ def crossing_paths(problem: Problem, quantity: Quantity, is_infinite: Mapping[Av
 
 
 def _values(problem: Problem, quantity: Quantity, points: np.ndarray) -> Values:
-    theta = quantity(problem.joint.coordinates(list(np.moveaxis(points, -1, 0))))
+    theta = quantity(problem.target.coordinates(list(np.moveaxis(points, -1, 0))))
     return theta.map(lambda array: np.broadcast_to(array, points.shape[:-1]))
 
 
 @np.errstate(all="ignore")
 def _gradients(problem: Problem, quantity: Quantity, points: np.ndarray, sd: np.ndarray) -> np.ndarray:
     """At each point, a multiple of the quantity's gradient in the parameters that it names."""
-    free = problem.joint.free
+    free = problem.target.free
     used = [j for j, name in enumerate(free) if quantity.uses is None or name in quantity.uses]
     steps, gradients = _STEP * np.where(sd > 0, sd, 1)[:, used], np.zeros(points.shape)
     moves = steps[..., None] * np.eye(len(free))[used]
@@ -77,25 +76,24 @@ def quantity_ridges(problem: Problem, quantity: Quantity, averaged: Averaged) ->
     The shapes and spreads adapt on the way, so these find a tail that needs several of them to move at once.
     The axis is the sum of coordinates that the quantity comes to at the mode, with the shapes left out.
     """
-    joint, mode = problem.joint, problem.mode
+    target, mode = problem.target, problem.mode
     (gradient,) = _gradients(problem, quantity, mode.point[None], mode.sd[None])
-    gradient[joint.shape_axes] = 0
-    priors = [joint.model.priors[joint.free[j]] for j in np.flatnonzero(gradient)]
-    if all(isinstance(prior, Weak | Normal) and not prior.named for prior in priors):
+    gradient[target.shape_axes] = 0
+    if all(target.has_normal_prior(target.free[j]) for j in np.flatnonzero(gradient)):
         return []
     if quantity.linear:  # its powers are judged beside the ridges, so a straight line will do
         way = mode.covariance @ gradient
         ways = [tuple((sign * way / np.abs(way).max()).tolist()) for sign in (-1, 1)]
-        given = over_sets(joint.log_density), np.zeros(1, int), [mode], np.array([reach(joint)])
+        given = over_sets(target.log_density), np.zeros(1, int), [mode], np.array([reach(target)])
         return rays(*given, ways)[0]
-    subspace = Subspace(joint, mode, quantity.uses or ())
+    subspace = Subspace(target, mode, quantity.uses or ())
     weights = gradient @ subspace.basis
     shear, axis = np.eye(len(weights)), int(np.abs(weights).argmax())
     shear[axis] = weights / weights[axis]
     paths = subspace.ridges(
         [axis], shear=shear, log_size=lambda points: averaged.log_size(_values(problem, quantity, points))
     )
-    return without_spikes(joint, paths)
+    return without_spikes(target, paths)
 
 
 class _Crossings:
@@ -131,7 +129,7 @@ class _Crossings:
     def measure(self, everywhere: bool) -> None:
         """Find the density's true fall, in the bulk or `everywhere`."""
         chosen = np.ix_(self._in_bulk | everywhere, _IN_BULK | everywhere)
-        log_density = over_points(self._problem.joint.log_density)(self._points[chosen])
+        log_density = over_points(self._problem.target.log_density)(self._points[chosen])
         self._fall[chosen] = np.fmax(log_density[:, :1] - log_density, 0)
 
     def _path(self, places: np.ndarray) -> Path:

@@ -11,11 +11,11 @@ import numpy as np
 
 from lifebayes.inference.tails.messages import integrate_instead, whereabouts
 from lifebayes.inference.tails.verdicts import Tail
+from lifebayes.inference.target import Target
 from lifebayes.losses.expectations import Moment, Values
 from lifebayes.losses.formulas import FormulaLoss, Loss
 from lifebayes.losses.outcome import Outcome, Row
-from lifebayes.models.joint.joint_model import JointModel
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _MLE_ERROR = 1e-8  # relative; what the search for the likelihood's maximum leaves
 
@@ -53,10 +53,10 @@ class CheckedMoment(NamedTuple):
 class Estimand:
     """What one row is to estimate: a quantity under a loss, with the verdicts on the moments it needs.
 
-    Problems of a batch whose verdicts are the same share it, and `joint` is any of theirs.
+    Problems of a stack whose verdicts are the same share it, and `target` is any of theirs.
     """
 
-    joint: JointModel
+    target: Target
     quantity: Quantity
     loss: Loss
     for_estimate: list[CheckedMoment]
@@ -96,17 +96,17 @@ class Estimand:
     def note(self) -> str:
         """What the verdicts say, whatever the method."""
         if need := _first("undefined", self.for_estimate):
-            return _cause(self.joint, self.quantity, need)
+            return _cause(self.target, self.quantity, need)
         if self.lacking:
             return self.lacking
         notes = [self.remark] if self.remark else []
         if need := _first("bulk", self.needs):
             notes.append(
                 f"{need.spell(self.quantity)} is infinite, but only through a region of negligible "
-                f"probability ({whereabouts(self.joint, need.tail)}); this is the value without it."
+                f"probability ({whereabouts(self.target, need.tail)}); this is the value without it."
             )
         if need := _first("undefined", self.for_risk):
-            cause = _cause(self.joint, self.quantity, need)
+            cause = _cause(self.target, self.quantity, need)
             notes.append(f"The estimate exists, but its risk does not. {cause}")
         if self.unchecked:
             notes.append(f"Whether the estimate and its risk are finite {self.unchecked}")
@@ -118,8 +118,8 @@ class Estimand:
             return ""
         return (
             f"{need.spell(self.quantity)} is finite, but comes from far in the tail "
-            f"({whereabouts(self.joint, need.tail)}), which this method does not see."
-            f"{integrate_instead(self.joint)}"
+            f"({whereabouts(self.target, need.tail)}), which this method does not see."
+            f"{integrate_instead(self.target)}"
         )
 
 
@@ -177,15 +177,8 @@ def _impossible(estimand: Estimand, outcome: Outcome) -> str:
     return f"The risk is negative. {remedy}" if negative else ""
 
 
-def _may_never_fail(joint: JointModel, quantity: Quantity) -> bool:
-    """Whether it is a B-life, and the prior lets a smaller share than its own be able to fail."""
-    weight = joint.transform.bounds.get(joint.model.base.weight)
-    endless = quantity.kind == "quantile" and quantity.may_be_infinite
-    return endless and (weight is None or weight.low < quantity.argument)
-
-
-def _cause(joint: JointModel, quantity: Quantity, need: CheckedMoment) -> str:
-    if _may_never_fail(joint, quantity):
-        return f"{need.spell(quantity)} is infinite: the share of units that ever fail may be too small."
-    way = whereabouts(joint, need.tail)
+def _cause(target: Target, quantity: Quantity, need: CheckedMoment) -> str:
+    if cause := target.why_infinite(quantity):
+        return f"{need.spell(quantity)} is infinite: {cause}."
+    way = whereabouts(target, need.tail)
     return f"{need.spell(quantity)} is infinite: the posterior has too much weight as {way}."

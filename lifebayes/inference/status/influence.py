@@ -2,15 +2,10 @@
 
 Weighted points of the posterior are weighted again, as if each default prior were half as wide again. The
 change is only a guide where the prior decides the number, but there it is also unmistakable.
-
-A uniform default, as of a mixture's weight, falls as exp(-|x|) in the logit x, so a wider one falls as
-exp(-|x|/1.5). Widening both ends at once would leave the middle of a posterior that is just the prior where
-it was, so each end is also widened alone.
 """
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -21,11 +16,11 @@ from scipy.special import ndtri
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.status.beyond import Beyond, beyond
 from lifebayes.inference.status.estimand import Estimand
+from lifebayes.inference.target import Target
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.points import Points
-from lifebayes.models.distributions.curves.curves import Coordinates
-from lifebayes.models.joint.joint_model import JointModel
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
+from lifebayes.models.symbolic.support import Coordinates
 
 WIDER = 1.5
 # A change is material beyond this factor, or beyond this many of the posterior's standard deviations.
@@ -52,39 +47,15 @@ def moved_ends(now: np.ndarray, wider: np.ndarray, level: float, spread: float, 
     return [name for name, flag in zip(_ENDS, moved, strict=True) if flag]
 
 
-def _uniform_defaults(joint: JointModel) -> list[str]:
-    return [name for name in joint.by_default if not hasattr(joint.priors[name], "sigma")]
-
-
-def _log_widening_at_end(joint: JointModel, upper: bool, x: Coordinates) -> Any:
-    """The log weights that widen each uniform default towards one end of its parameter's range.
-
-    A threshold's limit belongs to the likelihood and not to the prior, so it is no such end.
-    """
-    log_gaps: Any = 0.0
-    for name in _uniform_defaults(joint):
-        ends, away = joint.model.supports[name].ends, -x[name] if upper else x[name]
-        if ends[upper]:
-            log_gaps = log_gaps + (-np.logaddexp(0, -away) if all(ends) else away)
-    return (1 / WIDER - 1) * log_gaps
-
-
-def _log_widening(joint: JointModel, x: Coordinates) -> np.ndarray:
-    """The log weights that widen every default prior at both ends."""
-    return joint.log_widening(x, WIDER) + sum(
-        _log_widening_at_end(joint, upper, x) for upper in (False, True)
-    )
-
-
 def _reweighted(weight: np.ndarray, log_factor: Any) -> np.ndarray:
     changed = weight * np.exp(log_factor - np.max(log_factor))
     return changed / changed.sum()
 
 
 @np.errstate(all="ignore")
-def wider_weights(joint: JointModel, x: Coordinates, weight: np.ndarray) -> np.ndarray:
+def wider_weights(target: Target, x: Coordinates, weight: np.ndarray) -> np.ndarray:
     """The weights of the points x if every default prior were wider."""
-    return _reweighted(weight, _log_widening(joint, x))
+    return _reweighted(weight, target.widenings(WIDER)[0](x))
 
 
 def quantiles(values: np.ndarray, weight: np.ndarray, shares: Any) -> np.ndarray:
@@ -103,10 +74,10 @@ def importance_sample(problem: Problem) -> tuple[Coordinates, np.ndarray]:
     z = rng.standard_normal((_SIZE // 2, len(mode.point))) / np.sqrt(rng.chisquare(_DEGREES, (_SIZE // 2, 1)))
     z = np.vstack([z, -z])
     u = list((mode.point + math.sqrt(_DEGREES) * z @ mode.frame.T).T)
-    log_weight = problem.joint.log_density(u) + (_DEGREES + len(u)) / 2 * np.log1p((z * z).sum(1))
+    log_weight = problem.target.log_density(u) + (_DEGREES + len(u)) / 2 * np.log1p((z * z).sum(1))
     weight = np.exp(log_weight - log_weight.max())
     held = weight > 1e-6
-    return problem.joint.coordinates([axis[held] for axis in u]), weight[held] / weight[held].sum()
+    return problem.target.coordinates([axis[held] for axis in u]), weight[held] / weight[held].sum()
 
 
 class Influence:
@@ -114,16 +85,8 @@ class Influence:
 
     def __init__(self, problem: Problem, x: Coordinates, weight: np.ndarray) -> None:
         self._problem, self._x, self._weight = problem, x, weight
-        joint = problem.joint
-        ends = {
-            upper
-            for n in _uniform_defaults(joint)
-            for upper in (False, True)
-            if joint.model.supports[n].ends[upper]
-        }
         # Each way to widen the priors is a function that gives log weights; the second list has them at x.
-        self._ways = [functools.partial(_log_widening, joint)]
-        self._ways += [functools.partial(_log_widening_at_end, joint, upper) for upper in sorted(ends)]
+        self._ways = problem.target.widenings(WIDER)
         with np.errstate(all="ignore"):
             self._widenings = [np.broadcast_to(way(x), weight.shape) for way in self._ways]
 

@@ -18,7 +18,7 @@ from lifebayes.inference.tails.explore import without_spikes
 from lifebayes.inference.tails.paths import Path, reach
 from lifebayes.inference.tails.ridges import principal_axes, ridges
 from lifebayes.losses.expectations import Moment, Values
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _ACROSS = 0.7 * np.array([1, 4, 16, 64, 256, 1024, 2**14, 2**24])  # standard deviations from a ridge
 _SLIGHT_RISE, _SHARE_OF_DEPTH = 1.0, 0.1
@@ -29,10 +29,9 @@ def has_own_ridges(problem: Problem, quantity: Quantity) -> bool:
 
     A function of one axis moves no maximum over the others.
     """
-    axis = next((axis for axis in problem.joint.transform.axes if axis.name == quantity.parameter), None)
-    if problem.joint.separable or problem.joint.has_many_parameters or quantity.linear:
+    if problem.target.separable or problem.target.has_many_parameters or quantity.linear:
         return False
-    return axis is None or bool(axis.follows or axis.after)
+    return not (quantity.parameter and problem.target.is_on_one_axis(quantity.parameter))
 
 
 def is_slight(rise: np.ndarray, depth: np.ndarray) -> np.ndarray:
@@ -101,7 +100,7 @@ def integrand_ridges(
     pairs, modes = np.arange(len(wanted)), [problems[n].mode for n in which]
     at_modes = over_sets(log_size)(np.array([mode.point for mode in modes]), pairs)
     starts = [mode._replace(value=mode.value + size) for mode, size in zip(modes, at_modes, strict=True)]
-    reaches = np.array([reach(problems[n].joint) for n in which])
+    reaches = np.array([reach(problems[n].target) for n in which])
     found = ridges(over_sets(log_integrand), pairs, starts, reaches)
 
     paths = [path for own in found for path in own]
@@ -114,4 +113,4 @@ def integrand_ridges(
     heights = np.where(np.abs(sizes) < 1e9, np.concatenate([path.height for path in paths]) - sizes, afresh)
     parts = iter(np.split(heights, np.cumsum(lengths)))
     found = [[path._replace(height=next(parts)) for path in own] for own in found]
-    return [without_spikes(problems[n].joint, own) for n, own in zip(which, found, strict=True)]
+    return [without_spikes(problems[n].target, own) for n, own in zip(which, found, strict=True)]

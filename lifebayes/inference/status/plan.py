@@ -21,9 +21,8 @@ from lifebayes.inference.tails.verdicts import OUTER_DEPTH, Tail, TailPaths
 from lifebayes.losses.base import BuiltInLoss
 from lifebayes.losses.expectations import Moment, Values
 from lifebayes.losses.formulas import Loss, check_sign
-from lifebayes.models.distributions.curves.curves import Coordinates
-from lifebayes.models.quantities import Quantity
-from lifebayes.models.symbolic.support import REAL
+from lifebayes.models.quantities.quantity import Quantity
+from lifebayes.models.symbolic.support import REAL, Coordinates
 
 _OVERFLOW = 600.0  # beyond this coordinate a parameter's value nears the limits of double precision
 _SEVERITY = {"finite": 0, "remote": 1, "bulk": 2, "undefined": 3}
@@ -50,7 +49,7 @@ def along_tails(
     """The paths that bear on a quantity, unless others are given, and its values along them."""
     tail_paths = tail_paths or tail_paths_of(problems, wide=not quantity.parameter)
     return tail_paths, _along(
-        tail_paths, _coordinates(problems, tail_paths), quantity, problems[0].model.free
+        tail_paths, _coordinates(problems, tail_paths), quantity, problems[0].target.free
     )
 
 
@@ -100,7 +99,7 @@ def _plans(problems: Sequence[Problem], request: Request) -> list[list[Estimand]
                 tail_paths = tail_paths_of(chosen, wide=not quantity.parameter)
                 by_kind[key] = tail_paths, _coordinates(chosen, tail_paths)
             tail_paths, x = by_kind[key]
-            theta = _along(tail_paths, x, quantity, chosen[0].model.free)
+            theta = _along(tail_paths, x, quantity, chosen[0].target.free)
             plain = [loss.unbalanced for loss in request.losses]
             asked = _asks(chosen, quantity, plain, tail_paths, theta, sections)
             for n, estimands in zip(places.tolist(), asked, strict=True):
@@ -123,7 +122,7 @@ def _asks(
     moments = list(dict.fromkeys(moment for loss in formulas for part in loss.needs for moment in part))
     centres = theta.value[tail_paths.members[:, 0], 0]
     custom = [[ExpectedLoss(loss, d) for loss in losses if loss not in formulas] for d in centres]
-    if problems[0].groups:  # a model with a design is never in a batch
+    if problems[0].groups:  # a target with groups is never in a stack
         judged = [_judge_by_group(problems[0], quantity, moments, custom[0], sections)]
     else:
         judged = _judge_fully(problems, quantity, moments, custom, sections, (tail_paths, theta))
@@ -141,7 +140,7 @@ def _asks(
             unchecked = problem.marginals.unchecked(quantity.uses)
             known[key] = [
                 Estimand(
-                    problem.joint,
+                    problem.target,
                     quantity,
                     loss,
                     [needs[m] for m in first],
@@ -185,7 +184,7 @@ def _judge_by_group(
     verdicts = _judge_fully([problem], quantity, shared, [own], sections) if len(used) != 1 else []
     mode, kept = problem.mode.point, problem.integrands.setdefault(quantity, {})
     for group, alone in used:
-        within = group.restrict(quantity, problem.joint.coordinates(list(mode)))
+        within = group.restrict(quantity, problem.target.coordinates(list(mode)))
         (tails,) = _judge_fully([alone], within, shared, [own], sections)
         verdicts.append([tail._replace(direction=group.widen(tail.direction)) for tail in tails])
         ridges = [group.embed(path, mode) for path in alone.paths(wide=False) if len(path.spreads)]
@@ -251,7 +250,7 @@ def _judge_on_own_ridges(
     )
     which = np.array([n for n, _ in wanted])[tail_paths.owner, None]
     x = density_of(problems).coordinates(list(tail_paths.points.transpose(2, 0, 1)), which)
-    theta = _along(tail_paths, x, quantity, problems[0].model.free)
+    theta = _along(tail_paths, x, quantity, problems[0].target.free)
     for (n, k), own, (tail,) in zip(
         places, ridges, _judge(tail_paths, theta, [], [[one] for _, one in wanted]), strict=True
     ):
@@ -276,7 +275,7 @@ def _verdict(quantity: Quantity, moment: Averaged, tail: Tail, pole: Tail | None
 def _pole(problem: Problem, quantity: Quantity) -> Tail | None:
     if quantity.is_log or quantity.parameter or quantity.linear:
         return None
-    joint = problem.joint
-    value_at = over_points(lambda u: quantity(joint.coordinates(u)).value + np.zeros(u[0].shape))
-    height_at = over_points(lambda u: joint.log_density(u) - problem.mode.value)
+    target = problem.target
+    value_at = over_points(lambda u: quantity(target.coordinates(u)).value + np.zeros(u[0].shape))
+    height_at = over_points(lambda u: target.log_density(u) - problem.mode.value)
     return find_pole(tail_paths_of([problem], wide=True), value_at, height_at)

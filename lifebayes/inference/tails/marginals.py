@@ -1,6 +1,6 @@
 """The marginal ridges of a model with too many parameters to follow every ridge.
 
-Given the shapes and the batches' spreads, the other parameters are about normal, or at least fall away as an
+Given the shapes and the random effects' spreads, the other parameters are about normal, or at least fall away as an
 exponential does. Heavy tails come from mixing over the shapes and spreads, so theirs are the ridges that are
 followed, with all other parameters kept at their best.
 """
@@ -13,43 +13,32 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lifebayes.inference.optimise.curvature import Curvature
 from lifebayes.inference.optimise.modes import Mode
 from lifebayes.inference.optimise.newton import Function, Quadratic, differences, over_points
 from lifebayes.inference.tails.explore import without_spikes
 from lifebayes.inference.tails.paths import Path, reach
 from lifebayes.inference.tails.ridges import ridges
 from lifebayes.inference.tails.verdicts import OUTER_DEPTH
-from lifebayes.models.joint.joint_model import JointModel
+from lifebayes.inference.target import Target
 
 # On the log scale. Further out, the other parameters' widths differ by too much for double precision.
 _FARTHEST = 16.0
 _FAR_ENOUGH = 6.0  # a ridge that is lost beyond this has shown how it ends
 _MOST_RIDGES = 16
-_MOST_MOVED = 48  # effects of one term; more than that move together
-_MOST_DIFFERENCED = 1.5e5  # terms of the likelihood in one Hessian, beyond which `Curvature` is quicker
+_MOST_DIFFERENCED = (
+    1.5e5  # terms of the likelihood in one Hessian, beyond which the target's own way is quicker
+)
 
 
 class Subspace:
     """The points mode + basis v, along which ridges are followed. The basis is orthonormal.
 
-    It has every axis but the effects of a term with very many batches. Those can only shrink or shift
-    together, which is nearly all that they do as a shape or a spread moves, unless they are `named`. The
-    transform leaves each with a width of about 1, so nothing is lost from the ridge's height.
+    The target chooses it. It includes the axes of the `named` parameters.
     """
 
-    def __init__(self, joint: JointModel, mode: Mode, named: Collection[str] = ()) -> None:
-        self._joint, self._mode = joint, mode
-        unit = np.eye(len(mode.point))
-        columns = [unit[:, : len(joint.transform.axes)]]
-        for block in joint.transform.effects:
-            axes = unit[:, block.places]
-            if axes.shape[1] > _MOST_MOVED:
-                shift = 1 / block.shrinkage(list(joint.coordinates(list(mode.point)).values()))[1]
-                alone = axes[block.places][:, [name in named for name in joint.free[block.places]]]
-                axes = axes @ np.linalg.qr(np.column_stack([alone, shift, mode.point[block.places]]))[0]
-            columns.append(axes)
-        self.basis = np.hstack(columns)
+    def __init__(self, target: Target, mode: Mode, named: Collection[str] = ()) -> None:
+        self._target, self._mode = target, mode
+        self.basis = target.ridge_basis(mode, frozenset(named))
 
     @np.errstate(all="ignore")
     def ridges(
@@ -64,11 +53,11 @@ class Subspace:
         They are the density's ridges, or given a function's `log_size` those of its integrand. Their heights
         are the density's in either case.
         """
-        joint, mode = self._joint, self._mode
+        target, mode = self._target, self._mode
         basis = self.basis if shear is None else self.basis @ np.linalg.inv(shear)
-        density, size = over_points(joint.log_density), basis.shape[1]
-        is_dear = size**2 * (joint.likelihood.rows + 2 * len(basis)) > _MOST_DIFFERENCED
-        curvature = Curvature(joint, flat=False, scaled=True) if is_dear else None
+        density, size = over_points(target.log_density), basis.shape[1]
+        is_dear = size**2 * (target.rows + 2 * len(basis)) > _MOST_DIFFERENCED
+        curvature = target.curvature(flat=False, scaled=True) if is_dear else None
 
         def tilt(v: np.ndarray) -> np.ndarray:
             return log_size(mode.point + v @ basis.T) if log_size else np.zeros(v.shape[:-1])
@@ -89,7 +78,7 @@ class Subspace:
             integrand,
             np.zeros(1, int),
             [Mode(np.zeros(size), frame, mode.value + at_mode)],
-            np.array([math.inf if farthest < math.inf else reach(joint)]),
+            np.array([math.inf if farthest < math.inf else reach(target)]),
             axes,
             farthest,
             expand if curvature else None,
@@ -129,17 +118,17 @@ class Marginals:
         return f"was checked along straight lines only: the tail in {listed} could not be followed."
 
 
-def follow_marginals(joint: JointModel, mode: Mode) -> Marginals:
+def follow_marginals(target: Target, mode: Mode) -> Marginals:
     """Of very many shapes, those that the data say least of are followed, since their tails are heaviest."""
-    subspace, spreads = Subspace(joint, mode), joint.model.structure.spreads
-    axes = sorted(joint.shape_axes, key=lambda j: (joint.free[j] not in spreads, -round(mode.sd[j], 6)))
+    subspace, spreads = Subspace(target, mode), target.spreads
+    axes = sorted(target.shape_axes, key=lambda j: (target.free[j] not in spreads, -round(mode.sd[j], 6)))
     followed, skipped = sorted(axes[:_MOST_RIDGES]), sorted(axes[_MOST_RIDGES:])
     paths = subspace.ridges(followed, _FARTHEST) if followed else []
     lost = {
-        joint.free[followed[n // 2]]: None
+        target.free[followed[n // 2]]: None
         for n, path in enumerate(paths)
         if path.height[-1] > -OUTER_DEPTH and path.distance[-1] < _FAR_ENOUGH
     }
     return Marginals(
-        subspace, without_spikes(joint, paths), tuple(lost), tuple(joint.free[j] for j in skipped)
+        subspace, without_spikes(target, paths), tuple(lost), tuple(target.free[j] for j in skipped)
     )

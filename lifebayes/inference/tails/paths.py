@@ -13,7 +13,7 @@ import numpy as np
 from lifebayes._arrays import padded
 from lifebayes.inference.optimise.modes import Mode, stack_modes
 from lifebayes.inference.optimise.newton import Functions
-from lifebayes.models.joint.joint_model import JointModel
+from lifebayes.inference.target import Target
 
 
 class Path(NamedTuple):
@@ -26,9 +26,9 @@ class Path(NamedTuple):
     spreads: np.ndarray = np.empty(0)  # on a ridge, the frame of the other parameters
 
 
-def reach(joint: JointModel) -> float:
+def reach(target: Target) -> float:
     """How far paths go. A tail that falls as a power can hide a divergence out to the sample size."""
-    return 1e3 * max(joint.data.failures, 1000)
+    return 1e3 * max(target.sample_size, 1000)
 
 
 @np.errstate(invalid="ignore")

@@ -95,7 +95,7 @@ def _places(size: int, order: int) -> list[np.ndarray]:
     ]
 
 
-class Derivatives:
+class ExactDerivatives:
     """Derivatives up to `order`, by the free parameters' values or else by their coordinates.
 
     Each function takes points shaped (point, parameter) and the data set of each, and returns value,
@@ -138,6 +138,12 @@ class Derivatives:
         totals = np.array(np.broadcast_arrays(*self._prior(*points.T, which=which), points[:, 0])[:-1])
         return [totals.T[:, places] for places in _places(points.shape[1], self._prior_order)]
 
+    def log_posterior(self, points: np.ndarray, which: np.ndarray) -> np.ndarray:
+        """The log-likelihood plus the log prior, at coordinates shaped (data set, point, parameter)."""
+        x = self._density.named([points[..., j] for j in range(points.shape[-1])])
+        log_prior = self.of_prior(points.reshape(-1, points.shape[-1]), which.repeat(points.shape[1]))[0]
+        return self._density.likelihood(x, which[:, None]) + log_prior.reshape(points.shape[:-1])
+
     @functools.cached_property
     def _matrices(self) -> list[np.ndarray]:
         """For each group, shaped (row, argument, parameter)."""
@@ -145,7 +151,7 @@ class Derivatives:
         return [np.stack(likelihood.matrices(g, free), 1) for g in likelihood.groups]
 
     def _by_chain_rule(self, point: np.ndarray) -> list[Any]:
-        density, supports = self._density, self._density.supports
+        density, supports = self._density, list(self._density.supports.values())
         x = list(map(Support.coordinate, supports, point)) if self._by_value else list(point)
         arguments, found = density.likelihood.arguments(density.named(x)), [0.0] * (self._order + 1)
         for n, ((run, group), matrix) in enumerate(zip(self._groups, self._matrices, strict=True)):

@@ -25,10 +25,7 @@ from lifebayes.models.joint.log_posterior import LogPosterior
 from lifebayes.models.joint.thresholds import free_ends
 from lifebayes.models.joint.transform import Effects, Transform
 from lifebayes.models.priors.standard import Beta, Jeffreys, Prior, Uniform, Weak
-from lifebayes.models.priors.weak import widened
 from lifebayes.models.specification import Specification
-
-MOST_FOLLOWED = 4
 
 
 class JointModel(LogPosterior):
@@ -100,13 +97,6 @@ class JointModel(LogPosterior):
         """The parameters whose prior is a default, which the user did not choose."""
         return [name for name in self.priors if self.model.has_default(name)]
 
-    @np.errstate(all="ignore")
-    def log_widening(self, x: Coordinates, factor: float) -> np.ndarray:
-        """The log weights, up to a constant, that make each default prior `factor` times as wide."""
-        priors = self.priors | {name: widened(self.priors[name], factor) for name in self.by_default}
-        wider = Transform(priors, self.placements)
-        return sum(map(np.subtract, wider.log_priors_at(x), self.transform.log_priors_at(x)))
-
     @cached_property
     def separable(self) -> bool:
         """Whether the tails are known to lie along the axes, as for rates with labelled failures."""
@@ -121,21 +111,6 @@ class JointModel(LogPosterior):
         plain = ("survivor",) if self.distribution.is_mixture else ("survivor", "entry")
         coupling = (g for g in self.groups if g.kind not in plain and not (g.component and g.kind in alone))
         return self.model.components > 1 and any(coupling)
-
-    @property
-    def has_many_parameters(self) -> bool:
-        """Whether a design has too many to difference them all in pairs, or to follow every ridge."""
-        return self.model.has_conditions and len(self.free) > MOST_FOLLOWED
-
-    @cached_property
-    def shape_axes(self) -> list[int]:
-        """The axes of the parameters with no unit of time, other than slopes: shapes, spreads and weights."""
-        slopes = self.model.design.slopes if self.model.design else ()
-        return [
-            j
-            for j, axis in enumerate(self.transform.axes)
-            if axis.name not in slopes and not (self.time_units[axis.name].power or axis.time_scale)
-        ]
 
     @property
     def condensed(self) -> bool:

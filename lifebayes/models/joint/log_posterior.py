@@ -6,7 +6,7 @@ sets: each point carries an integer, `which`, that says whose it is. A lone data
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -42,10 +42,10 @@ class LogPosterior:
         """The transform that ignores the priors and their bounds, for maximum likelihood."""
         raise NotImplementedError
 
-    @property
-    def supports(self) -> list[Support]:
-        """Of the free parameters."""
-        return [self.model.supports[name] for name in self.free]
+    @cached_property
+    def supports(self) -> Mapping[str, Support]:
+        """The range of each free parameter."""
+        return {name: self.model.supports[name] for name in self.free}
 
     def named(self, free: Sequence[Any]) -> Coordinates:
         """The coordinates of all parameters, given those of the free ones."""
@@ -53,6 +53,9 @@ class LogPosterior:
 
     def coordinates(self, u: Sequence[Any], which: Any = None) -> Coordinates:
         return self.named(self.transform(u, which).coordinates)
+
+    def flat_coordinates(self, u: Sequence[Any], which: Any = None) -> Coordinates:
+        return self.named(self.flat_transform(u, which).coordinates)
 
     @np.errstate(all="ignore")
     def log_density(
@@ -77,7 +80,7 @@ class LogPosterior:
         self, u: Sequence[Any], which: Any = None, likelihood: Likelihood | None = None
     ) -> np.ndarray:
         """The log-likelihood at points of the flat transform."""
-        x = self.named(self.flat_transform(u, which).coordinates)
+        x = self.flat_coordinates(u, which)
         return _real((likelihood or self.likelihood)(x, which) + self._short_of_ends(u, 0.0))
 
     def _short_of_ends(self, u: Sequence[Any], log_density: Any) -> Any:
@@ -87,7 +90,7 @@ class LogPosterior:
         return log_density
 
     @cached_property
-    def one_sided(self) -> list[Likelihood]:
+    def survivors_assigned(self) -> list[Likelihood]:
         """For each component, the likelihood if all unlabelled survivors, if any, were of it."""
         components, groups = len(self.distribution.families), self.likelihood.groups
         if not self.distribution.sticks or ("survivor", 0) not in self.likelihood.kinds:
@@ -100,8 +103,11 @@ class LogPosterior:
         ]
 
 
-class _Stack(LogPosterior):
-    """Each part is stacked when first needed; several steps need only a transform."""
+class LogPosteriorStack(LogPosterior):
+    """Posteriors of one model, with the same kinds of rows and the same axes.
+
+    Each part is stacked when first needed, since several steps need only a transform.
+    """
 
     def __init__(self, members: Sequence[LogPosterior]) -> None:
         self._members, first = members, members[0]
@@ -120,11 +126,6 @@ class _Stack(LogPosterior):
     @cached_property
     def flat_transform(self) -> Transform:
         return Transform.stack([member.flat_transform for member in self._members])
-
-
-def stack(members: Sequence[LogPosterior]) -> LogPosterior:
-    """They must be of one model, and have the same kinds of rows and the same axes."""
-    return members[0] if len(members) == 1 else _Stack(members)
 
 
 def _real(log_density: np.ndarray) -> np.ndarray:

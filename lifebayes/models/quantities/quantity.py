@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from lifebayes.losses.expectations import Values
-from lifebayes.models.distributions.curves.curves import Coordinates
-from lifebayes.models.symbolic.support import POSITIVE, Support
+from lifebayes.models.symbolic.support import POSITIVE, Coordinates, Support
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifebayes.errors import InputError
 from lifebayes.models.symbolic.tensor import Expression, pt
+
+Coordinates = Mapping[str, Any]  # each parameter's coordinate (see Support); the arrays broadcast together
 
 
 class Support(NamedTuple):

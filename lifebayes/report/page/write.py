@@ -16,7 +16,7 @@ from lifebayes._files import check_writable, replacing
 from lifebayes.data.schemes import Scheme
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.crosscheck import REFERENCES, check_methods
-from lifebayes.inference.lack_of_fit import formula_tests, formula_warnings
+from lifebayes.inference.lifetimes.lack_of_fit import formula_tests, formula_warnings
 from lifebayes.inference.methods import SAMPLERS
 from lifebayes.inference.posterior import Posterior, solution_of
 from lifebayes.inference.solution import LossesLike, Solution, check_level

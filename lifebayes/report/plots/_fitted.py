@@ -15,7 +15,6 @@ from lifebayes.inference.methods import solve
 from lifebayes.inference.points import equal_points
 from lifebayes.inference.solution import Solution
 from lifebayes.inference.status.plan import with_sign
-from lifebayes.inference.tails.messages import default_prior_notes
 from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.quantities import Quantity, QuantityLike, as_quantities
 from lifebayes.report.tables.names import name_as_asked
@@ -74,7 +73,7 @@ def cautions(solution: Solution) -> list[str]:
         return [*said, "No failures: the priors shape this plot."]
     return said + (
         ["The default prior shapes this plot."]
-        if default_prior_notes(solution.joint, solution.problem.mode)
+        if solution.default_prior_notes
         else []
     )
 

@@ -13,7 +13,7 @@ import numpy as np
 from lifebayes._machine.faults import raise_if_fault
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import ImproperPosteriorError, InputError
-from lifebayes.inference.lack_of_fit import formula_tests, formula_warnings
+from lifebayes.inference.lifetimes.lack_of_fit import formula_tests, formula_warnings
 from lifebayes.inference.methods import as_sampling, solve
 from lifebayes.inference.methods.asymptotic.mle import MaximumLikelihood
 from lifebayes.inference.points import equal_points, fit_trouble

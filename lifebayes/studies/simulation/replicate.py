@@ -15,11 +15,11 @@ import numpy as np
 from lifebayes._machine.faults import raise_if_fault
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError
-from lifebayes.inference.batch import as_batch
 from lifebayes.inference.methods import CLASSICAL, METHODS, solve
 from lifebayes.inference.methods.asymptotic.resampling import Resampling
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Solution
+from lifebayes.inference.stack import as_stack
 from lifebayes.inference.status.plan import Request
 from lifebayes.losses.outcome import Row
 from lifebayes.models.quantities import Quantity, as_quantities
@@ -54,7 +54,7 @@ def blocks(study: Study, scheme: int) -> list[range]:
     """
     units, free = study.schemes[scheme].units, len(study.true_model.model.free)
     size = min(_LARGEST_BLOCK, _UNITS_IN_BLOCK // units, _PATHS_IN_BLOCK // free**3)
-    batched = all(free <= METHODS[method].batched for method in study.methods)
+    batched = all(free <= METHODS[method].stacked for method in study.methods)
     if study.true_model.model.has_conditions or study.bootstrap or not batched:
         # Only modes and statuses are shared, so keep a block brief, and blocks many.
         size = min(size, _LARGEST_SLOW_BLOCK, study.replications // 10)
@@ -147,7 +147,7 @@ class Replicator:
                         problems[number] = Problem(model, data, same_data.get(number))
                     except Exception as error:
                         records[number].fail(_cause(error), len(self._study.methods) * self._rows)
-                stack.enter_context(as_batch(problems.values()))
+                stack.enter_context(as_stack(problems.values()))
                 for number, problem in problems.items():
                     self._fit(
                         records[number],

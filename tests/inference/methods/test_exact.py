@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 import lifebayes as lb
-from lifebayes.inference.methods.exact.hazards import LOG_H
+from lifebayes.inference.lifetimes.exact.hazards import LOG_H
 from tests.oracles import TRUTH, gamma_table
 
 

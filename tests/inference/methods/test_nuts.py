@@ -4,7 +4,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes.inference.compatibility import import_arviz
-from lifebayes.inference.methods.exact import hazards
+from lifebayes.inference.lifetimes.exact import hazards
 from lifebayes.inference.methods.nuts import sampler
 from tests.oracles import gamma_table, weibull_sample
 

@@ -7,9 +7,9 @@ from scipy import integrate, optimize, stats
 
 import lifebayes as lb
 from lifebayes.data.schemes import as_scheme
-from lifebayes.inference.batch import as_batch
 from lifebayes.inference.methods import solve
 from lifebayes.inference.problem import Problem
+from lifebayes.inference.stack import as_stack
 from lifebayes.inference.status.plan import Request
 from lifebayes.losses.formulas import as_losses
 from lifebayes.models.model import specify
@@ -23,7 +23,7 @@ def tables(model, samples, of, together=True, losses=LOSSES):
     model = specify(model)
     request = Request(tuple(as_quantities(model, of)), tuple(as_losses(losses)))
     problems, found = [Problem(model, data) for data in samples], []
-    with as_batch(problems if together else []):
+    with as_stack(problems if together else []):
         for problem in problems:
             solution = solve(problem, "quadrature")
             rows = solution.answer(request), solution.interval_rows(request.quantities, 0.9)

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
+from lifebayes.inference.lifetimes.classical_bound import classical_bound
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.status.advice import supported_end
-from lifebayes.inference.status.classical_bound import classical_bound
 from lifebayes.models.model import specify
 from lifebayes.models.quantities import as_quantities
 

@@ -14,19 +14,17 @@ from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Solution
 from lifebayes.inference.status.estimand import Estimand
 from lifebayes.inference.status.plan import Request, plan
-from lifebayes.inference.tails.edges import irregularity
 from lifebayes.inference.tails.messages import other_methods
 from lifebayes.losses.base import BuiltInLoss
 from lifebayes.losses.expectations import Moment
 from lifebayes.losses.formulas import FormulaLoss
 from lifebayes.losses.outcome import Outcome, from_moments
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.symbolic.numpy_function import NumpyFunction
 from lifebayes.models.symbolic.stable import Stabiliser
 from lifebayes.models.symbolic.support import Support
 from lifebayes.models.symbolic.tensor import pt
 
-MOST_EXPANDED = 12  # parameters of a model with groups or formulas
 _ROUNDED_AWAY = "The risk is a difference of nearly equal numbers, lost in rounding."
 _AVERAGED = {
     "log of power": lambda theta, s: s * pt.log(theta),
@@ -62,15 +60,15 @@ class Approximation(Solution):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        joint, reason = problem.joint, ""
-        if joint.model.design and len(joint.free) > MOST_EXPANDED:
-            reason = f"{self.method} handles up to {MOST_EXPANDED} parameters, not {len(joint.free)}."
-        elif joint.transform.effects:
+        target, reason = problem.target, ""
+        if len(target.free) > target.most_expanded:
+            reason = f"{self.method} handles up to {target.most_expanded} parameters, not {len(target.free)}."
+        elif target.effects:
             reason = f"{self.method} does not handle batch effects."
-        elif joint.ends:
-            reason = irregularity(joint, joint.transform, problem.mode.point)
+        elif target.has_moving_ends:
+            reason = target.irregularity(problem.mode.point, flat=False)
         if reason:
-            raise NotApplicableError(f"{reason} Use {other_methods(joint)}.")
+            raise NotApplicableError(f"{reason} Use {other_methods(target)}.")
 
     @classmethod
     def _moments(cls, problems: Sequence[Problem], wanted: MomentsNeeded) -> dict[Quantity, Moments]:
@@ -104,7 +102,7 @@ class Approximation(Solution):
         for estimand, places in places_of.items():
             if not isinstance(estimand.loss, FormulaLoss):
                 loss = estimand.loss_name if isinstance(estimand.loss, BuiltInLoss) else "a custom loss"
-                raise cls._declines(f"estimate under {loss}", other_methods(estimand.joint))
+                raise cls._declines(f"estimate under {loss}", other_methods(estimand.target))
             for moment, _ in estimand.needs:
                 assert isinstance(moment, Moment)
                 of_quantity = wanted.setdefault(estimand.quantity, {})
@@ -137,7 +135,7 @@ class Approximation(Solution):
 
         def outcome(estimand: Estimand, n: int) -> Outcome:
             estimate, risk, trouble = columns[estimand][n]
-            trouble = trouble and f"{trouble} Use {other_methods(estimand.joint)}."
+            trouble = trouble and f"{trouble} Use {other_methods(estimand.target)}."
             return Outcome(estimate, risk, math.nan, math.nan, f"{trouble} {unseen[estimand]}".strip())
 
         return [[outcome(estimand, n) for estimand in own] for n, own in enumerate(estimands)]
@@ -149,9 +147,9 @@ class Approximation(Solution):
         found = [
             (several if any(other.matters_to(p.mode) for other in p.modes[1:]) else "") for p in problems
         ]
-        joint = problems[0].joint
-        for j, name in reversed(list(enumerate(joint.free))):
-            bounds, support = joint.transform.bounds[name], joint.model.supports[name]
+        target = problems[0].target
+        for j, name in reversed(list(enumerate(target.free))):
+            bounds, support = target.bounds[name], target.supports[name]
             gaps = np.array([values[:, j] - bounds.low, bounds.high - values[:, j]]) / sd[:, j]
             for n in np.flatnonzero((gaps[np.not_equal(bounds, support)] < 3).any(0)):
                 found[n] = f"The prior's bounds on {name} cut into the posterior."

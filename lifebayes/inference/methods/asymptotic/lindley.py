@@ -18,10 +18,9 @@ from lifebayes.inference.methods.asymptotic.approximation import (
 from lifebayes.inference.optimise.newton import fine_differences, over_points
 from lifebayes.inference.problem import Problem, density_of
 from lifebayes.inference.tails.messages import other_methods
+from lifebayes.inference.target import Target
 from lifebayes.losses.expectations import Moment
-from lifebayes.models.joint.derivatives import Derivatives
-from lifebayes.models.joint.joint_model import JointModel
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.symbolic.support import POSITIVE, REAL, Support
 
 
@@ -78,10 +77,10 @@ class _Local(NamedTuple):
 
 
 def _applies(problem: Problem) -> object:
-    if problem.model.hyperparameters:
+    if problem.target.hyperparameters:
         raise NotApplicableError(
             "lindley expands about the likelihood's maximum, and a hyperparameter has none. "
-            f"Use {other_methods(problem.joint)}."
+            f"Use {other_methods(problem.target)}."
         )
     problem.require_proper()
     return problem.maximum_likelihood
@@ -102,9 +101,14 @@ class Lindley(Approximation):
     @np.errstate(all="ignore")
     def _expand(cls, problems: Sequence[Problem]) -> list[_AtMaximum]:
         density, each = density_of(problems), np.arange(len(problems))
-        derivatives = Derivatives(density, order=3, by_value=True)
-        x = density.flat_transform(list(np.transpose([p.maximum_likelihood.point for p in problems])), each)
-        point = np.transpose(list(map(Support.value, density.supports, x.coordinates)))
+        derivatives = density.derivatives(order=3, by_value=True)
+        if derivatives is None:
+            raise NotApplicableError(
+                f"{cls.method} needs third derivatives, which this model does not give. "
+                f"Use {other_methods(problems[0].target)}."
+            )
+        x = density.flat_coordinates(list(np.transpose([p.maximum_likelihood.point for p in problems])), each)
+        point = np.transpose([support.value(x[name]) for name, support in density.supports.items()])
         _, gradient, hessian, _ = derivatives.of_likelihood(point, each)
         point = point + _times(_inverse(-hessian), gradient)  # the last digits of the maximum
         sigma, third = cls._curvature(*derivatives.of_likelihood(point, each)[2:])
@@ -119,7 +123,7 @@ class Lindley(Approximation):
         about = _AtMaximum(*map(np.array, zip(*map(cls._expansion, problems), strict=True)))
         misplaced, found = cls._misplaced(problems, about.point, about.sd), {}
         for quantity in wanted:
-            value_of = functools.cache(_local(problems[0].joint, about, quantity).moment)
+            value_of = functools.cache(_local(problems[0].target, about, quantity).moment)
             overshoots = value_of(Moment("M", 2)) < value_of(Moment("M", 1)) ** 2 * (1 - 1e-14)
             doubt = (
                 f"The correction to {quantity.name} exceeds its standard deviation, "
@@ -139,7 +143,7 @@ class LindleyDiagonal(Lindley):
     method = "lindley-diagonal"
 
     def __init__(self, problem: Problem) -> None:
-        if problem.model.structure.formulas:
+        if problem.target.has_formulas:
             Lindley(problem)  # if that declines too, its advice is the one to follow
             raise NotApplicableError(
                 "A formula's coefficients are too correlated for lindley-diagonal. Use lindley."
@@ -152,18 +156,18 @@ class LindleyDiagonal(Lindley):
         return np.where(unit, -1 / hessian, 0), third * unit * unit[..., None]
 
 
-def _local(joint: JointModel, about: _AtMaximum, quantity: Quantity) -> _Local:
+def _local(target: Target, about: _AtMaximum, quantity: Quantity) -> _Local:
     point = about.point
     if quantity.parameter:
-        j = joint.free.index(quantity.parameter)
+        j = target.free.index(quantity.parameter)
         return _Local(about, REAL, point[:, j], np.eye(point.shape[1])[[j]], 0 * about.sigma)
 
     def y(values: list[np.ndarray]) -> np.ndarray:
-        x = list(map(Support.coordinate, joint.supports, values))
-        return quantity(joint.named(x)).spread_out + 0 * values[0]
+        x = list(map(Support.coordinate, target.supports.values(), values))
+        return quantity(target.named(x)).spread_out + 0 * values[0]
 
     # A derived quantity may have no formula, so it is differenced, within the supports.
-    low, high = np.transpose(joint.supports)
+    low, high = np.transpose(list(target.supports.values()))
     steps = np.minimum(about.sd, np.minimum(point - low, high - point))
     frames = np.where(np.eye(len(low)), steps[:, None], 0)
     value, slope, bend = fine_differences(over_points(y), point, frames)

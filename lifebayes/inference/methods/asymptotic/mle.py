@@ -11,21 +11,16 @@ from typing import Any
 import numpy as np
 
 from lifebayes.errors import NotApplicableError
-from lifebayes.inference.methods.asymptotic.bootstrap import Bootstrap, refusal
-from lifebayes.inference.methods.asymptotic.resampling import Resampling
 from lifebayes.inference.optimise.modes import Mode, stack_modes
 from lifebayes.inference.optimise.newton import over_points, slopes
 from lifebayes.inference.problem import Problem, density_of
 from lifebayes.inference.solution import Interval, Solution
-from lifebayes.inference.status.causes import cause_doubt
 from lifebayes.inference.status.plan import Request
-from lifebayes.inference.tails.edges import irregularity
 from lifebayes.inference.tails.messages import other_methods
+from lifebayes.inference.target import Density
 from lifebayes.losses.outcome import Outcome, Row, finite_or_nan
-from lifebayes.models.joint.log_posterior import LogPosterior
-from lifebayes.models.joint.rows import RowGroup
-from lifebayes.models.quantities import QuantitiesLike, Quantity
-from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Support
+from lifebayes.models.quantities.quantity import Quantity
+from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Coordinates, Support
 
 
 class Maximum(Solution):
@@ -34,13 +29,13 @@ class Maximum(Solution):
     Its rows repeat the estimate under each loss, with no risk, and add `standard_error`.
     """
 
-    def __init__(self, problem: Problem, resampling: Resampling | None = None) -> None:
+    def __init__(self, problem: Problem, resampling: Any = None) -> None:
         super().__init__(problem)
         self.peak, self.resampling = self._peak(problem), resampling
-        self._doubt = cause_doubt(self.joint, self.joint.flat_transform, self.peak)
+        self._doubt = self.target.likelihood_doubt(self.peak, flat=True)
         self.trouble, self.remark = self._doubt, ""
-        self._irregular = irregularity(self.joint, self.joint.flat_transform, self.peak.point)
-        self._no_bootstrap = refusal(self.joint, resampling) if resampling else ""
+        self._irregular = self.target.irregularity(self.peak.point, flat=True)
+        self._no_bootstrap = self.target.why_no_bootstrap(resampling) if resampling else ""
         self._judge()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -48,29 +43,32 @@ class Maximum(Solution):
 
     @classmethod
     def _peak(cls, problem: Problem) -> Mode:
-        """The maximum, in the flat transform's coordinates."""
+        """The maximum, in the flat space."""
         raise NotImplementedError
 
     def _judge(self) -> None:
         """Set `trouble` or `remark`, if the maximum calls for one."""
 
-    def _objective(self, groups: Sequence[RowGroup]) -> Sequence[RowGroup]:
+    def _objective(self, groups: Sequence[Any]) -> Sequence[Any]:
         """The rows whose likelihood is maximised, given the data's."""
         return groups
+
+    def peak_coordinates(self) -> Coordinates:
+        return self.target.flat_coordinates(list(self.peak.point))
 
     def provenance(self) -> dict[str, Any]:
         if not self.resampling or self._no_bootstrap:
             return super().provenance()
-        about = {"resamples": self.resampling.resamples, "source": self.resampling.source(self.joint)}
+        about = {"resamples": self.resampling.resamples, "source": self.resampling.source(self.target)}
         return super().provenance() | {"seed": self.resampling.seed, "bootstrap": about}
 
     def _posterior_notes(self) -> list[str]:
         return [self._no_bootstrap] if self._no_bootstrap else []
 
-    def interval_rows(self, of: QuantitiesLike, level: float, advise: bool = False) -> list[Row]:
+    def interval_rows(self, of: Any, level: float, advise: bool = False) -> list[Row]:
         return super().interval_rows(of, level)
 
-    def bounds(self, of: QuantitiesLike, level: float) -> list[str]:
+    def bounds(self, of: Any, level: float) -> list[str]:
         return []
 
     def _delta(self, quantity: Quantity) -> tuple[float, float]:
@@ -93,11 +91,11 @@ class Maximum(Solution):
                 error = math.nan
                 remarks.append(
                     f"{self._irregular} There is no standard error or Wald interval; use "
-                    f"{other_methods(self.joint)}."
+                    f"{other_methods(self.target)}."
                 )
             outcome = Outcome(value, trouble=self.trouble, remark=" ".join(filter(None, remarks)))
             status, note = "ok", ""
-            if (quantity.uses or set()) & set(self.model.hyperparameters):
+            if (quantity.uses or set()) & set(self.target.hyperparameters):
                 status, note = "undefined", "A hyperparameter is not in the likelihood, so it has no maximum."
                 outcome.estimate = error = math.nan
             elif value == math.inf and quantity.kind == "quantile" and quantity.may_be_infinite:
@@ -118,30 +116,30 @@ class Maximum(Solution):
         return rows
 
     @functools.cached_property
-    def _bootstrap(self) -> Bootstrap | None:
+    def _bootstrap(self) -> Any:
         if not self.resampling or self._no_bootstrap:
             return None
-        return Bootstrap(self.joint, self.peak, self.resampling, self._objective)
+        return self.target.bootstrap(self.resampling, self.peak, self._objective)
 
     def intervals(self, quantity: Quantity, level: float) -> list[Interval]:
         """`wald` and `bootstrap-t` work on the logarithm of a positive quantity, and the logit of a
         probability. `plain-wald` is the estimate ± z standard errors."""
         if self._irregular:
-            raise NotApplicableError(f"{self._irregular} For intervals use {other_methods(self.joint)}.")
+            raise NotApplicableError(f"{self._irregular} For intervals use {other_methods(self.target)}.")
         delta, z = self._delta(quantity), NormalDist().inv_cdf((1 + level) / 2)
-        if is_hyper := bool((quantity.uses or set()) & set(self.model.hyperparameters)):
+        if is_hyper := bool((quantity.uses or set()) & set(self.target.hyperparameters)):
             delta = math.nan, math.nan
         infinite = delta[0] == math.inf and quantity.may_be_infinite
         trouble = self.trouble or (
             f"{quantity.name} is infinite at the maximum. Use nuts." if infinite else ""
         )
-        support = self.joint.model.supports.get(quantity.parameter or "", quantity.support)
+        support = self.target.supports.get(quantity.parameter or "", quantity.support)
         link = REAL if not quantity.is_log else UNIT_INTERVAL if support == UNIT_INTERVAL else POSITIVE
         centre, error = _on_link(link, *delta)
         linked = [Interval("wald", centre - z * error, centre + z * error, math.nan)]
         if not is_hyper and self._bootstrap:
             points, frames = self._bootstrap.points, self._bootstrap.frames
-            each = _on_link(link, *_delta_method(self.joint, quantity, points, frames))
+            each = _on_link(link, *_delta_method(self.target, quantity, points, frames))
             linked += self._bootstrap.intervals(centre, error, *each, level)
         wald, *others = (
             one._replace(lower=link.value(one.lower), upper=link.value(one.upper)) for one in linked
@@ -168,11 +166,11 @@ class MaximumLikelihood(Maximum):
     def _judge(self) -> None:
         if not self.problem.likelihood_search.stray_value > self.log_likelihood + 1e-3:
             return
-        if self.joint.ends:
+        if self.target.has_moving_ends:
             self.remark = (
                 "The interior local maximum; the likelihood is higher as the threshold nears its limit."
             )
-        elif self.joint.has_unlabelled_failures:
+        elif self.target.may_have_many_modes:
             self.remark = "The best interior maximum; the likelihood is higher where a component degenerates."
         else:
             self.trouble = "This maximum is only local: the likelihood is higher towards an edge. Use nuts."
@@ -191,7 +189,7 @@ def _on_link(link: Support, centre: Any, error: Any) -> tuple[Any, Any]:
 
 @np.errstate(all="ignore")
 def _delta_method(
-    density: LogPosterior, quantity: Quantity, points: np.ndarray, frames: np.ndarray
+    density: Density, quantity: Quantity, points: np.ndarray, frames: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The quantity's value and standard error at each maximum; of its logarithm, if it has one."""
     if not len(points):
@@ -199,7 +197,7 @@ def _delta_method(
     which = np.arange(len(points))[:, None]
 
     def y(u: list[np.ndarray]) -> np.ndarray:
-        found = quantity(density.named(density.flat_transform(u, which).coordinates))
+        found = quantity(density.flat_coordinates(u, which))
         return (found.spread_out if quantity.is_log else found.value) + np.zeros(u[0].shape)
 
     shrink = np.abs(frames).max((1, 2)).clip(min=1.0)

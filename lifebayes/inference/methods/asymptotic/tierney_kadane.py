@@ -19,17 +19,17 @@ from lifebayes.inference.methods.asymptotic.approximation import (
     MomentsNeeded,
     averaged,
 )
-from lifebayes.inference.optimise.modes import in_coordinates, stack_modes
-from lifebayes.inference.optimise.newton import Quadratic, fine_differences, maximise, over_points, over_sets
-from lifebayes.inference.problem import Problem, density_of
+from lifebayes.inference.optimise.modes import stack_modes
+from lifebayes.inference.optimise.newton import Quadratic, fine_differences, maximise, over_points
+from lifebayes.inference.problem import Problem, density_of, in_coordinates
+from lifebayes.inference.target import Density, Target
 from lifebayes.losses.expectations import Moment
 from lifebayes.losses.outcome import ROUNDING
-from lifebayes.models.joint.derivatives import Derivatives
-from lifebayes.models.joint.log_posterior import LogPosterior
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.symbolic.support import POSITIVE, REAL
 
 _NUDGE = 3e-3  # the s, in reciprocal standard deviations, at which slopes at s = 0 are taken
+_STEP = 0.02  # standard deviations, for a target that has no exact derivatives
 _FARTHEST = 1.5  # standard deviations between the modes on the parameters' own scales and on the log scale
 _SKEWED = "The posterior is too skewed for an expansion about its mode."
 _NO_MODE = "The posterior, or its product with the averaged function, has no mode."
@@ -54,22 +54,22 @@ class _Tilt(NamedTuple):
     quantity: Quantity
     kind: str
 
-    def y(self, density: LogPosterior, points: np.ndarray) -> np.ndarray:
+    def y(self, density: Density, points: np.ndarray) -> np.ndarray:
         """The quantity is link(y)."""
         if self.quantity.parameter:
             return points[..., density.free.index(self.quantity.parameter)]
         return over_points(lambda x: self.quantity(density.named(x)).spread_out + 0 * x[0])(points)
 
-    def expand_y(self, density: LogPosterior, points: np.ndarray, frames: np.ndarray) -> Quadratic:
+    def expand_y(self, density: Density, points: np.ndarray, frames: np.ndarray) -> Quadratic:
         if self.quantity.parameter:
             j = density.free.index(self.quantity.parameter)
             return points[:, j], frames[:, j], np.zeros(frames.shape)
         return fine_differences(functools.partial(self.y, density), points, frames)
 
-    def log_u(self, density: LogPosterior, y: np.ndarray, s: np.ndarray) -> list[np.ndarray]:
+    def log_u(self, density: Density, y: np.ndarray, s: np.ndarray) -> list[np.ndarray]:
         """With its two derivatives in y."""
         link = POSITIVE if self.quantity.support.low >= 0 else REAL
-        link = density.model.supports[self.quantity.parameter] if self.quantity.parameter else link
+        link = density.supports[self.quantity.parameter] if self.quantity.parameter else link
         return averaged(self.kind, link)(y, s.reshape(-1, *[1] * (y.ndim - 1)))
 
 
@@ -96,14 +96,16 @@ class _Integrands:
 
     def __init__(
         self,
-        density: LogPosterior,
+        density: Density,
         tilts: Sequence[_Tilt],
         ends: Sequence[int],
         which: np.ndarray,
         s: np.ndarray,
     ) -> None:
         self._density, self._tilts, self._ends, self._which, self._s = density, tilts, ends, which, s
-        self._derivatives = Derivatives(density, order=2, by_value=False)
+        self._derivatives = density.derivatives(order=2, by_value=False)
+        # Differences magnify the rounding of the values.
+        self.rounding = ROUNDING if self._derivatives else ROUNDING / _STEP**2
 
     def _runs(self, chosen: np.ndarray) -> Iterator[tuple[_Tilt, slice, np.ndarray]]:
         """Each tilt, with its places among the `chosen` integrands, which are in order, and their s."""
@@ -112,20 +114,30 @@ class _Integrands:
             if start < end:
                 yield tilt, slice(start, end), self._s[chosen[start:end]]
 
+    def _log_posterior(self, points: np.ndarray, which: np.ndarray) -> np.ndarray:
+        """L + ρ, at coordinates shaped (integrand, point, parameter)."""
+        if self._derivatives:
+            return self._derivatives.log_posterior(points, which)
+        assert isinstance(target := self._density, Target)  # a stack always has derivatives
+        x = target.named(list(np.moveaxis(points, -1, 0)))
+        return target.log_likelihood_at(x) + target.log_prior_at(x)
+
+    def _expand_posterior(self, points: np.ndarray, frames: np.ndarray, which: np.ndarray) -> Quadratic:
+        """L + ρ, with its gradient and Hessian in the frames."""
+        if not self._derivatives:
+            return fine_differences(lambda near: self._log_posterior(near, which), points, frames, _STEP)
+        both = self._derivatives.of_likelihood(points, which), self._derivatives.of_prior(points, which)
+        total, gradient, hessian = map(np.add, *both)
+        return total, (gradient[:, None] @ frames)[:, 0], frames.mT @ hessian @ frames
+
     def value(self, points: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-        density, which = self._density, self._which[chosen]
-        total = over_sets(lambda x, own: density.likelihood(density.named(x), own))(points, which)
-        flat = points.reshape(-1, points.shape[-1])
-        total += self._derivatives.of_prior(flat, which.repeat(points.shape[1]))[0].reshape(total.shape)
+        density, total = self._density, self._log_posterior(points, self._which[chosen])
         for tilt, rows, s in self._runs(chosen):
             total[rows] += tilt.log_u(density, tilt.y(density, points[rows]), s)[0]
         return total
 
     def expand(self, points: np.ndarray, frames: np.ndarray, chosen: np.ndarray) -> Quadratic:
-        which = self._which[chosen]
-        both = self._derivatives.of_likelihood(points, which), self._derivatives.of_prior(points, which)
-        total, gradient, hessian = map(np.add, *both)
-        gradient, hessian = (gradient[:, None] @ frames)[:, 0], frames.mT @ hessian @ frames
+        total, gradient, hessian = self._expand_posterior(points, frames, self._which[chosen])
         log_u, y_slope, y_bend = np.zeros((3, len(points))), np.zeros(points.shape), np.zeros(frames.shape)
         for tilt, rows, s in self._runs(chosen):
             y, y_slope[rows], y_bend[rows] = tilt.expand_y(self._density, points[rows], frames[rows])
@@ -146,7 +158,7 @@ class TierneyKadane(Approximation):
     @classmethod
     def _moments(cls, problems: Sequence[Problem], wanted: MomentsNeeded) -> dict[Quantity, Moments]:
         density = density_of(problems)
-        bulk = in_coordinates(density.transform, *stack_modes([problem.mode for problem in problems])[:2])
+        bulk = in_coordinates(density, *stack_modes([problem.mode for problem in problems])[:2])
         scales = {quantity: _centre_and_spread(density, quantity, *bulk) for quantity in wanted}
         powers: dict[_Integral, np.ndarray] = {}  # each problem's s; NaN where the integral is not needed
         for quantity, moments in wanted.items():
@@ -184,7 +196,7 @@ class TierneyKadane(Approximation):
     def _ratios(
         cls,
         problems: Sequence[Problem],
-        density: LogPosterior,
+        density: Density,
         bulk: tuple[np.ndarray, np.ndarray],
         powers: dict[_Integral, np.ndarray],
     ) -> tuple[dict[_Integral, np.ndarray], list[str]]:
@@ -208,17 +220,17 @@ class TierneyKadane(Approximation):
             team=which,
         )
         log_slopes = np.transpose(
-            [own.log_slope(x) for own, x in zip(density.supports, found.point.T, strict=True)]
+            [own.log_slope(x) for own, x in zip(density.supports.values(), found.point.T, strict=True)]
         )
         height, log_det, noise = np.full((3, *s.shape), np.nan)
         height[line, which] = np.where(np.isfinite(found.distance), found.value, np.nan)
         log_det[line, which] = 2 * (np.linalg.slogdet(found.spread)[1] + log_slopes.sum(1))
-        noise[line, which] = np.sqrt(found.distance) + ROUNDING * (np.abs(found.value) + 1) / 4
+        noise[line, which] = np.sqrt(found.distance) + integrands.rounding * (np.abs(found.value) + 1) / 4
         log_means = tierney_kadane(height[1:], log_det[1:], height[0], log_det[0])
         ratios = np.stack([log_means, noise[1:] + noise[0]], axis=1)
 
         peak = found.point[:count]
-        mode = np.transpose([own.value(x) for own, x in zip(density.supports, peak.T, strict=True)])
+        mode = np.transpose([own.value(x) for own, x in zip(density.supports.values(), peak.T, strict=True)])
         sd = np.exp(log_slopes[:count]) * np.linalg.norm(found.spread[:count], axis=2)
         moved = np.linalg.norm(np.linalg.inv(frame) @ (peak - point)[..., None], axis=(1, 2)) > _FARTHEST
         doubts = zip(cls._misplaced(problems, mode, sd), moved.tolist(), strict=True)
@@ -229,12 +241,12 @@ class TierneyKadane(Approximation):
 
 def _check(problems: Sequence[Problem]) -> list[None]:
     """Refuses a likelihood that has no second derivatives."""
-    Derivatives(problems[0].joint, order=2, by_value=False)
+    problems[0].target.derivatives(order=2, by_value=False)
     return [None] * len(problems)
 
 
 def _centre_and_spread(
-    density: LogPosterior, quantity: Quantity, points: np.ndarray, frames: np.ndarray
+    density: Density, quantity: Quantity, points: np.ndarray, frames: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of the quantity's logarithm, or of itself if it can be negative, in the bulk of the posterior."""
     tilt = _Tilt(quantity, "log of power" if quantity.support.low >= 0 else "log of exp")

@@ -14,8 +14,8 @@ from lifebayes.inference.tails.verdicts import INNER_DEPTH, OUTER_DEPTH
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.outcome import Outcome
 from lifebayes.losses.points import Averages, Points
-from lifebayes.models.distributions.curves.curves import Coordinates
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
+from lifebayes.models.symbolic.support import Coordinates
 
 _EVEN = 4.0  # nodes are nearly evenly spaced within this many standard deviations, and then spread out
 

@@ -19,9 +19,9 @@ _SPACING = 0.5  # on the first axis, of the points at which it is found
 
 
 def kind_of_map(problem: Problem) -> type[GridMap]:
-    if problem.joint.has_unlabelled_failures or len(_shaping(problem)) > 1:
+    if problem.target.may_have_many_modes or len(_shaping(problem)) > 1:
         return GridMap  # there are several ridges, and no one to follow
-    if not problem.joint.separable:
+    if not problem.target.separable:
         return RidgeMap
     mode = problem.mode
     correlation = mode.covariance / np.outer(mode.sd, mode.sd) - np.eye(len(mode.sd))
@@ -68,11 +68,9 @@ class RidgeMap(GridMap):
     def __init__(self, problems: Sequence[Problem]) -> None:
         from scipy.interpolate import CubicSpline
 
-        model = problems[0].model
-        units = [problems[0].joint.time_units[name].power for name in model.free]
-        slopes = model.design.slopes if model.design else []
-        self._lead = lead = int(np.argmin(np.abs(units) + [name in slopes for name in model.free]))
-        self._others = [j for j in range(len(units)) if j != lead]
+        size = len(problems[0].target.free)
+        self._lead = lead = problems[0].target.leading_axis
+        self._others = [j for j in range(size) if j != lead]
         modes, frames, _ = stack_modes([problem.mode for problem in problems])
         self._centre, self._scale = modes[:, lead], np.linalg.norm(frames[:, lead], axis=1).clip(max=1.5)
         z, table, reached = self._rough_table(problems)
@@ -80,7 +78,7 @@ class RidgeMap(GridMap):
         # The ridge's own points are far apart. Find it again at close ones, to draw a smooth curve through.
         which, place = np.nonzero(reached)
         centres, factors = self._unpack(table[which, place])
-        start, frames = np.zeros((len(which), len(units))), np.zeros((len(which), len(units), len(units) - 1))
+        start, frames = np.zeros((len(which), size)), np.zeros((len(which), size, size - 1))
         start[:, lead] = self._centre[which] + self._scale[which] * stretch(z[place])
         start[:, self._others], frames[:, self._others] = centres, factors
         log_density = over_sets(density_of(problems).log_density)

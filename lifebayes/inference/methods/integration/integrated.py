@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +27,7 @@ from lifebayes.inference.methods.integration.marginal import (
 )
 from lifebayes.inference.methods.integration.pieces import Detail
 from lifebayes.inference.methods.integration.quantile_losses import (
-    Distribution,
+    QuantileSource,
     integrals_for,
     quantile_outcome,
 )
@@ -36,7 +37,7 @@ from lifebayes.inference.status.plan import Request, plan, with_sign
 from lifebayes.losses.formulas import FormulaLoss
 from lifebayes.losses.outcome import Outcome
 from lifebayes.losses.quantiles import QuantileLoss
-from lifebayes.models.quantities import Quantity, QuantityLike, as_quantities
+from lifebayes.models.quantities.quantity import Quantity
 
 _UNSETTLED_INTERVAL = 0.02  # standard deviations
 
@@ -56,7 +57,7 @@ class Integrated(Solution):
         """The quantity's distribution from the coarser grid and from the finer."""
         return settled_marginal(*self._grids(with_sign(self.problem, quantity)), level)
 
-    def _distributions(self, quantity: Quantity) -> tuple[Distribution, Distribution]:
+    def _distributions(self, quantity: Quantity) -> tuple[QuantileSource, QuantileSource]:
         """As `marginals`, or in closed form if the method has one."""
         return self.marginals(quantity)
 
@@ -81,9 +82,9 @@ class Integrated(Solution):
 
         return list(map(outcome, defined))
 
-    def density(self, of: QuantityLike, at: ArrayLike) -> np.ndarray:
+    def density(self, of: Any, at: ArrayLike) -> np.ndarray:
         with np.errstate(all="ignore"):
-            rough, best = self.marginals(quantity := as_quantities(self.model, of)[0])
+            rough, best = self.marginals(quantity := self.target.quantities(of)[0])
             if self._grid_trouble or not best.sound[0] or best.distance(rough, 0.95) > _UNSETTLED_INTERVAL:
                 raise NotApplicableError(
                     f"The density of {quantity.name} has not settled. Use nuts, and a histogram of its draws."

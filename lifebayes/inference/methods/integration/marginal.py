@@ -12,7 +12,7 @@ from lifebayes.inference.methods.integration.grid import Grid
 from lifebayes.inference.methods.integration.pieces import HUGE, Detail, Pieces
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.points import Points
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 SETTLED = 1e-3  # of `Marginal.distance`, which measures the coarser grid's error
 _QUICKLY_SETTLED = 3e-4  # the same for `quick_intervals`, whose finer version is far better than its coarser

@@ -1,6 +1,6 @@
 """Deterministic integration over up to three free parameters.
 
-The problems of a batch first try grids that they share. One that those do not settle gets its own.
+The problems of a stack first try grids that they share. One that those do not settle gets its own.
 """
 
 from __future__ import annotations
@@ -26,8 +26,8 @@ from lifebayes.inference.status.plan import Request, plan, with_sign
 from lifebayes.inference.tails.messages import MOST_INTEGRATED
 from lifebayes.losses.formulas import FormulaLoss
 from lifebayes.losses.outcome import Outcome
-from lifebayes.models.distributions.curves.curves import Coordinates
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
+from lifebayes.models.symbolic.support import Coordinates
 
 _MOST_ROUGH = 10_000  # points, where rough values will do
 _MOST_MISSED = 0.01  # of the posterior's mass; so much could move a median by 0.025 standard deviations
@@ -39,10 +39,10 @@ class Quadrature(Integrated):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        if len(problem.model.free) > MOST_INTEGRATED:
+        if len(problem.target.free) > MOST_INTEGRATED:
             raise NotApplicableError(
                 f"quadrature handles up to {MOST_INTEGRATED} free parameters, and this model has "
-                f"{len(problem.model.free)}. Use nuts, or fix some of them."
+                f"{len(problem.target.free)}. Use nuts, or fix some of them."
             )
         problem.require_proper()
 
@@ -53,7 +53,7 @@ class Quadrature(Integrated):
 
     @property
     def _shares(self) -> bool:
-        return len(self.problem.batch) > 1 and len(self.model.free) in _SHARING
+        return len(self.problem.stack) > 1 and len(self.target.free) in _SHARING
 
     def _integrals(self, request: Request, estimands: Sequence[Estimand]) -> list[Outcome]:
         if self._shares:
@@ -106,8 +106,8 @@ class Quadrature(Integrated):
     def _nodes(self, grid: Grid) -> tuple[Coordinates, np.ndarray]:
         weight = np.exp(grid.log_weight - grid.log_mass[0])
         held = weight > 1e-9 / weight.size**0.5
-        free = [np.broadcast_to(grid.x[name], held.shape)[held] for name in self.model.free]
-        return self.joint.named(free), weight[held] / weight[held].sum()
+        free = [np.broadcast_to(grid.x[name], held.shape)[held] for name in self.target.free]
+        return self.target.named(free), weight[held] / weight[held].sum()
 
     def weighted_points(self) -> tuple[Coordinates, np.ndarray]:
         return self._nodes(self._own.settled.coarse)
@@ -117,7 +117,7 @@ class Quadrature(Integrated):
         if len(weight) <= _MOST_ROUGH:
             return x, weight
         chosen = weight.cumsum().searchsorted((np.arange(_MOST_ROUGH) + 0.5) / _MOST_ROUGH)
-        return self.joint.named([x[n][chosen] for n in self.model.free]), np.full(
+        return self.target.named([x[n][chosen] for n in self.target.free]), np.full(
             _MOST_ROUGH, 1 / _MOST_ROUGH
         )
 
@@ -129,7 +129,7 @@ class Quadrature(Integrated):
         with np.errstate(all="ignore"):
             x, weight = self._nodes(self._own.grid(box, min(step, np.diff(axes[0])[0])))
         chosen = rng.choice(len(weight), size, p=weight)
-        return self.joint.named([x[name][chosen] for name in self.model.free])
+        return self.target.named([x[name][chosen] for name in self.target.free])
 
 
 def _sharing(
@@ -140,7 +140,7 @@ def _sharing(
     for problem in problems:
         groups.setdefault((key(problem), kind_of_map(problem)), []).append(problem)
     for (shared, _), like in groups.items():
-        parts = -(-len(like) // _SHARING[len(like[0].model.free)])
+        parts = -(-len(like) // _SHARING[len(like[0].target.free)])
         for some in (tuple(like[n::parts]) for n in range(parts) if len(like) > 1):
             known = some[0].results.setdefault(Refinement, {})
             if some not in known:

@@ -22,7 +22,7 @@ from lifebayes.losses.quantiles import QuantileLoss
 _REMARKED, _UNSETTLED = 3e-3, 0.02
 
 
-class Distribution(Protocol):
+class QuantileSource(Protocol):
     """What these losses need to know of a posterior."""
 
     @property
@@ -42,12 +42,12 @@ def integrals_for(estimands: Iterable[Estimand]) -> dict[Estimand, Estimand]:
         if not isinstance(one.loss, QuantileLoss):
             found[one] = one
         elif one.with_risk:
-            found[one] = Estimand(one.joint, one.quantity, SELF(), one.for_risk, [], risk_wanted=False)
+            found[one] = Estimand(one.target, one.quantity, SELF(), one.for_risk, [], risk_wanted=False)
     return found
 
 
 def quantile_outcome(
-    loss: QuantileLoss, versions: Sequence[Distribution], mean: Outcome | None, safety: float
+    loss: QuantileLoss, versions: Sequence[QuantileSource], mean: Outcome | None, safety: float
 ) -> Outcome:
     """From a rougher and a better version of the distribution; with no `mean`, there is no risk.
 
@@ -75,11 +75,11 @@ def quantile_outcome(
     return found
 
 
-def _estimate(loss: QuantileLoss, version: Distribution) -> float:
+def _estimate(loss: QuantileLoss, version: QuantileSource) -> float:
     return loss.estimate(lambda p: float(version.quantile(np.array([p]))[0]))
 
 
-def _spread(version: Distribution, levels: Sequence[float]) -> float:
+def _spread(version: QuantileSource, levels: Sequence[float]) -> float:
     """How far the quantiles at these levels move for one normal score: a normal's standard deviation."""
     from scipy.special import ndtr, ndtri
 

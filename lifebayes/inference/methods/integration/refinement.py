@@ -24,7 +24,7 @@ from lifebayes.inference.status.plan import along_tails
 from lifebayes.inference.tails.verdicts import OUTER_DEPTH, TailPaths
 from lifebayes.losses.formulas import FormulaLoss
 from lifebayes.losses.outcome import Outcome
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
 
 _FIRST_STEP, _REFINEMENT, _LEVELS = 0.9, 1.35, 16
 _CUSTOM_LEVELS = 4  # a custom loss that has not settled by then has a corner, and is minimised another way
@@ -52,9 +52,9 @@ class Refinement:
     """The problems must have one structure and one `kind_of_map`."""
 
     def __init__(self, problems: Sequence[Problem]) -> None:
-        self.problems, self._joint, self._density = problems, problems[0].joint, density_of(problems)
+        self.problems, self._target, self._density = problems, problems[0].target, density_of(problems)
         self._map = kind_of_map(problems[0])(problems)
-        self._which = np.arange(len(problems)).reshape(-1, *[1] * len(self._joint.free))
+        self._which = np.arange(len(problems)).reshape(-1, *[1] * len(self._target.free))
         self._peaks = np.array([problem.mode.value for problem in problems])[self._which]
         self._tail_paths = functools.cache(functools.partial(tail_paths_of, problems))
         self._heights: dict[float, tuple[np.ndarray, np.ndarray]] = {}  # by step: the nodes' span, and those
@@ -138,8 +138,8 @@ class Refinement:
 
     def _cost(self, quantities: Iterable[Quantity]) -> int:
         """Of one node, in rows of the likelihood."""
-        terms = self._joint.model.components if self._joint.has_unlabelled_failures else 1
-        return 1 + terms * self._density.likelihood.rows + 3 * sum(quantity.cost for quantity in quantities)
+        terms = self._target.terms_per_row
+        return 1 + terms * self._density.rows + 3 * sum(quantity.cost for quantity in quantities)
 
     def finest_step(self, box: np.ndarray, quantities: Iterable[Quantity] = ()) -> float:
         nodes, count = _MOST_WORK / self._cost(quantities), len(self.problems)

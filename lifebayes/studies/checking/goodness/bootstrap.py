@@ -12,11 +12,11 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes import RightTruncated
 from lifebayes.data.schemes.experiment import Experiment
 from lifebayes.errors import InputError, NotApplicableError
-from lifebayes.inference.batch import as_batch
 from lifebayes.inference.methods.asymptotic.mle import MaximumLikelihood
 from lifebayes.inference.optimise.modes import climb
 from lifebayes.inference.optimise.newton import over_sets
 from lifebayes.inference.problem import Problem, density_of
+from lifebayes.inference.stack import as_stack
 from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.joint.rows import takes_labels
 from lifebayes.models.schemes import AppliedScheme
@@ -94,7 +94,7 @@ def _check(problem: Problem) -> None:
     data, model = problem.data, problem.model
     if has_intervals(data):
         raise NotApplicableError("The tests need exact failure times, and some lie only within an interval.")
-    if model.has_batches:
+    if model.has_stackes:
         raise NotApplicableError("The tests need a maximum of the likelihood, and batch effects leave none.")
     if takes_labels(model.base, data) and model.base.is_mixture and data.component[~data.failed].any():
         raise NotApplicableError("The tests cannot simulate survivors whose component is known.")
@@ -139,7 +139,7 @@ def _refitted(problem: Problem, samples: Sequence[Lifetimes]) -> Iterator[np.nda
     for sample in samples:
         with suppress(InputError):
             problems.append(Problem(problem.model.unbound, sample))
-    with as_batch(problems):
+    with as_stack(problems):
         for one in problems:
             with suppress(InputError):
                 if problem.joint.has_unlabelled_failures and not (

@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes.inference.optimise.modes import Mode
 from lifebayes.inference.optimise.newton import Quadratic, differences, over_points, stencil
 from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.joint.joint_model import JointModel
 
 _ARGUMENT_STEP, _TRANSFORM_STEP = 5e-5, 1e-4
 _SHARE_OF_SD = 1e-3  # the step of a scaled difference
+_MOST_MOVED = 48  # effects of one term; more than that move together
 _MOST_DENSE_WORK = 1e7  # multiplications; for fewer, setting up a sparse product costs more than it saves
 
 
@@ -99,6 +101,25 @@ class Curvature:
                 hessian[:count, places] = (ahead - behind) / (2 * steps[:, None])
                 hessian[places, :count] = hessian[:count, places].T
         return gradient @ frame, frame.T @ hessian @ frame + moves.T @ bend @ moves
+
+
+def ridge_basis(joint: JointModel, mode: Mode, named: frozenset[str]) -> np.ndarray:
+    """Every axis but the effects of a term with very many batches, shaped (parameter, column).
+
+    Those can only shrink or shift together, which is nearly all that they do as a shape or a spread moves,
+    unless they are `named`. The transform leaves each with a width of about 1, so nothing is lost from a
+    ridge's height.
+    """
+    unit = np.eye(len(mode.point))
+    columns = [unit[:, : len(joint.transform.axes)]]
+    for block in joint.transform.effects:
+        axes = unit[:, block.places]
+        if axes.shape[1] > _MOST_MOVED:
+            shift = 1 / block.shrinkage(list(joint.coordinates(list(mode.point)).values()))[1]
+            alone = axes[block.places][:, [name in named for name in joint.free[block.places]]]
+            axes = axes @ np.linalg.qr(np.column_stack([alone, shift, mode.point[block.places]]))[0]
+        columns.append(axes)
+    return np.hstack(columns)
 
 
 def _steps(frame: np.ndarray) -> np.ndarray:

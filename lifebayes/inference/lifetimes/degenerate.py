@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.errors import ImproperPosteriorError
+from lifebayes.inference.lifetimes.refusals import improper
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.rows import labels_of
 from lifebayes.models.specification import Specification
@@ -14,7 +16,20 @@ from lifebayes.models.specification import Specification
 _MOST_TIES = 200  # the most heavily tied times that are looked at
 
 
-def loose_components(joint: JointModel) -> Iterator[tuple[int, list[str], np.ndarray]]:
+def check_components(joint: JointModel, require_proper: Callable[[Specification, Lifetimes], None]) -> None:
+    """Raise unless each component with improper priors has a proper posterior on its own labelled rows."""
+    for k, loose, rows in _loose_components(joint):
+        if not rows.any():
+            raise improper(f"no failure is labelled as component {k}", loose)
+        try:
+            if not joint.separable:
+                require_proper(*_component_alone(joint, k, rows))
+        except ImproperPosteriorError:
+            cause = f"the failures labelled as component {k} are too few or too alike"
+            raise improper(f"{cause} to make up for an improper prior", loose) from None
+
+
+def _loose_components(joint: JointModel) -> Iterator[tuple[int, list[str], np.ndarray]]:
     """Each component with improper priors: its number, those parameters, and which rows have its label.
 
     The other components can always account for every unlabelled row. So the posterior is proper only if each
@@ -30,7 +45,7 @@ def loose_components(joint: JointModel) -> Iterator[tuple[int, list[str], np.nda
             yield k, loose, (labels_of(distribution, data) == k) & (data.count > 0)
 
 
-def own_problem(joint: JointModel, k: int, rows: np.ndarray) -> tuple[Specification, Lifetimes]:
+def _component_alone(joint: JointModel, k: int, rows: np.ndarray) -> tuple[Specification, Lifetimes]:
     """Component k as a model by itself, and these rows as its data."""
     model, data, names = joint.model, joint.data, joint.distribution.names[k - 1]
     fixed = {own: model.fixed[name] for own, name in names.items() if name in model.fixed}

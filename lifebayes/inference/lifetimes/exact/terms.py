@@ -16,11 +16,11 @@ from scipy.special import gammaln
 
 from lifebayes._arrays import log_sum_exp
 from lifebayes.errors import NotApplicableError
-from lifebayes.inference.methods.exact.factors import BetaForm, Factor, GammaForm, Line
-from lifebayes.inference.methods.exact.hazards import log_h, log_one_minus_exp
-from lifebayes.inference.methods.exact.samples import samples
+from lifebayes.inference.lifetimes.exact.factors import BetaForm, Factor, GammaForm, Line
+from lifebayes.inference.lifetimes.exact.hazards import log_h, log_one_minus_exp
+from lifebayes.inference.lifetimes.exact.samples import samples
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods.integration.grid_map import span
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.tails.messages import MOST_INTEGRATED
 from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.distributions.curves.units import Rate
@@ -33,7 +33,7 @@ MOST_TERMS = 2**20
 MOST_INTEGRATED_TERMS = 2**16  # where a factor has no closed form
 
 
-def decline(problem: Problem, reason: str) -> NotApplicableError:
+def decline(problem: LifetimeProblem, reason: str) -> NotApplicableError:
     other = "quadrature or nuts" if len(problem.model.free) <= MOST_INTEGRATED else "nuts"
     return NotApplicableError(f"exact has no closed form here: {reason}. Use {other}.")
 
@@ -46,7 +46,7 @@ def _on_its_own(name: str, logit: np.ndarray) -> tuple[Coordinates, np.ndarray]:
 class Terms:
     """`factors` holds the free parameters; `log_constant` the rest of each term."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: LifetimeProblem) -> None:
         self._problem, self._joint = problem, problem.joint
         model, joint = problem.model, problem.joint
         self._rates = self._check()

@@ -18,9 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lifebayes.errors import InputError, NotApplicableError
+from lifebayes.inference.lifetimes.curvature import Curvature
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.optimise.ascent import ascend
-from lifebayes.inference.optimise.curvature import Curvature
-from lifebayes.inference.problem import Problem
 from lifebayes.models.design.conditions import level_name
 from lifebayes.models.design.design import Weights
 from lifebayes.models.design.predictors import Linear
@@ -65,7 +65,7 @@ class _Fit(NamedTuple):
     by_cell: np.ndarray  # the log-likelihood of each of the data's cells
 
 
-def formula_tests(problem: Problem, classical: bool = False) -> list[FormulaTest]:
+def formula_tests(problem: LifetimeProblem, classical: bool = False) -> list[FormulaTest]:
     """One for each formula that assumes anything; a single factor, or batches alone, assume nothing.
 
     The search starts from the posterior's mode, or for a `classical` fit from the likelihood's.
@@ -90,7 +90,7 @@ def formula_warnings(tests: Sequence[FormulaTest]) -> list[str]:
 class _Tester:
     """The fits behind one formula's test. A *stratum* is one of the data's cells in one step of stress."""
 
-    def __init__(self, problem: Problem, argument: str, linear: Linear) -> None:
+    def __init__(self, problem: LifetimeProblem, argument: str, linear: Linear) -> None:
         assert problem.model.design
         self.problem, self.joint, self.argument = problem, problem.joint, argument
         design, structure = problem.model.design, problem.model.structure

@@ -1,6 +1,6 @@
-"""Work that like problems do together, in one pass over arrays. A lone problem is a batch of one.
+"""Work that like problems do together, in one pass over arrays. A lone problem is a stack of one.
 
-Each step is written once, as a function of a list of problems. The first of a batch to need its result
+Each step is written once, as a function of a list of problems. The first of a stack to need its result
 computes it for them all, so the result does not depend on which one asks.
 """
 
@@ -16,9 +16,9 @@ from lifebayes.errors import NotApplicableError
 T = TypeVar("T")
 
 
-class Batched:
+class Stackable:
     def __init__(self) -> None:
-        self.batch: Sequence[Any] = ()
+        self.stack: Sequence[Any] = ()
         self.results: dict[Callable[..., Any], dict[tuple[Hashable, ...], Any]] = {}
 
     @property
@@ -31,16 +31,16 @@ class Batched:
         *arguments: Hashable,
         needs: Callable[[Self], object] | None = None,
     ) -> T:
-        """This one's part of `work(batch, *arguments)`. A part that is an exception is raised.
+        """This one's part of `work(stack, *arguments)`. A part that is an exception is raised.
 
         A member for which `needs` raises is left out, and has that exception as its part.
         """
         known = self.results.setdefault(work, {})
         if arguments not in known:
-            if not self.batch:  # it may live long and be asked many things
+            if not self.stack:  # it may live long and be asked many things
                 known.clear()
             ready, parts = [], []
-            for member in self.batch or [self]:
+            for member in self.stack or [self]:
                 try:
                     if needs:
                         needs(member)
@@ -52,37 +52,37 @@ class Batched:
                 member.results.setdefault(work, {})[arguments] = part
         found = known[arguments]
         if isinstance(found, Exception):
-            if not self.batch:  # its traceback would keep the problem alive, and the cause may pass
+            if not self.stack:  # its traceback would keep the problem alive, and the cause may pass
                 del known[arguments]
             raise found
         return found
 
 
 def _attempt(
-    work: Callable[..., Sequence[Any]], batch: Sequence[Batched], arguments: tuple[Hashable, ...]
+    work: Callable[..., Sequence[Any]], stack: Sequence[Stackable], arguments: tuple[Hashable, ...]
 ) -> Sequence[Any]:
-    """One that breaks the work must not take the others with it, so the batch is halved until it is alone."""
+    """One that breaks the work must not take the others with it, so the stack is halved until it is alone."""
     try:
-        return work(batch, *arguments) if batch else []
+        return work(stack, *arguments) if stack else []
     except Exception as error:
         raise_if_fault(error)
         # A method declines a structure, which they all share.
-        if len(batch) == 1 or isinstance(error, NotApplicableError):
-            return [error] * len(batch)
-    half = len(batch) // 2
-    return [*_attempt(work, batch[:half], arguments), *_attempt(work, batch[half:], arguments)]
+        if len(stack) == 1 or isinstance(error, NotApplicableError):
+            return [error] * len(stack)
+    half = len(stack) // 2
+    return [*_attempt(work, stack[:half], arguments), *_attempt(work, stack[half:], arguments)]
 
 
 @contextmanager
-def as_batch(members: Iterable[Batched]) -> Iterator[None]:
+def as_stack(members: Iterable[Stackable]) -> Iterator[None]:
     """Within this, those of equal `structure` work together."""
-    groups: dict[Hashable, list[Batched]] = {}
+    groups: dict[Hashable, list[Stackable]] = {}
     for member in members:
-        member.batch = groups.setdefault(member.structure, [])
-        member.batch.append(member)
+        member.stack = groups.setdefault(member.structure, [])
+        member.stack.append(member)
     try:
         yield
     finally:  # with no cycles left, their arrays are freed at once
         for member in (member for group in groups.values() for member in group):
-            member.batch = ()
+            member.stack = ()
             member.results.clear()

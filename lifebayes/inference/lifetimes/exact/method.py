@@ -10,15 +10,15 @@ import numpy as np
 from scipy.special import gammaln
 
 from lifebayes._arrays import log_sum_exp
-from lifebayes.inference.methods.exact.factors import BetaForm, Factor, GammaForm, closed_moment
-from lifebayes.inference.methods.exact.quantiles import MOST_TERMS, ClosedMarginal
-from lifebayes.inference.methods.exact.terms import Terms, decline
+from lifebayes.inference.lifetimes.exact.factors import BetaForm, Factor, GammaForm, closed_moment
+from lifebayes.inference.lifetimes.exact.quantiles import MOST_TERMS, ClosedMarginal
+from lifebayes.inference.lifetimes.exact.terms import Terms, decline
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods.integration.bounds import widen
 from lifebayes.inference.methods.integration.grid import Grid
 from lifebayes.inference.methods.integration.integrated import Integrated
 from lifebayes.inference.methods.integration.quadrature import Quadrature
-from lifebayes.inference.methods.integration.quantile_losses import Distribution
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.methods.integration.quantile_losses import QuantileSource
 from lifebayes.inference.status.estimand import Estimand
 from lifebayes.losses.expectations import Moment
 from lifebayes.losses.formulas import FormulaLoss
@@ -33,7 +33,7 @@ _COARSE, _FINE = 0.17, 0.1  # steps along a line; the change between them bounds
 class Exact(Integrated):
     method = "exact"
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: LifetimeProblem) -> None:
         super().__init__(problem)
         with np.errstate(all="ignore"):
             self._terms = Terms(problem)
@@ -92,7 +92,7 @@ class Exact(Integrated):
         name = name or self._free_in(quantity)[0]
         return self._marginal(name, _COARSE), self._marginal(name, _FINE), quantity
 
-    def _distributions(self, quantity: Quantity) -> tuple[Distribution, Distribution]:
+    def _distributions(self, quantity: Quantity) -> tuple[QuantileSource, QuantileSource]:
         name = self._factor_of(quantity)[0]
         if name and all(f.form for f in self._terms.factors.values()):
             form, log_weight = self._mixture(name)

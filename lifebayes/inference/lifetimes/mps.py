@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 
 from lifebayes.errors import NotApplicableError
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
+from lifebayes.inference.lifetimes.target import LifetimeTarget
 from lifebayes.inference.methods.asymptotic.mle import Maximum
 from lifebayes.inference.optimise.modes import Mode, Search
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.tails.explore import search
 from lifebayes.inference.tails.messages import other_methods
 from lifebayes.models.distributions.nodes.distribution import RowKind
@@ -40,13 +41,15 @@ class MaximumSpacing(Maximum):
     """Its standard errors come from the curvature of the logarithm of the product."""
 
     method = "mps"
+    problem: LifetimeProblem
+    target: LifetimeTarget
 
     @classmethod
-    def _search(cls, problem: Problem) -> Search:
+    def _search(cls, problem: LifetimeProblem) -> Search:
         return problem.together(_searches, needs=_check)
 
     @classmethod
-    def _peak(cls, problem: Problem) -> Mode:
+    def _peak(cls, problem: LifetimeProblem) -> Mode:
         joint, found = problem.joint, cls._search(problem)
         point = found.modes[0].point if found.modes else found.stray
         # How near each end of the range of lives has come to the data's, as a logit or a logarithm.
@@ -65,18 +68,18 @@ class MaximumSpacing(Maximum):
     def _judge(self) -> None:
         if self._search(self.problem).stray_value > self.peak.value + 1e-3:
             self.trouble = "This maximum is only local: the product is higher towards an edge. Use nuts."
-        elif self.model.design and not self.joint.ends and not self.model.hyperparameters:
+        elif self.model.design and not self.target.ends and not self.model.hyperparameters:
             # Each cell adds a bias, which does not shrink as cells are added, though the error does.
             modes = self.problem.likelihood_search.modes
             moved = np.linalg.solve(modes[0].frame, self.peak.point - modes[0].point) if modes else 0.0
-            if _cells(self.joint) > 1 and np.linalg.norm(moved) > _FARTHEST:
+            if _cells(self.target) > 1 and np.linalg.norm(moved) > _FARTHEST:
                 self.trouble = (
                     "Spacings within many small groups overstate the spread of lives: this fit is over "
                     f"{_FARTHEST:g} standard errors from the likelihood's maximum. Use mle."
                 )
 
     def _objective(self, groups: Sequence[RowGroup]) -> Sequence[RowGroup]:
-        return spacings(groups, bool(self.joint.ends))
+        return spacings(groups, bool(self.target.ends))
 
 
 def spacings(groups: Sequence[RowGroup], share_ties: bool) -> list[RowGroup]:
@@ -137,12 +140,12 @@ def _cells(joint: JointModel) -> int:
     return len(np.unique(joint.cell[(data.lower == data.upper) & (data.count > 0)]))
 
 
-def _instead(problem: Problem) -> str:
+def _instead(problem: LifetimeProblem) -> str:
     """The advice to use mle, unless the likelihood has no maximum either."""
     return f"Use {'mle' if problem.likelihood_search.modes else other_methods(problem.joint)}."
 
 
-def _check(problem: Problem) -> None:
+def _check(problem: LifetimeProblem) -> None:
     joint, data = problem.joint, problem.data
     exact = int(data.count[data.lower == data.upper].sum())
     if joint.transform.effects:
@@ -163,12 +166,12 @@ def _check(problem: Problem) -> None:
         )
 
 
-def _searches(problems: Sequence[Problem]) -> list[Search]:
+def _searches(problems: Sequence[LifetimeProblem]) -> list[Search]:
     """Problems of one structure may still differ in their kinds of spacings, as when only some have ties."""
-    alike: dict[Any, dict[int, JointModel]] = {}
+    alike: dict[Any, dict[int, LifetimeTarget]] = {}
     for n, problem in enumerate(problems):
         joint = copy.copy(problem.joint)
-        vars(joint).pop("one_sided", None)
+        vars(joint).pop("survivors_assigned", None)
         rows = spacings(joint.full_likelihood.groups, bool(joint.ends))
         joint.likelihood = joint.full_likelihood = joint.likelihood.over(rows)
         alike.setdefault(joint.likelihood.kinds, {})[n] = joint

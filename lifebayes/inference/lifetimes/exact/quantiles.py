@@ -7,7 +7,7 @@ import functools
 import numpy as np
 from scipy import optimize, special
 
-from lifebayes.inference.methods.exact.factors import BetaForm, GammaForm
+from lifebayes.inference.lifetimes.exact.factors import BetaForm, GammaForm
 
 MOST_TERMS = 2**12  # beyond this, a root of their sum takes longer than the marginal on a grid
 

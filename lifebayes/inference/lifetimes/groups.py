@@ -1,0 +1,54 @@
+"""Split a lifetime model into its groups, where they share no parameter."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.models.design.conditions import spell_conditions
+from lifebayes.models.design.predictors import Copies
+from lifebayes.models.joint.joint_model import JointModel
+from lifebayes.models.joint.rows import rows_in_group
+from lifebayes.models.priors.standard import Hyper, Prior
+from lifebayes.models.specification import Specification
+
+
+def plain_groups(joint: JointModel) -> list[tuple[str, Specification, Lifetimes, dict[str, str]]]:
+    """The model's groups, if it is nothing but them and they are not plain rates; otherwise none.
+
+    Each has its name, a plain model, its data, and the whole model's name for each of its free parameters.
+    """
+    model, structure = joint.model, joint.model.structure
+    if not model.design or structure.formulas or structure.times or joint.separable:
+        return []
+    copies = {name: one for name, one in model.design.predictors.items() if isinstance(one, Copies)}
+    conditions = next(iter(copies.values())).groups
+    if len(conditions) < 2 or not set(model.free) <= {n for one in copies.values() for n in one.parameters}:
+        return []
+    groups = []
+    models: dict[str, Specification] = {}
+    for n, levels in enumerate(conditions):
+        names = {name: copies[name].parameters[n] if name in copies else name for name in model.base.supports}
+        free = {argument: name for argument, name in names.items() if name in model.free}
+        if any(not set(model.priors[name].named) <= set(names.values()) for name in free.values()):
+            return []  # a prior names another group's parameter, or a common one
+        fixed = {argument: model.fixed[name] for argument, name in names.items() if argument not in free}
+        priors = {argument: _renamed(model.priors[name], names) for argument, name in free.items()}
+        key = repr((fixed, priors))  # groups with one model are solved as a stack
+        if free:
+            models[key] = models.get(key) or model.without_design(fixed, priors)
+            rows = rows_in_group(model, joint.data, levels)
+            assert rows is not None
+            groups.append((spell_conditions(levels), models[key], joint.data.take(rows), free))
+    return groups
+
+
+def _renamed(prior: Prior, names: dict[str, str]) -> Prior:
+    """A group's prior, with the parameters that it names called as the arguments that they stand for."""
+    arguments = {name: argument for argument, name in names.items()}
+    named = {
+        field.name: replace(hyper, name=arguments[hyper.name])
+        for field in fields(prior)
+        if isinstance(hyper := getattr(prior, field.name), Hyper)
+    }
+    return replace(prior, **named) if named else prior

@@ -1,0 +1,243 @@
+"""`LifetimeTarget`: how a lifetime model with its data answers what the methods ask of a `Target`."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.errors import InputError
+from lifebayes.inference.lifetimes import causes, default_priors, degenerate, edges, refusals, searches
+from lifebayes.inference.lifetimes.classical_bound import NoFailures
+from lifebayes.inference.lifetimes.curvature import Curvature, ridge_basis
+from lifebayes.inference.lifetimes.groups import plain_groups
+from lifebayes.inference.optimise.modes import Mode, Search
+from lifebayes.inference.optimise.newton import Functions, over_sets
+from lifebayes.inference.problem import Problem
+from lifebayes.inference.tails.explore import MOST_FOLLOWED, first_searches, search
+from lifebayes.inference.target import Density, IndependentGroup, Target, Widening
+from lifebayes.models.joint.derivatives import ExactDerivatives
+from lifebayes.models.joint.joint_model import JointModel
+from lifebayes.models.joint.log_posterior import LogPosterior, LogPosteriorStack
+from lifebayes.models.joint.unused import unused_columns
+from lifebayes.models.priors.standard import Normal, Weak
+from lifebayes.models.quantities import QuantitiesLike, Quantity, as_quantities
+from lifebayes.models.specification import Specification
+from lifebayes.models.symbolic.support import REAL, Coordinates, Support
+
+_MOST_EXPANDED = 12  # parameters of a model with groups or formulas
+
+
+class _LifetimeDensity(LogPosterior, Density):
+    """What a lone target and a stack of them share."""
+
+    @property
+    def rows(self) -> int:
+        return self.likelihood.rows
+
+    def derivatives(self, order: int, by_value: bool) -> ExactDerivatives:
+        return ExactDerivatives(self, order, by_value)
+
+    def guides(self, flat: bool) -> list[Functions]:
+        model, function = self.model, self.log_likelihood if flat else self.log_density
+        # Unlabelled survivors can be the long-lived units of any one component, with a mode for each.
+        guides = [
+            over_sets(functools.partial(function, likelihood=likelihood))
+            for likelihood in self.survivors_assigned
+        ]
+        has_stated_prior = any(not isinstance(prior, Weak) for prior in model.priors.values())
+        if not flat and model.rates is None and has_stated_prior:
+            # A prior in conflict with the data can hide the mode that lies near the likelihood's peak.
+            guides.append(over_sets(lambda u, which: self.likelihood(self.coordinates(u, which), which)))
+        return guides
+
+
+class _LifetimeStack(LogPosteriorStack, _LifetimeDensity):
+    pass
+
+
+class LifetimeTarget(JointModel, _LifetimeDensity, Target):
+    """`Target` says what each attribute and method is for. `JointModel` gives the densities and the priors."""
+
+    own_methods = ("exact", "mps")
+
+    def __init__(self, model: Specification, data: Lifetimes) -> None:
+        super().__init__(model, data)
+        bound, design = self.model, self.model.design
+        self.hyperparameters, self.spreads = bound.hyperparameters, list(bound.structure.spreads)
+        self.effects, self.slopes = self.free[len(self.transform.axes) :], design.slopes if design else ()
+        self.ordering, self.sample_size = self.after, self.data.failures
+        self.may_have_many_modes = self.has_unlabelled_failures
+        self.terms_per_row = bound.components if self.may_have_many_modes else 1
+        self.has_moving_ends, self.has_formulas = bool(self.ends), bool(bound.structure.formulas)
+        self.has_many_parameters = bool(design) and len(self.free) > MOST_FOLLOWED
+        self.most_expanded = _MOST_EXPANDED if design else np.inf
+        self.has_inexact_likelihood = causes.has_causes_on_intervals(self)
+
+    def log_likelihood_at(self, x: Coordinates) -> np.ndarray:
+        return self.likelihood(x)
+
+    def log_prior_at(self, x: Coordinates) -> np.ndarray:
+        """Batch effects are left out: their distribution is part of the model, and no choice of prior."""
+        return sum(self.transform.log_priors_at(x))
+
+    # Quantities.
+
+    def quantities(self, of: QuantitiesLike) -> list[Quantity]:
+        return as_quantities(self.model, of)
+
+    def reported(self, x: Coordinates) -> dict[str, Any]:
+        """The parameters, weights and coefficients; not the centred ones by which a formula is fitted."""
+        formulas = self.model.design.linear if self.model.design else ()
+        inner = {name for linear in formulas for name in (linear.first, *linear.slopes)}
+        values = {name: value for name, value in self.values(x).items() if name not in inner}
+        return values | {quantity.name: quantity(x).value for quantity in self.quantities(None)}
+
+    def why_infinite(self, quantity: Quantity) -> str:
+        """A B-life is infinite where the prior lets a smaller share than its own be able to fail."""
+        if quantity.kind != "quantile" or not quantity.may_be_infinite:
+            return ""
+        weight = self.transform.bounds.get(self.model.base.weight)
+        too_few = weight is None or weight.low < quantity.argument
+        return "the share of units that ever fail may be too small" if too_few else ""
+
+    # What the target was made from.
+
+    @cached_property
+    def model_notes(self) -> list[str]:  # type: ignore[override]
+        formulas = self.model.design.linear if self.model.design else ()
+        return list(dict.fromkeys(note for linear in formulas for note in linear.notes))
+
+    @cached_property
+    def data_notes(self) -> list[str]:  # type: ignore[override]
+        """What was assumed in reading the data, and what they hold that the model ignores."""
+        return [*self.data.notes, *unused_columns(self)]
+
+    def describe_model(self) -> dict[str, Any]:
+        return {
+            **self.model.description(),
+            "priors": {name: str(prior) for name, prior in self.model.stated.items()},
+            "resolved_priors": self.resolved_priors(),
+        }
+
+    def describe_data(self) -> dict[str, Any]:
+        return {"data": self.data.summary(), **self.data.source.selection}
+
+    # The priors.
+
+    @cached_property
+    def bounds(self) -> Mapping[str, Support]:
+        return dict.fromkeys(self.effects, REAL) | self.transform.bounds
+
+    def has_normal_prior(self, name: str) -> bool:
+        prior = self.model.priors[name]
+        return isinstance(prior, Weak | Normal) and not prior.named
+
+    def widenings(self, factor: float) -> list[Widening]:
+        return default_priors.widenings(self, factor)
+
+    def default_prior_notes(self, mode: Mode) -> list[str]:
+        return default_priors.notes(self, mode)
+
+    # The shape of the posterior.
+
+    @cached_property
+    def leading_axis(self) -> int:  # type: ignore[override]
+        """A shape leads, if there is one."""
+        powers = [self.time_units[name].power for name in self.free]
+        return int(np.argmin(np.abs(powers) + [name in self.slopes for name in self.free]))
+
+    @cached_property
+    def shape_axes(self) -> list[int]:
+        """The parameters with no unit of time, other than slopes: shapes, spreads and weights."""
+        return [
+            j
+            for j, axis in enumerate(self.transform.axes)
+            if axis.name not in self.slopes and not (self.time_units[axis.name].power or axis.time_scale)
+        ]
+
+    def is_on_one_axis(self, name: str) -> bool:
+        return any(axis.name == name and not (axis.follows or axis.after) for axis in self.transform.axes)
+
+    def curvature(self, flat: bool, scaled: bool = False) -> Curvature | None:
+        return Curvature(self, flat, scaled) if self.has_many_parameters else None
+
+    def ridge_basis(self, mode: Mode, named: frozenset[str]) -> np.ndarray:
+        return ridge_basis(self, mode, named)
+
+    def search_starts(self, flat: bool) -> int:
+        return 12 if flat and self.ends and not self.may_have_many_modes else super().search_starts(flat)
+
+    def review_search(self, peaks: Search, flat: bool) -> Search:
+        if self.effects and peaks.modes and self.has_many_parameters and not self.may_have_many_modes:
+            searches.centre_effects(self, peaks.modes[0])
+            (peaks,) = first_searches([self], flat)
+        if self.condensed and not searches.condenses_well(self, peaks, flat):
+            self.likelihood = self.full_likelihood
+            (peaks,) = search([self], flat)
+        if self.ends and not peaks.modes:
+            at_limits = searches.search_at_limits(self, peaks.stray_value) if flat else None
+            peaks = at_limits or edges.mode_on_corner(self, peaks.stray, flat) or peaks
+        return peaks
+
+    def collapsed(self, points: np.ndarray) -> np.ndarray:
+        return degenerate.collapsed(self, points)
+
+    def independent_groups(self) -> list[IndependentGroup]:
+        groups = [
+            IndependentGroup(name, LifetimeTarget(model, data), parameters)
+            for name, model, data, parameters in plain_groups(self)
+        ]
+        # Alone, a group's anonymous components would be put in order, which is another posterior.
+        return [] if any(group.target.ordering for group in groups) else groups
+
+    # Stacks.
+
+    @property
+    def structure(self) -> Hashable:
+        return self.model, self.likelihood.kinds, self.transform.axes, self.separable
+
+    @classmethod
+    def stack(cls, members: Sequence[LifetimeTarget]) -> Density:
+        return _LifetimeStack(members)
+
+    # Checks, and the words for what they find.
+
+    @property
+    def circumstances(self) -> str:  # type: ignore[override]
+        return refusals.circumstances(self)
+
+    @property
+    def one_sided_data(self) -> NoFailures | None:  # type: ignore[override]
+        return None if self.sample_size else NoFailures(self)
+
+    def check_proper(self) -> None:
+        edges.check_ties(self)
+        degenerate.check_components(self, lambda *alone: Problem(LifetimeTarget(*alone)).require_proper())
+
+    def likelihood_doubt(self, peak: Mode, flat: bool) -> str:
+        return causes.cause_doubt(self, self.flat_transform if flat else self.transform, peak)
+
+    def irregularity(self, point: np.ndarray, flat: bool) -> str:
+        return edges.irregularity(self, self.flat_transform if flat else self.transform, point)
+
+    def refuse_unbounded(self, heading: str) -> InputError:
+        return refusals.unbounded(self, heading)
+
+    # Methods that need more than the densities.
+
+    def why_no_bootstrap(self, resampling: Any) -> str:
+        from lifebayes.inference.methods.asymptotic.bootstrap import refusal
+
+        return refusal(self, resampling)
+
+    def bootstrap(self, resampling: Any, peak: Mode, objective: Callable[[Any], Any]) -> Any:
+        from lifebayes.inference.methods.asymptotic.bootstrap import Bootstrap
+
+        return Bootstrap(self, peak, resampling, objective)
+
+    # For samplers.
