@@ -248,12 +248,17 @@ class Solution:
         return self._influence.on_interval(quantity, level) if self._influence else []
 
     def bounds(self, of: Any, level: float) -> list[str]:
-        """For one-sided data, such as a test with no failures, a sentence on each quantity that they bound."""
+        """For one-sided data, as from a test with no failures, a sentence on each quantity they bound."""
         data, quantities = self.target.one_sided_data, self.target.quantities(of)
         sentences = [sentence for quantity in quantities if (sentence := self._bound(quantity, level))]
         if data and not sentences and len(self.target.free) > 1 and self.by_default:
             return [data.on_no_classical_bound(" or ".join(quantity.name for quantity in quantities))]
         return sentences
+
+    def credible_bound(self, name: str, interval: Row, end: str) -> str:
+        """For one-sided data, a sentence that gives one `end` of an equal-tailed interval as a bound."""
+        data = self.target.one_sided_data
+        return data.on_credible_bound(interval | {"quantity": name}, end) if data else ""
 
     def classical_bound(self, quantity: Quantity, level: float) -> float | None:
         """For one-sided data under a default prior, the bound to lead with, or NaN if there is none."""

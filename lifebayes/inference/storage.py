@@ -52,8 +52,8 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
             for f in (part.declared for part in model.base.families)
         ],
         "priors": {name: str(prior) for name, prior in model.unbound.priors.items()},
-        "default_weights": sorted(model.default_weights),
-        "coefficients": model.design.coefficients if model.design else {},
+        "default_weights": sorted(model.unbound.default_weights),
+        "coefficients": model.design.coefficients,
         "columns": list(data.columns),
         "exchangeable": data.exchangeable,
         "data_notes": data.notes,
@@ -146,7 +146,7 @@ def _restore(groups: dict[str, Any], about: dict[str, Any], own: list[Family]) -
     )
     model, effort = problem.model, Effort(*(made["sampler"][field] for field in Effort._fields))
     x |= {name: x[variable_name(name)] for name in model.free if variable_name(name) in x}
-    if model.design and about["coefficients"] != model.design.coefficients:  # as on another processor
+    if about["coefficients"] != model.design.coefficients:  # as on another processor
         known = x | model.fixed_coordinates
         x |= model.design.from_coefficients(
             {n: weighted_sum(s, known) for n, s in about["coefficients"].items()}

@@ -6,7 +6,7 @@ coordinates, and the arrays broadcast together. A *point* `u` is a list of such 
 parameter, in the unbounded space where searches, grids and samplers work. By default the points are just the
 coordinates. A target may choose a better space, in which the posterior lies near 0 with a spread near 1.
 
-The likelihood is maximised in a second space, called *flat*, since it must ignore the priors and their bounds.
+The likelihood is maximised in a second space, called *flat*, since it ignores the priors and their bounds.
 """
 
 from __future__ import annotations

@@ -105,7 +105,7 @@ class BoundModel:
         return bool(self.structure.formulas)
 
     @property
-    def has_stackes(self) -> bool:
+    def has_batches(self) -> bool:
         return bool(self.design.batches)
 
     @property

@@ -44,7 +44,7 @@ class NoFailures:
         for name in joint.free:
             power, per = joint.time_units[name]
             longer[name] = x[name] + 0.1 * power * (joint.model.supports[per].value(x[per]) if per else 1)
-            if joint.model.has_limited_failures and name.partition("[")[0] == joint.model.base.weight:
+            if joint.model.has_limited_failures and name in joint.model.copies_of(joint.model.base.weight):
                 longer[name] = x[name] - 0.1
         before, after = (quantity(at).spread_out for at in (x, longer))
         return "" if np.isclose(before, after, rtol=1e-9, atol=0) else "lower" if after > before else "upper"
@@ -64,7 +64,7 @@ class NoFailures:
 
     def on_no_classical_bound(self, name: str) -> str:
         remedy, model = "Give priors of your own", self._joint.model
-        if len(model.unbound.free) > 1 and not (model.structure.formulas or model.structure.times):
+        if len(model.unbound.free) > 1 and not (model.has_formulas or model.has_steps):
             remedy = "Leave just one parameter free, as by fixing a shape, or give priors of your own"
         lacking = f"No unit failed, and there is no classical bound on {name}"
         return f"{lacking}: the default prior sets it. {remedy}."
@@ -85,9 +85,11 @@ class NoFailures:
 def classical_bound(joint: JointModel, quantity: Quantity, end: str, confidence: float) -> float | None:
     """The "lower" or "upper" `end` of the quantity at this confidence; None if the data give none."""
     model, log_alpha = joint.model, math.log1p(-confidence)
-    if len(model.unbound.free) == 1 and not model.structure.formulas and not model.structure.times:
+    if len(model.unbound.free) == 1 and not model.has_formulas and not model.has_steps:
         return _with_one_unknown(joint, quantity, log_alpha)
-    plain = not model.design and not quantity.conditions and quantity.name.startswith(f"{quantity.kind}(")
+    plain = (
+        not model.has_conditions and not quantity.conditions and quantity.name.startswith(f"{quantity.kind}(")
+    )
     return _success_run(joint.data, quantity, log_alpha) if plain and end == "lower" else None
 
 
@@ -97,7 +99,7 @@ def _with_one_unknown(joint: JointModel, quantity: Quantity, log_alpha: float) -
     used = [name for name in joint.free if quantity.uses is None or name in quantity.uses]
     if len(used) != 1:
         return None
-    for copies in model.design.predictors.values() if model.design else ():
+    for copies in model.design.predictors.values():
         if isinstance(copies, Copies) and used[0] in copies.parameters:
             rows = rows_in_group(model, joint.data, copies.groups[copies.parameters.index(used[0])])
             count = count if rows is None else count * rows

@@ -37,7 +37,7 @@ def _loose_components(joint: JointModel) -> Iterator[tuple[int, list[str], np.nd
     """
     distribution, data = joint.distribution, joint.data
     for k, names in enumerate(
-        distribution.names if distribution.sticks and not joint.model.design else (), 1
+        distribution.names if distribution.sticks and not joint.model.has_conditions else (), 1
     ):
         if loose := [
             name for name in names.values() if name in joint.improper and name not in distribution.shared

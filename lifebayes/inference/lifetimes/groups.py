@@ -18,8 +18,8 @@ def plain_groups(joint: JointModel) -> list[tuple[str, Specification, Lifetimes,
 
     Each has its name, a plain model, its data, and the whole model's name for each of its free parameters.
     """
-    model, structure = joint.model, joint.model.structure
-    if not model.design or structure.formulas or structure.times or joint.separable:
+    model = joint.model
+    if not model.has_groups or model.has_formulas or model.has_steps or joint.separable:
         return []
     copies = {name: one for name, one in model.design.predictors.items() if isinstance(one, Copies)}
     conditions = next(iter(copies.values())).groups
@@ -36,7 +36,7 @@ def plain_groups(joint: JointModel) -> list[tuple[str, Specification, Lifetimes,
         priors = {argument: _renamed(model.priors[name], names) for argument, name in free.items()}
         key = repr((fixed, priors))  # groups with one model are solved as a stack
         if free:
-            models[key] = models.get(key) or model.without_design(fixed, priors)
+            models[key] = models.get(key) or model.unbound.without_design(fixed, priors)
             rows = rows_in_group(model, joint.data, levels)
             assert rows is not None
             groups.append((spell_conditions(levels), models[key], joint.data.take(rows), free))

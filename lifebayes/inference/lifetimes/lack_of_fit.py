@@ -71,7 +71,7 @@ def formula_tests(problem: LifetimeProblem, classical: bool = False) -> list[For
     The search starts from the posterior's mode, or for a `classical` fit from the likelihood's.
     """
     design, tests = problem.model.design, []
-    for argument, linear in design.predictors.items() if design else ():
+    for argument, linear in design.predictors.items():
         if not isinstance(linear, Linear) or not linear.slopes:
             continue
         try:
@@ -91,7 +91,6 @@ class _Tester:
     """The fits behind one formula's test. A *stratum* is one of the data's cells in one step of stress."""
 
     def __init__(self, problem: LifetimeProblem, argument: str, linear: Linear) -> None:
-        assert problem.model.design
         self.problem, self.joint, self.argument = problem, problem.joint, argument
         design, structure = problem.model.design, problem.model.structure
         self.strata, self.steps = design.strata, len(structure.times) + 1

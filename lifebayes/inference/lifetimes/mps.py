@@ -68,7 +68,7 @@ class MaximumSpacing(Maximum):
     def _judge(self) -> None:
         if self._search(self.problem).stray_value > self.peak.value + 1e-3:
             self.trouble = "This maximum is only local: the product is higher towards an edge. Use nuts."
-        elif self.model.design and not self.target.ends and not self.model.hyperparameters:
+        elif self.model.has_conditions and not self.target.ends and not self.model.hyperparameters:
             # Each cell adds a bias, which does not shrink as cells are added, though the error does.
             modes = self.problem.likelihood_search.modes
             moved = np.linalg.solve(modes[0].frame, self.peak.point - modes[0].point) if modes else 0.0
@@ -159,7 +159,7 @@ def _check(problem: LifetimeProblem) -> None:
             "Truncated units and records are not one ordered sample, so they have no spacings. "
             + _instead(problem)
         )
-    if joint.model.design and (cells := _cells(joint)) > 1 and exact < _FEWEST_IN_CELL * cells:
+    if joint.model.has_conditions and (cells := _cells(joint)) > 1 and exact < _FEWEST_IN_CELL * cells:
         raise NotApplicableError(
             f"Spacings are taken among units under the same conditions, and {exact} failures under {cells} "
             f"conditions are too few: mps needs {_FEWEST_IN_CELL} for each. {_instead(problem)}"

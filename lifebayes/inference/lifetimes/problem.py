@@ -7,6 +7,7 @@ from lifebayes.inference.lifetimes.target import LifetimeTarget
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import LossesLike, check_level
 from lifebayes.losses.formulas import as_losses
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.quantities import QuantitiesLike, as_quantities
 from lifebayes.models.specification import Specification
 
@@ -21,7 +22,7 @@ class LifetimeProblem(Problem):
     target: LifetimeTarget
 
     def __init__(
-        self, model: Specification, data: Lifetimes, same_data: LifetimeProblem | None = None
+        self, model: Specification | BoundModel, data: Lifetimes, same_data: LifetimeProblem | None = None
     ) -> None:
         target = LifetimeTarget(model, data)
         shares = same_data is not None and _same_likelihood(target, same_data.target)
@@ -33,20 +34,22 @@ class LifetimeProblem(Problem):
         return LifetimeProblem, (self.model.unbound, self.data)
 
     @property
-    def has_stack_effects(self) -> bool:
+    def has_batch_effects(self) -> bool:
         return bool(self.target.effects)
 
 
 def _same_likelihood(target: LifetimeTarget, other: LifetimeTarget) -> bool:
     """Whether two targets of the same data have one likelihood, over one flat space."""
     alike = target.free == other.free and target.ordering == other.ordering
-    return alike and not target.condensed and not target.model.design
+    return alike and not target.condensed and not target.model.has_conditions
 
 
-def check_request(model: Specification, losses: LossesLike, of: QuantitiesLike, level: float) -> None:
+def check_request(
+    model: Specification | BoundModel, losses: LossesLike, of: QuantitiesLike, level: float
+) -> None:
     """Refuse a mistyped loss, quantity or level before any time is spent on a fit."""
     as_losses(losses)
-    if model is not model.unbound or not (model.components > 1 or model.structure.predicted):
+    if isinstance(model, BoundModel) or not (model.components > 1 or model.structure.predicted):
         # Otherwise the names hang on the data, and are checked once it is bound.
         as_quantities(model, of)
     check_level(level)

@@ -14,7 +14,7 @@ def circumstances(joint: JointModel) -> str:
     data = joint.data
     if data.failures < 2:
         return f" (the data have {'one failure' if data.failures else 'no failures'})"
-    if joint.model.design and (empty := joint.model.design.without_failures):
+    if empty := joint.model.design.without_failures:
         return f" (there are no failures where {' or '.join(empty[:5])})"
     return " (all the failures are tied)" if np.ptp(data.upper[data.failed & (data.count > 0)]) == 0 else ""
 

@@ -20,6 +20,7 @@ from lifebayes.inference.optimise.newton import Functions, over_sets
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.tails.explore import MOST_FOLLOWED, first_searches, search
 from lifebayes.inference.target import Density, IndependentGroup, Target, Widening
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.joint.derivatives import ExactDerivatives
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.log_posterior import LogPosterior, LogPosteriorStack
@@ -61,21 +62,21 @@ class _LifetimeStack(LogPosteriorStack, _LifetimeDensity):
 
 
 class LifetimeTarget(JointModel, _LifetimeDensity, Target):
-    """`Target` says what each attribute and method is for. `JointModel` gives the densities and the priors."""
+    """`Target` says what each attribute and method is for. `JointModel` gives the densities."""
 
     own_methods = ("exact", "mps")
 
-    def __init__(self, model: Specification, data: Lifetimes) -> None:
+    def __init__(self, model: Specification | BoundModel, data: Lifetimes) -> None:
         super().__init__(model, data)
         bound, design = self.model, self.model.design
         self.hyperparameters, self.spreads = bound.hyperparameters, list(bound.structure.spreads)
-        self.effects, self.slopes = self.free[len(self.transform.axes) :], design.slopes if design else ()
+        self.effects, self.slopes = self.free[len(self.transform.axes) :], design.slopes
         self.ordering, self.sample_size = self.after, self.data.failures
         self.may_have_many_modes = self.has_unlabelled_failures
         self.terms_per_row = bound.components if self.may_have_many_modes else 1
-        self.has_moving_ends, self.has_formulas = bool(self.ends), bool(bound.structure.formulas)
-        self.has_many_parameters = bool(design) and len(self.free) > MOST_FOLLOWED
-        self.most_expanded = _MOST_EXPANDED if design else np.inf
+        self.has_moving_ends, self.has_formulas = bool(self.ends), bound.has_formulas
+        self.has_many_parameters = bound.has_conditions and len(self.free) > MOST_FOLLOWED
+        self.most_expanded = _MOST_EXPANDED if bound.has_conditions else np.inf
         self.has_inexact_likelihood = causes.has_causes_on_intervals(self)
 
     def log_likelihood_at(self, x: Coordinates) -> np.ndarray:
@@ -92,7 +93,7 @@ class LifetimeTarget(JointModel, _LifetimeDensity, Target):
 
     def reported(self, x: Coordinates) -> dict[str, Any]:
         """The parameters, weights and coefficients; not the centred ones by which a formula is fitted."""
-        formulas = self.model.design.linear if self.model.design else ()
+        formulas = self.model.design.linear
         inner = {name for linear in formulas for name in (linear.first, *linear.slopes)}
         values = {name: value for name, value in self.values(x).items() if name not in inner}
         return values | {quantity.name: quantity(x).value for quantity in self.quantities(None)}
@@ -109,7 +110,7 @@ class LifetimeTarget(JointModel, _LifetimeDensity, Target):
 
     @cached_property
     def model_notes(self) -> list[str]:  # type: ignore[override]
-        formulas = self.model.design.linear if self.model.design else ()
+        formulas = self.model.design.linear
         return list(dict.fromkeys(note for linear in formulas for note in linear.notes))
 
     @cached_property

@@ -84,8 +84,8 @@ def trace_paths(targets: Sequence[Target], modes: Sequence[Mode], kind: str) -> 
 def _straight_ways(target: Target, mode: Mode, kind: str) -> list[tuple[float, ...]]:
     """For many parameters: the ridges' tangents at the mode, and diagonals in the arguments, not the slopes.
 
-    No line moves a random effect. The true ridges of the shapes are followed in `marginals`, so their tangents
-    are needed only to look for a mixture's other modes.
+    No line moves a random effect. The true ridges of the shapes are followed in `marginals`, so their
+    tangents are needed only to look for a mixture's other modes.
     """
     unit, count = np.eye(len(target.free)), len(target.free) - len(target.effects)
     main = [j for j in range(count) if target.free[j] not in target.slopes]

@@ -1,8 +1,8 @@
 """The marginal ridges of a model with too many parameters to follow every ridge.
 
-Given the shapes and the random effects' spreads, the other parameters are about normal, or at least fall away as an
-exponential does. Heavy tails come from mixing over the shapes and spreads, so theirs are the ridges that are
-followed, with all other parameters kept at their best.
+Given the shapes and the random effects' spreads, the other parameters are about normal, or at least fall away
+as an exponential does. Heavy tails come from mixing over the shapes and spreads, so theirs are the ridges
+that are followed, with all other parameters kept at their best.
 """
 
 from __future__ import annotations
@@ -25,9 +25,7 @@ from lifebayes.inference.target import Target
 _FARTHEST = 16.0
 _FAR_ENOUGH = 6.0  # a ridge that is lost beyond this has shown how it ends
 _MOST_RIDGES = 16
-_MOST_DIFFERENCED = (
-    1.5e5  # terms of the likelihood in one Hessian, beyond which the target's own way is quicker
-)
+_MOST_DIFFERENCED = 1.5e5  # terms of the likelihood in one Hessian, beyond which `curvature` is quicker
 
 
 class Subspace:

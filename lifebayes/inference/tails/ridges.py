@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lifebayes.inference.optimise.modes import Mode, stack_modes
-from lifebayes.inference.optimise.newton import Expand, Functions, Step, newton_step
+from lifebayes.inference.optimise.newton import Expand, Functions, NewtonStep, newton_step
 from lifebayes.inference.tails.paths import Path
 
 _TRIES = 10  # Newton steps for one point of a ridge, before a shorter stride is tried
@@ -64,7 +64,7 @@ class _Walkers:
         found[:, np.arange(len(w)), self.axis[w]] = self.sign[w] * goal[:, 0]
         return (self.origin[w] + found).swapaxes(0, 1)
 
-    def arrive(self, w: np.ndarray, step: Step, value: np.ndarray) -> np.ndarray:
+    def arrive(self, w: np.ndarray, step: NewtonStep, value: np.ndarray) -> np.ndarray:
         """Record their points, with Laplace's approximation to the marginal density. Returns who goes on."""
         height = value + self._log_volume(w, step.spread) - self.level[w]
         fine = (height > -60) & (self.height[w] - height > 3)  # the bulk's edge is worth close points
@@ -124,7 +124,7 @@ def ridges(
         stuck = ~there & ~((walkers.tries[w] < _TRIES) & (step.value > -np.inf))
         climbing, starting = w[~(there | stuck)], w[:0]
         if there.any():
-            last = Step(*(part[there] for part in step))
+            last = NewtonStep(*(part[there] for part in step))
             value = f(last.point, owner[w[there]])
             fell = ~(value >= last.value)  # even a short step can go over a cliff
             last.point[fell], value[fell] = left[there][fell], last.value[fell]

@@ -58,7 +58,7 @@ class JointModel(LogPosterior):
 
     def _effects(self) -> list[Effects]:
         found = []
-        for batches in self.model.design.batches if self.model.design else ():
+        for batches in self.model.design.batches:
             first, is_free = self.free.index(batches.parameters[0]), batches.spread in self.free
             spread = self.free.index(batches.spread) if is_free else None
             places = slice(first, first + len(batches.parameters))
@@ -68,7 +68,7 @@ class JointModel(LogPosterior):
     def resolved_priors(self) -> dict[str, str]:
         """What each stated prior came to, under the name by which its parameter is reported."""
         found = {name: str(prior) for name, prior in self.priors.items()}
-        for linear in self.model.design.linear if self.model.design else ():
+        for linear in self.model.design.linear:
             for name, fitted in zip(linear.coefficients, [linear.first, *linear.slopes], strict=True):
                 if name != fitted and isinstance(self.model.priors[fitted], Weak):
                     found[name] = found[fitted] + (CENTRE if fitted == linear.first else " when standardised")

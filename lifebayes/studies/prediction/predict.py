@@ -250,7 +250,7 @@ def _bounds(solution: Solution, life: Row, averaging: Averaging, at: ConditionsL
     """
     if solution.joint.by_default:
         return solution.bounds(at_conditions(f"quantile({averaging.shares[1]:.6g})", at), averaging.level)
-    return list(filter(None, [advice.on_bound("a new unit's life", life, "lower")]))
+    return list(filter(None, [solution.credible_bound("a new unit's life", life, "lower")]))
 
 
 def _notes_on_units(

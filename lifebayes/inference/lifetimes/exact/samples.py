@@ -20,7 +20,7 @@ def samples(joint: JointModel, k: int, argument: str) -> Iterator[tuple[str, lis
         mixed = model.components > 1
         yield argument, [group for group in joint.likelihood.groups if group.component == k + mixed]
         return
-    copies = model.design.predictors.get(argument) if model.design else None
+    copies = model.design.predictors.get(argument)
     each = (
         zip(copies.parameters, copies.groups, strict=True) if isinstance(copies, Copies) else [(argument, {})]
     )

@@ -118,7 +118,8 @@ class _Integrands:
         """L + ρ, at coordinates shaped (integrand, point, parameter)."""
         if self._derivatives:
             return self._derivatives.log_posterior(points, which)
-        assert isinstance(target := self._density, Target)  # a stack always has derivatives
+        target = self._density
+        assert isinstance(target, Target)  # a stack always has derivatives
         x = target.named(list(np.moveaxis(points, -1, 0)))
         return target.log_likelihood_at(x) + target.log_prior_at(x)
 
