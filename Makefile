@@ -22,8 +22,10 @@ test-core: $(VENV)/has-dev
 	$(PYTEST) $(CORE_TESTS)
 
 # The core tests on the lowest versions that pyproject.toml allows. Give it Python 3.11 and a VENV of its own.
+# The slow tests of compiled code run too, since that code leans on Numba's and nutpie's internals.
 test-lowest: $(VENV)/has-lowest
 	$(PYTEST) $(CORE_TESTS)
+	$(PYTEST) -m slow tests/machine/test_compiled_code.py
 
 # The verdicts again, with NumPy's AVX-512 code off: it rounds differently.
 test-rounding: $(VENV)/has-dev

@@ -236,19 +236,18 @@ def _likeliest(mapping: Mapping, candidates: list[Column]) -> list[Column]:
         or not names.is_life(candidates[0].name)
     ):
         return candidates
-    rows = mapping.table.rows
+    best, *others = candidates
 
     def is_setting(column: Column) -> bool:
-        return not names.is_life(column.name) and len(column.values) * _SETTING <= rows < 2 * len(
-            candidates[0].values
-        )
+        repeats = len(column.values) * _SETTING <= mapping.table.rows < 2 * len(best.values)
+        return repeats and not names.is_life(column.name)
 
-    if not all(names.is_planned(column.name) or is_setting(column) for column in candidates[1:]):
+    if not all(names.is_planned(column.name) or is_setting(column) for column in others):
         return candidates
     mapping.notes.append(
-        f"The lives were read from column {candidates[0]}, not {joined(candidates[1:])}. To choose, give --time."
+        f"The lives were read from column {best}, not {joined(others)}. To choose, give --time."
     )
-    return candidates[:1]
+    return [best]
 
 
 def _unnamed_times(mapping: Mapping) -> list[Column]:
