@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes._condense import FEW, condense
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError
 from lifebayes.models.design.conditions import Conditions, Levels, find_name
 from lifebayes.models.distributions.nodes.distribution import TWO_TIMES, Distribution, RowKind
-from lifebayes.models.joint.condense import FEW, condense
 from lifebayes.models.specification import Specification
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from lifebayes._condense import condense
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.methods.integration.integrated import Integrated
 from lifebayes.inference.posterior import Posterior, solution_of
@@ -17,7 +18,6 @@ from lifebayes.inference.status.plan import Request, plan, with_sign
 from lifebayes.losses.formulas import Loss, as_losses
 from lifebayes.losses.outcome import USABLE, Row
 from lifebayes.losses.quantiles import QuantileLoss
-from lifebayes.models.joint.condense import condense
 from lifebayes.models.quantities import Quantity, QuantityLike
 from lifebayes.report.plots._canvas import DATA, FIT, GREY, axes, finish, literal, log_scale, mention, series
 from lifebayes.report.plots._fitted import (

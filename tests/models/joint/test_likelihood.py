@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.models.joint.condense import condense
+from lifebayes._condense import condense
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.model import specify
 

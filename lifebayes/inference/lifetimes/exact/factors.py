@@ -86,8 +86,8 @@ class Line:
 
 
 @dataclass
-class Factor:
-    """Terms whose logarithms are base(x) + powers · logs(x), each with its own row of `powers`.
+class ParameterFactor:
+    """Expansion whose logarithms are base(x) + powers · logs(x), each with its own row of `powers`.
 
     `form` is their closed form where the prior is conjugate. Otherwise they are integrated along a line.
     """

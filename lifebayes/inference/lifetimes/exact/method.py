@@ -10,9 +10,10 @@ import numpy as np
 from scipy.special import gammaln
 
 from lifebayes._arrays import log_sum_exp
-from lifebayes.inference.lifetimes.exact.factors import BetaForm, Factor, GammaForm, closed_moment
+from lifebayes._condense import condense
+from lifebayes.inference.lifetimes.exact.factors import BetaForm, GammaForm, ParameterFactor, closed_moment
 from lifebayes.inference.lifetimes.exact.quantiles import MOST_TERMS, ClosedMarginal
-from lifebayes.inference.lifetimes.exact.terms import Terms, decline
+from lifebayes.inference.lifetimes.exact.terms import Expansion, decline
 from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods.integration.bounds import widen
 from lifebayes.inference.methods.integration.grid import Grid
@@ -24,7 +25,6 @@ from lifebayes.losses.expectations import Moment
 from lifebayes.losses.formulas import FormulaLoss
 from lifebayes.losses.outcome import ROUNDING, Outcome, from_moments
 from lifebayes.models.distributions.curves.curves import Coordinates
-from lifebayes.models.joint.condense import condense
 from lifebayes.models.quantities import Quantity
 
 _COARSE, _FINE = 0.17, 0.1  # steps along a line; the change between them bounds the error
@@ -36,7 +36,7 @@ class Exact(Integrated):
     def __init__(self, problem: LifetimeProblem) -> None:
         super().__init__(problem)
         with np.errstate(all="ignore"):
-            self._terms = Terms(problem)
+            self._terms = Expansion(problem)
         self._log_weight = functools.cache(self._find_log_weight)
         self._mixture = functools.cache(self._find_mixture)
         self._marginal = functools.cache(self._find_marginal)
@@ -49,7 +49,7 @@ class Exact(Integrated):
         size = sum(abs(part[total.argmax()]) for part in [self._terms.log_constant, *parts])
         return total - log_sum_exp(total), ROUNDING * size * (len(total) > 1) / 4
 
-    def _distinct(self, factor: Factor, step: float) -> tuple[np.ndarray, np.ndarray]:
+    def _distinct(self, factor: ParameterFactor, step: float) -> tuple[np.ndarray, np.ndarray]:
         """For a weight, whose first power fixes the second: one term for each value, and their shares."""
         _, first, place = np.unique(factor.powers @ [1.0, np.pi], return_index=True, return_inverse=True)
         return first, np.log(np.bincount(place, np.exp(self._log_weight(step)[0])))

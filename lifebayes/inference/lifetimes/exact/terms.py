@@ -16,7 +16,7 @@ from scipy.special import gammaln
 
 from lifebayes._arrays import log_sum_exp
 from lifebayes.errors import NotApplicableError
-from lifebayes.inference.lifetimes.exact.factors import BetaForm, Factor, GammaForm, Line
+from lifebayes.inference.lifetimes.exact.factors import BetaForm, GammaForm, Line, ParameterFactor
 from lifebayes.inference.lifetimes.exact.hazards import log_h, log_one_minus_exp
 from lifebayes.inference.lifetimes.exact.samples import samples
 from lifebayes.inference.lifetimes.problem import LifetimeProblem
@@ -43,7 +43,7 @@ def _on_its_own(name: str, logit: np.ndarray) -> tuple[Coordinates, np.ndarray]:
     return {name: logit}, np.zeros_like(logit)
 
 
-class Terms:
+class Expansion:
     """`factors` holds the free parameters; `log_constant` the rest of each term."""
 
     def __init__(self, problem: LifetimeProblem) -> None:
@@ -55,7 +55,7 @@ class Terms:
         pooled = [group for group in joint.full_likelihood.groups if mixed and not group.component]
         self._log_times, place = np.unique(pooled[0].log_times[0] if pooled else [], return_inverse=True)
         self._expand(np.bincount(place, pooled[0].count).astype(int) if pooled else [])
-        self.factors: dict[str, Factor] = {}
+        self.factors: dict[str, ParameterFactor] = {}
         self.rates: dict[str, Rate] = {}
         for k, names in enumerate(model.base.names):
             if free := [name for name in names.values() if name in self._rates]:
@@ -116,7 +116,7 @@ class Terms:
             centre[j], max(reach[j], width), at, closeness=min(1.0, width / reach[j]) if reach[j] else 1.0
         )
 
-    def _rate(self, k: int, argument: str, name: str, groups: list[RowGroup]) -> Factor:
+    def _rate(self, k: int, argument: str, name: str, groups: list[RowGroup]) -> ParameterFactor:
         """With z = θ^power H(t), a failure adds z exp(-z), `plain` rows exp(-z), others 1 - exp(-z)."""
         power, is_reversed = self._rates[argument]
         known = log_h(self._problem.model.unbound, k, argument, is_reversed)
@@ -154,11 +154,11 @@ class Terms:
 
         if is_reversed and len(pooled):
             powers = np.column_stack([self._over_times(k, row) for row in np.eye(len(pooled))])
-            return Factor(
+            return ParameterFactor(
                 name, self._line(name), base, lambda x: log_one_minus_exp(power * x + pooled[:, None]), powers
             )
         extra = self._over_times(k, np.exp(pooled - unit))
-        factor = Factor(
+        factor = ParameterFactor(
             name, self._line(name), base, lambda x: -np.exp(power * x + unit)[None], extra[:, None]
         )
         prior = self._joint.priors[name]
@@ -190,7 +190,7 @@ class Terms:
             if name in joint.fixed:
                 self.log_constant += powers @ logs(joint.fixed[name])
                 continue
-            factor = self.factors[name] = Factor(name, self._line(name), np.zeros_like, logs, powers)
+            factor = self.factors[name] = ParameterFactor(name, self._line(name), np.zeros_like, logs, powers)
             if (
                 isinstance(prior := joint.priors[name], Beta)
                 and joint.transform.bounds[name] == UNIT_INTERVAL
@@ -206,7 +206,7 @@ class Terms:
             width, reach = min(2 / math.sqrt(b[0]), 1), max(np.ptp(logits) / 6, 1e-9)
             at = functools.partial(_on_its_own, name)
             line = Line((logits.max() + logits.min()) / 2, max(reach, width), at, min(1.0, width / reach))
-            self.factors[name] = Factor(
+            self.factors[name] = ParameterFactor(
                 name, line, np.zeros_like, logs, np.column_stack([a, b - a]), BetaForm(a, b - a)
             )
 

@@ -121,7 +121,7 @@ class Number(Stackable):
 def test_work_is_done_once_for_like_peers_and_a_fault_stays_with_its_cause():
     numbers, calls = [Number(n) for n in range(10)], []
 
-    def reciprocals(batch):
+    def reciprocals(stack):
         calls.append([member.value for member in batch])
         return [1 / member.value for member in batch]
 
