@@ -11,8 +11,8 @@ import lifebayes as lb
 from benchmarks import by_loop
 from benchmarks.cases import data_of, model_of
 from lifebayes.data.schemes import as_scheme
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods import solve
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.stack import Stackable, as_stack
 from lifebayes.inference.status.plan import Request
 from lifebayes.losses.formulas import as_losses
@@ -29,7 +29,7 @@ def answers(model, samples, method, losses, of=None, together=True):
     """For each data set its rows, or the refusal."""
     model = specify(model)
     request = Request(tuple(as_quantities(specify(model), of)), tuple(as_losses(losses)))
-    problems, found = [Problem(specify(model), data) for data in samples], []
+    problems, found = [LifetimeProblem(specify(model), data) for data in samples], []
     with as_stack(problems if together else []):
         for problem in problems:
             try:
@@ -122,8 +122,8 @@ def test_work_is_done_once_for_like_peers_and_a_fault_stays_with_its_cause():
     numbers, calls = [Number(n) for n in range(10)], []
 
     def reciprocals(stack):
-        calls.append([member.value for member in batch])
-        return [1 / member.value for member in batch]
+        calls.append([member.value for member in stack])
+        return [1 / member.value for member in stack]
 
     def not_seven(member):
         if member.value == 7:
@@ -140,7 +140,7 @@ def test_work_is_done_once_for_like_peers_and_a_fault_stays_with_its_cause():
 
 def test_peers_are_freed_without_a_search_for_cycles():
     model = lb.Model("exponential")
-    problems = [Problem(specify(model), lb.Lifetimes([1.0, 2.0, n])) for n in (3, 4)]
+    problems = [LifetimeProblem(specify(model), lb.Lifetimes([1.0, 2.0, n])) for n in (3, 4)]
     with as_stack(problems):
         solve(problems[0], "tierney-kadane").estimate_rows("SELF", None)
     watched = weakref.ref(problems[1])

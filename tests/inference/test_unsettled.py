@@ -7,10 +7,10 @@ from scipy import stats
 import lifebayes as lb
 from lifebayes.data import empirical
 from lifebayes.errors import NotApplicableError
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods.integration import quadrature
 from lifebayes.inference.methods.nuts.method import EFFORTS, Nuts, Run
 from lifebayes.inference.points import fit_trouble
-from lifebayes.inference.problem import Problem
 from lifebayes.losses.draws import Draws
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.formulas import QLF
@@ -58,7 +58,7 @@ def test_a_study_of_sound_draws_carries_the_doubt_about_the_likelihood():
     data = lb.Lifetimes(
         lower=[0, 0, 0, 0.5], upper=[3, 3, 0.5, np.inf], count=[40, 60, 10, 30], component=[1, 2, 1, 0]
     )
-    problem = Problem(Specification("min(exponential,weibull)", {"shape2": 8}), data)
+    problem = LifetimeProblem(Specification("min(exponential,weibull)", {"shape2": 8}), data)
     x = dict(zip(problem.model.free, np.random.default_rng(0).normal(size=(2, 4, 1000)), strict=True))
     solution = Nuts(problem, Run(x, {"diverging": np.zeros((4, 1000))}, 0, EFFORTS[0]))
     assert "narrower intervals" in fit_trouble(solution)
@@ -66,7 +66,7 @@ def test_a_study_of_sound_draws_carries_the_doubt_about_the_likelihood():
 
 def test_an_interval_is_flagged_if_the_chains_disagree_on_its_own_batch():
     data = lb.Lifetimes(np.arange(1.0, 13), columns={"lot": list("ABCD") * 3})
-    problem = Problem(Specification("exponential", formulas={"rate": "(1|lot)"}), data)
+    problem = LifetimeProblem(Specification("exponential", formulas={"rate": "(1|lot)"}), data)
     rng = np.random.default_rng(0)
     x = {name: rng.normal(size=(4, 1000)) for name in problem.model.free}
     x["rate:lot[D]"] += np.array([[0], [0], [0.4], [0.4]])

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.model import specify
 from lifebayes.models.quantities import as_quantities
@@ -54,7 +54,7 @@ def assert_same(case, row, other, convert=lambda value: value, factor=1.0):
 
 def joint_near_mode(case):
     """The model with its data, and some points of the posterior's bulk as coordinates."""
-    problem = Problem(specify(case.model()), case.data())
+    problem = LifetimeProblem(specify(case.model()), case.data())
     steps = np.random.default_rng(0).standard_normal((3, len(problem.mode.point))) @ problem.mode.frame.T
     return problem.joint, problem.joint.coordinates(list((problem.mode.point + steps).T))
 
@@ -81,7 +81,7 @@ def test_each_method_agrees_with_importance_sampling(case):
     if (row := usual(case)) is None or row.status not in USABLE:
         assert row is None or row.note
         return
-    problem = Problem(specify(case.model()), case.data())
+    problem = LifetimeProblem(specify(case.model()), case.data())
     proposal = stats.multivariate_t(problem.mode.point, 1.3 * problem.mode.covariance, df=6, seed=0)
     points = proposal.rvs(6000).reshape(6000, -1)
     log_weight = problem.joint.log_density(list(points.T)) - proposal.logpdf(points)

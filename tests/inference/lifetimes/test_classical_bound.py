@@ -8,7 +8,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes.inference.lifetimes.classical_bound import classical_bound
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.status.advice import supported_end
 from lifebayes.models.model import specify
 from lifebayes.models.quantities import as_quantities
@@ -40,9 +40,9 @@ ONE_AGE = lb.Lifetimes([500], [0], [20])
     ],
 )
 def test_the_bound_against_its_closed_form(model, data, of, right):
-    problem = Problem(specify(model), data)
+    problem = LifetimeProblem(specify(model), data)
     (quantity,) = as_quantities(problem.model, of)
-    bound = classical_bound(problem, quantity, supported_end(problem, quantity), 0.975)
+    bound = classical_bound(problem.target, quantity, supported_end(problem, quantity), 0.975)
     assert bound == (None if right is None else pytest.approx(right, rel=1e-8))
 
 

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import lifebayes as lb
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.models.model import specify
 
 TIMES = [4, 9, 15, 22, 30, 41]
@@ -14,7 +14,7 @@ RARE = lb.Lifetimes([*TIMES, 55], [1] * 6 + [0], [1] * 6 + [500_000])
 
 
 def prior_of(model, data, name="w"):
-    return Problem(specify(model), data).joint.priors[name]
+    return LifetimeProblem(specify(model), data).joint.priors[name]
 
 
 def test_the_default_share_that_can_fail_against_a_plain_grid():

@@ -8,7 +8,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes.inference.lifetimes.lack_of_fit import formula_tests
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.models.model import specify
 
 VOLTS = np.repeat([1.0, 2, 3, 4, 8], 8)
@@ -23,7 +23,7 @@ def lives(log_times, **columns):
 
 
 def judged(model, data, classical=True):
-    return formula_tests(Problem(specify(model), data), classical)
+    return formula_tests(LifetimeProblem(specify(model), data), classical)
 
 
 def least_squares_p(y, terms, levels, freedom):

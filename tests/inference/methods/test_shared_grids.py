@@ -7,8 +7,8 @@ from scipy import integrate, optimize, stats
 
 import lifebayes as lb
 from lifebayes.data.schemes import as_scheme
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods import solve
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.stack import as_stack
 from lifebayes.inference.status.plan import Request
 from lifebayes.losses.formulas import as_losses
@@ -22,7 +22,7 @@ def tables(model, samples, of, together=True, losses=LOSSES):
     """For each data set, its estimates, its intervals, and whether it needed a grid of its own."""
     model = specify(model)
     request = Request(tuple(as_quantities(model, of)), tuple(as_losses(losses)))
-    problems, found = [Problem(model, data) for data in samples], []
+    problems, found = [LifetimeProblem(model, data) for data in samples], []
     with as_stack(problems if together else []):
         for problem in problems:
             solution = solve(problem, "quadrature")

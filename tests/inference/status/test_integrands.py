@@ -5,7 +5,7 @@ import pytest
 
 import lifebayes as lb
 from benchmarks import regressions
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.status.integrands import CrossSections
 from lifebayes.inference.status.plan import Request, plan
 from lifebayes.losses.formulas import as_losses
@@ -15,7 +15,7 @@ from lifebayes.models.quantities import as_quantities
 
 def verdicts(model, data, of):
     """On each expectation of the table, and how many integrands had their own ridges followed."""
-    problem = Problem(specify(model), data)
+    problem = LifetimeProblem(specify(model), data)
     request = Request(tuple(as_quantities(problem.model, of)), tuple(as_losses(["SELF", "QLF", "GE(0.5)"])))
     found = [need.tail.verdict for row in plan(problem, request) for need in row.for_estimate + row.for_risk]
     return found, sum(map(len, problem.integrands.values()))

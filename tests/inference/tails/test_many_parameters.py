@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lifebayes as lb
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.status.plan import Request, plan
 from lifebayes.inference.tails import marginals
 from lifebayes.losses.formulas import as_losses
@@ -16,7 +16,7 @@ FINITE = ("finite", "remote")
 
 
 def estimand(model, data, of, loss="SELF"):
-    problem = Problem(specify(model), data)
+    problem = LifetimeProblem(specify(model), data)
     problem.require_proper()
     (row,) = plan(problem, Request(tuple(as_quantities(problem.model, of)), tuple(as_losses(loss))))
     return row
@@ -136,7 +136,7 @@ def test_groups_with_a_common_shape_lack_a_mean_as_one_group_does():
 @pytest.mark.parametrize(("of", "loss"), [("B10", "SELF"), ("scale", "ELF"), ("mttf", "SELF")])
 def test_a_group_that_shares_nothing_has_the_verdict_that_it_has_alone(priors, of, loss):
     data = lots([2, 4, 12, 40])
-    problem = Problem(specify(lb.Model("weibull", priors=priors, by="lot")), data)
+    problem = LifetimeProblem(specify(lb.Model("weibull", priors=priors, by="lot")), data)
     rows = plan(problem, Request(tuple(as_quantities(problem.model, of)), tuple(as_losses(loss))))
     for lot, row in zip("abcd", rows, strict=True):
         alone = estimand(lb.Model("weibull", priors=priors), data.take(data.columns["lot"] == lot), of, loss)

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import lifebayes as lb
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.models.model import specify
 from lifebayes.models.schemes import find_scheme
 from lifebayes.studies.checking.goodness import resampling
@@ -20,7 +20,7 @@ AARSET += [55, 60, 63, 63, 67, 67, 67, 67, 72, 75, 79, 82, 82, 83, 84, 84, 84, 8
 
 
 def problem(model, data):
-    return Problem(specify(model), data)
+    return LifetimeProblem(specify(model), data)
 
 
 def scipys_statistics(u):

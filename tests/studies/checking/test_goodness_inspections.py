@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import lifebayes as lb
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.models.model import specify
 from lifebayes.studies.checking.goodness.inspections import band_test
 from lifebayes.studies.checking.goodness.warning import judge_fit
@@ -18,7 +18,7 @@ def inspected(counts, unit=1.0, **more):
 
 
 def problem(model, data):
-    return Problem(specify(model), data)
+    return LifetimeProblem(specify(model), data)
 
 
 def g_test(counts, cdf, start):

@@ -87,7 +87,7 @@ class Line:
 
 @dataclass
 class ParameterFactor:
-    """Expansion whose logarithms are base(x) + powers · logs(x), each with its own row of `powers`.
+    """Terms whose logarithms are base(x) + powers · logs(x), each with its own row of `powers`.
 
     `form` is their closed form where the prior is conjugate. Otherwise they are integrated along a line.
     """
