@@ -21,12 +21,12 @@ from lifebayes.losses.draws import LARGEST_PARETO_K
 from lifebayes.models.joint.likelihood import Likelihood
 from lifebayes.models.joint.rows import takes_labels
 
-_CELLS = 2**21  # points × rows in memory at once
+_MOST_TERMS = 2**21  # points × rows in memory at once
 _LEVEL = 0.25  # log-weights that span less than this have no tail to smooth
 
 
 class Loo(NamedTuple):
-    """For one unit of each row. `pareto_k` is NaN where the weights are nearly equal."""
+    """The scores of one unit of each row. `pareto_k` is NaN where the weights are nearly equal."""
 
     elpd: np.ndarray
     fitted: np.ndarray  # the log predictive density with the unit left in
@@ -47,28 +47,28 @@ def distinct_rows(data: Lifetimes, used: Collection[str] = ()) -> Lifetimes:
 
 @np.errstate(all="ignore")
 def leave_one_out(solution: Solution, cloud: Cloud, rows: Lifetimes, with_labels: bool) -> Loo:
-    """A unit is left out with its label. Without `with_labels`, only its time is then predicted."""
+    """Score each row. A unit is left out with its label; unless `with_labels`, only its time is predicted."""
     joint, size = solution.joint, len(cloud.weight)
     efficiency = 1.0
     if solution.chains:
         chains = [cloud.x[name].reshape(cloud.chains, -1) for name in joint.priors]
-        efficiency = float(np.mean([effective_size(one) for one in chains])) / size
+        efficiency = float(np.mean([effective_size(chain) for chain in chains])) / size
 
-    def terms(own: slice, labelled: bool) -> np.ndarray:
-        part = rows.take(own, count=1, component=rows.component[own] * labelled)
+    def terms(chunk: slice, labelled: bool) -> np.ndarray:
+        part = rows.take(chunk, count=1, component=rows.component[chunk] * labelled)
         return np.ascontiguousarray(Likelihood.of(joint.model, part).by_row(cloud.x, len(part)).T)
 
     elpd, fitted, pareto_k = np.full((3, len(rows)), np.nan)
-    step = max(_CELLS // size, 1)
+    step = max(_MOST_TERMS // size, 1)
     for start in range(0, len(rows), step):
-        own = slice(start, start + step)
-        left_out = terms(own, True)
-        scored = left_out if with_labels or not takes_labels(joint.distribution, rows) else terms(own, False)
+        chunk = slice(start, start + step)
+        left_out = terms(chunk, True)
+        scored = left_out if with_labels or not takes_labels(joint.distribution, rows) else terms(chunk, False)
         log_weights = left_out.min(1, keepdims=True) - left_out
         for n in np.flatnonzero(log_weights.min(1) < -_LEVEL):
             log_weights[n], pareto_k[start + n] = _smoothed(left_out[n], efficiency)
-        elpd[own] = logsumexp(log_weights + scored, axis=1) - logsumexp(log_weights, axis=1)
-        fitted[own] = logsumexp(scored, axis=1) - math.log(size)
+        elpd[chunk] = logsumexp(log_weights + scored, axis=1) - logsumexp(log_weights, axis=1)
+        fitted[chunk] = logsumexp(scored, axis=1) - math.log(size)
     return Loo(elpd, fitted, pareto_k, min(1 - 1 / math.log10(size), LARGEST_PARETO_K))
 
 

@@ -34,6 +34,8 @@ _UNITS_IN_BLOCK, _PATHS_IN_BLOCK = 5000, 2700
 
 
 class Replication(NamedTuple):
+    """All that one simulated data set gave."""
+
     scheme: int
     number: int
     values: np.ndarray  # (cell, field); NaN where there is no number
@@ -68,9 +70,8 @@ class _Record:
     def __init__(self, cells: int) -> None:
         self.intervals: dict[str, np.ndarray] = defaultdict(lambda: np.full((cells, 2), math.nan))
         self.duration = math.nan
-        self.bootstrapped: dict[
-            Hashable, tuple[Ends, list[tuple[str, str]]]
-        ] = {}  # the same under each prior
+        # Intervals from a bootstrap, which are the same under each prior.
+        self.bootstrapped: dict[Hashable, tuple[Ends, list[tuple[str, str]]]] = {}
         self.values: list[tuple[float, float, float]] = []
         self.reasons: dict[tuple[str, str], list[int]] = {}
 
@@ -93,7 +94,7 @@ class _Record:
 
 
 def _cause(error: Exception) -> str:
-    """A method that breaks on one odd data set is counted like one that refuses it."""
+    """An error in words. A method that breaks on an odd data set is counted like one that refuses it."""
     raise_if_fault(error)
     if isinstance(error, InputError):
         return str(error)
@@ -129,37 +130,43 @@ class Replicator:
         return data, int(rng.integers(2**63))
 
     def __call__(self, scheme: int, numbers: range) -> list[Replication]:
-        """The block's problems under one prior are a batch, so each step is taken for all of them at once."""
-        records, drawn = {number: _Record(self._size) for number in numbers}, {}
+        """Run a block. Its problems under one prior form a stack, so each step is taken for all at once."""
+        records, samples, seeds = {number: _Record(self._size) for number in numbers}, {}, {}
         for number, record in records.items():
             try:
-                drawn[number] = self.draw(scheme, number)
-                record.duration = self._study.schemes[scheme].duration(drawn[number][0])
+                samples[number], seeds[number] = self.draw(scheme, number)
+                record.duration = self._study.schemes[scheme].duration(samples[number])
             except InputError as refusal:
                 record.fail(_cause(refusal), self._size)
-        same_data: dict[int, Problem] = {}
+        problems: dict[int, Problem] = {}
         experiment = self._simulators[scheme].experiment
-        with ExitStack() as stack:
+        with ExitStack() as open_stacks:
             for model, request in self._requests:
-                problems = {}
-                for number, (data, _) in drawn.items():
-                    try:
-                        problems[number] = Problem(model, data, same_data.get(number))
-                    except Exception as error:
-                        records[number].fail(_cause(error), len(self._study.methods) * self._rows)
-                stack.enter_context(as_stack(problems.values()))
+                problems = self._problems(model, samples, problems, records)
+                open_stacks.enter_context(as_stack(problems.values()))
                 for number, problem in problems.items():
-                    self._fit(
-                        records[number],
-                        problem,
-                        request or self._request(problem.model),
-                        Resampling(self._study.bootstrap, drawn[number][1], experiment),
-                    )
-                same_data = problems
-        return [own.finished(scheme, number) for number, own in records.items()]
+                    resampling = Resampling(self._study.bootstrap, seeds[number], experiment)
+                    self._fit(records[number], problem, request or self._request(problem.model), resampling)
+        return [record.finished(scheme, number) for number, record in records.items()]
+
+    def _problems(
+        self,
+        model: Specification,
+        samples: Mapping[int, Lifetimes],
+        earlier: Mapping[int, Problem],
+        records: Mapping[int, _Record],
+    ) -> dict[int, Problem]:
+        """Each replication's problem, which shares work with its `earlier` one under another prior."""
+        problems = {}
+        for number, data in samples.items():
+            try:
+                problems[number] = Problem(model, data, earlier.get(number))
+            except Exception as error:
+                records[number].fail(_cause(error), len(self._study.methods) * self._rows)
+        return problems
 
     def _fit(self, record: _Record, problem: Problem, request: Request, resampling: Resampling) -> None:
-        """The seed of `resampling` is the sampler's too."""
+        """Solve one problem by each method. The seed of `resampling` is the sampler's too."""
         study = self._study
         for method in study.methods:
             try:
@@ -179,15 +186,16 @@ class Replicator:
                 self._fill(record, solution, request, notes)
 
     def _fill(self, record: _Record, solution: Solution, request: Request, notes: list[str]) -> None:
+        """Add to the record the estimate of each quantity under each loss."""
         try:
             rows: Iterator[Row] = iter(solution.answer(request))
         except Exception:  # one loss or quantity that is refused should not take the others with it
             rows = (_lone_row(solution, Request((q,), (loss,))) for q, loss in itertools.product(*request))
         for quantity in request.quantities:
             key = solution.method, quantity.name, *solution.joint.after.items()
-            ends, doubts = found = record.bootstrapped.get(key) or self._intervals(solution, quantity)
+            ends, doubts = intervals = record.bootstrapped.get(key) or self._intervals(solution, quantity)
             if self._study.bootstrap and solution.method in CLASSICAL:
-                record.bootstrapped[key] = found
+                record.bootstrapped[key] = intervals
             truth = self._study.true_values[quantity.name]
             covered = next(
                 (float(ends[k][0] <= truth <= ends[k][1]) for k in MAIN_KINDS if k in ends), math.nan

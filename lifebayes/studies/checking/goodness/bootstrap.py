@@ -35,6 +35,8 @@ _FEWEST = 19  # simulations, with which a p-value can just reach 0.05
 
 
 class Goodness(NamedTuple):
+    """The `STATISTICS` and their p-values, which come from so many `simulations`."""
+
     statistics: dict[str, float]
     p_values: dict[str, float]
     simulations: int
@@ -48,7 +50,7 @@ def goodness(
     simulations: int | None = None,
     level: float | None = None,
 ) -> Goodness:
-    """Raises `InputError`, with the reason, if the model or the data cannot be tested.
+    """The three tests of fit. Raises `InputError`, with the reason, if they cannot be made.
 
     As in Besag and Clifford's sequential test, simulation stops once each p-value is clearly large. With a
     `level`, it stops as soon as the Anderson-Darling p-value cannot come out at or below that.
@@ -61,26 +63,11 @@ def goodness(
         _check(part)
         applied, remark = None, f"Goodness of fit is tested on a random {part.data.units:,} of the units."
     experiment = _experiment(part, applied)
-    resampler = Resampler(part, experiment)
     if not part.data.exchangeable and not experiment:
         raise NotApplicableError("Records are simulated under their scheme. Give it, with scheme= in Python.")
-    model = part.model
-    slow = model.has_conditions or model.components > 1 or part.joint.ends or len(part.data) > _MANY_ROWS
-    most = simulations or (_SLOW_SIMULATIONS if slow else SIMULATIONS)
-    observed, beyond = _distances(part), np.zeros(len(STATISTICS))
-    tried = fitted = 0
-    while tried < most:
-        size = min(max(tried, _FIRST_ROUND), _LARGEST_ROUND, most - tried)
-        for found in _refitted(part, resampler.draw(size, rng)):
-            beyond += ~(found < observed * (1 - 1e-6))  # rounded data can give the very same value
-            fitted += 1
-        tried += size
-        if level and beyond[list(STATISTICS).index("ad")] + 1 > level * (most + 1):
-            break
-        if beyond.min() >= (most + 1) / 10:
-            break
-    if fitted < _FEWEST and tried == most:
-        raise NotApplicableError("Too few data sets simulated from the fit have a maximum of the likelihood.")
+    most = simulations or (_SLOW_SIMULATIONS if _is_slow(part) else SIMULATIONS)
+    observed = _distances(part)
+    beyond, fitted = _count_beyond(part, Resampler(part, experiment), observed, most, level, rng)
     p_values = (beyond + 1) / (fitted + 1)
     return Goodness(
         dict(zip(STATISTICS, observed.tolist(), strict=True)),
@@ -90,13 +77,48 @@ def goodness(
     )
 
 
+def _is_slow(problem: Problem) -> bool:
+    model = problem.model
+    return bool(model.has_conditions or model.components > 1 or problem.joint.ends or len(problem.data) > _MANY_ROWS)
+
+
+def _count_beyond(
+    problem: Problem,
+    resampler: Resampler,
+    observed: np.ndarray,
+    most: int,
+    level: float | None,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, int]:
+    """How many simulated data sets reach each `observed` statistic, and how many could be fitted at all."""
+    beyond, tried, fitted, refusal = np.zeros(len(STATISTICS)), 0, 0, ""
+    while tried < most:
+        size = min(max(tried, _FIRST_ROUND), _LARGEST_ROUND, most - tried)
+        try:
+            samples = resampler.draw(size, rng)
+        except InputError as error:
+            samples, refusal = [], f"Too few data sets could be simulated from the fit. {error}"
+        for statistics in _refitted(problem, samples):
+            beyond += ~(statistics < observed * (1 - 1e-6))  # rounded data can give the very same value
+            fitted += 1
+        tried += size
+        cannot_reject = level and beyond[list(STATISTICS).index("ad")] + 1 > level * (most + 1)
+        if cannot_reject or beyond.min() >= (most + 1) / 10:
+            break
+    if fitted < _FEWEST and tried == most:
+        raise NotApplicableError(
+            refusal or "Too few data sets simulated from the fit have a maximum of the likelihood."
+        )
+    return beyond, fitted
+
+
 def _check(problem: Problem) -> None:
     data, model = problem.data, problem.model
     if has_intervals(data):
         raise NotApplicableError("The tests need exact failure times, and some lie only within an interval.")
-    if model.has_batches:
+    if model.has_stackes:
         raise NotApplicableError("The tests need a maximum of the likelihood, and batch effects leave none.")
-    if takes_labels(model.base, data) and model.base.is_mixture and data.component[~data.failed].any():
+    if takes_labels(model.base, data) and model.base.labels_survivors and data.component[~data.failed].any():
         raise NotApplicableError("The tests cannot simulate survivors whose component is known.")
     if data.failures <= len(model.free) - len(model.hyperparameters):
         raise NotApplicableError("The tests need more failures than the model has parameters.")
@@ -127,7 +149,7 @@ def _random_part(problem: Problem, rng: np.random.Generator) -> Problem:
 
 
 def _distances(problem: Problem, at: Coordinates | None = None) -> np.ndarray:
-    """A failure on which a fitted threshold sits says nothing of the fit, and is left out."""
+    """The `STATISTICS`. A failure on which a fitted threshold sits says nothing, and is left out."""
     data, residual = problem.data, residuals(problem, at)
     at_end = data.failed & ((residual < _AT_END) | (residual > -np.log(_AT_END))) & bool(problem.joint.ends)
     return distances(residual, data.failed, data.count if at_end.all() else data.count * ~at_end)
@@ -140,15 +162,15 @@ def _refitted(problem: Problem, samples: Sequence[Lifetimes]) -> Iterator[np.nda
         with suppress(InputError):
             problems.append(Problem(problem.model.unbound, sample))
     with as_stack(problems):
-        for one in problems:
+        for refit in problems:
             with suppress(InputError):
                 if problem.joint.has_unlabelled_failures and not (
                     problem.model.has_conditions or problem.joint.ends
                 ):
-                    yield _distances(one, one.together(_nearby_maxima, problem))
+                    yield _distances(refit, refit.together(_nearby_maxima, problem))
                 else:
-                    _check(one)
-                    yield _distances(one)
+                    _check(refit)
+                    yield _distances(refit)
 
 
 @np.errstate(all="ignore")

@@ -40,11 +40,12 @@ class Fitted(NamedTuple):
         return cls(x, Curves(model.distribution), arguments)
 
     def at(self, rows: Any) -> dict[str, Any]:
+        """The arguments of these rows."""
         return {name: x[rows] if np.ndim(x) else x for name, x in self.arguments.items()}
 
     @np.errstate(all="ignore")
     def cumulative_hazard(self, ages: np.ndarray, rows: Any = slice(None)) -> np.ndarray:
-        """At one age for each of the rows. It is 0 at age 0, and infinite at an infinite age."""
+        """H at one age for each of the rows. It is 0 at age 0, and infinite at an infinite age."""
         within = (ages > 0) & (ages < np.inf)
         if not within.any():
             return ages.astype(float)
@@ -53,14 +54,14 @@ class Fitted(NamedTuple):
 
 @np.errstate(all="ignore")
 def residuals(problem: Problem, at: Coordinates | None = None) -> np.ndarray:
-    """Cox and Snell's, −ln(1 − u), for each row. They are unit exponential if the model is right."""
+    """Each row's Cox-Snell residual, −ln(1 − u). These are unit exponential if the model is right."""
     data, hazard = problem.data, Fitted.of(problem, at).cumulative_hazard
     entered = hazard(data.entry)
-    found = np.maximum(hazard(data.lower) - entered, 0)
+    residual = np.maximum(hazard(data.lower) - entered, 0)
     if (truncated := data.cutoff < np.inf).any():
-        log_u = log1mexp(-found) - log1mexp(entered - hazard(data.cutoff))
-        found = np.where(truncated, -log1mexp(np.minimum(log_u, 0)), found)
-    return found
+        log_u = log1mexp(-residual) - log1mexp(entered - hazard(data.cutoff))
+        residual = np.where(truncated, -log1mexp(np.minimum(log_u, 0)), residual)
+    return residual
 
 
 @np.errstate(all="ignore")

@@ -78,46 +78,58 @@ class Resampler:
 
     @np.errstate(all="ignore")
     def _conditional(self, size: int, rng: np.random.Generator) -> list[Lifetimes]:
-        """A row of survivors yields a binomial number of failures, so its count is never expanded."""
-        data, fitted = self.data, self.fitted
-        failures = np.repeat(np.flatnonzero(data.failed), data.count[data.failed])
-        running = np.flatnonzero(~data.failed)
-        rows, units = np.append(failures, running), np.append(np.ones_like(failures), data.count[running])
-        end = np.hstack([self._censoring(failures, size, rng), np.tile(data.lower[running], (size, 1))])
-        truncated = data.cutoff[rows] < np.inf
-        end = np.where(truncated, data.cutoff[rows], end)
-        if self.model.can_never_fail:  # no one waits for ever
-            end = np.where(end < np.inf, end, data.lower.max())
-        entered = fitted.cumulative_hazard(data.entry[rows], rows)
-        chance = np.abs(np.expm1(entered - fitted.cumulative_hazard(end, rows)))
-        failing = rng.binomial(units, np.where(truncated, 1, chance))
+        """Each failed unit is watched afresh, and so is each row of survivors, whose count is never expanded.
+
+        `end` and `failing` are shaped (simulation, watched row).
+        """
+        data, hazard = self.data, self.fitted.cumulative_hazard
+        rows, units, end = self._watched(size, rng)
+        entered = hazard(data.entry[rows], rows)
+        chance = np.abs(np.expm1(entered - hazard(end, rows)))  # of failing between the entry and the end
+        failing = rng.binomial(units, np.where(data.cutoff[rows] < np.inf, 1, chance))
+
         simulation, place = np.divmod(np.repeat(np.arange(failing.size), failing.ravel()), len(rows))
-        hazard = entered[place] - np.log1p(-chance[simulation, place] * (1 - rng.random(len(place))))
-        x = fitted.at(rows[place])
-        lives = np.exp(fitted.curves.log_quantile_at(x, log1mexp(-hazard)))
-        labels = self._labels(x, lives, rng)
+        reached = entered[place] - np.log1p(-chance[simulation, place] * (1 - rng.random(len(place))))
+        arguments = self.fitted.at(rows[place])
+        lives = np.exp(self.fitted.curves.log_quantile_at(arguments, log1mexp(-reached)))
+        labels = self._labels(arguments, lives, rng)
         lives = np.maximum(self._rounded(lives, end[simulation, place]), data.entry[rows[place]])
-        found = []
-        for n, own in enumerate(np.split(np.arange(len(place)), failing.sum(1).cumsum()[:-1])):
-            left = np.flatnonzero(units > failing[n])
-            source = rows[np.append(place[own], left)]
+
+        samples = []
+        for n, failed in enumerate(np.split(np.arange(len(place)), failing.sum(1).cumsum()[:-1])):
+            running = np.flatnonzero(units > failing[n])
+            source = rows[np.append(place[failed], running)]
             with suppress(InputError):
-                found.append(
+                samples.append(
                     Lifetimes(
-                        np.append(lives[own], end[n, left]),
-                        np.arange(len(source)) < len(own),
-                        np.append(np.ones(len(own)), (units - failing[n])[left]),
-                        component=np.append(labels[own], 0 * left),
+                        np.append(lives[failed], end[n, running]),
+                        np.arange(len(source)) < len(failed),
+                        np.append(np.ones(len(failed)), (units - failing[n])[running]),
+                        component=np.append(labels[failed], 0 * running),
                         entry=data.entry[source],
                         cutoff=data.cutoff[source],
                         columns={name: cells[source] for name, cells in self.columns.items()},
                     )
                 )
-        return found
+        return samples
 
-    def _labels(self, x: dict[str, Any], lives: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _watched(self, size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each failed unit and then each row of survivors: its row in the data, its number of units,
+        and in each simulation the age up to which it is watched."""
+        data = self.data
+        failures = np.repeat(np.flatnonzero(data.failed), data.count[data.failed])
+        running = np.flatnonzero(~data.failed)
+        rows, units = np.append(failures, running), np.append(np.ones_like(failures), data.count[running])
+        end = np.hstack([self._censoring(failures, size, rng), np.tile(data.lower[running], (size, 1))])
+        end = np.where(data.cutoff[rows] < np.inf, data.cutoff[rows], end)
+        if self.model.can_never_fail:  # no one waits for ever
+            end = np.where(end < np.inf, end, data.lower.max())
+        return rows, units, end
+
+    def _labels(self, arguments: dict[str, Any], lives: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The components of failures at these ages, masked as often as the data's are."""
         if not self.labelled_share:
             return np.zeros(len(lives), dtype=int)
-        edges = Population(self.distribution, x, {}).component_shares(lives).cumsum(1)[:, :-1]
+        edges = Population(self.distribution, arguments, {}).component_shares(lives).cumsum(1)[:, :-1]
         labels = 1 + (edges < rng.random((len(lives), 1))).sum(1)
         return labels * (rng.random(len(lives)) < self.labelled_share)

@@ -55,7 +55,7 @@ def judge_fit(
 
 
 def _test(problem: Problem, applied: AppliedScheme | None, seed: int, level: float) -> Verdict:
-    """The text names the test that suits the data, and gives its result."""
+    """The verdict of the test that suits the data. Its text names the test, and gives the result."""
     if has_intervals(problem.data):
         p_value = band_test(problem).p_value
         return Verdict(p_value <= level, f"likelihood ratio against a freer hazard, p = {p_value:.2g}")
@@ -65,18 +65,19 @@ def _test(problem: Problem, applied: AppliedScheme | None, seed: int, level: flo
 
 
 def _advice(problem: Problem, applied: AppliedScheme | None, seed: int, level: float) -> str:
+    """What to try in place of a rejected model."""
     said, data = [], problem.data
     if not has_intervals(data) and 2 * len(np.unique(data.lower[data.failed])) < data.failures:
         said.append("Many failures share a time: if they were found at inspections, give them as intervals.")
     best = min(_rivals(problem), key=_aic, default=None)
     if best is None or (gain := _aic(problem) - _aic(best)) < _BETTER:
         return " ".join([*said, "None of the usual families does clearly better. Look at the plots."])
-    own = ""
+    tested = ""
     if len(data) <= _FEW_ROWS:
         with suppress(InputError):
             fails = _test(best, applied, seed, level).rejected
-            own = ", but fails the test too" if fails else ", and passes the test"
-    said.append(f"The model {best.model.title} does better, by {gain:,.0f} in AIC{own}.")
+            tested = ", but fails the test too" if fails else ", and passes the test"
+    said.append(f"The model {best.model.title} does better, by {gain:,.0f} in AIC{tested}.")
     return " ".join([*said, "Try it and others with lifebayes compare."])
 
 
@@ -91,8 +92,7 @@ def _rivals(problem: Problem) -> Iterator[Problem]:
     names = [*FAMILIES, *(() if model.has_conditions else _FLEXIBLE)]
     fields = {name: getattr(data, name) for name in FIELDS}
     if model.base.uses_labels and data.component.any():
-        parts = [[name] * model.components for name in FAMILIES]
-        names = ["+".join(own) if model.base.is_mixture else f"min({','.join(own)})" for own in parts]
+        names = [model.base.spell([name] * len(model.base.families)) for name in FAMILIES]
     else:  # the model's likelihood has no labels in it, so a rival's must not
         del fields["component"]
     data = Lifetimes(**fields, columns=data.columns, exchangeable=data.exchangeable)
