@@ -7,10 +7,10 @@ from typing import Any
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes import Scheme
 from lifebayes.errors import InputError
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
+from lifebayes.inference.lifetimes.resampling import Resampling
 from lifebayes.inference.methods import as_method, as_resamples, as_seed, solve
-from lifebayes.inference.methods.asymptotic.resampling import Resampling
 from lifebayes.inference.posterior import Posterior
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Solution
 from lifebayes.models.model import Model, specify
 from lifebayes.models.schemes import apply_scheme, find_scheme
@@ -40,12 +40,12 @@ def fit(
     if scheme is not None:
         data, _ = apply_scheme(scheme, data, [specification.structure])
     sampler = {"seed": seed, "draws": draws, "chains": chains, "progress": progress}
-    solution = solve_under(Problem(specification, data), method, scheme, bootstrap, **sampler)
+    solution = solve_under(LifetimeProblem(specification, data), method, scheme, bootstrap, **sampler)
     return Posterior(solution, model if isinstance(model, Model) else None)
 
 
 def solve_under(
-    problem: Problem, method: str, scheme: str | Scheme | None, bootstrap: int | None, **sampler: Any
+    problem: LifetimeProblem, method: str, scheme: str | Scheme | None, bootstrap: int | None, **sampler: Any
 ) -> Solution:
     """As `fit`, for data to which the scheme has been applied."""
     if not (resamples := as_resamples(bootstrap, [as_method(method)])):

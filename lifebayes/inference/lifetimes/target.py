@@ -232,12 +232,12 @@ class LifetimeTarget(JointModel, _LifetimeDensity, Target):
     # Methods that need more than the densities.
 
     def why_no_bootstrap(self, resampling: Any) -> str:
-        from lifebayes.inference.methods.asymptotic.bootstrap import refusal
+        from lifebayes.inference.lifetimes.bootstrap import refusal
 
         return refusal(self, resampling)
 
     def bootstrap(self, resampling: Any, peak: Mode, objective: Callable[[Any], Any]) -> Any:
-        from lifebayes.inference.methods.asymptotic.bootstrap import Bootstrap
+        from lifebayes.inference.lifetimes.bootstrap import Bootstrap
 
         return Bootstrap(self, peak, resampling, objective)
 

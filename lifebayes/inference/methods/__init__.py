@@ -13,7 +13,7 @@ from lifebayes._spelling import plain_name, unknown
 from lifebayes.errors import InputError, NotApplicableError
 
 if TYPE_CHECKING:
-    from lifebayes.inference.methods.asymptotic.resampling import Resampling
+    from lifebayes.inference.lifetimes.resampling import Resampling
     from lifebayes.inference.problem import Problem
     from lifebayes.inference.solution import Solution
 

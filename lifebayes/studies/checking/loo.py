@@ -14,11 +14,10 @@ from scipy.special import logsumexp
 
 from lifebayes.data.lifetimes import FIELDS, Lifetimes
 from lifebayes.inference.compatibility import array_stats
-from lifebayes.inference.points import Cloud
+from lifebayes.inference.points import Cloud, resolved_priors, row_log_likelihoods
 from lifebayes.inference.solution import Solution
 from lifebayes.losses.diagnostics import effective_size
 from lifebayes.losses.draws import LARGEST_PARETO_K
-from lifebayes.models.joint.likelihood import Likelihood
 from lifebayes.models.joint.rows import takes_labels
 
 _MOST_TERMS = 2**21  # points × rows in memory at once
@@ -48,22 +47,24 @@ def distinct_rows(data: Lifetimes, used: Collection[str] = ()) -> Lifetimes:
 @np.errstate(all="ignore")
 def leave_one_out(solution: Solution, cloud: Cloud, rows: Lifetimes, with_labels: bool) -> Loo:
     """Score each row. A unit is left out with its label; unless `with_labels`, only its time is predicted."""
-    joint, size = solution.joint, len(cloud.weight)
+    model, size = solution.model, len(cloud.weight)
     efficiency = 1.0
     if solution.chains:
-        chains = [cloud.x[name].reshape(cloud.chains, -1) for name in joint.priors]
+        chains = [cloud.x[name].reshape(cloud.chains, -1) for name in resolved_priors(solution).priors]
         efficiency = float(np.mean([effective_size(chain) for chain in chains])) / size
 
     def terms(chunk: slice, labelled: bool) -> np.ndarray:
         part = rows.take(chunk, count=1, component=rows.component[chunk] * labelled)
-        return np.ascontiguousarray(Likelihood.of(joint.model, part).by_row(cloud.x, len(part)).T)
+        return np.ascontiguousarray(row_log_likelihoods(solution, cloud.x, part).T)
 
     elpd, fitted, pareto_k = np.full((3, len(rows)), np.nan)
     step = max(_MOST_TERMS // size, 1)
     for start in range(0, len(rows), step):
         chunk = slice(start, start + step)
         left_out = terms(chunk, True)
-        scored = left_out if with_labels or not takes_labels(joint.distribution, rows) else terms(chunk, False)
+        scored = (
+            left_out if with_labels or not takes_labels(model.distribution, rows) else terms(chunk, False)
+        )
         log_weights = left_out.min(1, keepdims=True) - left_out
         for n in np.flatnonzero(log_weights.min(1) < -_LEVEL):
             log_weights[n], pareto_k[start + n] = _smoothed(left_out[n], efficiency)

@@ -14,12 +14,11 @@ from lifebayes._machine.faults import raise_if_fault
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import ImproperPosteriorError, InputError
 from lifebayes.inference.lifetimes.lack_of_fit import formula_tests, formula_warnings
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods import as_sampling, solve
 from lifebayes.inference.methods.asymptotic.mle import MaximumLikelihood
 from lifebayes.inference.points import equal_points, fit_trouble
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Solution
-from lifebayes.inference.tails.messages import why_no_maximum
 from lifebayes.losses.outcome import Row
 from lifebayes.models.joint.rows import takes_labels
 from lifebayes.models.schemes import AppliedScheme
@@ -78,7 +77,7 @@ class Scorer:
         row |= {"parameters": len(model.free), "method": self._method or "", "status": "ok", "note": ""}
         entry = Entry(label, row | dict.fromkeys(_LATER + _RATIO_TESTS, math.nan))
         try:
-            problem = Problem(model, self._data)
+            problem = LifetimeProblem(model, self._data)
             self._by_likelihood(entry, problem)
             if self._data.exchangeable:
                 self._by_prediction(entry, problem)
@@ -95,9 +94,9 @@ class Scorer:
         entry.row["note"] = f"{entry.trouble} {entry.remark}".strip()
         return entry
 
-    def _by_likelihood(self, entry: Entry, problem: Problem) -> None:
+    def _by_likelihood(self, entry: Entry, problem: LifetimeProblem) -> None:
         """The information criteria and the tests of fit, in which the priors play no part."""
-        entry.row["parameters"] = len(problem.joint.priors)
+        entry.row["parameters"] = len(problem.model.free) - len(problem.target.effects)
         criteria, entry.remark = _criteria(problem, self.with_labels)
         entry.row |= criteria
         if self._simulations != 0:
@@ -106,7 +105,7 @@ class Scorer:
             entry.remark = f"{entry.remark} {remark}".strip()
         entry.data_notes = problem.data_notes
 
-    def _by_prediction(self, entry: Entry, problem: Problem) -> None:
+    def _by_prediction(self, entry: Entry, problem: LifetimeProblem) -> None:
         """Find the posterior, and from it how well each unit is predicted when left out."""
         solution, trouble = _fit(problem, self._method, self._sampler)
         cloud = equal_points(solution, self.points, np.random.default_rng(self._seed))
@@ -119,7 +118,7 @@ class Scorer:
         ]
 
 
-def _by_aic_alone(entry: Entry, problem: Problem) -> None:
+def _by_aic_alone(entry: Entry, problem: LifetimeProblem) -> None:
     """Where no unit can be left out, a model with no AIC cannot be ranked."""
     if math.isnan(entry.row["aic"]):
         entry.trouble, entry.remark = entry.remark, ""
@@ -127,14 +126,14 @@ def _by_aic_alone(entry: Entry, problem: Problem) -> None:
         entry.row["method"], entry.provenance = "mle", MaximumLikelihood(problem).provenance()
 
 
-def _test_formulas(entry: Entry, problem: Problem) -> None:
+def _test_formulas(entry: Entry, problem: LifetimeProblem) -> None:
     tests = formula_tests(problem, classical=not problem.data.exchangeable)
     entry.row["formula_p"] = float(np.fmin.reduce([math.nan, *(test.p_value for test in tests)]))
     entry.notes += formula_warnings(tests)
     entry.formula_rejected = any(test.rejected for test in tests)
 
 
-def _fit(problem: Problem, method: str | None, sampler: Mapping[str, Any]) -> tuple[Solution, str]:
+def _fit(problem: LifetimeProblem, method: str | None, sampler: Mapping[str, Any]) -> tuple[Solution, str]:
     """The posterior, and any reason to doubt it."""
     if method is None and len(problem.model.free) <= 2:
         solution = solve(problem, "quadrature")
@@ -144,14 +143,14 @@ def _fit(problem: Problem, method: str | None, sampler: Mapping[str, Any]) -> tu
     return solution, fit_trouble(solution)
 
 
-def _criteria(problem: Problem, with_labels: bool) -> tuple[Row, str]:
+def _criteria(problem: LifetimeProblem, with_labels: bool) -> tuple[Row, str]:
     """The information criteria, or why there are none."""
     if not with_labels and takes_labels(problem.model.base, problem.data):
         return {}, "No AIC or BIC: this likelihood includes the labels, and a single family's does not."
-    if problem.joint.transform.effects:
+    if problem.model.has_batches:
         return {}, "No AIC or BIC: with batch effects there is no fixed number of parameters."
     if not problem.likelihood_search.modes:
-        return {}, f"No AIC or BIC. {why_no_maximum(problem.joint, problem.likelihood_search)}"
+        return {}, f"No AIC or BIC. {problem.why_no_maximum()}"
     best = MaximumLikelihood(problem)
     if best.trouble:
         return {}, "No AIC or BIC: the likelihood is higher towards an edge than at its maximum."
@@ -167,7 +166,7 @@ def _criteria(problem: Problem, with_labels: bool) -> tuple[Row, str]:
 
 
 def _goodness(
-    problem: Problem, seed: int, applied: AppliedScheme | None, simulations: int | None
+    problem: LifetimeProblem, seed: int, applied: AppliedScheme | None, simulations: int | None
 ) -> tuple[Row, str]:
     """The tests of fit, or why there are none."""
     try:

@@ -15,9 +15,9 @@ import numpy as np
 from lifebayes._machine.faults import raise_if_fault
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
+from lifebayes.inference.lifetimes.resampling import Resampling
 from lifebayes.inference.methods import CLASSICAL, METHODS, solve
-from lifebayes.inference.methods.asymptotic.resampling import Resampling
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Solution
 from lifebayes.inference.stack import as_stack
 from lifebayes.inference.status.plan import Request
@@ -138,7 +138,7 @@ class Replicator:
                 record.duration = self._study.schemes[scheme].duration(samples[number])
             except InputError as refusal:
                 record.fail(_cause(refusal), self._size)
-        problems: dict[int, Problem] = {}
+        problems: dict[int, LifetimeProblem] = {}
         experiment = self._simulators[scheme].experiment
         with ExitStack() as open_stacks:
             for model, request in self._requests:
@@ -153,19 +153,21 @@ class Replicator:
         self,
         model: Specification,
         samples: Mapping[int, Lifetimes],
-        earlier: Mapping[int, Problem],
+        earlier: Mapping[int, LifetimeProblem],
         records: Mapping[int, _Record],
-    ) -> dict[int, Problem]:
+    ) -> dict[int, LifetimeProblem]:
         """Each replication's problem, which shares work with its `earlier` one under another prior."""
         problems = {}
         for number, data in samples.items():
             try:
-                problems[number] = Problem(model, data, earlier.get(number))
+                problems[number] = LifetimeProblem(model, data, earlier.get(number))
             except Exception as error:
                 records[number].fail(_cause(error), len(self._study.methods) * self._rows)
         return problems
 
-    def _fit(self, record: _Record, problem: Problem, request: Request, resampling: Resampling) -> None:
+    def _fit(
+        self, record: _Record, problem: LifetimeProblem, request: Request, resampling: Resampling
+    ) -> None:
         """Solve one problem by each method. The seed of `resampling` is the sampler's too."""
         study = self._study
         for method in study.methods:
@@ -192,7 +194,7 @@ class Replicator:
         except Exception:  # one loss or quantity that is refused should not take the others with it
             rows = (_lone_row(solution, Request((q,), (loss,))) for q, loss in itertools.product(*request))
         for quantity in request.quantities:
-            key = solution.method, quantity.name, *solution.joint.after.items()
+            key = solution.method, quantity.name, *solution.ordering.items()
             ends, doubts = intervals = record.bootstrapped.get(key) or self._intervals(solution, quantity)
             if self._study.bootstrap and solution.method in CLASSICAL:
                 record.bootstrapped[key] = intervals

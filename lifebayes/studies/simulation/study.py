@@ -19,6 +19,7 @@ from lifebayes._spelling import parse_number, unknown
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes import Scheme
 from lifebayes.errors import InputError
+from lifebayes.inference.lifetimes.target import LifetimeTarget
 from lifebayes.inference.methods import SAMPLERS, as_method, as_resamples, as_sampling, whole
 from lifebayes.inference.solution import LossesLike, check_level
 from lifebayes.losses.formulas import as_losses, check_sign
@@ -26,7 +27,6 @@ from lifebayes.models.binding import bind
 from lifebayes.models.design.structure import FormulasLike, StepsLike
 from lifebayes.models.distributions.families.family import Family
 from lifebayes.models.distributions.families.lookup import with_files
-from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.model import Model, face, specify
 from lifebayes.models.priors.standard import Prior, as_prior
 from lifebayes.models.quantities import (
@@ -223,7 +223,7 @@ class Study:
         if self.labelled or self.specification.components == 1 or self.true_model.model.has_conditions:
             return
         for model in self.models.values():
-            for later, earlier in JointModel(model, Lifetimes(np.arange(1.0, 4))).after.items():
+            for later, earlier in LifetimeTarget(model, Lifetimes(np.arange(1.0, 4))).ordering.items():
                 if self.truth[earlier] > self.truth[later]:
                     raise InputError(
                         f"Without labels the components are identified by {earlier} < {later}, but the truth "

@@ -10,7 +10,7 @@ from scipy import stats
 import lifebayes as lb
 from lifebayes.data.schemes import as_scheme
 from lifebayes.data.schemes.experiment import Experiment
-from lifebayes.inference.methods.asymptotic import bootstrap
+from lifebayes.inference.lifetimes import bootstrap
 
 TIMES = np.sort(np.random.default_rng(3).exponential(2, 12))
 MANY = 4000

@@ -88,9 +88,7 @@ def test_an_outlier_is_flagged_by_pareto_k():
 
 def test_failing_models_do_not_stop_the_rest(monkeypatch):
     solve = scoring.solve
-    monkeypatch.setattr(
-        scoring, "solve", lambda p, *a: 1 / 0 if p.model.name == "rayleigh" else solve(p, *a)
-    )
+    monkeypatch.setattr(scoring, "solve", lambda p, *a: 1 / 0 if p.model.name == "rayleigh" else solve(p, *a))
     improper, data = lb.Model("lomax", priors="jeffreys"), lb.Lifetimes(TIMES)
     rows = lb.compare([improper, "rayleigh", "exponential"], data, seed=1, simulations=0)
     assert list(rows["model"]) == ["exponential", "lomax", "rayleigh"]

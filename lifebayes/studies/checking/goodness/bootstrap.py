@@ -12,10 +12,9 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes import RightTruncated
 from lifebayes.data.schemes.experiment import Experiment
 from lifebayes.errors import InputError, NotApplicableError
+from lifebayes.inference.lifetimes.near_maximum import nearby_maxima
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods.asymptotic.mle import MaximumLikelihood
-from lifebayes.inference.optimise.modes import climb
-from lifebayes.inference.optimise.newton import over_sets
-from lifebayes.inference.problem import Problem, density_of
 from lifebayes.inference.stack import as_stack
 from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.joint.rows import takes_labels
@@ -44,7 +43,7 @@ class Goodness(NamedTuple):
 
 
 def goodness(
-    problem: Problem,
+    problem: LifetimeProblem,
     seed: int,
     applied: AppliedScheme | None = None,
     simulations: int | None = None,
@@ -77,13 +76,13 @@ def goodness(
     )
 
 
-def _is_slow(problem: Problem) -> bool:
-    model = problem.model
-    return bool(model.has_conditions or model.components > 1 or problem.joint.ends or len(problem.data) > _MANY_ROWS)
+def _is_slow(problem: LifetimeProblem) -> bool:
+    is_simple = not problem.model.has_conditions and problem.model.components == 1
+    return not is_simple or problem.target.has_moving_ends or len(problem.data) > _MANY_ROWS
 
 
 def _count_beyond(
-    problem: Problem,
+    problem: LifetimeProblem,
     resampler: Resampler,
     observed: np.ndarray,
     most: int,
@@ -112,7 +111,7 @@ def _count_beyond(
     return beyond, fitted
 
 
-def _check(problem: Problem) -> None:
+def _check(problem: LifetimeProblem) -> None:
     data, model = problem.data, problem.model
     if has_intervals(data):
         raise NotApplicableError("The tests need exact failure times, and some lie only within an interval.")
@@ -126,7 +125,7 @@ def _check(problem: Problem) -> None:
         raise NotApplicableError("The tests need a maximum of the likelihood, and none was found.")
 
 
-def _experiment(problem: Problem, applied: AppliedScheme | None) -> Experiment | None:
+def _experiment(problem: LifetimeProblem, applied: AppliedScheme | None) -> Experiment | None:
     """The tests to simulate, or None for the conditional bootstrap.
 
     That is exact for a right-truncated sample, and unlike the test itself it draws no units to discard.
@@ -136,7 +135,7 @@ def _experiment(problem: Problem, applied: AppliedScheme | None) -> Experiment |
     return applied.experiment(problem.data, problem.model.structure)
 
 
-def _random_part(problem: Problem, rng: np.random.Generator) -> Problem:
+def _random_part(problem: LifetimeProblem, rng: np.random.Generator) -> LifetimeProblem:
     """The problem itself, unless it is too large to fit hundreds of times."""
     if len(problem.data) <= _MANY_ROWS and problem.data.failures <= _MOST_FAILURES:
         return problem
@@ -145,57 +144,34 @@ def _random_part(problem: Problem, rng: np.random.Generator) -> Problem:
     if share >= 1 or not data.exchangeable:
         return problem
     count = rng.binomial(data.count, share)
-    return Problem(problem.model.unbound, data.take(count > 0, count=count[count > 0]))
+    return LifetimeProblem(problem.model.unbound, data.take(count > 0, count=count[count > 0]))
 
 
-def _distances(problem: Problem, at: Coordinates | None = None) -> np.ndarray:
+def _distances(problem: LifetimeProblem, at: Coordinates | None = None) -> np.ndarray:
     """The `STATISTICS`. A failure on which a fitted threshold sits says nothing, and is left out."""
     data, residual = problem.data, residuals(problem, at)
-    at_end = data.failed & ((residual < _AT_END) | (residual > -np.log(_AT_END))) & bool(problem.joint.ends)
+    at_end = (
+        data.failed & ((residual < _AT_END) | (residual > -np.log(_AT_END))) & problem.target.has_moving_ends
+    )
     return distances(residual, data.failed, data.count if at_end.all() else data.count * ~at_end)
 
 
-def _refitted(problem: Problem, samples: Sequence[Lifetimes]) -> Iterator[np.ndarray]:
+def _refitted(problem: LifetimeProblem, samples: Sequence[Lifetimes]) -> Iterator[np.ndarray]:
     """The statistics of those samples that could have been tested, as the real data could."""
     problems = []
     for sample in samples:
         with suppress(InputError):
-            problems.append(Problem(problem.model.unbound, sample))
+            problems.append(LifetimeProblem(problem.model.unbound, sample))
+    target = problem.target
+    nearby = target.may_have_many_modes and not (problem.model.has_conditions or target.has_moving_ends)
     with as_stack(problems):
         for refit in problems:
             with suppress(InputError):
-                if problem.joint.has_unlabelled_failures and not (
-                    problem.model.has_conditions or problem.joint.ends
-                ):
-                    yield _distances(refit, refit.together(_nearby_maxima, problem))
+                if nearby:
+                    yield _distances(refit, refit.together(nearby_maxima, problem))
                 else:
                     _check(refit)
                     yield _distances(refit)
-
-
-@np.errstate(all="ignore")
-def _nearby_maxima(problems: Sequence[Problem], origin: Problem) -> list[Coordinates | InputError]:
-    """The maxima reached from the fit that the data were simulated from.
-
-    Components without labels give many maxima, and a search for them all would take a hundred times as long.
-    """
-    joint, start, density = origin.joint, origin.maximum_likelihood, density_of(problems)
-
-    def coordinates(u: list[np.ndarray]) -> Coordinates:
-        return joint.named(joint.flat_transform(u).coordinates)
-
-    def log_likelihood(u: list[np.ndarray], which: np.ndarray) -> np.ndarray:
-        found = density.likelihood(coordinates(u), which)
-        return np.where(found < np.inf, found, -np.inf)
-
-    size = len(problems)
-    points, frames = np.tile(start.point, (size, 1, 1)), np.tile(start.frame, (size, 1, 1, 1))
-    return [
-        coordinates(list(search.modes[0].point))
-        if search.modes
-        else InputError("There is no maximum nearby.")
-        for search in climb(over_sets(log_likelihood), np.arange(size), points, frames)
-    ]
 
 
 def as_simulations(simulations: object) -> int | None:

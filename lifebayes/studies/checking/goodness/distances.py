@@ -18,7 +18,7 @@ import numpy as np
 
 from lifebayes._arrays import log1mexp
 from lifebayes.data.risk_sets import risk_sets
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
 
 STATISTICS = {"ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling", "cvm": "Cramér-von Mises"}
@@ -32,12 +32,10 @@ class Fitted(NamedTuple):
     arguments: dict[str, Any]  # coordinates: a number, or an array with one for each row of the data
 
     @classmethod
-    def of(cls, problem: Problem, at: Coordinates | None = None) -> Fitted:
-        """`at` is the maximum, if it has been found in another way."""
-        joint, model = problem.joint, problem.model
-        x = dict(at or joint.named(joint.flat_transform(list(problem.maximum_likelihood.point)).coordinates))
-        arguments = model.arguments_by_row(problem.data, x)
-        return cls(x, Curves(model.distribution), arguments)
+    def of(cls, problem: LifetimeProblem, at: Coordinates | None = None) -> Fitted:
+        """The fit of a problem. `at` is its maximum, if that has been found in another way."""
+        x, model = at or problem.maximum_coordinates(), problem.model
+        return cls(x, Curves(model.distribution), model.arguments_by_row(problem.data, x))
 
     def at(self, rows: Any) -> dict[str, Any]:
         """The arguments of these rows."""
@@ -53,7 +51,7 @@ class Fitted(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def residuals(problem: Problem, at: Coordinates | None = None) -> np.ndarray:
+def residuals(problem: LifetimeProblem, at: Coordinates | None = None) -> np.ndarray:
     """Each row's Cox-Snell residual, −ln(1 − u). These are unit exponential if the model is right."""
     data, hazard = problem.data, Fitted.of(problem, at).cumulative_hazard
     entered = hazard(data.entry)

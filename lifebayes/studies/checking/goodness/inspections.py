@@ -18,12 +18,12 @@ import numpy as np
 from lifebayes._arrays import log1mexp
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import NotApplicableError
+from lifebayes.inference.lifetimes.near_maximum import NearMaximum
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods.asymptotic.mle import MaximumLikelihood
 from lifebayes.inference.optimise.ascent import ascend
 from lifebayes.inference.optimise.newton import differences
-from lifebayes.inference.problem import Problem
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
-from lifebayes.models.joint.likelihood import Likelihood
 from lifebayes.studies.checking.loo import distinct_rows
 
 _FEWEST_FAILURES, _FAILURES_IN_BAND, _MOST_BANDS = 10, 5, 8
@@ -42,12 +42,13 @@ class BandTest(NamedTuple):
 
 
 def has_intervals(data: Lifetimes) -> bool:
+    """Whether some failure is known only to lie within an interval."""
     return bool((data.failed & (data.lower < data.upper) & (data.count > 0)).any())
 
 
 @np.errstate(all="ignore")
-def band_test(problem: Problem) -> BandTest:
-    """Raises `InputError`, with the reason, if the model or the data cannot be tested."""
+def band_test(problem: LifetimeProblem) -> BandTest:
+    """The test against a freer hazard. Raises `InputError`, with the reason, if it cannot be made."""
     from scipy.special import chdtrc
 
     _check(problem)
@@ -73,8 +74,8 @@ def band_test(problem: Problem) -> BandTest:
     return BandTest(ratio, freedom, p_value)
 
 
-def _check(problem: Problem) -> None:
-    if problem.joint.transform.effects:
+def _check(problem: LifetimeProblem) -> None:
+    if problem.model.has_batches:
         raise NotApplicableError("The test needs a maximum of the likelihood, and batch effects leave none.")
     if problem.data.failures < _FEWEST_FAILURES:
         raise NotApplicableError(f"The test for inspection data needs {_FEWEST_FAILURES} failures or more.")
@@ -90,17 +91,14 @@ class _Banded:
     A point holds the moves of the parameters, in standard errors, and then the log factors, scaled likewise.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        model, self._joint, self._maximum = problem.model, problem.joint, problem.maximum_likelihood
+    def __init__(self, problem: LifetimeProblem) -> None:
+        model = problem.model
         self._rows = rows = distinct_rows(problem.data, {c.casefold() for c in model.structure.data_columns})
-        self._likelihood = Likelihood.of(model, rows)
-        self._cell = np.zeros(len(rows), dtype=int)
-        for group in self._likelihood.groups:
-            self._cell[group.rows] = 0 if group.cell is None else group.cell
+        self._near = NearMaximum(problem, rows)
         self._curves = Curves(model.distribution)
         self._ages = np.array([rows.lower, rows.upper, rows.entry, rows.cutoff])
         self._exact, self._parameters = rows.lower == rows.upper, len(model.free)
-        fitted = self._arguments(self._coordinates(np.zeros((1, self._parameters))))
+        fitted = self._arguments(self._near.coordinates(np.zeros((1, self._parameters))))
         reached = self._hazard(fitted, rows.upper)[0]
         edges = _band_edges(reached[rows.failed], rows.count[rows.failed])
         self._band = np.searchsorted(edges, reached)
@@ -114,14 +112,14 @@ class _Banded:
         for part in np.array_split(points, min(len(points), 1 + len(points) * len(self._rows) // _CHUNK)):
             x, plain, banded, log_factors = self._hazards(part)
             change = self._terms(banded) - self._terms(plain) + log_factors[:, self._band] * self._exact
-            totals.append(self._likelihood(x) + change @ self._rows.count)
+            totals.append(self._near.log_likelihood(x) + change @ self._rows.count)
         return np.concatenate(totals)
 
     def freedom(self) -> int:
         """How many of the factors change what can be observed in a way that the parameters cannot."""
         nudges = 1e-3 * np.vstack([np.eye(self.size), -np.eye(self.size)])
         x, plain, banded, log_factors = self._hazards(nudges)
-        by_row = self._likelihood.by_row(x, len(self._rows)) + log_factors[:, self._band] * self._exact
+        by_row = self._near.by_row(x) + log_factors[:, self._band] * self._exact
         beyond_hazards = by_row - self._terms(plain)  # from exact failures' log hazards, and from labels
         entry, cutoff = banded[2:]
         failed_by_ends = log1mexp(entry - banded[:2]) - log1mexp(entry - cutoff)  # given any truncation
@@ -132,17 +130,9 @@ class _Banded:
         ranks = [np.linalg.matrix_rank(part, tol=1e-5) for part in (slopes, slopes[: self._parameters])]
         return int(ranks[0] - ranks[1])
 
-    def _coordinates(self, moves: np.ndarray) -> Coordinates:
-        points = self._maximum.point + moves @ self._maximum.frame.T
-        return self._joint.named(self._joint.flat_transform(list(points.T)).coordinates)
-
     def _arguments(self, x: Coordinates) -> Coordinates:
         """The distribution's arguments, each shaped (point, row) or broadcasting to that."""
-        arguments = {name: np.reshape(value, (-1, 1)) for name, value in x.items()}
-        for name, (parameters, matrix) in self._likelihood.weights.items():
-            by_cell = matrix @ np.array(np.broadcast_arrays(*(x[one] for one in parameters)))
-            arguments[name] = by_cell.reshape(len(by_cell), -1)[self._cell].T
-        return arguments
+        return {name: np.reshape(value, (-1, 1)) for name, value in x.items()} | self._near.predicted(x)
 
     def _hazard(self, arguments: Coordinates, ages: np.ndarray) -> np.ndarray:
         """The cumulative hazard at an age for each row. It is 0 at age 0, and infinite at an infinite age."""
@@ -154,7 +144,7 @@ class _Banded:
 
         The hazards are at each row's lower and upper end, entry and cutoff, shaped (4, point, row).
         """
-        x = self._coordinates(points[:, : self._parameters])
+        x = self._near.coordinates(points[:, : self._parameters])
         log_factors = np.pad(self._factor_error * points[:, self._parameters :], ((0, 0), (1, 0)))
         arguments, shape = self._arguments(x), (len(points), len(self._rows))
         plain = np.array([np.broadcast_to(self._hazard(arguments, ages), shape) for ages in self._ages])

@@ -12,7 +12,7 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.risk_sets import product_limit, risk_sets
 from lifebayes.data.schemes.experiment import Experiment
 from lifebayes.errors import InputError
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.models.distributions.curves.population import Population
 from lifebayes.models.simulator import Simulator, labelled_share
 from lifebayes.studies.checking.goodness.distances import Fitted
@@ -38,7 +38,7 @@ class Resampler:
     unit that failed draws a later one from the Kaplan-Meier estimate of the censoring times.
     """
 
-    def __init__(self, problem: Problem, experiment: Experiment | None) -> None:
+    def __init__(self, problem: LifetimeProblem, experiment: Experiment | None) -> None:
         self.model, self.data, self.fitted = problem.model, problem.data, Fitted.of(problem)
         self.distribution, self.cell = self.model.distribution, self.model.cell_of_rows(self.data)
         used = {name.casefold() for name in self.model.structure.data_columns}

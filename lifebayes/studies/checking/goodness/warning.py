@@ -10,8 +10,8 @@ import numpy as np
 
 from lifebayes.data.lifetimes import FIELDS, Lifetimes
 from lifebayes.errors import InputError
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods.asymptotic.mle import MaximumLikelihood
-from lifebayes.inference.problem import Problem
 from lifebayes.models.schemes import AppliedScheme
 from lifebayes.models.specification import Specification
 from lifebayes.studies.checking.goodness.bootstrap import goodness
@@ -33,7 +33,7 @@ class Verdict(NamedTuple):
 
 
 def judge_fit(
-    problem: Problem, applied: AppliedScheme | None = None, seed: int = 0, level: float = FALSE_ALARMS
+    problem: LifetimeProblem, applied: AppliedScheme | None = None, seed: int = 0, level: float = FALSE_ALARMS
 ) -> Verdict:
     """Whether the test of fit rejects the model at `level`; or why it cannot be made.
 
@@ -54,7 +54,7 @@ def judge_fit(
     return Verdict(True, f"{warning} {_advice(problem, applied, seed, level)}")
 
 
-def _test(problem: Problem, applied: AppliedScheme | None, seed: int, level: float) -> Verdict:
+def _test(problem: LifetimeProblem, applied: AppliedScheme | None, seed: int, level: float) -> Verdict:
     """The verdict of the test that suits the data. Its text names the test, and gives the result."""
     if has_intervals(problem.data):
         p_value = band_test(problem).p_value
@@ -64,7 +64,7 @@ def _test(problem: Problem, applied: AppliedScheme | None, seed: int, level: flo
     return Verdict(False, f"Anderson-Darling, simulated p > {level:g}")
 
 
-def _advice(problem: Problem, applied: AppliedScheme | None, seed: int, level: float) -> str:
+def _advice(problem: LifetimeProblem, applied: AppliedScheme | None, seed: int, level: float) -> str:
     """What to try in place of a rejected model."""
     said, data = [], problem.data
     if not has_intervals(data) and 2 * len(np.unique(data.lower[data.failed])) < data.failures:
@@ -81,12 +81,12 @@ def _advice(problem: Problem, applied: AppliedScheme | None, seed: int, level: f
     return " ".join([*said, "Try it and others with lifebayes compare."])
 
 
-def _aic(problem: Problem) -> float:
+def _aic(problem: LifetimeProblem) -> float:
     model = problem.model
     return 2 * (len(model.free) - len(model.hyperparameters) - problem.maximum_likelihood.value)
 
 
-def _rivals(problem: Problem) -> Iterator[Problem]:
+def _rivals(problem: LifetimeProblem) -> Iterator[LifetimeProblem]:
     """Other families with the same groups, formulas and labels, whose likelihoods have a maximum."""
     model, data = problem.model, problem.data
     names = [*FAMILIES, *(() if model.has_conditions else _FLEXIBLE)]
@@ -101,6 +101,6 @@ def _rivals(problem: Problem) -> Iterator[Problem]:
         structure["formulas"] = {"life": next(iter(formulas.values())).text}
     for name in names:
         with suppress(InputError):
-            rival = Problem(Specification(name, **structure), data)
+            rival = LifetimeProblem(Specification(name, **structure), data)
             if data.failures > 2 * len(rival.model.free) and not MaximumLikelihood(rival).trouble:
                 yield rival

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from lifebayes.inference.methods.asymptotic.resampling import Resampling, stacked
+from lifebayes.inference.lifetimes.resampling import Resampling, stacked
 from lifebayes.inference.optimise.modes import Mode
 from lifebayes.inference.optimise.newton import maximise, over_sets
 from lifebayes.inference.solution import Interval
