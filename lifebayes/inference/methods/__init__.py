@@ -13,7 +13,6 @@ from lifebayes._spelling import plain_name, unknown
 from lifebayes.errors import InputError, NotApplicableError
 
 if TYPE_CHECKING:
-    from lifebayes.inference.lifetimes.resampling import Resampling
     from lifebayes.inference.problem import Problem
     from lifebayes.inference.solution import Solution
 
@@ -74,7 +73,7 @@ def solve(
     draws: int = 1000,
     chains: int = 4,
     progress: bool | None = None,
-    resampling: Resampling | None = None,
+    resampling: Any = None,
 ) -> Solution:
     """As `fit`, on a problem that several methods can share."""
     kind = method_class(method := as_method(method))

@@ -115,7 +115,7 @@ def _check(problem: LifetimeProblem) -> None:
     data, model = problem.data, problem.model
     if has_intervals(data):
         raise NotApplicableError("The tests need exact failure times, and some lie only within an interval.")
-    if model.has_stackes:
+    if model.has_batches:
         raise NotApplicableError("The tests need a maximum of the likelihood, and batch effects leave none.")
     if takes_labels(model.base, data) and model.base.labels_survivors and data.component[~data.failed].any():
         raise NotApplicableError("The tests cannot simulate survivors whose component is known.")
