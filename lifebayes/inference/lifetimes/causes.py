@@ -9,7 +9,7 @@ import numpy as np
 from lifebayes._arrays import log_sum_exp
 from lifebayes.inference.optimise.modes import Mode
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
-from lifebayes.models.distributions.nodes.competing import cause_rule
+from lifebayes.models.distributions.nodes.minimum import cause_rule
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.rows import RowGroup
@@ -22,11 +22,13 @@ _REACH, _TOLERANCE = 2.0, 0.1
 
 
 def has_causes_on_intervals(joint: JointModel) -> bool:
-    return not joint.distribution.is_mixture and any(map(_is_integrated, joint.likelihood.groups))
+    return any(_is_integrated(joint.distribution, group) for group in joint.likelihood.groups)
 
 
-def _is_integrated(group: RowGroup) -> bool:
-    return bool(group.component) and group.kind in ("left", "interval")
+def _is_integrated(distribution: Distribution, group: RowGroup) -> bool:
+    return group.kind in ("left", "interval") and bool(
+        group.component and distribution.rivals(group.component - 1)
+    )
 
 
 @np.errstate(all="ignore")
@@ -38,7 +40,7 @@ def cause_doubt(joint: JointModel, transform: Transform, peak: Mode) -> str:
     for point in peak.point + _REACH * np.vstack([0 * peak.point, peak.frame.T, -peak.frame.T]):
         arguments, error = likelihood.arguments(joint.named(transform(list(point)).coordinates)), 0.0
         for n, group in enumerate(likelihood.groups):
-            if _is_integrated(group):
+            if _is_integrated(joint.distribution, group):
                 own = zip(likelihood.varying, arguments[n if likelihood.weights else 0], strict=True)
                 x = {**likelihood.fixed, **dict(own)}
                 usual, fine = (_log_shares(joint.distribution, group, x, finer) for finer in (1, _FINER))
@@ -57,11 +59,10 @@ def _log_shares(distribution: Distribution, group: RowGroup, x: Coordinates, fin
     depths, weights = cause_rule(group.kind == "left", finer)
     width: Any = 1.0 if group.kind == "left" else group.log_times[1] - group.log_times[0]
     log_t = group.log_times[-1] - depths[:, None] * width
-    modes = Curves(distribution).components
-    survival = [mode.log_survival(x, log_t) for mode in modes]
+    rivals = distribution.rivals(group.component - 1)
     terms = [
-        sum(survival[:k] + survival[k + 1 :], mode.log_density(x, log_t)) + log_t + np.log(weights)[:, None]
-        for k, mode in enumerate(modes)
+        Curves(distribution, k).log_incidence_density(x, log_t) + log_t + np.log(weights)[:, None]
+        for k in rivals
     ]
-    by_mode = log_sum_exp(np.fmax(terms, -np.inf), (1,))[:, 0]
-    return by_mode[group.component - 1] - log_sum_exp(by_mode, (0,))[0]
+    by_cause = log_sum_exp(np.fmax(terms, -np.inf), (1,))[:, 0]
+    return by_cause[rivals.index(group.component - 1)] - log_sum_exp(by_cause, (0,))[0]

@@ -44,7 +44,7 @@ class NoFailures:
         for name in joint.free:
             power, per = joint.time_units[name]
             longer[name] = x[name] + 0.1 * power * (joint.model.supports[per].value(x[per]) if per else 1)
-            if joint.model.has_limited_failures and name in joint.model.copies_of(joint.model.base.weight):
+            if any(name in joint.model.copies_of(share) for share in joint.model.base.shares_that_can_fail):
                 longer[name] = x[name] - 0.1
         before, after = (quantity(at).spread_out for at in (x, longer))
         return "" if np.isclose(before, after, rtol=1e-9, atol=0) else "lower" if after > before else "upper"

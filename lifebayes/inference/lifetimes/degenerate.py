@@ -9,6 +9,7 @@ import numpy as np
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import ImproperPosteriorError
 from lifebayes.inference.lifetimes.refusals import improper
+from lifebayes.models.distributions.nodes.mixture import Mixture
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.rows import labels_of
 from lifebayes.models.specification import Specification
@@ -36,13 +37,11 @@ def _loose_components(joint: JointModel) -> Iterator[tuple[int, list[str], np.nd
     component's is, on its labelled rows alone.
     """
     distribution, data = joint.distribution, joint.data
-    for k, names in enumerate(
-        distribution.names if distribution.sticks and not joint.model.has_conditions else (), 1
-    ):
-        if loose := [
-            name for name in names.values() if name in joint.improper and name not in distribution.shared
-        ]:
-            yield k, loose, (labels_of(distribution, data) == k) & (data.count > 0)
+    for k in () if joint.model.has_conditions else distribution.failing:
+        names = distribution.names[k].values()
+        loose = [name for name in names if name in joint.improper and name not in distribution.shared]
+        if loose and isinstance(distribution.parent(k), Mixture):
+            yield k + 1, loose, (labels_of(distribution, data) == k + 1) & (data.count > 0)
 
 
 def _component_alone(joint: JointModel, k: int, rows: np.ndarray) -> tuple[Specification, Lifetimes]:

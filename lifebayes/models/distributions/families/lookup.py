@@ -17,7 +17,6 @@ from lifebayes._spelling import plain_name, split_outside_brackets, unknown
 from lifebayes.errors import InputError
 from lifebayes.models.distributions.families.builtin import FAMILIES, NAMED_MIXTURES
 from lifebayes.models.distributions.families.family import Family
-from lifebayes.models.distributions.nodes.competing import Competing
 from lifebayes.models.distributions.nodes.derived import DERIVED, Never
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.distributions.nodes.formulas import Declaration
@@ -49,8 +48,7 @@ def find_distribution(
     families = (*builder.families, *([Never()] if tree.can_never_fail else []))
     if sum(isinstance(node, Mixture) for node in tree.walk()) > 1:
         tree = _with_lettered_weights(tree, itertools.cycle(string.ascii_lowercase))
-    kind = Competing if any(isinstance(node, Minimum) for node in tree.walk()) else Distribution
-    distribution = kind(families, tuple(dict.fromkeys(shared)), tree)
+    distribution = Distribution(families, tuple(dict.fromkeys(shared)), tree)
     return distribution.spell(), distribution
 
 
@@ -66,8 +64,8 @@ class _TreeBuilder:
         if not parts:
             raise InputError("A model needs a family. Name one, such as weibull.")
         if len(parts) == 1 and not compete:
-            return self._leaf(parts[0]) if isinstance(model, str | Declaration) else self.node(parts[0])
-        branches = tuple(self.node(part) for part in parts)
+            return self._leaf(parts[0]) if isinstance(model, str) else self._branch(parts[0])
+        branches = tuple(map(self._branch, parts))
         if not all(branch.components for branch in (branches if compete else branches[:-1])):
             raise InputError(_MISPLACED_NEVER)
         if not compete:
@@ -78,6 +76,9 @@ class _TreeBuilder:
             raise InputError("min needs two or more failure modes. Write it as in min(weibull,weibull).")
         # A minimum of minima is one minimum.
         return Minimum(sum((b.branches if isinstance(b, Minimum) else (b,) for b in branches), ()))
+
+    def _branch(self, part: Part) -> Node:
+        return self.node(part) if isinstance(part, str) else self._leaf(part)
 
     def _leaf(self, part: Part) -> Node:
         family = _find(part, self._own)
