@@ -33,11 +33,11 @@ def typed_columns(structure: Structure, data: Lifetimes) -> Lifetimes:
         used.add(name := find_name("column", column, data.columns))
         terms = [factor for factor in factors if column in factor.columns and not factor.as_levels]
         function = next((factor.name for factor in terms if not factor.is_bare), "")
-        cells, said = _typed(data, name, bool(terms), function)
+        entries, said = _typed(data, name, bool(terms), function)
         notes += [note for note in said if note not in notes]
-        if cells is not data.columns[name]:
-            cells.flags.writeable = False
-            changed[name] = cells
+        if entries is not data.columns[name]:
+            entries.flags.writeable = False
+            changed[name] = entries
     if not changed and len(notes) == len(data.notes):
         return data
     typed = copy.copy(data)
@@ -48,65 +48,69 @@ def typed_columns(structure: Structure, data: Lifetimes) -> Lifetimes:
 
 
 def _typed(data: Lifetimes, name: str, is_term: bool, function: str) -> tuple[np.ndarray, list[str]]:
-    """One column's cells, and the notes on it.
+    """One column's entries, and the notes on it.
 
     A column that `is_term` of a formula is numbers if it holds them. Within a `function`, it must.
     """
-    cells, reading = data.columns[name], data.source.readings.get(name, Reading())
+    entries, reading = data.columns[name], data.source.readings.get(name, Reading())
     if data.source.levels_by_value:
-        return np.array(list(map(level_name, cells)), dtype=object) if cells.dtype == object else cells, []
+        return np.array(
+            list(map(level_name, entries)), dtype=object
+        ) if entries.dtype == object else entries, []
     if reading.refusal:
         raise InputError(reading.refusal)
     notes = list(reading.notes)
     if is_term and reading.unclear_numbers:
         raise InputError(reading.unclear_numbers)
-    if cells.dtype != object:
+    if entries.dtype != object:
         keeps_text = not is_term and levels.are_codes(list(reading.texts.values()))
-        return levels.as_text(cells, reading.texts) if keeps_text else cells, notes
-    numbers, filled = levels.as_numbers(cells), (data.count > 0) & (cells != "")
+        return levels.as_text(entries, reading.texts) if keeps_text else entries, notes
+    numbers, filled = levels.as_numbers(entries), (data.count > 0) & (entries != "")
     odd = filled & np.isnan(numbers)
     if not odd.any() and (function or (is_term and reading.numeric)):
-        if alike := levels.lookalikes(set(cells[filled])):
+        if alike := levels.lookalikes(set(entries[filled])):
             notes.append(
                 f"In column {name!r}, {levels.spell_sets(alike)} were taken as one number. If they are "
                 f"labels, such as versions, write factor({quoted(name)}) in the formula."
             )
         return numbers, notes
     if function:
-        raise InputError(f"{function} needs numbers, but {name} holds text. {_odd_cell(data, name, odd)}")
+        raise InputError(f"{function} needs numbers, but {name} holds text. {_odd_entry(data, name, odd)}")
     if is_term and odd.any():
         notes += _check_factor(data, name, filled, odd)
-    texts, merged = levels.merge_spellings(cells)
+    texts, merged = levels.merge_spellings(entries)
     notes += levels.merge_note(name, merged)
     if alike := levels.lookalikes(set(texts[filled])):
         notes.append(
             f"In column {name!r}, these were taken as different levels: {levels.spell_sets(alike)}. "
             "If they are the same, write them alike."
         )
-    return cells if np.array_equal(texts, cells) else texts, notes
+    return entries if np.array_equal(texts, entries) else texts, notes
 
 
-def _odd_cell(data: Lifetimes, name: str, odd: np.ndarray) -> str:
-    """Where the first cell that is not a number stands, and how to mend it."""
+def _odd_entry(data: Lifetimes, name: str, odd: np.ndarray) -> str:
+    """Where the first entry that is not a number stands, and how to mend it."""
     row, more = int(odd.argmax()), int(odd.sum()) - 1
-    cell = data.columns[name][row]
+    entry = data.columns[name][row]
     remedy = (
         "Write the number alone, as the others are written, with any unit in the column's name."
-        if levels.NUMERAL.match(cell)
+        if levels.NUMERAL.match(entry)
         else "Write a number, or leave the cell empty if it is not known."
     )
     others = f" ({more} more rows like it.)" if more else ""
-    return f"{data.place(row)}, column {name}: {cell[:40]!r} is not a number. {remedy}{others}"
+    return f"{data.place(row)}, column {name}: {entry[:40]!r} is not a number. {remedy}{others}"
 
 
 def _check_factor(data: Lifetimes, name: str, filled: np.ndarray, odd: np.ndarray) -> list[str]:
     """A formula takes text as levels. Refuse, or note, text that was more likely meant as numbers."""
-    cells = data.columns[name]
-    words, word_rows = np.unique(cells[odd], return_counts=True)
-    number_rows = np.unique(cells[filled & ~odd], return_counts=True)[1]
+    entries = data.columns[name]
+    words, word_rows = np.unique(entries[odd], return_counts=True)
+    number_rows = np.unique(entries[filled & ~odd], return_counts=True)[1]
     as_levels = f"If its values are levels, write factor({quoted(name)}) in the formula."
     row = int(odd.argmax())
-    taken = f"{data.place(row)}, column {name} holds {cells[row][:40]!r}, so the column was taken as levels."
+    taken = (
+        f"{data.place(row)}, column {name} holds {entries[row][:40]!r}, so the column was taken as levels."
+    )
     if all(re.match(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b", word) for word in words):
         return [f"{taken} For a trend with the date, add a column of days since some date. {as_levels}"]
     units = {levels.NUMERAL.sub("", word.replace(",", "."), 1).strip().casefold() for word in words}
@@ -123,4 +127,4 @@ def _check_factor(data: Lifetimes, name: str, filled: np.ndarray, odd: np.ndarra
     # Data that were not read from a table may be a resample of some that have passed this check.
     if is_level or not len(number_rows) or names.is_grouping(name) or name not in data.source.readings:
         return [f"{taken} For a slope, write plain numbers in it. {as_levels}"]
-    raise InputError(f"{_odd_cell(data, name, odd)} {as_levels}")
+    raise InputError(f"{_odd_entry(data, name, odd)} {as_levels}")

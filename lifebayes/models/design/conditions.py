@@ -25,35 +25,37 @@ def quoted(name: str) -> str:
 
 
 def spell_level(value: object) -> str:
+    """A level as conditions write it, in backticks if it holds any of their marks."""
     text = level_text(value)
     return f"`{text}`" if re.search(r"[,=\[\]()]", text) else text
 
 
 def spell_conditions(conditions: Conditions) -> str:
+    """The conditions as `[temp=40,lot=A]`; nothing if there are none."""
     listed = ",".join(f"{quoted(name)}={spell_level(value)}" for name, value in conditions.items())
     return f"[{listed}]" if listed else ""
 
 
 def read_conditions(given: str | Conditions) -> dict[str, str]:
-    """From `temp=40,lot=A`, with or without its brackets, or from a dict."""
+    """The conditions in a dict, or in text such as `temp=40,lot=A`, with or without its brackets."""
     if isinstance(given, Mapping):
         return {str(name): level_text(value) for name, value in given.items()}
     text = str(given).strip()
-    found: dict[str, str] = {}
+    conditions: dict[str, str] = {}
     for part in split_outside_brackets(text[1:-1] if text[:1] + text[-1:] == "[]" else text, ","):
         pair = [word.strip("`\"'") for word in split_outside_brackets(part, "=")]
-        if len(pair) != 2 or not all(pair) or pair[0] in found:
+        if len(pair) != 2 or not all(pair) or pair[0] in conditions:
             raise InputError(
                 f"Cannot read the conditions {text!r}. Give each column one value, as in temp=40,lot=A, with "
                 "backticks around a name that holds a comma or a bracket."
             )
-        found[pair[0]] = level_text(pair[1])
-    return found
+        conditions[pair[0]] = level_text(pair[1])
+    return conditions
 
 
 def split_conditions(text: str) -> tuple[str, str]:
     """`B10[temp=40]` as `B10` and `[temp=40]`. The second is empty if the text ends in no conditions."""
-    hidden = re.sub(r"`[^`]*`", lambda found: "_" * len(found[0]), text)
+    hidden = re.sub(r"`[^`]*`", lambda ticked: "_" * len(ticked[0]), text)
     start = hidden.rfind("[")
     return (text[:start].strip(), text[start:]) if hidden.endswith("]") and start >= 0 else (text, "")
 
@@ -70,7 +72,7 @@ def find_name(kind: str, name: str, known: Iterable[str]) -> str:
 
     names, matches = list(dict.fromkeys(known)), []
     for spelling in (str, loose, by_value):
-        if matches := [one for one in names if spelling(one) == spelling(name)]:
+        if matches := [candidate for candidate in names if spelling(candidate) == spelling(name)]:
             break
     if len(matches) != 1:
         raise unknown(kind, name, names if len(names) <= 30 else [*names[:30], "..."])
@@ -108,7 +110,7 @@ class Levels:
         which, distinct = pd.factorize(values)
         places = {name: n for n, name in enumerate(self.names)}
         wanted = [level_text(value) for value in distinct]
-        found = [
+        spelt = [
             name if name in places else find_name(f"level of {self.column},", name, places) for name in wanted
         ]
-        return np.array([places[name] for name in found], dtype=int)[which]
+        return np.array([places[name] for name in spelt], dtype=int)[which]

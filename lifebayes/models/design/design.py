@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,11 +38,11 @@ class MissingConditionsError(InputError):
 
 
 def find_cells(structure: Structure, data: Lifetimes) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Each row's cell, and the table of the cells' columns. A row with no units is put in the first."""
+    """The number of each row's cell, and a table with a line for each cell. Empty rows are in cell 0."""
     import pandas as pd
 
     data = typed_columns(structure, data)
-    held, cell, table = data.count > 0, np.zeros(len(data), dtype=np.int64), {}
+    has_units, cell, table = data.count > 0, np.zeros(len(data), dtype=np.int64), {}
     for column in structure.data_columns:
         if not data.columns:
             raise InputError(
@@ -50,43 +50,50 @@ def find_cells(structure: Structure, data: Lifetimes) -> tuple[np.ndarray, dict[
                 f"in Python, with lb.read(..., keep=[{column!r}]) or lb.Lifetimes(..., columns={{...}})."
             )
         values = table[column] = data.columns[find_name("column", column, data.columns)]
-        missing = held & (values == "" if values.dtype == object else ~np.isfinite(values))
+        missing = has_units & (values == "" if values.dtype == object else ~np.isfinite(values))
         if missing.any():
             others = f" ({missing.sum() - 1} more rows like it.)" if missing.sum() > 1 else ""
             raise InputError(
                 f"{data.place(int(missing.argmax()))}, column {column}: the model uses it, and the value is "
                 f"missing. Fill it in, or leave such rows out with --drop-missing.{others}"
             )
-        if cell.max() + 1 == held.sum():  # each row is a cell already
+        if cell.max() + 1 == has_units.sum():  # each row is a cell already
             continue
-        codes, distinct = pd.factorize(values[held], sort=True)
-        cell[held] = pd.factorize(cell[held] * len(distinct) + codes, sort=True)[0]
-    first = np.flatnonzero(held)[np.unique(cell[held], return_index=True)[1]]
+        codes, distinct = pd.factorize(values[has_units], sort=True)
+        cell[has_units] = pd.factorize(cell[has_units] * len(distinct) + codes, sort=True)[0]
+    first = np.flatnonzero(has_units)[np.unique(cell[has_units], return_index=True)[1]]
     return cell, {column: values[first] for column, values in table.items()}
 
 
 def find_strata(structure: Structure, data: Lifetimes) -> Strata:
+    """Count the failures and the units at risk in each cell, during each step."""
     cell, table = find_cells(structure, data)
     size, starts = int(cell.max()) + 1, [0.0, *structure.times]
-    last = np.searchsorted(structure.times, np.where(data.failed, data.upper, data.lower))
+    last_step = np.searchsorted(structure.times, np.where(data.failed, data.upper, data.lower))
     tables = [in_step(structure, table, size, j) for j in range(len(starts))]
     return Strata(
-        {column: np.concatenate([own[column] for own in tables]) for column in tables[0]},
+        {column: np.concatenate([part[column] for part in tables]) for column in tables[0]},
         np.concatenate(
-            [np.bincount(cell, data.count * data.failed * (last == j), size) for j in range(len(starts))]
+            [np.bincount(cell, data.count * data.failed * (last_step == j), size) for j in range(len(starts))]
         ),
-        np.concatenate([np.bincount(cell, data.count * (last >= j), size) for j in range(len(starts))]),
+        np.concatenate([np.bincount(cell, data.count * (last_step >= j), size) for j in range(len(starts))]),
     )
 
 
 def in_step(structure: Structure, table: Table, size: int, j: int) -> Table:
     """The table with the columns that step j, counted from 0, adds."""
-    own = {STEP: j + 1.0, **{name: values[j] for name, values in structure.stresses.items()}}
-    return {**table, **{name: np.full(size, own[name]) for name in structure.of_steps}}
+    of_step = {STEP: j + 1.0, **{name: values[j] for name, values in structure.stresses.items()}}
+    return {**table, **{name: np.full(size, of_step[name]) for name in structure.of_steps}}
 
 
 class Design:
-    """`predictors` has one for each argument of `base` that hangs on columns."""
+    """How the arguments of `base` hang on the columns of one data set.
+
+    `predictors` has one for each argument that does, so a plain model has none. `linear` lists those that
+    are formulas, `batches` their batch terms, and `slopes` their fitted parameters other than intercepts
+    and batch effects. `coefficients` gives each reported coefficient as a weighted sum of the parameters'
+    coordinates. `factors` are the columns whose values are levels, and not numbers.
+    """
 
     def __init__(
         self,
@@ -96,12 +103,16 @@ class Design:
         predictors: Mapping[str, Copies | Linear],
     ) -> None:
         self.structure, self.base, self.strata, self.predictors = structure, base, strata, dict(predictors)
-        self.linear = [one for one in predictors.values() if isinstance(one, Linear)]
-        self.batches: list[Batches] = [own for one in self.linear for own in one.batches]
-        self.coefficients = {name: sums for one in self.linear for name, sums in one.coefficients.items()}
-        self.slopes = [name for one in self.linear for name in one.slopes]
-        self.factors = {*structure.by, *(column for one in self.linear for column in one.terms.factors)}
-        self.factors |= {one.column for one in self.batches} | set(structure.of_steps[:1])
+        self.linear = [predictor for predictor in predictors.values() if isinstance(predictor, Linear)]
+        self.batches: list[Batches] = [batches for linear in self.linear for batches in linear.batches]
+        self.coefficients = {n: sums for linear in self.linear for n, sums in linear.coefficients.items()}
+        self.slopes = [name for linear in self.linear for name in linear.slopes]
+        self.factors = {
+            *structure.by,
+            *(column for linear in self.linear for column in linear.terms.factors),
+            *self.batch_columns,
+            *structure.of_steps[:1],
+        }
 
     def __bool__(self) -> bool:  # SHIM
         return bool(self.predictors)
@@ -127,27 +138,27 @@ class Design:
         return {batches.column: batches.new for batches in self.batches}
 
     def weights(self, table: Table, size: int) -> dict[str, Weights]:
-        """For the cells in a table, and for each argument of the distribution on test that hangs on them."""
-        found = {}
+        """The weights of each predicted argument of the distribution on test, in a table of `size` cells."""
+        by_argument = {}
         for name, predictor in self.predictors.items():
             stepped = name in self.structure.stepped
             for j in range(len(self.structure.times) + 1 if stepped else 1):
                 matrix = predictor.matrix(in_step(self.structure, table, size, j), size)
-                found[f"{name}@{j + 1}" if stepped else name] = Weights(predictor.parameters, matrix)
-        return found
+                by_argument[f"{name}@{j + 1}" if stepped else name] = Weights(predictor.parameters, matrix)
+        return by_argument
 
     def checked(self, conditions: Conditions) -> dict[str, Any]:
-        """With each column and level spelt as the model does, and numbers as numbers."""
-        found: dict[str, Any] = {}
+        """The conditions with each column and level spelt as the model does, and numbers as numbers."""
+        spelt: dict[str, Any] = {}
         for given, value in conditions.items():
             column = find_name("column of the model,", given, self.strata.table)
             if column not in self.factors:
-                found[column] = parse_number(value, f"the condition on {column}")
+                spelt[column] = parse_number(value, f"the condition on {column}")
                 continue
-            levels = next((one.levels for one in self.batches if one.column == column), None)
+            levels = next((term.levels for term in self.batches if term.column == column), None)
             levels = levels or Levels(column, self.strata.table[column])
-            found[column] = levels.names[levels.codes(np.array([value], dtype=object))[0]]
-        return found
+            spelt[column] = levels.names[levels.codes(np.array([value], dtype=object))[0]]
+        return spelt
 
     def needed(self, arguments: Iterable[str], conditions: Conditions) -> dict[str, Any]:
         """The checked conditions that the arguments hang on. A batch that is not named is a new one."""
@@ -162,7 +173,10 @@ class Design:
         return {column: given[column] for column in [*conditions, *columns] if column in columns}
 
     def locate(self, conditions: Conditions, arguments: Iterable[str], on_test: bool = False) -> Locator:
-        """The arguments at checked conditions that hold all they need: for life, or through the steps."""
+        """The locator of these arguments of `base`, at conditions that `needed` has completed.
+
+        With `on_test` it is that of all the arguments of the distribution on test, through every step.
+        """
         table = {column: np.array([value], dtype=object) for column, value in conditions.items()}
         if on_test:
             weights = self.weights(table, 1)
@@ -170,19 +184,19 @@ class Design:
             step = int(conditions.get(STEP, 1)) - 1 if self.structure.times else 0
             table = {**in_step(self.structure, {}, 1, step), **table}
             predictors = {name: self.predictors[name] for name in arguments if name in self.predictors}
-            weights = {n: Weights(one.parameters, one.matrix(table, 1)) for n, one in predictors.items()}
+            weights = {name: Weights(p.parameters, p.matrix(table, 1)) for name, p in predictors.items()}
         return Locator({name: {} for name in self.predictors} | dict(Locator.of(weights, 0).sums))
 
     def cells(self, columns: Iterable[str], most: int) -> list[dict[str, Any]] | None:
-        """Each combination of these columns that is in the data, as conditions; None if there are more."""
+        """Each combination of these columns in the data, as conditions; None if more than `most`."""
         if not (names := list(columns)):
             return [{}]
-        found: dict[tuple[Any, ...], None] = {}
+        combinations: dict[tuple[Any, ...], None] = {}
         for values in zip(*(self.strata.table[column] for column in names), strict=True):
-            found[values] = None
-            if len(found) > most:
+            combinations[values] = None
+            if len(combinations) > most:
                 return None
-        return [self.checked(dict(zip(names, values, strict=True))) for values in sorted(found)]
+        return [self.checked(dict(zip(names, values, strict=True))) for values in sorted(combinations)]
 
     def outside(self, conditions: Conditions) -> str:
         """A note, if the conditions lie beyond those at which units were tested, or at which any failed."""
@@ -201,30 +215,30 @@ class Design:
     @property
     def without_failures(self) -> list[str]:
         """The levels, as `lot=A`, in which no unit failed. Batches are left out."""
-        found = []
-        for column in sorted(self.factors - {one.column for one in self.batches}):
+        unfailed = []
+        for column in sorted(self.factors - set(self.batch_columns)):
             levels = Levels(column, self.strata.table[column])
             failures = np.bincount(levels.codes(self.strata.table[column]), self.strata.failures)
-            found += [
+            unfailed += [
                 f"{column}={name}" for name, count in zip(levels.names, failures, strict=True) if not count
             ]
-        return found
+        return unfailed
 
     def from_coefficients(self, values: Coordinates) -> dict[str, Any]:
         """The coordinates of the formulas' parameters, given the reported coefficients."""
-        found: dict[str, Any] = {}
-        for one in self.linear:
-            names = [one.first, *one.slopes]
+        x: dict[str, Any] = {}
+        for linear in self.linear:
+            names = [linear.first, *linear.slopes]
             inverse = np.linalg.inv(
-                [[sums.get(name, 0) for name in names] for sums in one.coefficients.values()]
+                [[sums.get(name, 0) for name in names] for sums in linear.coefficients.values()]
             )
-            given = np.array(np.broadcast_arrays(*(values[name] for name in one.coefficients)))
-            found |= dict(zip(names, np.tensordot(inverse, given, 1), strict=True))
-        return found
+            given = np.array(np.broadcast_arrays(*(values[name] for name in linear.coefficients)))
+            x |= dict(zip(names, np.tensordot(inverse, given, 1), strict=True))
+        return x
 
 
 class Locator:
-    """From the parameters' coordinates to the arguments', at one set of conditions.
+    """The map from the parameters' coordinates to the arguments', at one set of conditions.
 
     `sums` has each predicted argument's weights. One that is not needed has none, and comes out as 0.
     """
@@ -234,11 +248,13 @@ class Locator:
 
     @classmethod
     def of(cls, weights: Mapping[str, Weights], cell: int) -> Locator:
+        """The locator of one cell among those that the `weights` are for."""
         sums = {}
         for name, (parameters, matrix) in weights.items():
-            own = slice(*matrix.indptr[cell : cell + 2])
+            stored = slice(*matrix.indptr[cell : cell + 2])
             sums[name] = {
-                parameters[j]: float(w) for j, w in zip(matrix.indices[own], matrix.data[own], strict=True)
+                parameters[j]: float(w)
+                for j, w in zip(matrix.indices[stored], matrix.data[stored], strict=True)
             }
         return cls(sums)
 
@@ -255,6 +271,8 @@ def weighted_sum(weights: Mapping[str, float], x: Coordinates) -> Any:
 
 
 class _Located:
+    """A stand-in for `Curves` that locates the arguments before each call."""
+
     def __init__(self, curves: Any, locate: Locator) -> None:
         self._curves, self._locate = curves, locate
 
@@ -262,7 +280,10 @@ class _Located:
     def components(self) -> list[_Located]:
         return [_Located(part, self._locate) for part in self._curves.components]
 
-    def __getattr__(self, name: str) -> Callable[..., Any]:
-        if not name.startswith("log_"):
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
             raise AttributeError(name)
-        return lambda x, *arguments: getattr(self._curves, name)(self._locate(x), *arguments)
+        member = getattr(self._curves, name)
+        if not name.startswith("log_"):  # a trait, which does not hang on the parameters
+            return member
+        return lambda x, *arguments, **keywords: member(self._locate(x), *arguments, **keywords)

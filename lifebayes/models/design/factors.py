@@ -45,7 +45,10 @@ _PLAIN_POWER = re.compile(r"\w+(\([^()]*\))? \*\* ([\d.]+|\(-[\d.]+\))")
 
 
 class Factor(NamedTuple):
-    """In `code`, the `columns` are called _0, _1, ... With `as_levels`, numbers are only labels."""
+    """One column, or arithmetic on some.
+
+    In `code`, the `columns` are called _0, _1, ... With `as_levels`, numbers are only labels.
+    """
 
     name: str
     code: str

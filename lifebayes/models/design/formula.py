@@ -40,6 +40,8 @@ class Doubt(NamedTuple):
 
 
 class Formula(NamedTuple):
+    """The right-hand side of a formula: its text, and the terms that it comes to."""
+
     text: str
     terms: tuple[Term, ...]  # the intercept is left out
     batches: tuple[str, ...]  # the columns of the terms (1|column)
@@ -66,7 +68,7 @@ class Formula(NamedTuple):
 
 
 def read_formula(text: str) -> Formula:
-    """The right-hand side alone."""
+    """Read the right-hand side of a formula."""
     try:
         if not isinstance(text, str) or len(text) > _LONGEST:
             raise UnreadableError(text)
@@ -122,7 +124,7 @@ class _Reader:
         self.doubts: list[Doubt] = []
 
     def terms(self, node: ast.expr, outermost: bool = False) -> list[Term]:
-        """The intercept and the batches can stand only in the `outermost` sum, and give no term."""
+        """A node's terms. The intercept and the batches stand only in the `outermost` sum, and give none."""
         match node:
             case ast.BinOp(left=ast.Constant(value=1), op=ast.BitOr(), right=ast.Name(id=name)) if (
                 outermost and node in self.bracketed

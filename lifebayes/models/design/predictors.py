@@ -51,7 +51,7 @@ class Copies:
         )
 
     def matrix(self, table: Table, size: int) -> Any:
-        """Shaped (line, parameter)."""
+        """The weights of the copies in each of the table's `size` lines, shaped (line, parameter)."""
         places = {key: n for n, key in enumerate(self._keys)}
         try:
             return _indicators(np.array([places[key] for key in self._key(table)]), len(places))
@@ -110,13 +110,13 @@ class Terms:
                     f"{next(f.name for f, c in zip(term, choices, strict=True) if not c)} has only one level "
                     "in the data, so its effect cannot be estimated. Drop it from the formula."
                 )
-            if len(self._products) + np.prod([len(own) for own in choices], dtype=float) > MOST_COEFFICIENTS:
+            if len(self._products) + np.prod(list(map(len, choices)), dtype=float) > MOST_COEFFICIENTS:
                 raise InputError(
                     f"The formula for {argument} has more than {MOST_COEFFICIENTS} coefficients. Use fewer "
                     "terms, or make a column of many levels a batch effect, as in (1|lot)."
                 )
             self._products += [tuple(zip(term, codes, strict=True)) for codes in itertools.product(*choices)]
-        self.names = [":".join([argument, *itertools.starmap(self._spell, own)]) for own in self._products]
+        self.names = [":".join([argument, *itertools.starmap(self._spell, p)]) for p in self._products]
 
     def _spell(self, factor: Factor, code: int) -> str:
         return factor.name if code < 0 else f"{factor.name}[{spell_level(self._levels[factor].names[code])}]"
@@ -127,14 +127,15 @@ class Terms:
         return [levels.column for levels in self._levels.values()]
 
     def __call__(self, table: Table, size: int) -> np.ndarray:
+        """The terms' values in each of the table's `size` lines, shaped (line, coefficient)."""
         known: dict[Factor, np.ndarray] = {}
-        found = np.ones((size, len(self._products)))
+        values = np.ones((size, len(self._products)))
         for j, product in enumerate(self._products):
             for factor, code in product:
                 if factor not in known:
                     known[factor] = self._values(factor, table)
-                found[:, j] *= known[factor] if code < 0 else known[factor] == code
-        return found
+                values[:, j] *= known[factor] if code < 0 else known[factor] == code
+        return values
 
     def _values(self, factor: Factor, table: Table) -> np.ndarray:
         if factor in self._levels:
@@ -155,78 +156,91 @@ class Linear:
     the terms are centred on the failures, and the first parameter is the argument at that centre. The terms
     whose coefficients have the default prior are also made orthonormal, so that the prior does not hang on
     a column's unit or origin, nor on a factor's reference level. `coefficients` gives each reported
-    coefficient as a weighted sum of the parameters' coordinates.
+    coefficient as a weighted sum of the parameters' coordinates. `stretches` has, for each slope that is
+    not standardised, the reciprocal of its term's spread.
 
-    `roles` says of each coefficient whether its prior is "weak", "flat" or "firm"; a fixed one is firm.
+    `strengths` says of each coefficient whether its prior is "weak", "flat" or "firm"; a fixed one is firm.
     """
 
     def __init__(
-        self, argument: str, formula: Formula, terms: Terms, strata: Strata, roles: Mapping[str, str]
+        self, argument: str, formula: Formula, terms: Terms, strata: Strata, strengths: Mapping[str, str]
     ) -> None:
         self.argument = argument
         self.columns, self.terms, self.intercept = formula.columns, terms, f"{argument}:intercept"
         self.batches = [Batches(argument, column, strata) for column in formula.batches]
-        raw, share = terms(strata.table, len(strata.units)), strata.units / strata.units.sum()
-        weights = strata.failures if strata.failures.any() else strata.units
-        centre = weights @ raw / weights.sum()
-        deviations = (raw - share @ raw) * np.sqrt(share)[:, None]
-        spread = np.linalg.norm(deviations, axis=0)
-        spread[spread <= 1e-12 * np.abs(raw).max(0, initial=0)] = 0
-        self.notes = _check_rank(terms.names, deviations, spread, [roles[name] for name in terms.names])
+        raw = terms(strata.table, len(strata.units))
+        deviations, spread = _deviations(raw, strata.units)
+        self.notes = _check_rank(terms.names, deviations, spread, [strengths[name] for name in terms.names])
 
-        own_intercept = roles[self.intercept] == "firm"
-        weak = [j for j, name in enumerate(terms.names) if roles[name] == "weak"]
-        self._centre, self._basis = centre * (not own_intercept), np.eye(len(centre))
-        if weak:
-            root = np.linalg.qr(deviations[:, weak] / spread[weak], mode="r")
-            self._basis[np.ix_(weak, weak)] = (
-                np.linalg.inv(root * np.sign(np.diag(root))[:, None]) / spread[weak, None]
-            )
-        self.first = self.intercept if own_intercept else argument + CENTRE
+        firm_intercept = strengths[self.intercept] == "firm"
+        weak = [j for j, name in enumerate(terms.names) if strengths[name] == "weak"]
+        weights = strata.failures if strata.failures.any() else strata.units
+        self._centre = weights @ raw / weights.sum() * (not firm_intercept)
+        self._basis = _basis(deviations, spread, weak)
+
+        self.first = self.intercept if firm_intercept else argument + CENTRE
         self.slopes = [f"{name} (standardised)" if j in weak else name for j, name in enumerate(terms.names)]
         self.stretches = {self.slopes[j]: 1 / (spread[j] or 1) for j in range(len(spread)) if j not in weak}
-        self.parameters = (
-            self.first,
-            *self.slopes,
-            *(name for one in self.batches for name in one.parameters),
-        )
-        sums = np.block(
-            [[np.ones((1, 1)), -self._centre[None] @ self._basis], [0 * centre[:, None], self._basis]]
-        )
-        self.coefficients = {
+        effects = [name for batches in self.batches for name in batches.parameters]
+        self.parameters = (self.first, *self.slopes, *effects)
+        self.coefficients = self._coefficients()
+
+    def _coefficients(self) -> dict[str, dict[str, float]]:
+        """Undo the centring and the change of basis."""
+        centre, basis = self._centre, self._basis
+        sums = np.block([[np.ones((1, 1)), -centre[None] @ basis], [np.zeros((len(centre), 1)), basis]])
+        return {
             name: {self.parameters[j]: float(line[j]) for j in np.flatnonzero(line)}
-            for name, line in zip([self.intercept, *terms.names], sums, strict=True)
+            for name, line in zip([self.intercept, *self.terms.names], sums, strict=True)
         }
 
     def matrix(self, table: Table, size: int) -> Any:
-        """Shaped (line, parameter)."""
+        """The weights of the parameters in each of the table's `size` lines, shaped (line, parameter)."""
         from scipy import sparse
 
         fixed = np.column_stack([np.ones(size), (self.terms(table, size) - self._centre) @ self._basis])
         effects = [
-            _indicators(one.levels.codes(table[one.column]), len(one.parameters)) for one in self.batches
+            _indicators(term.levels.codes(table[term.column]), len(term.parameters)) for term in self.batches
         ]
         return sparse.hstack([sparse.csr_array(fixed), *effects], format="csr")
 
 
+def _deviations(raw: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The terms less their means, scaled so that each one's norm is its spread over the units; and that."""
+    share = units / units.sum()
+    deviations = (raw - share @ raw) * np.sqrt(share)[:, None]
+    spread = np.linalg.norm(deviations, axis=0)
+    spread[spread <= 1e-12 * np.abs(raw).max(0, initial=0)] = 0
+    return deviations, spread
+
+
+def _basis(deviations: np.ndarray, spread: np.ndarray, weak: list[int]) -> np.ndarray:
+    """The matrix that makes the terms numbered in `weak` orthonormal, and leaves the others as they are."""
+    basis = np.eye(len(spread))
+    if weak:
+        root = np.linalg.qr(deviations[:, weak] / spread[weak], mode="r")
+        basis[np.ix_(weak, weak)] = np.linalg.inv(root * np.sign(np.diag(root))[:, None]) / spread[weak, None]
+    return basis
+
+
 def _check_rank(
-    names: Sequence[str], deviations: np.ndarray, spread: np.ndarray, roles: Sequence[str]
+    names: Sequence[str], deviations: np.ndarray, spread: np.ndarray, strengths: Sequence[str]
 ) -> list[str]:
     """Refuse terms that the data cannot tell apart, unless a firm prior does. Those get a note."""
     notes: list[str] = []
     kept: list[int] = []
-    for j in sorted(range(len(names)), key=lambda j: roles[j] == "firm"):
+    for j in sorted(range(len(names)), key=lambda j: strengths[j] == "firm"):
         if spread[j]:
-            others, own = deviations[:, kept] / spread[kept], deviations[:, j] / spread[j]
-            weights = np.linalg.solve(others.T @ others, others.T @ own)
-            if np.linalg.norm(own - others @ weights) > 1e-6:
+            others, column = deviations[:, kept] / spread[kept], deviations[:, j] / spread[j]
+            weights = np.linalg.solve(others.T @ others, others.T @ column)
+            if np.linalg.norm(column - others @ weights) > 1e-6:
                 kept.append(j)
                 continue
             partners = [names[k] for k, weight in zip(kept, weights, strict=True) if abs(weight) > 1e-4]
             cause = f"The term of {names[j]} is collinear with {', '.join(partners)}"
         else:
             cause = f"The term of {names[j]} has a single value in the data"
-        if roles[j] != "firm":
+        if strengths[j] != "firm":
             raise InputError(
                 f"{cause}, so the data cannot estimate it. Drop the term, fix its coefficient, or give it a "
                 "proper prior of your own."

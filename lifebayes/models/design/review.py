@@ -15,17 +15,20 @@ from lifebayes.models.design.temperatures import temperature_doubts
 
 
 def refuse_empty_combination(formula: Formula, strata: Strata) -> None:
-    """An interaction of factors has a coefficient for each combination of their levels."""
+    """Refuse an interaction of factors if some combination of their levels has no unit."""
     for term in formula.terms:
         columns = list(dict.fromkeys(f.columns[0] for f in term if f.has_levels(strata.table)))
-        levels = [Levels(column, strata.table[column]) for column in columns]
-        tested = set(zip(*(of.codes(strata.table[of.column]).tolist() for of in levels), strict=True))
-        for codes in itertools.product(*(range(len(of.names)) for of in levels)) if len(levels) > 1 else ():
-            if codes not in tested:
-                untested = {of.column: of.names[code] for of, code in zip(levels, codes, strict=True)}
+        if len(columns) < 2:
+            continue
+        factors = [Levels(column, strata.table[column]) for column in columns]
+        codes = [levels.codes(strata.table[levels.column]).tolist() for levels in factors]
+        tested = set(zip(*codes, strict=True))
+        for combination in itertools.product(*(range(len(levels.names)) for levels in factors)):
+            if combination not in tested:
+                cell = {f.column: f.names[n] for f, n in zip(factors, combination, strict=True)}
                 raise InputError(
-                    f"No unit has {spell_conditions(untested)}, so {':'.join(f.name for f in term)} cannot "
-                    "be estimated. Drop the interaction, or fit the combinations that were tested with "
+                    f"No unit has {spell_conditions(cell)}, so {':'.join(f.name for f in term)} cannot be "
+                    "estimated. Drop the interaction, or fit the combinations that were tested with "
                     f"{' '.join(f'--by {shlex.quote(column)}' for column in columns)} and --share."
                 )
 

@@ -27,8 +27,10 @@ StepsLike = Mapping[str, Iterable[float]] | Iterable[float | str] | str | float 
 
 
 class Structure:
-    """`copied` lists the arguments that have a copy for each level of the columns `by`.
+    """The groups, formulas and steps of a model.
 
+    `copied` lists the arguments that have a copy for each level of the columns `by`, and `stepped` those
+    that change from step to step.
     `times` are the ages at which the stress changes, and `stresses` has each step's value of some columns.
     """
 
@@ -45,39 +47,37 @@ class Structure:
         self.by = tuple(dict.fromkeys(str(name).strip().strip("`") for name in named))
         self.times, self.stresses = _read_steps(steps)
         self.formulas = _read_formulas(base, formulas)
-        ends = base.end_arguments
         for name in self.formulas:
-            if name in fixed or name in ends:
+            if name in fixed or name in base.end_arguments:
                 why = "is fixed" if name in fixed else "is an end of the range of lives"
                 raise InputError(f"{name} {why}, so it cannot have a formula. Drop one, or use --by.")
-        left_alone = {
-            *shared,
-            *fixed,
-            *self.formulas,
-            *(base.sticks if self.by == (STEP,) and self.times else ()),
-        }
-        self.copied = tuple(name for name in base.supports if name not in left_alone) if self.by else ()
-        if self.by and not self.copied:
-            raise InputError(f"No parameter is left to differ by {self.by[0]}. Share fewer, or drop --by.")
+        self.copied = self._find_copied(base, {*shared, *fixed, *self.formulas}) if self.by else ()
         self.stepped = tuple(
             name for name in self.predicted if set(self.columns_of(name)) & set(self.of_steps)
         )
-        if self.times and not self.stepped:
+        if self.times:
+            self._check_stepped(base)
+
+    def _find_copied(self, base: Distribution, left_alone: set[str]) -> tuple[str, ...]:
+        if self.by == (STEP,) and self.times:  # a unit keeps its kind through the steps
+            left_alone = left_alone | set(base.sticks)
+        if not (copied := tuple(name for name in base.supports if name not in left_alone)):
+            raise InputError(f"No parameter is left to differ by {self.by[0]}. Share fewer, or drop --by.")
+        return copied
+
+    def _check_stepped(self, base: Distribution) -> None:
+        if not self.stepped:
             raise InputError(
                 "Nothing changes from step to step. Add --by step, or give each step's stress, as in "
                 "--steps temp=40,60, and a formula in it."
             )
-        if self.times:
-            self._check_stepped(base, ends)
-
-    def _check_stepped(self, base: Distribution, ends: Collection[str]) -> None:
         for k in range(len(base.families)):
             if (upper := base.range_arguments(k)[1]) and set(base.names[k].values()) & set(self.stepped):
                 raise InputError(
                     f"Lives end at {upper}, and steps would move that end. Use a family with no upper end."
                 )
         for name in self.stepped:
-            if name in ends or name in base.sticks:
+            if name in base.end_arguments or name in base.sticks:
                 remedy = (
                     "Take the step out of its formula" if name in self.formulas else f"Give --share {name}"
                 )
@@ -125,16 +125,16 @@ class Structure:
         clocks = []
         for family, names in zip(base.families, base.names, strict=True):
             unshifted = family.base if isinstance(family, Shifted) else family
-            timed = {own: unit for own, unit in time_units(unshifted).items() if unit.power}
-            changing = {own for own, name in names.items() if name in self.stepped}
+            timed = {local: unit for local, unit in time_units(unshifted).items() if unit.power}
+            changing = {local for local, name in names.items() if name in self.stepped}
             is_clock = len(timed) == 1 and changing == set(timed) and _rescales(unshifted)
             clocks.append(Clock(min(timed), *timed[min(timed)]) if is_clock else None)
         return replace(base, steps=Steps(self.times, self.stepped, tuple(clocks)))
 
     def description(self) -> dict[str, Any]:
-        """As the keywords of `Model`, in plain values. Those that were not given are left out."""
+        """The structure as keywords of `Model`, in plain values. Those not given are left out."""
         steps = {"times": list(self.times), **{n: list(values) for n, values in self.stresses.items()}}
-        given = {"by": list(self.by), "formulas": {n: one.text for n, one in self.formulas.items()}}
+        given = {"by": list(self.by), "formulas": {n: formula.text for n, formula in self.formulas.items()}}
         return {key: value for key, value in (given | {"steps": self.times and steps}).items() if value}
 
 
@@ -171,7 +171,7 @@ def _read_formulas(base: Distribution, given: FormulasLike) -> dict[str, Formula
     else:
         texts = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
         pairs = [split_outside_brackets(str(text), "~") for text in texts]
-    found = {}
+    formulas = {}
     for pair in pairs:
         if len(pair) != 2:
             raise InputError(
@@ -180,14 +180,15 @@ def _read_formulas(base: Distribution, given: FormulasLike) -> dict[str, Formula
         if pair[0] != LIFE and pair[0] not in base.supports:
             raise unknown("parameter on the left of a formula,", pair[0], [*base.supports, LIFE])
         for name in [pair[0]] if pair[0] in base.supports else _time_scales(base):
-            if name in found:
+            if name in formulas:
                 raise InputError(f"{name} has two formulas. Join their terms with +.")
-            found[name] = pair[1] if isinstance(pair[1], Formula) else read_formula(pair[1])
-    return {name: found[name] for name in base.supports if name in found}
+            formulas[name] = pair[1] if isinstance(pair[1], Formula) else read_formula(pair[1])
+    return {name: formulas[name] for name in base.supports if name in formulas}
 
 
 def _time_scales(base: Distribution) -> list[str]:
-    found = []
+    """The arguments for which `life` stands on the left of a formula: one for each component."""
+    scales = []
     for k in base.failing:
         family, names = base.families[k], base.names[k]
         timed = [names[n] for n, unit in time_units(family).items() if unit.power and n not in family.support]
@@ -196,11 +197,12 @@ def _time_scales(base: Distribution) -> list[str]:
                 f"No one parameter of {family.name} sets its scale of time. In place of {LIFE}, name the "
                 f"parameter that the formula is for: {', '.join(names.values())}."
             )
-        found += timed
-    return list(dict.fromkeys(found))
+        scales += timed
+    return list(dict.fromkeys(scales))
 
 
 def _read_steps(given: StepsLike) -> tuple[tuple[float, ...], dict[str, tuple[float, ...]]]:
+    """The ages at which the stress changes, and each step's value of the stresses."""
     if given is None or (isinstance(given, list | tuple) and not given):
         return (), {}
     lists: dict[str, list[Any]] = {}

@@ -51,38 +51,44 @@ def at_conditions(of: QuantitiesLike, at: ConditionsLike) -> QuantitiesLike:
 
 
 def as_quantities(model: BoundModel | Specification, of: QuantitiesLike) -> list[Quantity]:
-    """By default the free parameters. One that lacks conditions is given for each of the data's, if few.
+    """The quantities that `of` names; by default the free parameters.
 
-    A plain model needs no data, so its specification will do.
+    A quantity that lacks conditions is given for each of the data's, if they are few. A plain model needs
+    no data, so its specification will do.
     """
     if isinstance(model, Specification):
         model = bind_plain(model)
-    settings = [checked(model, one) for one in of.conditions] if isinstance(of, At) else [{}]
-    given: Any = of.of if isinstance(of, At) else of
-    given = [] if given is None else [given] if isinstance(given, str) or callable(given) else given
-    pairs = list(given.items()) if isinstance(given, Mapping) else [(None, item) for item in given]
-    if not pairs:
-        names = [*reported_parameters(model), *(model.structure.formulas if isinstance(of, At) else ())]
-        pairs = [(None, name) for name in names]
-    found: dict[str, Quantity] = {}
-    for label, item in pairs:
-        own = {q.name: q for conditions in settings for q in _in_each_cell(model, item, label, conditions)}
-        if callable(item) and (twice := own.keys() & found.keys()):
+    each_conditions = [checked(model, at) for at in of.conditions] if isinstance(of, At) else [{}]
+    quantities: dict[str, Quantity] = {}
+    for label, item in _labelled_items(model, of):
+        made = {q.name: q for at in each_conditions for q in _in_each_cell(model, item, label, at)}
+        if callable(item) and (twice := made.keys() & quantities.keys()):
             raise InputError(
                 f"Two quantities are called {min(twice)}. Name them, as in of={{'a': f, 'b': g}}."
             )
-        found |= {name: quantity for name, quantity in own.items() if name not in found}
-    return list(found.values())
+        quantities |= {name: quantity for name, quantity in made.items() if name not in quantities}
+    return list(quantities.values())
+
+
+def _labelled_items(model: BoundModel, of: QuantitiesLike) -> list[tuple[str | None, QuantityLike]]:
+    """Each text or function that was asked for, with the user's label for it, if any."""
+    given: Any = of.of if isinstance(of, At) else of
+    given = [] if given is None else [given] if isinstance(given, str) or callable(given) else given
+    if pairs := list(given.items()) if isinstance(given, Mapping) else [(None, item) for item in given]:
+        return pairs
+    predicted = model.structure.formulas if isinstance(of, At) else ()
+    return [(None, name) for name in [*reported_parameters(model), *predicted]]
 
 
 def names_asked(quantities: Iterable[Quantity]) -> dict[str, str]:
     """The names to print in place of those in the rows, as {"quantile(0.1)": "B10"}."""
-    return {without_b_life(one.asked): one.asked for one in quantities if one.asked}
+    return {without_b_life(q.asked): q.asked for q in quantities if q.asked}
 
 
 def _in_each_cell(
     model: BoundModel, item: QuantityLike, label: str | None, conditions: Conditions
 ) -> Iterator[Quantity]:
+    """The item's quantity, or one for each of the data's values of the conditions that it lacks."""
     try:
         quantity = _quantity(model, item, label, conditions)
     except MissingConditionsError as missing:
@@ -102,19 +108,18 @@ def _quantity(model: BoundModel, item: QuantityLike, label: str | None, conditio
     head, tail = split_conditions(text)
     if tail and head.startswith("(") and closing(head, 0) == len(head):
         text, conditions = head[1:-1], {**conditions, **checked(model, read_conditions(tail))}
-    code, terms = find_terms(text, [*model.supports, *(model.design.coefficients if model.design else ())])
+    code, terms = find_terms(text, [*model.supports, *model.design.coefficients])
     if code == "_0" or text in model.supports:
-        found = named_quantity(model, text, conditions)
-        inherited = {name: value for name, value in found.conditions.items() if name in conditions}
-        return found if label is None else replace(found, name=label + spell_conditions(inherited))
+        quantity = named_quantity(model, text, conditions)
+        inherited = {name: value for name, value in quantity.conditions.items() if name in conditions}
+        return quantity if label is None else replace(quantity, name=label + spell_conditions(inherited))
     return _of_terms(model, label or text, terms, conditions, parse_arithmetic(text, code, len(terms)))
 
 
 def _arguments(model: BoundModel, function: Callable[..., Any]) -> list[str]:
-    known, names = (
-        list(dict.fromkeys([*model.base.supports, *model.base.weights, *model.hyperparameters])),
-        [],
-    )
+    """The names of the parameters that a user's function takes."""
+    known = list(dict.fromkeys([*model.base.supports, *model.base.weights, *model.hyperparameters]))
+    names = []
     for name, argument in inspect.signature(function).parameters.items():
         if argument.kind is argument.VAR_KEYWORD:
             return known
@@ -147,15 +152,18 @@ def _of_terms(
     conditions: Conditions,
     function: Callable[[Sequence[Values]], Any],
 ) -> Quantity:
-    """A user's function. Its support is taken as the whole line until a posterior shows it to be positive."""
+    """A user's function of the quantities named in `texts`.
+
+    Its support is taken as the whole line until a posterior shows it to be positive.
+    """
     terms = [named_quantity(model, text, conditions, may_be_fixed=True) for text in texts]
-    own = [
+    written = [
         checked(model, read_conditions(tail)) if (tail := split_conditions(text)[1]) and "=" in tail else {}
         for text in texts
     ]
     inherited = {
         column: value
-        for term, given in zip(terms, own, strict=True)
+        for term, given in zip(terms, written, strict=True)
         for column, value in term.conditions.items()
         if column not in given
     }

@@ -22,6 +22,7 @@ from lifebayes.models.design.conditions import (
     split_conditions,
 )
 from lifebayes.models.design.design import weighted_sum
+from lifebayes.models.design.parameters import Role
 from lifebayes.models.distributions.curves import averages, mean, summaries
 from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.quantities.quantity import Quantity
@@ -39,6 +40,7 @@ QUANTITIES = {
     "incidence(t)[component=A]": "the chance of failing from mode A by t, with all modes acting",
     "outlasts([lot=A],[lot=B])": "the chance that A outlasts B; with ,s,k that s of k units of A do",
 }
+_TAKES_NUMBER = {usage.partition("(")[0]: "(" in usage for usage in QUANTITIES}
 _MOST_IN_SYSTEM = 100
 
 
@@ -53,14 +55,13 @@ def reported_parameters(model: BoundModel) -> list[str]:
 
     Batch effects are left out.
     """
-    base, design = model.base, model.design
-    hidden = {stick for mixture in base.mixtures for stick in mixture.sticks[1:]}
-    names = [name for name in model.stated if name.partition("[")[0] not in hidden]
-    if design:  # in the order of the arguments, with each formula's intercept first
-        order = [*base.supports, *model.hyperparameters]
-        names.sort(key=lambda name: (order.index(re.split(r"[\[:]", name)[0]), ":sd(" in name))
-    else:
-        names = [name for name in model.free if name in names]
+    base = model.base
+    hidden = {name for mixture in base.mixtures for v in mixture.sticks[1:] for name in model.copies_of(v)}
+    order = [*base.supports, *model.hyperparameters]
+    names = sorted(  # in the order of the arguments, with a formula's spreads after its coefficients
+        (name for name in model.stated if name not in hidden),
+        key=lambda name: (order.index(model.argument_of(name)), model.records[name].role is Role.SPREAD),
+    )
     for mixture in base.mixtures:
         unfixed = [stick not in model.fixed for stick in mixture.sticks]
         names += [weight for k, weight in enumerate(mixture.weights) if k and any(unfixed[: k + 1])]
@@ -70,14 +71,14 @@ def reported_parameters(model: BoundModel) -> list[str]:
 def named_quantity(
     model: BoundModel, text: str, inherited: Conditions, may_be_fixed: bool = False
 ) -> Quantity:
-    """One name, with any arguments and conditions. Conditions that it lacks are `inherited`."""
-    coefficients = model.design.coefficients if model.design else {}
-    if ":" in split_conditions(text)[0] and "(" not in text.partition(":")[0]:
-        text = find_name("parameter", text, [*coefficients, *(n for n in model.supports if " (" not in n)])
+    """The quantity of one name, with any arguments and conditions. Those that it lacks are `inherited`."""
+    if ":" in split_conditions(text)[0] and "(" not in text.partition(":")[0]:  # as in scale:log(volts)
+        internal = (Role.CENTRE, Role.STANDARDISED)
+        fitted = [name for name in model.supports if model.records[name].role not in internal]
+        text = find_name("parameter", text, [*model.design.coefficients, *fitted])
     if text in model.supports:
         return _parameter(model, text, may_be_fixed)
-    if text in coefficients:
-        sums = coefficients[text]
+    if (sums := model.design.coefficients.get(text)) is not None:
         return Quantity(
             text, functools.partial(weighted_sum, sums), REAL, False, linear=True, uses=frozenset(sums)
         )
@@ -89,22 +90,28 @@ def named_quantity(
     kind = split_term(head := without_b_life(head), "quantity")[0]
     if kind == "outlasts":
         return _outlasts(model, head, conditions)
-    if kind not in {re.split(r"\W", name)[0] for name in QUANTITIES}:
+    if kind not in _TAKES_NUMBER:
         raise unknown("quantity", text, [*reported_parameters(model), *QUANTITIES])
     numbers = parse_term(head, "quantity")[1]
-    if "(" not in next(name for name in QUANTITIES if name.startswith(kind)):
-        if numbers:
-            raise InputError(f"Cannot compute {text}. Write {kind} with no number.")
-    elif len(numbers) != 1 or not (UNIT_INTERVAL if kind == "quantile" else POSITIVE).holds(numbers[0]):
-        wanted = "one probability between 0 and 1" if kind == "quantile" else "one time above zero"
-        raise InputError(f"Cannot compute {text}. Give {kind} {wanted}, as in {kind}(0.5).")
+    _check_numbers(text, kind, numbers)
     if kind == "incidence":
         return _incidence(model, numbers[0], conditions)
     setting = _acting(model, conditions)
     return _at(setting, replace(_of_life(model, setting, kind, *numbers), asked=asked), kind, *numbers)
 
 
+def _check_numbers(text: str, kind: str, numbers: list[float]) -> None:
+    """Refuse the numbers in a quantity's brackets, unless they are the one age or probability it takes."""
+    if not _TAKES_NUMBER[kind]:
+        if numbers:
+            raise InputError(f"Cannot compute {text}. Write {kind} with no number.")
+    elif len(numbers) != 1 or not (UNIT_INTERVAL if kind == "quantile" else POSITIVE).holds(numbers[0]):
+        wanted = "one probability between 0 and 1" if kind == "quantile" else "one time above zero"
+        raise InputError(f"Cannot compute {text}. Give {kind} {wanted}, as in {kind}(0.5).")
+
+
 def _acting(model: BoundModel, conditions: Conditions) -> Setting:
+    """The setting of the conditions, whose component must not be a mode that they remove."""
     setting = Setting(model, conditions)
     if setting.component in setting.distribution.removed:
         raise InputError("The same mode is asked for and removed. Drop either component or without.")
@@ -127,6 +134,7 @@ def _at(setting: Setting, quantity: Quantity, kind: str = "", number: float = ma
 
 
 def _of_life(model: BoundModel, setting: Setting, kind: str, number: float = math.nan) -> Quantity:
+    """A curve or a summary of the setting's life, as a function of the distribution's arguments."""
     curves, name = setting.curves, kind if math.isnan(number) else spell_term(kind, number)
     endless = curves.can_never_fail
     if endless and kind in ("cv", "entropy"):
@@ -153,6 +161,7 @@ def _of_life(model: BoundModel, setting: Setting, kind: str, number: float = mat
 
 
 def _of_coordinate(name: str, support: Support, bounds: Support) -> Quantity:
+    """The value of a parameter with this `support`, which its prior may confine to `bounds`."""
     if support == POSITIVE:
         return Quantity(name, lambda x: x[name], bounds)
     if support == UNIT_INTERVAL:
@@ -171,6 +180,7 @@ def _parameter(model: BoundModel, name: str, may_be_fixed: bool) -> Quantity:
 
 
 def _argument(model: BoundModel, name: str, conditions: Conditions, may_be_fixed: bool) -> Quantity:
+    """An argument of the distribution, or a mixture's weight, at the conditions."""
     base = model.base
     if name not in base.supports:  # a later weight, which all the shares of the stick make
         setting = Setting(model, conditions, base.sticks)
@@ -184,6 +194,7 @@ def _argument(model: BoundModel, name: str, conditions: Conditions, may_be_fixed
 
 
 def _incidence(model: BoundModel, t: float, conditions: Conditions) -> Quantity:
+    """The chance of failing by age t from the component that the conditions name."""
     setting = _acting(model, conditions)
     k = setting.component
     if k is None:
@@ -191,6 +202,7 @@ def _incidence(model: BoundModel, t: float, conditions: Conditions) -> Quantity:
             "incidence is the chance of failing from one mode. Name it, as in incidence(t)[component=1], "
             "under a model such as min(weibull,weibull)."
         )
+    # The incidence of one mode hangs on the arguments of them all.
     whole = Setting(model, {name: value for name, value in conditions.items() if name != "component"})
     setting.locate, setting.uses, setting.used = whole.locate, whole.uses, whole.used | setting.used
     log_incidence = functools.partial(averages.log_incidence, setting.distribution, k, log_t=math.log(t))
@@ -201,6 +213,7 @@ def _incidence(model: BoundModel, t: float, conditions: Conditions) -> Quantity:
 
 
 def _outlasts(model: BoundModel, text: str, conditions: Conditions) -> Quantity:
+    """The stress-strength reliability that `text` asks for: that one group's units outlast another's."""
     words = split_outside_brackets(split_term(text, "quantity")[1], ",")
     counts = [int(word) if word.isdecimal() and len(word) < 9 else 0 for word in words[2:]] or [1, 1]
     if (
@@ -213,12 +226,12 @@ def _outlasts(model: BoundModel, text: str, conditions: Conditions) -> Quantity:
             f"up to {_MOST_IN_SYSTEM}, outlasts([lot=A],[lot=B],s,k)."
         )
     given = [checked(model, read_conditions(word)) for word in words[:2]]
-    strong, weak = (Setting(model, {**conditions, **own}) for own in given)
+    strong, weak = (Setting(model, {**conditions, **written}) for written in given)
     shared = {
         name: value
-        for own, one in zip(given, (strong, weak), strict=True)
-        for name, value in one.used.items()
-        if name not in own
+        for written, side in zip(given, (strong, weak), strict=True)
+        for name, value in side.used.items()
+        if name not in written
     }
     can_tie = all(side.curves.can_never_fail and side.component is None for side in (strong, weak))
     tie = "If neither unit ever fails, neither outlasts the other." if can_tie else ""

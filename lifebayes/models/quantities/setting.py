@@ -9,80 +9,85 @@ from lifebayes._spelling import unknown
 from lifebayes.errors import InputError
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.design.conditions import Conditions, find_name, spell_conditions
-from lifebayes.models.design.design import Locator, MissingConditionsError
+from lifebayes.models.design.design import MissingConditionsError
 from lifebayes.models.distributions.curves.curves import Curves
 
 COMPONENT, WITHOUT = "component", "without"
 MOST_CELLS = 12  # that are listed when no conditions are given
 
 
+def _picks_component(model: BoundModel, key: str) -> bool:
+    """Whether a condition is `component` or `without`, and is not a column of that name."""
+    return (
+        key.lower() in (COMPONENT, WITHOUT) and key not in model.design.strata.table and model.components > 1
+    )
+
+
 def checked(model: BoundModel, conditions: Conditions) -> dict[str, Any]:
-    """With each name and level spelt as the model does."""
-    columns, found = model.design.strata.table if model.design else {}, {}
-    for name, value in conditions.items():
-        if name.lower() in (COMPONENT, WITHOUT) and name not in columns and model.components > 1:
+    """The conditions with each column, level and component spelt as the model does."""
+    spelt = {}
+    for key, value in conditions.items():
+        if _picks_component(model, key):
             names = [*model.component_names, *map(str, range(1, model.components + 1))]
-            found[name.lower()] = find_name("component", str(value), names)
-        elif model.design:
-            found |= model.design.checked({name: value})
+            spelt[key.lower()] = find_name("component", str(value), names)
+        elif model.has_conditions:
+            spelt |= model.design.checked({key: value})
         else:
             remedy = (
-                f"Use --by {name}, or a formula in it" if name.lower() != COMPONENT else "Drop the condition"
+                "Drop the condition" if key.lower() == COMPONENT else f"Use --by {key}, or a formula in it"
             )
-            raise InputError(f"The model does not use {name}, so nothing depends on it. {remedy}.")
-    return found
+            raise InputError(f"The model does not use {key}, so nothing depends on it. {remedy}.")
+    return spelt
 
 
 def cells_for(model: BoundModel, missing: MissingConditionsError) -> list[dict[str, Any]]:
     """The data's values of the columns that lack one, if they are few. Otherwise the user must choose."""
-    cells = model.design.cells(missing.columns, MOST_CELLS) if model.design else None
-    if not cells:
+    if not (cells := model.design.cells(missing.columns, MOST_CELLS)):
         raise missing
     return cells
 
 
 class Setting:
-    """The distribution at checked conditions, of which `used` are those that matter.
+    """The distribution at checked conditions, which may pick a `component` or remove a failure mode.
 
-    `arguments` limits it to some of the distribution's. `locate` gives their coordinates from the
-    parameters'.
+    `curves` take the arguments' coordinates, which `locate` makes from the parameters'. `used` has those of
+    the conditions that matter, `uses` the parameters that do, and `note` warns of extrapolation. If
+    `arguments` is given, only what matters to those arguments counts.
     """
 
     def __init__(
         self, model: BoundModel, conditions: Conditions, arguments: Iterable[str] | None = None
     ) -> None:
         base, design = model.base, model.design
-        special = {
-            key: conditions[key] for key in (COMPONENT, WITHOUT) if key in conditions and model.components > 1
+        picks = {
+            k: conditions[k] for k in (COMPONENT, WITHOUT) if k in conditions and _picks_component(model, k)
         }
-        special = {
-            key: value for key, value in special.items() if not design or key not in design.strata.table
-        }
-        self.component = self._number(model, special[COMPONENT]) if COMPONENT in special else None
-        if WITHOUT in special:
-            if not base.rivals(self._number(model, special[WITHOUT])):
+        self.component = _component(model, picks[COMPONENT]) if COMPONENT in picks else None
+        if WITHOUT in picks:
+            if not base.rivals(removed := _component(model, picks[WITHOUT])):
                 raise InputError(
                     "Only a competing mode can be removed. For one component, write [component=...]."
                 )
-            base = base.without(self._number(model, special[WITHOUT]))
+            base = base.without(removed)
         self.distribution, self.curves = base, Curves(base, self.component)
         if arguments is None:
             arguments = base.supports if self.component is None else base.names[self.component].values()
         else:
-            special = {}
-        arguments, columns = list(arguments), {k: v for k, v in conditions.items() if k not in special}
-        needed = design.needed(arguments, columns) if design else {}
-        self.locate = design.locate(needed, arguments) if design else Locator({})
-        self.used, self.note = needed | special, design.outside(needed) if design else ""
-        self.uses = frozenset(name for one in arguments for name in self.locate.sums.get(one, [one]))
-
-    @staticmethod
-    def _number(model: BoundModel, name: str) -> int:
-        """From 0."""
-        k = model.component_names.index(name) if name in model.component_names else int(name) - 1
-        if k >= model.components:
-            raise unknown("component", name, model.component_names[: model.components])
-        return k
+            picks = {}
+        arguments = list(arguments)
+        needed = design.needed(arguments, {key: v for key, v in conditions.items() if key not in picks})
+        self.locate = design.locate(needed, arguments)
+        self.used, self.note = needed | picks, design.outside(needed)
+        self.uses = frozenset(n for argument in arguments for n in self.locate.sums.get(argument, [argument]))
 
     def name(self, text: str) -> str:
+        """A quantity's name with the conditions that matter to it."""
         return text + spell_conditions(self.used)
+
+
+def _component(model: BoundModel, name: str) -> int:
+    """The index, from 0, of the component with this name or number."""
+    k = model.component_names.index(name) if name in model.component_names else int(name) - 1
+    if k >= model.components:
+        raise unknown("component", name, model.component_names[: model.components])
+    return k

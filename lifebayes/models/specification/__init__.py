@@ -164,9 +164,8 @@ class Specification:
     def with_default_priors(self, weights_too: bool = True) -> Specification:
         """A copy in which each parameter of the distribution has its default prior."""
         kept = [*self.hyperparameters, *(() if weights_too else self.base.sticks)]
-        return self.with_priors(
-            {key: default_prior(self.base, key) for key in self.priors if key not in kept}
-        )
+        defaults = {key: default_prior(self.base, key) for key in self.priors if key not in kept}
+        return self.with_priors(defaults)
 
     def with_default_weights(self, names: Iterable[str]) -> Specification:
         """A copy in which the priors of just these weights count as the library's choice."""
