@@ -281,9 +281,8 @@ class _Located:
         return [_Located(part, self._locate) for part in self._curves.components]
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
+        if name in ("can_never_fail", "component", "cost"):  # these do not hang on the parameters
+            return getattr(self._curves, name)
+        if not name.startswith("log_"):
             raise AttributeError(name)
-        member = getattr(self._curves, name)
-        if not name.startswith("log_"):  # a trait, which does not hang on the parameters
-            return member
-        return lambda x, *arguments, **keywords: member(self._locate(x), *arguments, **keywords)
+        return lambda x, *given, **named: getattr(self._curves, name)(self._locate(x), *given, **named)
