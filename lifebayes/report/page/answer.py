@@ -10,6 +10,8 @@ import numpy as np
 from lifebayes.inference.solution import Solution
 from lifebayes.inference.status import advice
 from lifebayes.losses.outcome import USABLE, Row
+from lifebayes.models.bound import BoundModel
+from lifebayes.models.design.conditions import Conditions, split_conditions
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.schemes import AppliedScheme
 from lifebayes.report.page import extrapolation
@@ -24,6 +26,8 @@ _FEW_FAILURES = 10
 
 
 class Answer(NamedTuple):
+    """What one card at the top of the page says."""
+
     quantity: Quantity
     title: str
     meaning: str
@@ -37,7 +41,7 @@ class Answer(NamedTuple):
     classical: float | None = None  # then, under a default prior, the classical bound; NaN if there is none
 
 
-def answer(solution: Solution, quantity: Quantity, row: Row | None, interval: Row, unit: str) -> Answer:
+def find_answer(solution: Solution, quantity: Quantity, row: Row | None, interval: Row, unit: str) -> Answer:
     """The row's estimate; with no row, or if that estimate is no guide, the posterior median.
 
     A median always exists, and keeps B10 life below median life however skewed the posterior is.
@@ -64,7 +68,7 @@ def answer(solution: Solution, quantity: Quantity, row: Row | None, interval: Ro
 
 def has_usual_name(quantity: Quantity) -> bool:
     """Whether a quantity of the distribution has a name such as mttf or B10, and not a user's label."""
-    return quantity.name.startswith(quantity.kind) or quantity.name.partition("[")[0] == quantity.asked
+    return quantity.name.startswith(quantity.kind) or split_conditions(quantity.name)[0] == quantity.asked
 
 
 def _words(solution: Solution, quantity: Quantity, unit: str) -> tuple[str, str]:
@@ -85,9 +89,11 @@ def _words(solution: Solution, quantity: Quantity, unit: str) -> tuple[str, str]
         "entropy": ("Entropy", "Shannon's, of the distribution of lives"),
         "incidence": (f"Share failed by {age}", "from that mode, with all modes acting"),
     }
-    some_never_fail = base.failing == [0] and solution.model.components == 2
-    if some_never_fail and quantity.name.partition("[")[0] == base.weight:
+    if can_fail := _failing_in_share(solution.model, quantity):
         title, meaning = _CAN_FAIL, "the others never fail, under this model"
+        if base.uses_labels:
+            title += f" from mode {' or '.join(str(k + 1) for k in can_fail)}"
+            meaning = "the others never fail in that way, under this model"
     elif quantity.kind in known and has_usual_name(quantity):
         title, meaning = known[quantity.kind]
     else:
@@ -95,56 +101,67 @@ def _words(solution: Solution, quantity: Quantity, unit: str) -> tuple[str, str]
             quantity.name,
             "a parameter of the model" if quantity.parameter else "a function of the parameters",
         )
-    if some_never_fail and conditions.get("component") == "1":
+    if base.can_never_fail and not base.uses_labels and conditions.get("component") == "1":
         del conditions["component"]
         title += " of those that can fail"
-    batches = solution.model.design.batches if solution.model.design else ()
-    new = list(dict.fromkeys(one.column for one in batches if conditions.get(one.column) == one.new))
+    return title + _for_conditions(solution.model, conditions), meaning
+
+
+def _failing_in_share(model: BoundModel, quantity: Quantity) -> tuple[int, ...]:
+    """If the quantity is the weight of an `X+never`, the components of that X; otherwise none."""
+    return model.base.shares_that_can_fail.get(split_conditions(quantity.name)[0], ())
+
+
+def _for_conditions(model: BoundModel, conditions: Conditions) -> str:
+    """The end of a title, as " for temp = 40 and a new lot"."""
+    new = [column for column, level in model.design.in_new_batches.items() if conditions.get(column) == level]
     named = in_words({column: value for column, value in conditions.items() if column not in new})
     where = " and ".join(filter(None, [named, *(f"a new {column}" for column in new)]))
-    return title + (f" for {where}" if where else ""), meaning
+    return f" for {where}" if where else ""
 
 
-def sentences(found: Answer, level: float, unit: str) -> tuple[str, str]:
+def sentences(answer: Answer, level: float, unit: str) -> tuple[str, str]:
     """The value, and its interval, to no more digits than the interval's width warrants."""
-    kind = found.quantity.kind
-    is_share = kind in ("reliability", "incidence") or found.title.startswith(_CAN_FAIL)
+    kind = answer.quantity.kind
+    is_share = kind in ("reliability", "incidence") or answer.title.startswith(_CAN_FAIL)
     scale, after = (100, "%") if is_share else (1, "")
     if unit and kind in ("quantile", "mttf", "mrl"):
         scale, plain = multiple_in(unit)
         after = f" {plain}"
     elif unit and kind == "hazard":
         after = f" per {one_of(unit)}"
-    width = (found.upper - found.lower) / (max(abs(found.lower), abs(found.upper)) or 1)
+    width = (answer.upper - answer.lower) / (max(abs(answer.lower), abs(answer.upper)) or 1)
     digits = min(max(3, 2 - math.floor(math.log10(width))), 12) if width > 0 else 3
-    value, lower, upper = (spell_amount(scale * x, digits) for x in (found.value, found.lower, found.upper))
+    value, lower, upper = (
+        spell_amount(scale * x, digits) for x in (answer.value, answer.lower, answer.upper)
+    )
     chance = f"With {100 * level:g}% probability it"
-    if found.classical is not None and math.isnan(found.classical):
+    if answer.classical is not None and math.isnan(answer.classical):
         return "not known", "No unit failed, and there is no classical bound: only a prior could give one."
-    if found.classical is not None:
-        side = "least" if found.supported == "lower" else "most"
+    if answer.classical is not None:
+        side = "least" if answer.supported == "lower" else "most"
         return (
-            f"at {side} {spell_amount(scale * found.classical, digits)}{after}",
+            f"at {side} {spell_amount(scale * answer.classical, digits)}{after}",
             f"With {50 + 50 * level:g}% confidence. No unit failed: this is the classical bound, which uses "
             "no prior, and not an estimate.",
         )
-    if math.isnan(found.lower + found.upper) or found.lower == math.inf:
+    if math.isnan(answer.lower + answer.upper) or answer.lower == math.inf:
         return "no finite value", "The model and data give it no interval."
-    if found.supported:
-        bound = f"at least {lower}" if found.supported == "lower" else f"at most {upper}"
+    if answer.supported:
+        bound = f"at least {lower}" if answer.supported == "lower" else f"at most {upper}"
         return (
             f"{bound}{after}",
             f"With {50 + 50 * level:g}% probability. No unit failed: this is a bound, not an estimate.",
         )
-    if found.upper == math.inf:
+    if answer.upper == math.inf:
         spread = f"{chance} is above {lower}{after}; the data set no upper limit."
     else:
         spread = f"{chance} lies between {lower}{'%' if after == '%' else ''} and {upper}{after}."
-    if not math.isfinite(found.value):
+    if not math.isfinite(answer.value):
         return "no finite value", spread
     return (
         "too uncertain to give one number"
-        if found.upper > 1e3 * found.lower > 0 and not is_share
+        if answer.upper > 1e3 * answer.lower > 0 and not is_share
         else f"about {value}{after}"
     ), spread
 
@@ -152,7 +169,7 @@ def sentences(found: Answer, level: float, unit: str) -> tuple[str, str]:
 def doubts(solution: Solution, answers: Sequence[Answer], level: float = 0.95, unit: str = "") -> list[str]:
     """What an engineer should know before using the answers, beyond the method's own notes."""
     data = solution.data
-    said = [extrapolation.in_stress(solution, found.quantity, level) for found in answers]
+    said = [extrapolation.in_stress(solution, answer.quantity, level) for answer in answers]
     said = list(dict.fromkeys(filter(None, said)))
     if not data.failures:
         said.append(
@@ -165,15 +182,15 @@ def doubts(solution: Solution, answers: Sequence[Answer], level: float = 0.95, u
             "too few to tell whether the model suits them."
         )
     said += [
-        f"{found.title}: {advice.on_prior(found.shaped)}"
-        for found in answers
-        if found.shaped and data.failures
+        f"{answer.title}: {advice.on_prior(answer.shaped)}"
+        for answer in answers
+        if answer.shaped and data.failures
     ]
     return said + extrapolation.in_age(solution, [(a.quantity, a.title, a.value) for a in answers], unit)
 
 
 @np.errstate(all="ignore")
-def verdict_on_fit(solution: Solution, tests: AppliedScheme | None = None) -> Verdict:
-    """With few failures it says nothing, since `doubts` says that they are too few to tell."""
+def verdict_on_fit(solution: Solution, applied: AppliedScheme | None = None) -> Verdict:
+    """The test of fit. With few failures it is silent, since `doubts` says that they are too few."""
     enough = solution.data.failures >= _FEW_FAILURES
-    return judge_fit(solution.problem, tests) if enough else Verdict(False, "")
+    return judge_fit(solution.problem, applied) if enough else Verdict(False, "")

@@ -10,7 +10,7 @@ from lifebayes.data.reading.options import flag
 
 
 def spell_command(data: str, options: Mapping[str, Any]) -> str:
-    """For a POSIX shell. A list repeats its flag, True is a bare flag, and None or False is left out."""
+    """The line for a POSIX shell. A list repeats its flag, True is a bare flag, None or False no flag."""
     words = []
     for name, given in options.items():
         for value in given if isinstance(given, list | tuple) else [given]:

@@ -13,7 +13,6 @@ from lifebayes.inference.points import equal_points
 from lifebayes.inference.solution import Solution
 from lifebayes.models.quantities import Quantity, as_quantities, at_conditions
 from lifebayes.models.quantities.setting import Setting
-from lifebayes.report.cells import rows_at, stress_columns
 from lifebayes.report.words import in_words, spell_age
 
 _POINTS = 2000
@@ -22,9 +21,9 @@ _OUTLIVING = 0.1  # the share alive at the last age, above which a mean life is 
 
 def oldest(solution: Solution, quantity: Quantity) -> float:
     """The greatest age seen in the quantity's own group. Under a formula, all stresses count."""
-    own = {c: value for c, value in quantity.conditions.items() if c in solution.model.structure.by}
-    rows = rows_at(solution, own)
-    return last_age(solution.data.take(rows) if own and rows.any() else solution.data)
+    group = {c: value for c, value in quantity.conditions.items() if c in solution.model.structure.by}
+    rows = solution.model.rows_at(solution.data, group)
+    return last_age(solution.data.take(rows) if group and rows.any() else solution.data)
 
 
 @np.errstate(all="ignore")
@@ -59,13 +58,13 @@ def in_age(solution: Solution, answers: Iterable[tuple[Quantity, str, float]], u
 def in_stress(solution: Solution, quantity: Quantity, level: float) -> str:
     """How far the quantity's conditions lie from those of the failures, and what that does to life."""
     model, nearest, said = solution.model, {}, []
-    if not model.design or not quantity.conditions:
+    if not quantity.conditions:
         return ""
     strata = model.design.strata
     kept, who = (
         (strata.failures > 0, "failed") if strata.failures.any() else (strata.units > 0, "were tested")
     )
-    for column in (name for name in stress_columns(model) if name in quantity.conditions):
+    for column in (name for name in model.design.stress_columns if name in quantity.conditions):
         value, seen = quantity.conditions[column], strata.table[column][kept]
         low, high = float(seen.min()), float(seen.max())
         if not low <= value <= high:

@@ -10,14 +10,15 @@ from matplotlib.axes import Axes
 from lifebayes.inference.solution import Solution
 from lifebayes.losses.formulas import Loss, as_losses
 from lifebayes.losses.outcome import Row
+from lifebayes.models.design.conditions import split_conditions
 from lifebayes.models.quantities import ConditionsLike, Quantity, as_conditions
 from lifebayes.models.quantities.named import reported_parameters
 from lifebayes.models.quantities.setting import checked
 from lifebayes.report import plots
-from lifebayes.report.cells import distinct, stress_columns, tested
 from lifebayes.report.page.answer import has_usual_name
 from lifebayes.report.page.figures import figure
 from lifebayes.report.page.parts import folded
+from lifebayes.report.plots._lines import distinct
 from lifebayes.report.plots._quantity import draw_expected_loss, draw_posterior
 
 _MOST_PLOTTED = 4  # quantities, stresses, batch terms, and parameters' chains
@@ -37,7 +38,7 @@ def gallery(
     at: ConditionsLike,
     unit: str | None,
 ) -> str:
-    """`estimates` has the rows of each quantity that the page answers, under the `losses` or else SELF."""
+    """The section of plots. `estimates` has each answered quantity's rows, under the `losses` or SELF."""
     quantities = list(estimates)
     figures = [
         *_of_the_fit(solution, quantities, level, at, unit),
@@ -56,7 +57,7 @@ def _of_the_fit(
     def drawn(caption: str, plot: Callable[..., Axes], *arguments: Any, **options: Any) -> str:
         return figure(caption, plot, solution, *arguments, level=level, **options)
 
-    for column in stress_columns(model)[:_MOST_PLOTTED]:
+    for column in model.design.stress_columns[:_MOST_PLOTTED]:
         caption = (
             f"Life against {column}. Beyond the stresses at which units failed, it rests on the formula."
         )
@@ -66,9 +67,9 @@ def _of_the_fit(
     for one in _incidence_conditions(solution, conditions) if model.base.uses_labels else ():
         caption = "The share failed from each mode, with all acting."
         yield drawn(caption, plots.incidence, at=one or None, unit=unit)
-    for term in model.design.batches[:_MOST_PLOTTED] if model.design else ():
+    for term in model.design.batches[:_MOST_PLOTTED]:
         yield drawn(f"The effect of each {term.column}, against a typical one.", plots.batches, term.name)
-    if model.design or not data.exchangeable or data.summary()["truncated"]:
+    if model.has_conditions or not data.exchangeable or data.summary()["truncated"]:
         caption = "The residuals of all the units together. The points should follow the line."
         yield figure(caption, plots.residuals, solution)
 
@@ -103,7 +104,7 @@ def _first_life(quantities: Sequence[Quantity]) -> str:
     for quantity in quantities:
         if quantity.kind in ("quantile", "mttf") and has_usual_name(quantity):
             component = quantity.conditions.get("component")
-            return quantity.name.partition("[")[0] + (f"[component={component}]" if component else "")
+            return split_conditions(quantity.name)[0] + (f"[component={component}]" if component else "")
     return "B10"
 
 
@@ -112,14 +113,14 @@ def _incidence_conditions(solution: Solution, conditions: list[dict[str, Any]]) 
     model = solution.model
     columns = model.structure.data_columns + model.structure.of_steps
     given = [{name: value for name, value in one.items() if name in columns} for one in conditions or [{}]]
-    every = [one | cell for one in given for cell in tested(model, _MOST_PLOTTED, but=one) or [{}]]
+    every = [one | cell for one in given for cell in model.design.tested(_MOST_PLOTTED, but=one) or [{}]]
     return distinct(every)[:_MOST_PLOTTED]
 
 
 def _own_conditions(solution: Solution, quantities: Sequence[Quantity]) -> list[dict[str, Any]]:
     """The untested conditions that quantities name for themselves, as B10[temp=40] does."""
     model = solution.model
-    stresses, known = stress_columns(model), model.design.strata.table if model.design else {}
+    stresses, known = model.design.stress_columns, model.design.strata.table
     named = [{name: value for name, value in one.conditions.items() if name in known} for one in quantities]
     named = [one for one in named if any(one[c] not in known[c] for c in stresses if c in one)]
     return distinct(named)[:_MOST_PLOTTED]

@@ -72,7 +72,7 @@ def opening(
 
 def what_was_read(solution: Solution) -> list[Block]:
     data, counts = solution.data, solution.data.summary()
-    kind = "component" if solution.model.base.is_mixture else "failure mode"
+    kind = "failure mode" if solution.model.base.has_failure_modes else "component"
     names = {
         "failed": "failed",
         "left_censored": "… before the first inspection",

@@ -23,6 +23,7 @@ from lifebayes.inference.solution import LossesLike, Solution, check_level
 from lifebayes.inference.tails.messages import MOST_INTEGRATED
 from lifebayes.losses.formulas import as_losses
 from lifebayes.losses.outcome import Row
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.design.conditions import spell_conditions
 from lifebayes.models.design.design import MissingConditionsError
 from lifebayes.models.quantities import (
@@ -35,9 +36,8 @@ from lifebayes.models.quantities import (
     names_asked,
 )
 from lifebayes.models.schemes import AppliedScheme, find_scheme
-from lifebayes.models.specification import Specification
 from lifebayes.report.page import parts
-from lifebayes.report.page.answer import Answer, answer, doubts, verdict_on_fit
+from lifebayes.report.page.answer import Answer, doubts, find_answer, verdict_on_fit
 from lifebayes.report.page.gallery import gallery
 from lifebayes.report.tables import layouts
 from lifebayes.report.tables.formats import Footnotes, html_text
@@ -86,7 +86,7 @@ def write_report(
     if not answered:
         raise NotApplicableError(declined[0])
     answers = [
-        answer(solution, quantity, rows[0] if losses else None, intervals[quantity][0], said_unit)
+        find_answer(solution, quantity, rows[0] if losses else None, intervals[quantity][0], said_unit)
         for quantity, rows in answered.items()
     ]
     if crosscheck is True:
@@ -145,18 +145,18 @@ def require_method(method: str) -> None:
         )
 
 
-def reported(model: Specification, of: QuantitiesLike, at: ConditionsLike = None) -> list[Quantity]:
+def reported(model: BoundModel, of: QuantitiesLike, at: ConditionsLike = None) -> list[Quantity]:
     """The quantities in the page's tables: those that it answers, and then the parameters."""
     return _with_parameters(model, _quantities_asked(model, of, at)[0])
 
 
-def _with_parameters(model: Specification, asked: list[Quantity]) -> list[Quantity]:
+def _with_parameters(model: BoundModel, asked: list[Quantity]) -> list[Quantity]:
     names = {quantity.name for quantity in asked}
     return [*asked, *(quantity for quantity in as_quantities(model, None) if quantity.name not in names)]
 
 
 def _quantities_asked(
-    model: Specification, of: QuantitiesLike, at: ConditionsLike
+    model: BoundModel, of: QuantitiesLike, at: ConditionsLike
 ) -> tuple[list[Quantity], str]:
     """What the page answers, under the user's names; and a note if it is only the parameters."""
     try:
@@ -168,12 +168,12 @@ def _quantities_asked(
     return [replace(q, name=name_as_asked(q)) if q.asked else q for q in quantities], ""
 
 
-def _usual_lives(model: Specification, at: ConditionsLike) -> list[Quantity]:
+def _usual_lives(model: BoundModel, at: ConditionsLike) -> list[Quantity]:
     lives: Sequence[str] = _LIVES
-    if model.has_limited_failures:
+    if model.can_never_fail and not model.base.uses_labels:
         weights = (weight for weight in model.base.weights if weight not in model.fixed)
         lives = [*weights, "B10[component=1]", "B50[component=1]"]
-    elif not model.base.is_mixture:  # the mean of competing risks is an integral, and slow to check
+    elif model.base.has_failure_modes:  # the mean of competing risks is an integral, and slow to check
         lives = _LIVES[:2]
     every = as_quantities(model, at_conditions(lives, at))
     return every if len(every) <= _MOST_BY_DEFAULT else as_quantities(model, at_conditions(lives[0], at))

@@ -12,7 +12,6 @@ from lifebayes._spelling import parse_number
 from lifebayes.data.empirical import Empirical, last_age
 from lifebayes.errors import InputError
 from lifebayes.inference.solution import Solution, check_level
-from lifebayes.report.cells import batch_columns
 from lifebayes.report.plots._canvas import DATA, GREY, finish, literal, log_scale, mention, series
 from lifebayes.report.plots._fitted import cautions, is_sound, points
 from lifebayes.report.plots._lines import FittedLine
@@ -30,7 +29,7 @@ class Ages(NamedTuple):
 
 
 def ages_for(solution: Solution, lines: Sequence[FittedLine], until: float | None, log: bool = False) -> Ages:
-    """On a logarithmic axis also where a linear one would crowd half the failures against zero."""
+    """The ages to draw, which are logarithmic also if a linear axis would crowd half the failures at 0."""
     if until is not None and parse_number(until, "until") <= 0:
         raise InputError(f"until is {until}. Give the greatest age to show, above zero.")
     data = solution.data
@@ -57,8 +56,8 @@ def ages_for(solution: Solution, lines: Sequence[FittedLine], until: float | Non
 @np.errstate(all="ignore")
 def _ages_of_shares(solution: Solution, line: FittedLine) -> np.ndarray:
     x = {name: np.ravel(value)[::20] for name, value in points(solution).items()}
-    found = np.exp([np.median(line.curves.log_quantile(x, p)) for p in _SHOWN_SHARES])
-    return found[(found > 1e-100) & (found < 1e100)]
+    reach = np.exp([np.median(line.curves.log_quantile(x, p)) for p in _SHOWN_SHARES])
+    return reach[(reach > 1e-100) & (reach < 1e100)]
 
 
 @np.errstate(all="ignore")
@@ -86,7 +85,7 @@ def look_of(lines: Sequence[FittedLine], n: int) -> dict[str, Any]:
 
 
 def has_band(lines: Sequence[FittedLine], n: int) -> bool:
-    """Many bands would hide each other, so then only the conditions asked for have one."""
+    """Whether line n has a band. Many would hide each other, so then only those asked for have one."""
     asked = sum(line.asked for line in lines)
     return len(lines) <= _MOST_BANDS or (lines[n].asked and asked <= _MOST_BANDS)
 
@@ -147,12 +146,12 @@ def finish_ages(
 
 
 def mention_batches(ax: Axes, solution: Solution) -> None:
-    if batches := batch_columns(solution.model):
+    if batches := solution.model.design.batch_columns:
         mention(ax, f"a new {' and '.join(batches)}, unless named")
 
 
 def survival_to_start(solution: Solution, line: FittedLine) -> float:
-    """Truncated data say nothing of ages before the first entry, so there the fit stands in for them."""
+    """The fitted share surviving to the first entry, of which truncated data say nothing."""
     if not line.seen or not line.seen.start:
         return 1.0
     return float(np.exp(np.median(over(solution, line.curves.log_survival, np.array([line.seen.start])))))

@@ -24,11 +24,11 @@ def batches(
     `term` chooses among several batch terms, as in "scale:lot"; by default the first.
     """
     solution = solution_of(posterior)
-    terms = {one.name: one for one in solution.model.design.batches} if solution.model.design else {}
+    terms = {one.name: one for one in solution.model.design.batches}
     if not terms:
         raise NotApplicableError("The model has no batch effects. Add a term such as (1|lot) to a formula.")
     chosen = terms[find_name("batch term", term, terms) if term else next(iter(terms))]
-    argument, x = chosen.name.partition(":")[0], points(solution)
+    argument, x = chosen.argument, points(solution)
     support = solution.model.base.supports[argument]
     ends = band_of(np.column_stack([x[name] for name in chosen.parameters]), level)
     order = np.r_[np.argsort(ends[1, :-1]), len(chosen.parameters) - 1]  # the new batch is the last
@@ -36,12 +36,12 @@ def batches(
     low, middle, high = np.exp(np.clip(ends[:, order], -300, 300)) if as_factor else ends[:, order]
     ax, place, named = axes(ax), np.arange(len(order)), len(order) <= _MOST_NAMED
     labels = f"median and {100 * level:g}% credible interval", "a new batch"
-    for n, own in enumerate((slice(-1), slice(-1, None))):
+    for n, shown in enumerate((slice(-1), slice(-1, None))):
         look = series(
             n, linestyle="none", markersize=5 if named or n else 2, elinewidth=1.5 if named or n else 0.5
         )
-        bars = [middle[own] - low[own], high[own] - middle[own]]
-        ax.errorbar(middle[own], place[own], xerr=bars, label=labels[n], **look)
+        bars = [middle[shown] - low[shown], high[shown] - middle[shown]]
+        ax.errorbar(middle[shown], place[shown], xerr=bars, label=labels[n], **look)
     ax.axvline(float(as_factor), color=GREY, linestyle="--", linewidth=1)
     names = [literal(chosen.levels.names[k], 20) for k in order]
     ax.set_yticks(place if named else [], names if named else [])

@@ -24,6 +24,7 @@ _DASHES = ("-", "--", "-.", ":")
 
 
 def axes(ax: Axes | None, height: float = 4.6) -> Axes:
+    """The user's axes, or those of a new figure."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -43,7 +44,7 @@ def series(n: int, **changes: Any) -> dict[str, Any]:
 
 
 def literal(text: object, width: int = 40) -> str:
-    """Wrapped, never read as mathtext, and never hidden from a legend by a leading underscore."""
+    """The text wrapped, safe from mathtext, and not hidden from a legend by a leading underscore."""
     lines = textwrap.fill(printable(text), width, max_lines=4, placeholder="…")
     return (" " if lines.startswith("_") else "") + lines.replace("$", r"\$")
 

@@ -26,7 +26,7 @@ from lifebayes.report.plots._ages import (
     thinned,
 )
 from lifebayes.report.plots._canvas import GREY, axes, literal, log_scale, series
-from lifebayes.report.plots._lines import FittedLine, lines, mode_name
+from lifebayes.report.plots._lines import FittedLine, component_name, lines
 from lifebayes.report.plots._paper import paper_for
 from lifebayes.report.words import age_label, one_of, unit_of
 
@@ -92,9 +92,9 @@ def hazard(
     at: ConditionsLike = None,
     unit: str | None = None,
 ) -> Axes:
-    """The failure rate at each age, with its credible band; under competing risks, each mode's too."""
+    """The failure rate at each age, with its credible band; under competing risks, each cause's too."""
     solution = solution_of(posterior)
-    drawn = [line._replace(remark="") for line in lines(solution, at, modes=True)]
+    drawn = [line._replace(remark="") for line in lines(solution, at, by_mode=True)]
     ages = ages_for(solution, drawn, until)
     bands = np.exp([log_band(solution, line.curves.log_hazard, ages, level) for line in drawn])
     ax = axes(ax)
@@ -142,7 +142,7 @@ def density(
     for k in base.failing if alone and base.is_mixture and base.uses_labels else ():
         part = drawn[0].curves.components[k]
         logs = over(solution, lambda x, t, c=part: c.log_weight(x) + c.log_density(x, t), ages.values)
-        name = literal(mode_name(solution, k))
+        name = literal(component_name(solution, k))
         ax.plot(ages.values, np.exp(logs).mean(0) * stretch, **series(k + 1, marker=""), label=name)
     body = np.r_[bands[:, 1 : 3 if alone else 2, AGES // 25 :].ravel(), bars]
     ax.set_ylim(0, 1.3 * body[np.isfinite(body)].max(initial=0) or 1)
@@ -185,7 +185,7 @@ def probability(
     a line for each group, stress or failure mode, and one for each set of conditions `at`.
     """
     solution = solution_of(posterior)
-    drawn = lines(solution, at, modes=True)
+    drawn = lines(solution, at, by_mode=True)
     ages = ages_for(solution, drawn, until, log=True)
     bands = -100 * np.expm1(
         [log_band(solution, line.curves.log_survival, ages, level)[::-1] for line in drawn]

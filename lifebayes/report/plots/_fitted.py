@@ -48,11 +48,13 @@ def points(solution: Solution) -> Coordinates:
 
 @kept
 def observed(solution: Solution) -> Empirical:
+    """The estimate of survival from all the data, with no model."""
     return empirical(solution.data)
 
 
 @kept
 def is_sound(solution: Solution) -> bool:
+    """Whether the method passed its own checks on every parameter."""
     return all(row["status"] == "ok" for row in solution.interval_rows(None, 0.5))
 
 
@@ -68,6 +70,7 @@ def integrated(solution: Solution) -> Solution | None:
 
 
 def cautions(solution: Solution) -> list[str]:
+    """The warnings that go above every plot of this posterior."""
     said = [] if is_sound(solution) else [UNRELIABLE]
     if not solution.data.failures:
         return [*said, "No failures: the priors shape this plot."]
@@ -86,8 +89,8 @@ def quantity_label(solution: Solution, quantity: Quantity, unit: str | None) -> 
 
 
 def one_quantity(solution: Solution, of: QuantityLike | None) -> Quantity:
-    """By default the first free parameter."""
-    found = as_quantities(solution.model, of)
-    if of is not None and len(found) > 1:
+    """The quantity that a plot shows: by default the first free parameter."""
+    quantities = as_quantities(solution.model, of)
+    if of is not None and len(quantities) > 1:
         raise InputError("A plot shows one quantity. Call it once for each, with axes of its own.")
-    return with_sign(solution.problem, found[0])
+    return with_sign(solution.problem, quantities[0])

@@ -1,18 +1,21 @@
-"""The share that has failed from each mode, with all modes acting."""
+"""The share that has failed from each failure mode, with all of them acting."""
 
 from __future__ import annotations
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from lifebayes.data.empirical import Empirical
+from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.posterior import Posterior, solution_of
 from lifebayes.inference.solution import Solution
+from lifebayes.models.distributions.curves.curves import Curves
 from lifebayes.models.quantities import ConditionsLike, as_conditions
 from lifebayes.models.quantities.setting import COMPONENT, WITHOUT
 from lifebayes.report.plots._ages import ages_for, band_of, draw_fit, finish_ages, over
 from lifebayes.report.plots._canvas import axes, mention, series
-from lifebayes.report.plots._lines import FittedLine, asked_lines, causes_unknown, lines, mode_name
+from lifebayes.report.plots._lines import FittedLine, asked_lines, causes_unknown, component_name, lines
 
 _EARLY = np.geomspace(1e-8, 1, 60)[:-1]  # ages before the first one shown, as shares of it
 
@@ -33,23 +36,17 @@ def incidence(
     solution = solution_of(posterior)
     whole, failing = _one_line(solution, at), solution.model.base.failing
     ages = ages_for(solution, [whole], until)
-    bands = [band_of(100 * shares, level) for shares in _fitted(solution, whole, ages.values)]
+    bands = [band_of(100 * shares, level) for shares in fitted_incidence(solution, whole.curves, ages.values)]
     why = whole.remark or (causes_unknown(whole.data) if whole.data else "")
     if not why and whole.seen and whole.seen.start:
         why = "All units entered late, so no data are drawn by mode."
-    drawn = [FittedLine(mode_name(solution, k), None, remark=why) for k in failing]
+    drawn = [FittedLine(component_name(solution, k), None, remark=why) for k in failing]
     ax, top = axes(ax), max(np.nanmax(band) for band in bands)
     for n, (k, band) in enumerate(zip(failing, bands, strict=True)):
         draw_fit(ax, solution, drawn, n, ages, band, level)
         if whole.seen and whole.data and not why:
-            seen, data = whole.seen, whole.data
-            step = np.searchsorted(seen.right, data.upper)
-            own, every = (
-                np.bincount(step, data.count * held, len(seen.right) + 1)[:-1]
-                for held in (data.component == k + 1, data.failed)
-            )
-            share = 100 * np.r_[0, np.cumsum((seen.before - seen.after) * own / np.maximum(every, 1))]
-            t = np.r_[ages.values[0], seen.right, seen.end]
+            share = _aalen_johansen(whole.seen, whole.data, k)
+            t = np.r_[ages.values[0], whole.seen.right, whole.seen.end]
             ax.step(t, np.r_[share, share[-1]], where="post", color=series(n)["color"], linewidth=0.8)
             top = max(top, share[-1])
     if whole.seen and not why:
@@ -70,30 +67,46 @@ def _one_line(solution: Solution, at: ConditionsLike) -> FittedLine:
         raise NotApplicableError(
             "Cumulative incidence shows all the modes acting. Name none in the conditions."
         )
-    found = asked_lines(solution, at) or lines(solution, None)
-    if len(found) > 1:
+    candidates = asked_lines(solution, at) or lines(solution, None)
+    if len(candidates) > 1:
         raise NotApplicableError(
-            f"Incidence is drawn for one set of conditions. Give one with at, such as {found[0].label}."
+            f"Incidence is drawn for one set of conditions. Give one with at, such as {candidates[0].label}."
         )
-    return found[0]
+    return candidates[0]
+
+
+def _aalen_johansen(seen: Empirical, data: Lifetimes, k: int) -> np.ndarray:
+    """The percent failed from mode k with no model: at the start, and after each step of `seen`."""
+    step = np.searchsorted(seen.right, data.upper)
+    of_mode, of_all = (
+        np.bincount(step, data.count * rows, len(seen.right) + 1)[:-1]
+        for rows in (data.component == k + 1, data.failed)
+    )
+    return 100 * np.r_[0, np.cumsum((seen.before - seen.after) * of_mode / np.maximum(of_all, 1))]
 
 
 @np.errstate(all="ignore")
-def _fitted(solution: Solution, whole: FittedLine, ages: np.ndarray) -> list[np.ndarray]:
-    """For each mode, its incidence shaped (posterior point, age).
+def fitted_incidence(solution: Solution, curves: Curves, ages: np.ndarray) -> np.ndarray:
+    """The share failed from each mode, shaped (mode, posterior point, age).
 
-    Under competing risks, the failures between two close ages are shared out as the modes' cumulative
-    hazards grow between them.
+    The failures between two close ages are shared out among the modes. A mode's claim is the growth of its
+    own CDF, times the share of the units that are open to it and have outlived its rivals. In a series
+    system that comes to the growth of its cumulative hazard, which holds up better where few units are left.
     """
-    base, parts = solution.model.base, whole.curves.components
-    if base.is_mixture:
-        return [
-            np.exp(over(solution, lambda x, t, c=parts[k]: c.log_weight(x) + c.log_cdf(x, t), ages))
-            for k in base.failing
-        ]
-    grid = np.r_[ages[0] * _EARLY, ages]
-    hazards = np.array(
-        [np.minimum(-over(solution, parts[k].log_survival, grid), 1e300) for k in base.failing]
-    )
-    growth, failed = np.diff(hazards, prepend=0), np.diff(-np.expm1(-hazards.sum(0)), prepend=0)
-    return list(np.cumsum(failed * np.nan_to_num(growth / growth.sum(0)), axis=-1)[..., len(_EARLY) :])
+    base, grid = solution.model.base, np.r_[ages[0] * _EARLY, ages]
+    middles = np.r_[grid[0], np.sqrt(grid[:-1]) * np.sqrt(grid[1:])]
+
+    def claim(mode: Curves) -> np.ndarray:
+        if base.is_series:
+            return np.diff(np.minimum(-over(solution, mode.log_survival, grid), 1e300), prepend=0)
+        growth = np.diff(np.exp(over(solution, mode.log_cdf, grid)), prepend=0)
+        log_share = over(solution, mode.log_incidence_density, middles) - over(
+            solution, mode.log_density, middles
+        )
+        # Where the density is 0 the share is not a number, and the mode's weight stands in for it.
+        return growth * np.exp(np.fmin(log_share, over(solution, lambda x, _: mode.log_weight(x), middles)))
+
+    claims = np.array([claim(curves.components[k]) for k in base.failing])
+    failed = np.diff(np.exp(over(solution, curves.log_cdf, grid)), prepend=0)
+    shares = np.nan_to_num(claims / claims.sum(0), posinf=0, neginf=0)
+    return np.cumsum(failed * shares, axis=-1)[..., len(_EARLY) :]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,8 @@ from lifebayes.errors import NotApplicableError
 from lifebayes.inference.solution import Solution
 from lifebayes.models.design.conditions import Conditions
 from lifebayes.models.design.design import MissingConditionsError
-from lifebayes.models.distributions.curves.curves import Curves
 from lifebayes.models.quantities import ConditionsLike, as_conditions
 from lifebayes.models.quantities.setting import Setting, checked
-from lifebayes.report.cells import batch_columns, rows_at, tested
 from lifebayes.report.plots._fitted import observed
 from lifebayes.report.words import in_words
 
@@ -23,7 +22,10 @@ MOST_LINES = 9
 
 
 class FittedLine(NamedTuple):
-    """`curves` take the parameters' coordinates. `seen` is the estimate with no model from `data`."""
+    """One fitted distribution, with the `data` at its conditions if they can be drawn.
+
+    `curves` take the parameters' coordinates. `seen` is the estimate from `data` with no model.
+    """
 
     label: str
     curves: Any
@@ -33,25 +35,33 @@ class FittedLine(NamedTuple):
     remark: str = ""  # why its data are not drawn
 
 
-def lines(solution: Solution, at: ConditionsLike, modes: bool = False) -> list[FittedLine]:
+def lines(solution: Solution, at: ConditionsLike, by_mode: bool = False) -> list[FittedLine]:
     """A line for each set of conditions in the data, if they are few, and for each of `at`.
 
-    With `modes`, competing risks with no groups also have a line for each mode.
+    With `by_mode`, competing risks with no groups also have a line for each failure mode.
     """
     model = solution.model
-    cells, asked = tested(model, MOST_LINES), asked_lines(solution, at)
+    cells, asked = model.design.tested(MOST_LINES), asked_lines(solution, at)
     if cells is None and not asked:
         raise too_many(solution)
-    found = {line.label: line for line in [*(line_at(solution, cell) for cell in cells or ()), *asked]}
-    if modes and cells == [{}] and not model.base.is_mixture:
-        whole = found.pop("")._replace(label="all modes")
-        own = [_of_mode(solution, k) for k in range(model.components)]
-        return [*own, whole._replace(data=None, seen=None) if own[0].seen else whole, *found.values()]
-    return list(found.values())
+    by_label = {line.label: line for line in [*(line_at(solution, cell) for cell in cells or ()), *asked]}
+    if by_mode and cells == [{}] and model.base.is_series:
+        whole = by_label.pop("")._replace(label="all modes")
+        alone = [_of_mode(solution, k) for k in range(model.components)]
+        return [*alone, whole._replace(data=None, seen=None) if alone[0].seen else whole, *by_label.values()]
+    return list(by_label.values())
+
+
+def distinct(conditions: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each set of conditions once, in order."""
+    every = list(conditions)
+    return [one for n, one in enumerate(every) if one not in every[:n]]
 
 
 def too_many(solution: Solution) -> NotApplicableError:
-    columns = [c for c in solution.model.structure.data_columns if c not in batch_columns(solution.model)]
+    """The refusal to draw a line for each of very many conditions."""
+    model = solution.model
+    columns = [column for column in model.structure.data_columns if column not in model.design.batch_columns]
     return NotApplicableError(
         f"The data hold too many values of {' and '.join(columns)} to draw a line for each. "
         f"Choose some, as in --at {','.join(f'{column}=...' for column in columns)}."
@@ -59,38 +69,37 @@ def too_many(solution: Solution) -> NotApplicableError:
 
 
 def asked_lines(solution: Solution, at: ConditionsLike) -> list[FittedLine]:
-    """Conditions that leave out some of the data's columns stand for each combination of those."""
-    model, found = solution.model, []
+    """The lines for `at`. Conditions that leave out some columns stand for each combination of those."""
+    model, asked = solution.model, []
     for given in (checked(model, one) for one in as_conditions(at)):
-        if (cells := tested(model, MOST_LINES, but=given)) is None:
+        if (cells := model.design.tested(MOST_LINES, but=given)) is None:
             raise too_many(solution)
-        found += [line_at(solution, given | cell)._replace(asked=True) for cell in cells]
-    return found
+        asked += [line_at(solution, given | cell)._replace(asked=True) for cell in cells]
+    return asked
 
 
 def line_at(solution: Solution, conditions: Conditions) -> FittedLine:
-    """Under step-stress it follows the steps, unless the conditions hold one step or stress for life."""
-    model, design = solution.model, solution.model.design
+    """The line at some conditions. It follows any steps, unless they hold one step or stress for life."""
+    model = solution.model
     order = [*model.structure.data_columns, *conditions]
     label = in_words({column: conditions[column] for column in order if column in conditions})
     on_test = set(conditions) <= set(model.structure.data_columns)
-    if design and model.structure.times and on_test:
-        new = {one.column: one.new for one in design.batches}
-        curves = design.locate(new | dict(conditions), (), on_test=True).curves(Curves(model.distribution))
+    if model.has_steps and on_test:
+        curves = model.curves_at(conditions, on_test=True)
     else:
         try:
             setting = Setting(model, conditions)
         except MissingConditionsError as missing:
             raise NotApplicableError(str(missing)) from None
         curves = setting.locate.curves(setting.curves)
-    rows = rows_at(solution, conditions)
+    rows = model.rows_at(solution.data, conditions)
     if not on_test or not rows.any():
         return FittedLine(label, curves)
     if not solution.data.exchangeable:
         return FittedLine(label, curves, remark="Records are no plain sample, so only the fit is drawn.")
     if np.isfinite(solution.data.cutoff).any():
         return FittedLine(label, curves, remark="The data are right-truncated, so only the fit is drawn.")
-    pooled = set(batch_columns(model)) - set(conditions)
+    pooled = set(model.design.batch_columns) - set(conditions)
     remark = "The data pool the batches, so they spread more than a line does." if pooled else ""
     if not conditions:
         return FittedLine(label, curves, solution.data, observed(solution), remark=remark)
@@ -98,9 +107,10 @@ def line_at(solution: Solution, conditions: Conditions) -> FittedLine:
     return FittedLine(label, curves, data, empirical(data), remark=remark)
 
 
-def mode_name(solution: Solution, k: int) -> str:
+def component_name(solution: Solution, k: int) -> str:
+    """The data's name for component or failure mode k, or else its number."""
     names = solution.data.component_names
-    word = "component" if solution.model.base.is_mixture else "mode"
+    word = "mode" if solution.model.base.has_failure_modes else "component"
     return names[k] if k < len(names) else f"{word} {k + 1}"
 
 
@@ -115,8 +125,8 @@ def causes_unknown(data: Lifetimes) -> str:
 
 
 def _of_mode(solution: Solution, k: int) -> FittedLine:
-    """The mode acting alone. A failure from another mode is, for this one, a survivor."""
-    whole, name = line_at(solution, {}), mode_name(solution, k)
+    """The line of failure mode k acting alone. For it, a failure from another mode is a survivor."""
+    whole, name = line_at(solution, {}), component_name(solution, k)
     line = FittedLine(name, whole.curves.components[k])
     if whole.data is None or (why := causes_unknown(whole.data)):
         return line._replace(remark=whole.remark or why)

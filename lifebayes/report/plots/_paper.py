@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from lifebayes.models.specification import Specification
+from lifebayes.models.bound import BoundModel
 
 # The ticks, in percent, in order of preference: one is left out if it would crowd an earlier one.
 _TICKS = (50, 10, 1, 90, 99, 99.9, *(10.0**-k for k in range(1, 16)), 20, 5, 2, 70, 30, 0.5, 0.2, 0.05, 0.02)
@@ -54,7 +54,7 @@ _PAPERS = {
 }
 
 
-def paper_for(model: Specification) -> Paper:
+def paper_for(model: BoundModel) -> Paper:
     """The paper on which each of the model's families is straight, if they share one; otherwise Weibull's."""
     papers = {_PAPERS.get(model.base.families[k].name, WEIBULL) for k in model.base.failing}
     return papers.pop() if len(papers) == 1 else WEIBULL

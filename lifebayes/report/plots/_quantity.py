@@ -33,14 +33,22 @@ from lifebayes.report.plots._prior import prior_density
 from lifebayes.report.tables.formats import number
 from lifebayes.report.tables.names import name_as_asked
 
+_VALUES = 400  # at which a density is drawn
+
 
 class Window(NamedTuple):
+    """The range of a quantity's axis, and whether it is logarithmic."""
+
     low: float
     high: float
     log: bool
 
     def grid(self, size: int) -> np.ndarray:
         return (np.geomspace if self.log else np.linspace)(self.low, self.high, size)
+
+    def on_axis(self, density: np.ndarray, at: np.ndarray) -> np.ndarray:
+        """A density as the axis needs it: on a logarithmic one, the density of the logarithm."""
+        return density * at if self.log else density
 
     def apply(self, ax: Axes) -> None:
         if self.log:
@@ -69,49 +77,16 @@ def draw_posterior(
     quantity = with_sign(solution.problem, quantity)
     draws = _draws(solution, quantity)
     window, said = _window(quantity, draws, rows, 0.002), cautions(solution)
-    at, ax, top = window.grid(400), axes(ax), 0.0
-    stretch = at if window.log else 1.0
+    ax, top = axes(ax), 0.0
     solved = integrated(solution) if solution.chains else solution
     if solved is not solution:
-        edges = window.grid(41)
-        bars = np.histogram(draws, edges)[0] / len(draws) / np.diff(np.log(edges) if window.log else edges)
-        ax.stairs(
-            bars, edges, fill=True, color="#BBDCF0" if is_sound(solution) else "#D4D4D4", label="NUTS draws"
-        )
-        top = bars.max()
+        top = _draw_histogram(ax, draws, window, is_sound(solution))
     sound = solved is not None and _settled(solved, quantity)
-    if solved is solution or (solved and sound):
-        curve = _density(solved, quantity, at) * stretch
-        look: Any = {"color": FIT} if sound else {"color": GREY, "linestyle": ":"}
-        ax.plot(at, curve, linewidth=2, label=f"posterior ({solved.method})", **look)
-        top = max(top, np.nan_to_num(curve[4:-4], posinf=0).max())
-        said += [UNRELIABLE] if not sound else []
-    prior = prior_density(solution, quantity, at)
-    if prior is None:
-        mention(ax, "prior: improper" if solution.joint.improper else "prior: not drawn")
-    elif quantity.parameter in solution.joint.improper:
-        shape = prior * stretch
-        label = "improper prior, at any height"
-        ax.plot(at, shape * 0.2 * top / np.median(shape[shape > 0]), "--", color=DATA, label=label)
-    else:
-        ax.plot(at, prior * stretch, "--", color=DATA, linewidth=1.2, label="prior")
-    for n, row in enumerate(rows):
-        if not window.low <= row["estimate"] <= window.high:
-            mention(ax, _caption(row) + ("" if math.isnan(row["estimate"]) else ", off scale"))
-            continue
-        look = series(n + 1, linestyle="-")
-        look |= (
-            {} if row["status"] in USABLE else {"color": GREY, "markerfacecolor": "none", "linestyle": ":"}
-        )
-        height = 1.1 * top * (1 - 0.6 * n / max(len(rows), 8))
-        ax.plot(
-            [row["estimate"]] * 2,
-            [0, height],
-            markevery=[1],
-            linewidth=1,
-            label=literal(_caption(row), 30),
-            **look,
-        )
+    if solved is not None and (sound or solved is solution):
+        top = max(top, _draw_density(ax, solved, quantity, window, sound))
+        said += [] if sound else [UNRELIABLE]
+    _draw_prior(ax, solution, quantity, window, top)
+    _mark_estimates(ax, rows, window, top)
     window.apply(ax)
     ax.set_ylim(0, 1.16 * top or 1)
     if (beyond := np.mean(~((draws >= window.low) & (draws <= window.high)))) > 0.02:
@@ -123,6 +98,49 @@ def draw_posterior(
         said,
         below=True,
     )
+
+
+def _draw_histogram(ax: Axes, draws: np.ndarray, window: Window, sound: bool) -> float:
+    """Draw a sampler's draws, and return the height of the tallest bar."""
+    edges = window.grid(41)
+    bars = np.histogram(draws, edges)[0] / len(draws) / np.diff(np.log(edges) if window.log else edges)
+    ax.stairs(bars, edges, fill=True, color="#BBDCF0" if sound else "#D4D4D4", label="NUTS draws")
+    return bars.max()
+
+
+def _draw_density(ax: Axes, solved: Solution, quantity: Quantity, window: Window, sound: bool) -> float:
+    """Draw the posterior density, and return its greatest height away from the ends."""
+    at = window.grid(_VALUES)
+    curve = window.on_axis(_density(solved, quantity, at), at)
+    look: Any = {"color": FIT} if sound else {"color": GREY, "linestyle": ":"}
+    ax.plot(at, curve, linewidth=2, label=f"posterior ({solved.method})", **look)
+    return np.nan_to_num(curve[4:-4], posinf=0).max()
+
+
+def _draw_prior(ax: Axes, solution: Solution, quantity: Quantity, window: Window, top: float) -> None:
+    """Draw the prior density. An improper one has no height of its own, and is set well below `top`."""
+    at = window.grid(_VALUES)
+    if (prior := prior_density(solution, quantity, at)) is None:
+        mention(ax, "prior: improper" if solution.joint.improper else "prior: not drawn")
+        return
+    curve = window.on_axis(prior, at)
+    if quantity.parameter in solution.joint.improper:
+        label = "improper prior, at any height"
+        ax.plot(at, curve * 0.2 * top / np.median(curve[curve > 0]), "--", color=DATA, label=label)
+    else:
+        ax.plot(at, curve, "--", color=DATA, linewidth=1.2, label="prior")
+
+
+def _mark_estimates(ax: Axes, rows: list[Row], window: Window, top: float) -> None:
+    for n, row in enumerate(rows):
+        if not window.low <= row["estimate"] <= window.high:
+            mention(ax, _caption(row) + ("" if math.isnan(row["estimate"]) else ", off scale"))
+            continue
+        look = series(n + 1, linestyle="-")
+        if row["status"] not in USABLE:
+            look |= {"color": GREY, "markerfacecolor": "none", "linestyle": ":"}
+        height, label = 1.1 * top * (1 - 0.6 * n / max(len(rows), 8)), literal(_caption(row), 30)
+        ax.plot([row["estimate"]] * 2, [0, height], markevery=[1], linewidth=1, label=label, **look)
 
 
 def expected_loss(
@@ -190,7 +208,7 @@ def draw_expected_loss(
 
 @np.errstate(all="ignore")
 def _density(solved: Solution, quantity: Quantity, at: np.ndarray) -> np.ndarray:
-    """Even one that has not settled, which the plot marks as unreliable."""
+    """The posterior density, even if it has not settled; the plot then marks it as unreliable."""
     if isinstance(solved, Integrated):
         return solved.marginals(quantity)[1].density(at)
     return solved.density(quantity, at)

@@ -11,7 +11,6 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.posterior import Posterior, solution_of
 from lifebayes.inference.solution import Solution
-from lifebayes.models.design.design import find_cells
 from lifebayes.models.distributions.curves.curves import Curves
 from lifebayes.report.plots._ages import paper_points
 from lifebayes.report.plots._canvas import DATA, FIT, axes, finish, log_scale
@@ -56,25 +55,25 @@ def cox_snell(solution: Solution) -> Lifetimes:
     every = {name: np.ravel(value) for name, value in points(solution).items()}
     size = max(map(len, every.values()))
     chosen = np.linspace(0, size - 1, np.clip(_MOST_VALUES // len(data), 5, _MOST_POINTS)).astype(int)
-    x = {name: np.broadcast_to(value, size)[None, chosen] for name, value in every.items()}
-    if model.design:
-        cell, table = find_cells(model.structure, data)
-        x |= {
-            name: (matrix @ np.vstack([x[parameter] for parameter in parameters]))[cell]
-            for name, (parameters, matrix) in model.design.weights(table, int(cell.max()) + 1).items()
-        }
+    x = {name: np.broadcast_to(value, size)[chosen] for name, value in every.items()}
+    # Each argument is shaped (row, posterior point), or (1, posterior point) if it is the same in every row.
+    arguments = {
+        name: value.reshape(len(chosen), -1).T for name, value in model.arguments_by_row(data, x).items()
+    }
 
     def log_survival(ages: np.ndarray) -> np.ndarray:
-        """Shaped (row, posterior point)."""
+        """ln S, shaped (row, posterior point)."""
         t = ages[:, None]
-        found = Curves(model.distribution).log_survival(x, np.log(np.where((t > 0) & (t < np.inf), t, 1)))
-        return np.where(t == np.inf, -np.inf, np.where(t > 0, found, 0))
+        log_s = Curves(model.distribution).log_survival(
+            arguments, np.log(np.where((t > 0) & (t < np.inf), t, 1))
+        )
+        return np.where(t == np.inf, -np.inf, np.where(t > 0, log_s, 0))
 
     at_cutoff = log_survival(data.cutoff)
 
     def log_until_cutoff(ages: np.ndarray) -> np.ndarray:
-        own = log_survival(ages)
-        return np.where(own > at_cutoff, own + log1mexp(np.minimum(at_cutoff - own, 0)), -np.inf)
+        log_s = log_survival(ages)
+        return np.where(log_s > at_cutoff, log_s + log1mexp(np.minimum(at_cutoff - log_s, 0)), -np.inf)
 
     seen = log_until_cutoff(data.entry)
 

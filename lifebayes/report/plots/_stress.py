@@ -11,11 +11,10 @@ from lifebayes._spelling import spell_rounded
 from lifebayes.errors import InputError, NotApplicableError
 from lifebayes.inference.posterior import Posterior, solution_of
 from lifebayes.inference.solution import Solution, check_level
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.design.conditions import Conditions, find_name
 from lifebayes.models.quantities import ConditionsLike, Quantity, as_conditions, as_quantities, at_conditions
 from lifebayes.models.quantities.setting import Setting, checked
-from lifebayes.models.specification import Specification
-from lifebayes.report.cells import column_of, distinct, rows_at, stress_columns, tested
 from lifebayes.report.plots._ages import band_of, mention_batches
 from lifebayes.report.plots._canvas import (
     ALERT,
@@ -28,7 +27,7 @@ from lifebayes.report.plots._canvas import (
     series,
 )
 from lifebayes.report.plots._fitted import cautions, is_sound, points
-from lifebayes.report.plots._lines import too_many
+from lifebayes.report.plots._lines import distinct, too_many
 from lifebayes.report.words import age_label, in_words
 
 _STRESSES = 41
@@ -56,7 +55,7 @@ def life_stress(
     column = _stress_column(model, stress)
     in_use = _conditions_of_use(model, at, column)
     # A line holds every other column still: at values in the data, or at those of use.
-    tested_lines = tested(model, _MOST_LINES, but=[column]) or []
+    tested_lines = model.design.tested(_MOST_LINES, but=[column]) or []
     asked_lines = [{name: value for name, value in use.items() if name != column} for use in in_use]
     if not (lines := distinct(tested_lines + asked_lines)):
         raise too_many(solution)
@@ -87,24 +86,24 @@ def life_stress(
     return finish(ax, column, age_label(solution.data, unit), cautions(solution), below=True)
 
 
-def _stress_column(model: Specification, stress: str | None) -> str:
-    if not (columns := stress_columns(model)):
+def _stress_column(model: BoundModel, stress: str | None) -> str:
+    if not (columns := model.design.stress_columns):
         raise NotApplicableError(
             "The model has no stress. Give it a formula, such as life ~ arrhenius(temp)."
         )
     return find_name("stress", stress, columns) if stress else columns[0]
 
 
-def _conditions_of_use(model: Specification, at: ConditionsLike, column: str) -> list[dict[str, Any]]:
+def _conditions_of_use(model: BoundModel, at: ConditionsLike, column: str) -> list[dict[str, Any]]:
     """The conditions `at`, each with every tested combination of the other columns that it leaves out."""
     return [
         given | cell
         for given in (checked(model, conditions) for conditions in as_conditions(at))
-        for cell in tested(model, _MOST_LINES, but=[*given, column]) or ()
+        for cell in model.design.tested(_MOST_LINES, but=[*given, column]) or ()
     ]
 
 
-def _stress_grid(model: Specification, column: str, in_use: list[float]) -> tuple[np.ndarray, bool]:
+def _stress_grid(model: BoundModel, column: str, in_use: list[float]) -> tuple[np.ndarray, bool]:
     """Stresses that span the test and the use, and whether the formulas call for a logarithmic axis."""
     strata = model.design.strata
     reach = np.r_[strata.table[column][strata.units > 0], in_use]
@@ -121,12 +120,12 @@ def _stress_grid(model: Specification, column: str, in_use: list[float]) -> tupl
 def _of_other_modes(solution: Solution, life: Quantity) -> np.ndarray:
     """For a life under one failure mode alone, whether each row failed from another mode before it."""
     shown, cause = Setting(solution.model, life.conditions).component, solution.data.component
-    if shown is None or solution.model.base.is_mixture:
+    if shown is None or not solution.model.base.has_failure_modes:
         return np.zeros(len(cause), dtype=bool)
     return (cause > 0) & (cause != shown + 1)
 
 
-def _shade_failures(ax: Axes, model: Specification, column: str, grid: np.ndarray) -> None:
+def _shade_failures(ax: Axes, model: BoundModel, column: str, grid: np.ndarray) -> None:
     """Shade the stresses at which units failed, unless they fill the plot."""
     strata = model.design.strata
     failed_at = strata.table[column][strata.failures > 0]
@@ -166,9 +165,13 @@ def _draw_data(
 
     `other` marks the rows that failed from a mode that is not shown.
     """
-    if solution.model.structure.times:
+    if solution.model.has_steps:
         return np.empty(0)
-    data, held, stresses = solution.data, rows_at(solution, conditions), column_of(solution, column)
+    data = solution.data
+    held, stresses = (
+        solution.model.rows_at(data, conditions),
+        data.columns[find_name("column", column, data.columns)],
+    )
     ages = np.where(data.failed, data.upper, data.lower)
     kinds = {
         "failed": ((data.lower == data.upper) & ~other, "o"),

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifebayes.inference.points import Cloud
 from lifebayes.inference.solution import Solution
-from lifebayes.models.design.conditions import Table, spell_conditions
-from lifebayes.models.design.design import MissingConditionsError, find_cells
+from lifebayes.models.design.conditions import spell_conditions
+from lifebayes.models.design.design import Locator, MissingConditionsError, find_cells
 from lifebayes.models.distributions.curves.curves import Curves
+from lifebayes.models.distributions.nodes.distribution import Distribution
+from lifebayes.models.distributions.nodes.minimum import Minimum
 from lifebayes.models.joint.rows import labels_of
 from lifebayes.models.quantities import ConditionsLike, as_quantities, at_conditions
 from lifebayes.models.quantities.setting import MOST_CELLS, Setting
@@ -33,20 +36,49 @@ class Fleet(NamedTuple):
 
 
 def running_units(solution: Solution) -> list[Fleet]:
-    """The data's survivors. A labelled one follows its own component's curve. Records are not running."""
-    data, joint = solution.data, solution.joint
+    """The data's survivors. The rows of records are not running units."""
+    model, data, cells = solution.model, solution.data, _Cells(solution)
     running = np.flatnonzero(~data.failed & (data.count > 0) & data.exchangeable)
-    cell, cells = find_cells(solution.model.structure, data)
-    keys = (cell * (solution.model.components + 1) + labels_of(joint.distribution, data))[running]
+    keys = (cells.of_rows * (model.components + 1) + labels_of(model.distribution, data))[running]
     order, fleets = np.argsort(keys, kind="stable"), []
     distinct, starts = np.unique(keys[order], return_index=True)
     for key, rows in zip(distinct.tolist(), np.split(running[order], starts[1:]), strict=False):
-        number, label = divmod(key, solution.model.components + 1)
+        cell, label = divmod(key, model.components + 1)
         age, place = np.unique(data.lower[rows], return_inverse=True)
-        curves, count = joint.curves_in(number), np.bincount(place, data.count[rows]).astype(np.int64)
-        conditions = _spell_cell(cells, number)
-        fleets.append(Fleet(label, curves.components[label - 1] if label else curves, age, count, conditions))
+        count = np.bincount(place, data.count[rows]).astype(np.int64)
+        curves = cells.locate(cell, _curves_given(model.distribution, label))
+        fleets.append(Fleet(label, curves, age, count, cells.spell(cell)))
     return fleets
+
+
+def _curves_given(distribution: Distribution, label: int) -> Curves:
+    """The curves of a survivor with this label, or with none (0).
+
+    A label says which kind of unit it is: the branch of the mixture that holds that component. The branch
+    may have other failure modes, and the unit is open to those too.
+    """
+    if not label:
+        return Curves(distribution)
+    if label - 1 in distribution.failing and distribution.rivals(label - 1):
+        path = distribution.tree.path(label - 1)
+        return Curves(replace(distribution, tree=next(part for part in path if isinstance(part, Minimum))))
+    return Curves(distribution, label - 1)
+
+
+class _Cells:
+    """The distinct sets of conditions in the data, by number. `of_rows` has each row's."""
+
+    def __init__(self, solution: Solution) -> None:
+        self.of_rows, self._table = find_cells(solution.model.structure, solution.data)
+        self.count = int(self.of_rows.max()) + 1
+        self._weights = solution.model.design.weights(self._table, self.count)
+
+    def locate(self, cell: int, curves: Curves) -> Curves:
+        """The curves of a unit on test in that cell, as functions of the parameters' coordinates."""
+        return Locator.of(self._weights, cell).curves(curves)
+
+    def spell(self, cell: int) -> str:
+        return spell_conditions({column: values[cell] for column, values in self._table.items()})
 
 
 def new_units(solution: Solution, at: ConditionsLike, needed: bool) -> list[Fleet]:
@@ -66,9 +98,8 @@ def new_units(solution: Solution, at: ConditionsLike, needed: bool) -> list[Flee
 
 def units_on_test(solution: Solution) -> list[Fleet]:
     """For each of the data's cells, a new unit that goes through the steps."""
-    cell, cells = find_cells(solution.model.structure, solution.data)
-    numbers = range(min(cell.max() + 1, MOST_CELLS))
-    return [_new_unit(solution.joint.curves_in(n), _spell_cell(cells, n)) for n in numbers]
+    cells, curves = _Cells(solution), Curves(solution.model.distribution)
+    return [_new_unit(cells.locate(n, curves), cells.spell(n)) for n in range(min(cells.count, MOST_CELLS))]
 
 
 def _new_unit(curves: Curves, conditions: str, note: str = "") -> Fleet:
@@ -77,10 +108,6 @@ def _new_unit(curves: Curves, conditions: str, note: str = "") -> Fleet:
 
 def count_units(fleets: list[Fleet]) -> int:
     return sum(int(fleet.units.sum()) for fleet in fleets)
-
-
-def _spell_cell(cells: Table, number: int) -> str:
-    return spell_conditions({column: values[number] for column, values in cells.items()})
 
 
 def log_survival(curves: Curves, cloud: Cloud, log_t: Any) -> np.ndarray:

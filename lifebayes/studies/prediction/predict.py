@@ -79,7 +79,7 @@ def predict(
     if orders and not among:
         _check_failure_comes(orders[-1], running)
     # Under step-stress, a unit of a given age has come through the steps, unless conditions are given.
-    aging = units_on_test(solution) if solution.model.structure.times and not at else new
+    aging = units_on_test(solution) if solution.model.has_steps and not at else new
     listed = list(_ages_to_list(running, checked_ages, aging))
     periods = _periods_to_list(solution, running, horizon)
 
@@ -237,7 +237,7 @@ class _RowMaker:
             return "These units are labelled as ones that never fail."
         if upper != math.inf:
             return ""
-        if len(model.base.failing) < model.components:
+        if model.can_never_fail:
             why = "too few units may ever fail" if order else "the unit may be one that never fails"
             return f"There is no upper limit, since {why}."
         return "The upper limit is too large for double precision. Use a firmer prior."
@@ -259,7 +259,7 @@ def _notes_on_units(
     notes = [] if running else ["No unit in the data is still running, so there are no failures to count."]
     if not new:
         notes.append("For the life of a new unit, give its conditions with --at, or at= in Python.")
-    if among and solution.model.design and solution.model.design.batches:
+    if among and solution.model.has_batches:
         notes.append(f"The {among:,} new units are all of one batch.")
     return notes
 

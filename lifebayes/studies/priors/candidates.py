@@ -38,8 +38,7 @@ def candidate_models(
 def _usual_candidates(model: Specification) -> dict[str, Specification]:
     """The model itself, and under `weak` and `jeffreys` where those differ from it."""
     # 1/θ has infinite mass at a threshold of 0, where the likelihood does not vanish.
-    ends = {name for k in model.base.failing for name in model.base.range_arguments(k)}
-    kept = {name: prior for name, prior in model.priors.items() if name in ends}
+    kept = {name: prior for name, prior in model.priors.items() if name in model.base.end_arguments}
     usual = {
         "weak": model.with_default_priors(weights_too=False),
         "jeffreys": model.with_priors({EVERY: Jeffreys()} | kept),

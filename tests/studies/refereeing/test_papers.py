@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import lifebayes as lb
-from lifebayes.studies.refereeing.published.cells import read_cells
+from lifebayes.studies.refereeing.published.entries import read_entries
 from lifebayes.studies.refereeing.published.weibull import sample
 
 reproduce = functools.cache(lb.reproduce)
@@ -19,7 +19,7 @@ def matches(rows):
 @pytest.mark.parametrize("paper", ["emed", "weibull", "eiwd-mixture"])
 def test_every_printed_cell_has_a_row_and_only_differences_have_causes(paper):
     rows = reproduce(paper)
-    assert list(rows["printed"]) == [cell["printed"] for cell in read_cells(paper)]
+    assert list(rows["printed"]) == [cell["printed"] for cell in read_entries(paper)]
     assert ((rows["cause"] != "") == (rows["verdict"] == "differs")).all()
     assert any("olerance" in note for note in rows.attrs["notes"])
 

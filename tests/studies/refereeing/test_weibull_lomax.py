@@ -6,7 +6,7 @@ import lifebayes as lb
 from lifebayes.report.tables.formats import render
 from lifebayes.report.tables.simulation import weibull_lomax_layout
 from lifebayes.studies.refereeing.published import weibull_lomax
-from lifebayes.studies.refereeing.published.cells import read_cells
+from lifebayes.studies.refereeing.published.entries import read_entries
 
 
 def test_the_design_is_the_papers():
@@ -23,7 +23,7 @@ def test_every_printed_cell_gets_its_own_simulated_value_and_yardstick(tmp_path)
     rows = weibull_lomax.reproduce(replications=2, workers=1, out=tmp_path)
     simulated = lb.simulate(weibull_lomax.study(2), out=tmp_path)
     simulated = simulated.set_index(["scheme", "prior", "method", "loss", "quantity"]).sort_index()
-    assert list(rows["claimed"]) == [float(cell["printed"]) for cell in read_cells("weibull-lomax")]
+    assert list(rows["claimed"]) == [float(cell["printed"]) for cell in read_entries("weibull-lomax")]
     for row in rows[rows["method"] != "mle"].itertuples():
         for method, value in ((row.method, row.computed), ("quadrature", row.quadrature)):
             own = simulated.loc[(row.scheme, row.prior, method, row.loss, row.quantity), row.field]

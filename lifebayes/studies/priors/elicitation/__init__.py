@@ -74,7 +74,7 @@ def elicit(
         return _log_odds(achieved(spec, found, statements, accuracy)) - _log_odds(wanted)
 
     def rounded(steps: np.ndarray) -> dict[str, Prior]:
-        """With as few digits as leave the probabilities as they are."""
+        """The priors, with as few digits as leave the probabilities as they are."""
         full = priors_at(steps)
         for digits in range(4, 16):
             short = full | {name: _round(full[name], one, digits) for name, one in unknowns.items()}
@@ -171,8 +171,9 @@ def _plan(
     """The priors to hold and those to find, for each parameter that the statements bear on."""
     distribution, spoken = model.distribution, {one.quantity for one in statements}
     named = dict({} if priors is None else priors if isinstance(priors, Mapping) else {EVERY: priors})
-    if isinstance(as_unknown(named.get(distribution.weight, Weak()), POSITIVE), Dirichlet):
-        model = model.with_priors({distribution.weight: named.pop(distribution.weight)})
+    for mixture in distribution.mixtures:
+        if isinstance(as_unknown(named.get(mixture.weight, Weak()), POSITIVE), Dirichlet):
+            model = model.with_priors({mixture.weight: named.pop(mixture.weight)})
     every = named.pop(EVERY, None)
     for name in named:
         _check_free(model, name)
@@ -200,7 +201,7 @@ def _plan(
             model.with_priors({name: form})
             held[name] = form
             if name in distribution.sticks and is_even(form):  # jointly uniform
-                held[name] = Beta(1, len(distribution.sticks) - distribution.sticks.index(name))
+                held[name] = Beta(1, distribution.later_branches(name))
     return held, unknowns
 
 

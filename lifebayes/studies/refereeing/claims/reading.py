@@ -24,8 +24,8 @@ from lifebayes.data.reading.tables.source import _fetch, load
 from lifebayes.data.reading.tables.table import HEAD, Table
 from lifebayes.errors import InputError
 from lifebayes.losses.formulas import Loss, as_loss
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.quantities import Quantity, as_quantities
-from lifebayes.models.specification import Specification
 from lifebayes.studies.refereeing.claims.columns import (
     NUMBERS,
     ClaimedRow,
@@ -42,7 +42,7 @@ _FORM = "Give a table with the columns quantity, loss, estimate and risk, or mle
 
 
 def read_claims(
-    source: Any, model: Specification, data: Lifetimes, default_loss: str, draws: float | None = None
+    source: Any, model: BoundModel, data: Lifetimes, default_loss: str, draws: float | None = None
 ) -> tuple[list[Claim], list[str]]:
     """A claim for each number in the table, and notes on how it was read.
 
@@ -54,48 +54,79 @@ def read_claims(
         is_file = not computed and (isinstance(source, str | os.PathLike) or hasattr(source, "read"))
         table = _from_file(source) if is_file else load(_as_frame(source, model), ReadOptions())
         columns, notes = _roles(table)
-        numeric = {role: columns[role] for role in NUMBERS if role in columns}
-        cells = [cell for column in numeric.values() for cell in column.values]
-        comma = any("," in spell(cell) for cell in cells)
-        mark = find_decimal_mark(list(numeric.values()), table.delimiter) if comma else "."
-        numbers: dict[int, dict[str, Printed]] = {}
-        for role, column in numeric.items():
-            for row, printed in enumerate(_numbers(column, mark, computed)):
-                if printed:
-                    numbers.setdefault(row, {})[role] = printed
-        if not numbers:
-            raise InputError("There is no number to check. Fill in an estimate or a risk.")
+        numbers, mark = _printed_numbers(columns, table.delimiter, computed)
         if "quantity" not in columns and len(model.free) > 1:
             raise InputError(f"No quantity is named, and the model has {', '.join(model.free)}. {_FORM}")
-        if "loss" not in columns and default_loss != "MLE" and columns.keys() & FIELDS:
-            notes.append(f"The claims name no loss, so it is taken to be {default_loss}.")
-        if not computed and any(not isinstance(cell, str) for cell in cells):
-            notes.append(
-                "Claims stored as numbers have lost any trailing zeros, and are checked to the digits that "
-                "remain. Store them as text to keep every digit."
-            )
-
-        @functools.cache  # equal cells give the very same object
-        def quantity_of(text: str) -> Quantity:
-            return as_quantities(model, _parameter(model, text))[0]
-
-        def read(row: int, own: dict[str, Printed]) -> ClaimedRow:
-            def term(role: str, parse: Callable[[str], Any], default: Any, needed: bool = False) -> Any:
-                return _term(columns[role], row, mark, parse, default, needed) if role in columns else default
-
-            ends = own.keys() & ENDS
-            return ClaimedRow(
-                term("quantity", quantity_of, quantity_of(model.free[0]), needed=True),
-                term("loss", _loss, _loss(default_loss), needed=bool(own.keys() & FIELDS)),
-                own,
-                term("interval", read_kinds, ()) if ends else (),
-                term("level", read_level, 0.95) if ends else 0.95,
-                term("draws", read_count, draws),
-                term("ess", read_count, None),
-            )
-
-        rows = [read(row, own) for row, own in sorted(numbers.items())]
+        rows = _claimed_rows(columns, numbers, mark, model, default_loss, draws)
     claims = [claim for row in rows for claim in row.claims()]
+    notes += _notes_on_columns(columns, default_loss, computed)
+    return claims, notes + _notes_on_claims(columns, rows, claims)
+
+
+def _printed_numbers(
+    columns: Mapping[str, Column], delimiter: Any, computed: bool
+) -> tuple[dict[int, dict[str, Printed]], str]:
+    """The numbers of each row that has any, by their columns' roles; and the table's decimal mark."""
+    numeric = {role: columns[role] for role in NUMBERS if role in columns}
+    comma = any("," in spell(cell) for column in numeric.values() for cell in column.values)
+    mark = find_decimal_mark(list(numeric.values()), delimiter) if comma else "."
+    numbers: dict[int, dict[str, Printed]] = {}
+    for role, column in numeric.items():
+        for row, printed in enumerate(_numbers(column, mark, computed)):
+            if printed:
+                numbers.setdefault(row, {})[role] = printed
+    if not numbers:
+        raise InputError("There is no number to check. Fill in an estimate or a risk.")
+    return numbers, mark
+
+
+def _claimed_rows(
+    columns: Mapping[str, Column],
+    numbers: Mapping[int, dict[str, Printed]],
+    mark: str,
+    model: BoundModel,
+    default_loss: str,
+    draws: float | None,
+) -> list[ClaimedRow]:
+    """Each row's numbers, with what its other columns say that they are."""
+
+    @functools.cache  # equal texts give the very same object
+    def quantity_of(text: str) -> Quantity:
+        return as_quantities(model, _parameter(model, text))[0]
+
+    def read(row: int, printed: dict[str, Printed]) -> ClaimedRow:
+        def term(role: str, parse: Callable[[str], Any], default: Any, needed: bool = False) -> Any:
+            return _term(columns[role], row, mark, parse, default, needed) if role in columns else default
+
+        ends = printed.keys() & ENDS
+        return ClaimedRow(
+            term("quantity", quantity_of, quantity_of(model.free[0]), needed=True),
+            term("loss", _loss, _loss(default_loss), needed=bool(printed.keys() & FIELDS)),
+            printed,
+            term("interval", read_kinds, ()) if ends else (),
+            term("level", read_level, 0.95) if ends else 0.95,
+            term("draws", read_count, draws),
+            term("ess", read_count, None),
+        )
+
+    return [read(row, printed) for row, printed in sorted(numbers.items())]
+
+
+def _notes_on_columns(columns: Mapping[str, Column], default_loss: str, computed: bool) -> list[str]:
+    notes = []
+    if "loss" not in columns and default_loss != "MLE" and columns.keys() & FIELDS:
+        notes.append(f"The claims name no loss, so it is taken to be {default_loss}.")
+    values = (value for role in NUMBERS if role in columns for value in columns[role].values)
+    if not computed and any(not isinstance(value, str) for value in values):
+        notes.append(
+            "Claims stored as numbers have lost any trailing zeros, and are checked to the digits that "
+            "remain. Store them as text to keep every digit."
+        )
+    return notes
+
+
+def _notes_on_claims(columns: Mapping[str, Column], rows: list[ClaimedRow], claims: list[Claim]) -> list[str]:
+    notes = []
     if "level" not in columns and any(claim.interval for claim in claims):
         notes.append("The claims name no level, so their intervals are taken to be of 95%.")
     if "sd" not in columns and any(claim.field == "sd" for claim in claims):
@@ -105,7 +136,7 @@ def read_claims(
             f"The claims' draws are taken to be worth one in {INEFFICIENCY} independent ones. If their "
             "effective sample size is known, give it in a column ess."
         )
-    return claims, notes
+    return notes
 
 
 @contextmanager
@@ -135,7 +166,7 @@ def _call(function: Callable[[Lifetimes], Any], data: Lifetimes) -> Any:
         ) from error
 
 
-def _as_frame(given: Any, model: Specification) -> pd.DataFrame:
+def _as_frame(given: Any, model: BoundModel) -> pd.DataFrame:
     """A table in any form that pandas takes, or {(quantity, loss): (estimate, risk)} and its shortenings."""
     if isinstance(given, pd.DataFrame):
         return given
@@ -237,7 +268,7 @@ def _numbers(column: Column, mark: str, in_full: bool) -> list[Printed | None]:
     return [printed(column.values[code], value) for code, value in zip(column.codes, values, strict=True)]
 
 
-def _parameter(model: Specification, text: str) -> str:
+def _parameter(model: BoundModel, text: str) -> str:
     """A parameter's name, however a table sets it: Shape, α or θ₁. Any other text is left alone."""
     letters = unicodedata.normalize("NFKC", text).lower()
     name = re.sub("[α-ω]", lambda found: unicodedata.name(found[0]).split()[-1].lower(), letters)
@@ -249,7 +280,7 @@ def _loss(text: str) -> Loss | None:
     return None if text.upper() == "MLE" else as_loss(text)
 
 
-def _is_loss(model: Specification, text: str) -> bool:
+def _is_loss(model: BoundModel, text: str) -> bool:
     """Whether a key that may name either is a loss. A quantity comes first, as `quantile(0.1)` or a `k`."""
     return _reads(_loss, text) and not _reads(
         lambda name: as_quantities(model, _parameter(model, name)), text

@@ -39,21 +39,21 @@ class Referee:
         self._credible_ends, self._wald_ends = functools.cache(credible_ends), functools.cache(wald_ends)
 
     def find(self, claims: Sequence[Claim], method: str | None = None) -> list[Finding]:
-        """With no `method`, what one of the accurate methods leaves undecided passes to the next."""
+        """A finding for each claim. With no `method`, what one method leaves undecided passes to the next."""
         classical = method if method in CLASSICAL else ""
-        found = {c: self._maximum(c, classical or "mle") for c in claims if c.loss is None or classical}
+        findings = {c: self._maximum(c, classical or "mle") for c in claims if c.loss is None or classical}
         for name in [method] if method else REFERENCES:
             waiting: dict[Quantity, list[Claim]] = {}
             for claim in claims:
-                if claim.loss and not classical and not found.get(claim, Finding()).decisive:
+                if claim.loss and not classical and not findings.get(claim, Finding()).decisive:
                     waiting.setdefault(claim.quantity, []).append(claim)
-            for own in waiting.values():
+            for of_quantity in waiting.values():
                 try:
-                    found |= self._answer(name, own, z_limit(len(claims)))
+                    findings |= self._answer(name, of_quantity, z_limit(len(claims)))
                 except NotApplicableError:
                     if name == (method or REFERENCES[-1]):
                         raise
-        return [found[claim] for claim in claims]
+        return [findings[claim] for claim in claims]
 
     def _answer(self, method: str, claims: list[Claim], z: float) -> dict[Claim, Finding]:
         """The claims on one quantity's posterior. A sampled value is allowed z standard errors."""
@@ -69,17 +69,17 @@ class Referee:
             errors = self._runs(solution, quantity, effective).of_loss(estimand.loss)
             return dict(zip(FIELDS, z * errors, strict=True))
 
-        found = {}
+        findings = {}
         for claim in claims:
             if claim.interval:
-                found[claim] = self._end(solution, claim, z)
+                findings[claim] = self._end(solution, claim, z)
                 continue
             field = "risk" if claim.field == "sd" else claim.field
-            one = values[claim.loss, field]
-            if math.isfinite(one.value + one.error):
-                one = _with_sampling(one, sampling(claim.loss, claim.effective_draws)[field])
-            found[claim] = _root(one) if claim.field == "sd" else one
-        return found
+            finding = values[claim.loss, field]
+            if math.isfinite(finding.value + finding.error):
+                finding = _with_sampling(finding, sampling(claim.loss, claim.effective_draws)[field])
+            findings[claim] = _root(finding) if claim.field == "sd" else finding
+        return findings
 
     def _end(self, solution: Solution, claim: Claim, z: float) -> Finding:
         assert claim.interval
@@ -118,26 +118,26 @@ class Referee:
         solution = self._posterior(method)
         request = Request((quantity,), tuple(as_losses(losses)))
         rows = solution.answer(request)
-        found: dict[tuple[Loss | None, str], Finding] = {}
+        findings: dict[tuple[Loss | None, str], Finding] = {}
         for loss, estimand, row in zip(losses, plan(self._problem, request), rows, strict=True):
             for field in FIELDS:
                 status = _status(estimand, row, field)
                 error = row[f"{field}_error"] * (z if method in SAMPLERS else 1)
-                one = Finding(row[field], error, method, status, row["note"])
-                if status == "ok" and not math.isnan(one.value):
-                    one = one._replace(note="")
+                finding = Finding(row[field], error, method, status, row["note"])
+                if status == "ok" and not math.isnan(finding.value):
+                    finding = finding._replace(note="")
                 if isinstance(solution, Approximation):
-                    one = _formula(solution, estimand, field, one)
+                    finding = _formula(solution, estimand, field, finding)
                 elif status == "unreliable":
-                    one = one._replace(error=math.nan)
-                found[loss, field] = one
-        return found
+                    finding = finding._replace(error=math.nan)
+                findings[loss, field] = finding
+        return findings
 
 
-def _with_sampling(found: Finding, error: float) -> Finding:
-    if math.isfinite(error) or math.isnan(found.value):
-        return found._replace(sampling=float(np.nan_to_num(error, posinf=0)))
-    return found._replace(error=math.nan, note="The Monte Carlo error of so few draws has no bound.")
+def _with_sampling(finding: Finding, error: float) -> Finding:
+    if math.isfinite(error) or math.isnan(finding.value):
+        return finding._replace(sampling=float(np.nan_to_num(error, posinf=0)))
+    return finding._replace(error=math.nan, note="The Monte Carlo error of so few draws has no bound.")
 
 
 def _root(variance: Finding) -> Finding:
@@ -151,7 +151,7 @@ def _root(variance: Finding) -> Finding:
 
 
 def _status(estimand: Estimand, row: Row, field: str) -> str:
-    """A row has one status, but its estimate may be sound where its risk is not."""
+    """The status of one field. A row has one, but its estimate may be sound where its risk is not."""
     tails = [need.tail for need in estimand.for_estimate + (estimand.for_risk if field == "risk" else [])]
     if estimand.lacking or any(tail.verdict == "undefined" for tail in tails):
         return "undefined"
@@ -161,14 +161,14 @@ def _status(estimand: Estimand, row: Row, field: str) -> str:
 
 
 @np.errstate(all="ignore")
-def _formula(solution: Approximation, estimand: Estimand, field: str, found: Finding) -> Finding:
-    """Whoever names an approximation asks what its formula gives, even where that stands for nothing."""
-    if found.status == "undefined" and not estimand.lacking:
+def _formula(solution: Approximation, estimand: Estimand, field: str, finding: Finding) -> Finding:
+    """What an approximation's formula gives, even where that stands for nothing: whoever names it asks."""
+    if finding.status == "undefined" and not estimand.lacking:
         needs = [need._replace(tail=Tail("finite")) for need in estimand.for_estimate + estimand.for_risk]
         (outcome,) = solution.outcomes([replace(estimand, for_estimate=needs, for_risk=[])])
         if math.isfinite(value := float(getattr(outcome, field))):
             note = (
-                f"The formula gives this number, but the value it approximates does not exist. {found.note}"
+                f"The formula gives this number, but the value it approximates does not exist. {finding.note}"
             )
-            found = found._replace(value=value, note=note)
-    return found._replace(error=NUMERICAL * abs(found.value))
+            finding = finding._replace(value=value, note=note)
+    return finding._replace(error=NUMERICAL * abs(finding.value))

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from lifebayes.losses.formulas import LOSSES
 from lifebayes.losses.outcome import from_moments
 from lifebayes.studies.refereeing.claims.verdicts import FIELDS, Finding, Printed, agrees
-from lifebayes.studies.refereeing.published.cells import judged, printed, read_cells, result
+from lifebayes.studies.refereeing.published.entries import judged, printed, read_entries, result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,20 +33,22 @@ _GIVEN = list(itertools.product(("SELF", "QLF"), FIELDS))
 
 
 def reproduce() -> pd.DataFrame:
-    cells = read_cells("eiwd-mixture")
+    entries = read_entries("eiwd-mixture")
     columns: dict[tuple[str, str], _Column] = {}
-    for cell in cells:
-        columns.setdefault((cell["prior"], cell["quantity"]), {})[cell["loss"], cell["field"]] = printed(cell)
+    for entry in entries:
+        columns.setdefault((entry["prior"], entry["quantity"]), {})[entry["loss"], entry["field"]] = printed(
+            entry
+        )
     rows = []
-    for cell in cells:
-        column, loss, field = columns[cell["prior"], cell["quantity"]], cell["loss"], cell["field"]
+    for entry in entries:
+        column, loss, field = columns[entry["prior"], entry["quantity"]], entry["loss"], entry["field"]
         if (loss, field) in _GIVEN:
             note = "It cannot be recomputed, and no other row fixes it."
-            found = Finding(note=f"{note} {_outsize(column, loss) if field == 'risk' else ''}".strip())
+            finding = Finding(note=f"{note} {_outsize(column, loss) if field == 'risk' else ''}".strip())
         else:
-            found = _implied(column, loss, field)
+            finding = _implied(column, loss, field)
         twins = [prior for (prior, _), other in columns.items() if _repeats(column, other)]
-        rows.append(judged(cell, {}, found, functools.partial(_cause, column, loss, twins)))
+        rows.append(judged(entry, {}, finding, functools.partial(_cause, column, loss, twins)))
     return result(rows, "eiwd-mixture", CITATION, list(_NOTES))
 
 

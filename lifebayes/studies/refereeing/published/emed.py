@@ -15,7 +15,14 @@ from lifebayes.inference.problem import Problem
 from lifebayes.models import papers
 from lifebayes.models.model import specify
 from lifebayes.studies.refereeing.claims.verdicts import FIELDS, Finding, agrees
-from lifebayes.studies.refereeing.published.cells import Cell, judged, printed, read_cells, recompute, result
+from lifebayes.studies.refereeing.published.entries import (
+    Entry,
+    judged,
+    printed,
+    read_entries,
+    recompute,
+    result,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,31 +46,33 @@ def _sample(name: str) -> Lifetimes:
 
 
 def reproduce() -> pd.DataFrame:
-    cells, data = read_cells("emed"), functools.cache(_sample)
+    entries, data = read_entries("emed"), functools.cache(_sample)
 
     @functools.cache
     def problem(name: str, beta: str, prior: str) -> Problem:
         return Problem(specify(papers.emed(float(beta), prior or None)), data(name))
 
-    def cause(cell: Cell, found: Finding) -> str | None:
-        if (cell["loss"], cell["field"]) != ("ELF", "risk"):
+    def cause(entry: Entry, finding: Finding) -> str | None:
+        if (entry["loss"], entry["field"]) != ("ELF", "risk"):
             return None
-        (moments,) = solve(problem(*(cell[column] for column in _SETTING)), "exact").estimate_rows(
+        (moments,) = solve(problem(*(entry[column] for column in _SETTING)), "exact").estimate_rows(
             "SELF", None
         )
         rate = moments["estimate"] / moments["risk"]  # a gamma's mean over its variance
-        if agrees(printed(cell), found._replace(value=found.value + float(cell["factor"]) * math.log(rate))):
+        if agrees(
+            printed(entry), finding._replace(value=finding.value + float(entry["factor"]) * math.log(rate))
+        ):
             return "The printed ELF risk lacks the term -ln B, where the posterior is gamma(A, B)."
         return None
 
     rows = [
         judged(
-            cell,
-            {"data": cell["data"], "beta": float(cell["fixed_beta"])},
-            found,
-            functools.partial(cause, cell, found),
+            entry,
+            {"data": entry["data"], "beta": float(entry["fixed_beta"])},
+            finding,
+            functools.partial(cause, entry, finding),
             TOLERANCE,
         )
-        for cell, found in zip(cells, recompute(cells, _SETTING, problem, "exact"), strict=True)
+        for entry, finding in zip(entries, recompute(entries, _SETTING, problem, "exact"), strict=True)
     ]
     return result(rows, "emed", CITATION, list(_NOTES), dict.fromkeys(FIELDS, TOLERANCE))

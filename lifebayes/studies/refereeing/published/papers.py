@@ -25,7 +25,7 @@ def reproduce(
     out: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Every cell of a paper's tables: `claimed` as printed, `computed` by us, a `verdict` and a `note`.
+    """Every entry of a paper's tables: `claimed` as printed, `computed` by us, a `verdict` and a `note`.
 
     `paper` is "emed", "weibull", "eiwd-mixture" or "weibull-lomax". The last is a simulation study, and
     the other arguments concern it alone; its defaults are the paper's 1000 replications, and seed 1.

@@ -12,7 +12,14 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.inference.problem import Problem
 from lifebayes.models.specification import Specification
 from lifebayes.studies.refereeing.claims.verdicts import Finding, agrees
-from lifebayes.studies.refereeing.published.cells import Cell, judged, printed, read_cells, recompute, result
+from lifebayes.studies.refereeing.published.entries import (
+    Entry,
+    judged,
+    printed,
+    read_entries,
+    recompute,
+    result,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +38,7 @@ _TABLE_8 = {"gamma": "gamma(0.53,3.38)", "gumbel2": "gumbel2(0.64)"}
 
 def sample(n: int, shape: float, scale: float) -> Lifetimes:
     """What R draws by `set.seed(123); rweibull(n, shape, scale)`."""
-    uniforms = np.array([float(cell["u"]) for cell in read_cells("weibull-uniforms")[:n]])
+    uniforms = np.array([float(entry["u"]) for entry in read_entries("weibull-uniforms")[:n]])
     return Lifetimes(scale * (-np.log(uniforms)) ** (1 / shape))
 
 
@@ -41,19 +48,19 @@ def _problem(n: str, shape: str, scale: str, prior_shape: str, prior_scale: str)
 
 
 def reproduce() -> pd.DataFrame:
-    cells, problem = read_cells("weibull"), functools.cache(_problem)
-    approximate = recompute(cells, _SETTING, problem, "lindley-diagonal")
-    exact = recompute(cells, _SETTING, problem, "quadrature")
-    causes, rows = _Causes(cells, approximate), []
-    for cell, found, truth in zip(cells, approximate, exact, strict=True):
-        setting = {"n": int(cell["n"])} | {name: float(cell[name]) for name in ("true_shape", "true_scale")}
-        row = judged(cell, setting, found, functools.partial(causes.of, cell), TOLERANCE[cell["field"]])
-        truth = truth if cell["loss"] else Finding()
+    entries, problem = read_entries("weibull"), functools.cache(_problem)
+    approximate = recompute(entries, _SETTING, problem, "lindley-diagonal")
+    exact = recompute(entries, _SETTING, problem, "quadrature")
+    causes, rows = _Causes(entries, approximate), []
+    for entry, finding, truth in zip(entries, approximate, exact, strict=True):
+        setting = {"n": int(entry["n"])} | {name: float(entry[name]) for name in ("true_shape", "true_scale")}
+        row = judged(entry, setting, finding, functools.partial(causes.of, entry), TOLERANCE[entry["field"]])
+        truth = truth if entry["loss"] else Finding()
         rows.append(row | {"exact": truth.value, "exact_status": truth.status})
     worst = max(
-        abs(printed(cell).value - found.value)
-        for cell, found in zip(cells, approximate, strict=True)
-        if not cell["loss"]
+        abs(printed(entry).value - finding.value)
+        for entry, finding in zip(entries, approximate, strict=True)
+        if not entry["loss"]
     )
     notes = [
         "The paper describes 5000 replications, but its tables match one simulated sample, that of R's "
@@ -69,55 +76,55 @@ def reproduce() -> pd.DataFrame:
 
 
 class _Causes:
-    """Explanations of a difference, each tested on the cell before it is given."""
+    """Explanations of a difference, each tested on the entry before it is given."""
 
-    def __init__(self, cells: list[Cell], found: list[Finding]) -> None:
-        self._ours = {_place(cell): one for cell, one in zip(cells, found, strict=True)}
-        self._theirs = {_place(cell): printed(cell).value for cell in cells}
+    def __init__(self, entries: list[Entry], finding: list[Finding]) -> None:
+        self._ours = {_place(entry): one for entry, one in zip(entries, finding, strict=True)}
+        self._theirs = {_place(entry): printed(entry).value for entry in entries}
         moved = [
-            cell | {"prior_scale": _TABLE_8[cell["prior"]]}
-            for cell in cells
-            if cell["table"] == "8" and cell["prior"] in _TABLE_8
+            entry | {"prior_scale": _TABLE_8[entry["prior"]]}
+            for entry in entries
+            if entry["table"] == "8" and entry["prior"] in _TABLE_8
         ]
         others = recompute(moved, _SETTING, _problem, "lindley-diagonal")
         self._other_prior = dict(zip(map(_place, moved), others, strict=True))
 
-    def of(self, cell: Cell) -> str | None:
-        return self._another_setting(cell) or _slip(cell, self._ours[_place(cell)].value)
+    def of(self, entry: Entry) -> str | None:
+        return self._another_setting(entry) or _slip(entry, self._ours[_place(entry)].value)
 
-    def _another_setting(self, cell: Cell) -> str | None:
-        def fits(found: Finding | None) -> bool:
+    def _another_setting(self, entry: Entry) -> str | None:
+        def fits(finding: Finding | None) -> bool:
             # The tolerance is too wide to tell one small risk from the next.
-            tolerance = min(TOLERANCE[cell["field"]], 0.01 * abs(printed(cell).value))
-            return found is not None and agrees(printed(cell), found, tolerance)
+            tolerance = min(TOLERANCE[entry["field"]], 0.01 * abs(printed(entry).value))
+            return finding is not None and agrees(printed(entry), finding, tolerance)
 
-        if fits(self._other_prior.get(_place(cell))):
-            return f"It equals the value for {_TABLE_8[cell['prior']]} on the scale, not the stated prior."
-        twin = _place(cell | {"table": "9", "true_scale": "0.5"})
-        if cell["table"] == "8" and self._theirs[twin] == printed(cell).value:
+        if fits(self._other_prior.get(_place(entry))):
+            return f"It equals the value for {_TABLE_8[entry['prior']]} on the scale, not the stated prior."
+        twin = _place(entry | {"table": "9", "true_scale": "0.5"})
+        if entry["table"] == "8" and self._theirs[twin] == printed(entry).value:
             return "It repeats the value printed in Table 9 for a true scale of 0.5."
-        if any(fits(self._ours.get(_place(cell | {"prior": prior}))) for prior in ("jeffreys", *_TABLE_8)):
+        if any(fits(self._ours.get(_place(entry | {"prior": prior}))) for prior in ("jeffreys", *_TABLE_8)):
             return "It equals the value for another prior's column in the same row."
-        opposite = cell["loss"].replace("(", "(-").replace("--", "")
-        if cell["field"] == "estimate" and fits(self._ours.get(_place(cell | {"loss": opposite}))):
+        opposite = entry["loss"].replace("(", "(-").replace("--", "")
+        if entry["field"] == "estimate" and fits(self._ours.get(_place(entry | {"loss": opposite}))):
             return "It equals the value for LINEX with the opposite sign of c."
         return None
 
 
-def _place(cell: Cell) -> tuple[str, ...]:
-    return tuple(cell[column] for column in _PLACE)
+def _place(entry: Entry) -> tuple[str, ...]:
+    return tuple(entry[column] for column in _PLACE)
 
 
-def _slip(cell: Cell, ours: float) -> str | None:
+def _slip(entry: Entry, ours: float) -> str | None:
     """The marks of a slip in copying. The fits asked for are close, so that few arise by chance."""
-    text, theirs = cell["printed"], printed(cell).value
+    text, theirs = entry["printed"], printed(entry).value
     if math.isclose(-theirs, ours, rel_tol=0.005):
         return "It equals our value with the opposite sign."
     if math.isclose(10 * theirs, ours, rel_tol=0.03):
         return "It equals our value with the decimal point moved."
     for at in (at for at, character in enumerate(text) if character.isdigit()):
         mended = [float(f"{text[:at]}{digit}{text[at + 1 :]}") for digit in range(10)]
-        close = min(0.02 * abs(mended[1] - mended[0]), TOLERANCE[cell["field"]])
+        close = min(0.02 * abs(mended[1] - mended[0]), TOLERANCE[entry["field"]])
         if any(abs(value - ours) <= close for value in mended):
             return "It equals our value but for one digit."
     return (

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from lifebayes.losses.outcome import Row, table
-from lifebayes.studies.refereeing.published.cells import Cell, read_cells
+from lifebayes.studies.refereeing.published.entries import Entry, read_entries
 from lifebayes.studies.simulation.run import simulate
 from lifebayes.studies.simulation.study import Study
 
@@ -20,7 +20,7 @@ CITATION = (
     "based on progressive type-II censoring scheme"
 )
 _PAPERS_REPLICATIONS = 1000
-_Z = 3.5  # of 504 sound cells, one lies beyond this in about one run of five
+_Z = 3.5  # of 504 sound entries, one lies beyond this in about one run of five
 _HALF_DIGIT = 5e-6
 _WIDEST = {"mean": 0.25, "mse": math.log(2)}  # a wider allowance makes agreement no evidence
 _KEYS = ("scheme", "prior", "method", "loss", "quantity")
@@ -34,20 +34,20 @@ _NOTES = [
 
 
 def study(replications: int = _PAPERS_REPLICATIONS, seed: int = 1) -> Study:
-    """The design, read from the printed cells, with quadrature added."""
-    cells = read_cells("weibull-lomax")
+    """The design, read from the printed entries, with quadrature added."""
+    entries = read_entries("weibull-lomax")
 
-    def named(cell: Cell, prefix: str) -> dict[str, str]:
-        return {key.removeprefix(prefix): value for key, value in cell.items() if key.startswith(prefix)}
+    def named(entry: Entry, prefix: str) -> dict[str, str]:
+        return {key.removeprefix(prefix): value for key, value in entry.items() if key.startswith(prefix)}
 
     return Study(
         "weibull-lomax",
-        truth={name: float(value) for name, value in named(cells[0], "true_").items()},
-        fixed={name: float(value) for name, value in named(cells[0], "fixed_").items()},
-        schemes=[cell["scheme"] for cell in cells],
-        priors={cell["prior"]: named(cell, "prior_") for cell in cells if cell["prior"]},
-        methods=[*(cell["method"] for cell in cells), "quadrature"],
-        losses=[cell["loss"] for cell in cells if cell["loss"]],
+        truth={name: float(value) for name, value in named(entries[0], "true_").items()},
+        fixed={name: float(value) for name, value in named(entries[0], "fixed_").items()},
+        schemes=[entry["scheme"] for entry in entries],
+        priors={entry["prior"]: named(entry, "prior_") for entry in entries if entry["prior"]},
+        methods=[*(entry["method"] for entry in entries), "quadrature"],
+        losses=[entry["loss"] for entry in entries if entry["loss"]],
         replications=replications,
         seed=seed,
         level=None,
@@ -64,31 +64,31 @@ def reproduce(
 ) -> pd.DataFrame:
     """A row for each printed mean and MSE, with our simulation's value and that by quadrature."""
     simulated = simulate(study(replications, seed), workers=workers, out=out, progress=progress)
-    frame = table(compare(read_cells("weibull-lomax"), simulated.to_dict("records")))
+    frame = table(compare(read_entries("weibull-lomax"), simulated.to_dict("records")))
     notes = _NOTES + simulated.attrs["notes"]
     frame.attrs = simulated.attrs | {"paper": "weibull-lomax", "citation": CITATION, "notes": notes}
     return frame
 
 
-def compare(cells: Sequence[Cell], simulated: Sequence[Row]) -> list[Row]:
+def compare(entries: Sequence[Entry], simulated: Sequence[Row]) -> list[Row]:
     ours = {tuple(row[key] for key in _KEYS): row for row in simulated}
-    means = {tuple(c[key] for key in _KEYS): float(c["printed"]) for c in cells if c["field"] == "mean"}
+    means = {tuple(c[key] for key in _KEYS): float(c["printed"]) for c in entries if c["field"] == "mean"}
     rows = []
-    for cell in cells:
+    for entry in entries:
         # The MLE is the same under every prior and loss.
-        key = {name: cell[name] or simulated[0][name] for name in _KEYS}
-        own, field, claimed = ours[tuple(key.values())], cell["field"], float(cell["printed"])
-        exact = {} if cell["method"] == "mle" else ours[tuple((key | {"method": "quadrature"}).values())]
+        key = {name: entry[name] or simulated[0][name] for name in _KEYS}
+        own, field, claimed = ours[tuple(key.values())], entry["field"], float(entry["printed"])
+        exact = {} if entry["method"] == "mle" else ours[tuple((key | {"method": "quadrature"}).values())]
         verdict, doubt = _verdict(claimed, own, field)
-        bias = means[tuple(cell[name] for name in _KEYS)] - own["truth"]
+        bias = means[tuple(entry[name] for name in _KEYS)] - own["truth"]
         cause = _against_bias(claimed, bias) if field == "mse" and verdict != "matches" else ""
         rows.append(
             {
-                "table": int(cell["table"]),
-                **{name: cell[name] for name in _KEYS},
-                "loss": cell["loss"] or "MLE",
+                "table": int(entry["table"]),
+                **{name: entry[name] for name in _KEYS},
+                "loss": entry["loss"] or "MLE",
                 "field": field,
-                "printed": cell["printed"],
+                "printed": entry["printed"],
                 "claimed": claimed,
                 "computed": own[field],
                 "computed_error": own[f"{field}_error"],

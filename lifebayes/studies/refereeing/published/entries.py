@@ -1,4 +1,4 @@
-"""What the papers' files share: the printed cells, our values for them, and the finished table."""
+"""What the papers' files share: the printed entries, our values for them, and the finished table."""
 
 from __future__ import annotations
 
@@ -18,47 +18,47 @@ from lifebayes.studies.refereeing.claims.verdicts import Claim, Finding, Printed
 if TYPE_CHECKING:
     import pandas as pd
 
-Cell = dict[str, str]  # a row of a file in tables/
+Entry = dict[str, str]  # a row of a file in tables/
 UNEXPLAINED = "No cause is known."
 
 
-def read_cells(name: str) -> list[Cell]:
+def read_entries(name: str) -> list[Entry]:
     with (Path(__file__).with_name("tables") / f"{name}.csv").open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
 
 
-def printed(cell: Cell) -> Printed:
-    return Printed.of(cell["printed"])
+def printed(entry: Entry) -> Printed:
+    return Printed.of(entry["printed"])
 
 
-def _loss(cell: Cell) -> Any:
-    return as_loss(f"{cell.get('factor', 1)}*{cell['loss']}") if cell["loss"] else None
+def _loss(entry: Entry) -> Any:
+    return as_loss(f"{entry.get('factor', 1)}*{entry['loss']}") if entry["loss"] else None
 
 
 def recompute(
-    cells: Sequence[Cell], columns: Sequence[str], problem_of: Callable[..., Problem], method: str
+    entries: Sequence[Entry], columns: Sequence[str], problem_of: Callable[..., Problem], method: str
 ) -> list[Finding]:
-    """Our value for each cell. `problem_of` takes a cell's `columns`; cells equal in them share one fit."""
+    """Our value for each entry. `problem_of` takes an entry's `columns`; those equal in them share a fit."""
     groups: dict[tuple[str, ...], list[int]] = {}
-    for at, cell in enumerate(cells):
-        groups.setdefault(tuple(cell[column] for column in columns), []).append(at)
-    found: dict[int, Finding] = {}
+    for at, entry in enumerate(entries):
+        groups.setdefault(tuple(entry[column] for column in columns), []).append(at)
+    findings: dict[int, Finding] = {}
     for setting, positions in groups.items():
         problem = problem_of(*setting)
         quantities = {quantity.name: quantity for quantity in as_quantities(problem.model, None)}
-        own = [cells[at] for at in positions]
-        claims = [Claim(quantities[c["quantity"]], _loss(c), c["field"], printed(c)) for c in own]
-        found |= zip(positions, Referee(problem).find(claims, method), strict=True)
-    return [found[at] for at in range(len(cells))]
+        alike = [entries[at] for at in positions]
+        claims = [Claim(quantities[c["quantity"]], _loss(c), c["field"], printed(c)) for c in alike]
+        findings |= zip(positions, Referee(problem).find(claims, method), strict=True)
+    return [findings[at] for at in range(len(entries))]
 
 
 def judged(
-    cell: Cell, setting: Row, found: Finding, explain: Callable[[], str | None], tolerance: float = 0.0
+    entry: Entry, setting: Row, finding: Finding, explain: Callable[[], str | None], tolerance: float = 0.0
 ) -> Row:
-    """A cell's row. `explain` is asked for the cause of a difference, and gives one only if it fits."""
-    row = {"table": int(cell["table"]), **setting, "prior": cell["prior"], "quantity": cell["quantity"]}
-    row |= {"loss": str(_loss(cell) or "MLE"), "field": cell["field"]}
-    row |= judge(printed(cell), found, tolerance)
+    """An entry's row. `explain` is asked for the cause of a difference, and gives one only if it fits."""
+    row = {"table": int(entry["table"]), **setting, "prior": entry["prior"], "quantity": entry["quantity"]}
+    row |= {"loss": str(_loss(entry) or "MLE"), "field": entry["field"]}
+    row |= judge(printed(entry), finding, tolerance)
     cause = (explain() or UNEXPLAINED) if row["verdict"] == "differs" else ""
     return row | {"cause": cause, "note": f"{cause} {row['note']}".strip()}
 
