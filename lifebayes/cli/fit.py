@@ -58,8 +58,7 @@ def fit(
       lifebayes fit carbon-fibre --model weibull --of B10 --loss SELF --loss 'GE(2)'
     """
     from lifebayes.inference.fit import solve_under
-    from lifebayes.inference.problem import Problem
-    from lifebayes.inference.solution import check_request
+    from lifebayes.inference.lifetimes.problem import LifetimeProblem, check_request
     from lifebayes.models.binding import bind
     from lifebayes.models.model import specify
     from lifebayes.models.quantities import as_quantities, at_conditions, names_asked
@@ -69,7 +68,7 @@ def fit(
     data = source.read(model)
     check_request(bind(specify(model), data), loss, wanted, level)
     solution = solve_under(
-        Problem(specify(model), data), method, source.scheme, bootstrap, **sampler.keywords
+        LifetimeProblem(specify(model), data), method, source.scheme, bootstrap, **sampler.keywords
     )
     posterior = lb.Posterior(solution, model)
     rows, about = posterior.estimates(loss, wanted), posterior.provenance()

@@ -60,9 +60,9 @@ def report(
     Example:
       lifebayes report bank-waiting --model weibull --unit minutes --output report.html
     """
+    from lifebayes.inference.lifetimes.problem import check_request
     from lifebayes.inference.methods import as_method, as_seed
     from lifebayes.inference.posterior import solution_of
-    from lifebayes.inference.solution import check_request
     from lifebayes.models.binding import bind
     from lifebayes.models.model import specify
     from lifebayes.report.page.write import check_for_report, reported, require_method

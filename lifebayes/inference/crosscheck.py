@@ -110,7 +110,7 @@ def check_methods(
     frame = table(row for rows in cells.values() for row in _compare(rows, limit))
     about.pop("method")
     frame.attrs = about | {"seed": seed, "skipped": skipped, "z_limit": limit}
-    frame.attrs["_asked"] = names_asked(as_quantities(problem.model, of))
+    frame.attrs["names"] = names_asked(as_quantities(problem.model, of))
     return frame
 
 

@@ -82,6 +82,14 @@ def row_log_likelihoods(solution: Solution, x: Coordinates, rows: Lifetimes | No
     return Likelihood.of(solution.model, rows).by_row(x, len(rows))
 
 
+def prior_density(solution: Solution, quantity: Quantity, at: np.ndarray) -> np.ndarray | None:
+    """A quantity's prior density at the values `at`; None if the posterior does not offer it."""
+    from lifebayes.models.joint.prior_density import prior_density as density
+
+    problem = solution.problem
+    return density(problem.target, quantity, at) if isinstance(problem, LifetimeProblem) else None
+
+
 def curves_in(solution: Solution, cell: int) -> Curves:
     """The curves of a unit on test in one cell of the design, as functions of the coordinates."""
     return problem_of(solution).target.curves_in(cell)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from lifebayes.inference.points import problem_of
 from lifebayes.inference.solution import Solution
 from lifebayes.inference.status import advice
 from lifebayes.losses.outcome import USABLE, Row
@@ -60,7 +61,7 @@ def find_answer(solution: Solution, quantity: Quantity, row: Row | None, interva
             why = "outside the interval" if row["status"] in USABLE else row["status"]
             basis = f"The posterior median, as the estimate under {row['loss']} is {why}."
     trouble = interval["note"] if interval["status"] == "unreliable" else ""
-    end = advice.supported_end(solution.problem, quantity)
+    end = solution.supported_end(quantity)
     title, meaning = _words(solution, quantity, unit)
     classical = solution.classical_bound(quantity, interval["level"])
     return Answer(quantity, title, meaning, value, lower, upper, basis, trouble, shaped, end, classical)
@@ -193,4 +194,4 @@ def doubts(solution: Solution, answers: Sequence[Answer], level: float = 0.95, u
 def verdict_on_fit(solution: Solution, applied: AppliedScheme | None = None) -> Verdict:
     """The test of fit. With few failures it is silent, since `doubts` says that they are too few."""
     enough = solution.data.failures >= _FEW_FAILURES
-    return judge_fit(solution.problem, applied) if enough else Verdict(False, "")
+    return judge_fit(problem_of(solution), applied) if enough else Verdict(False, "")

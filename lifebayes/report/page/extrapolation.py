@@ -8,7 +8,6 @@ import numpy as np
 
 from lifebayes._spelling import spell_rounded
 from lifebayes.data.empirical import last_age
-from lifebayes.inference.methods.asymptotic.mle import Maximum
 from lifebayes.inference.points import equal_points
 from lifebayes.inference.solution import Solution
 from lifebayes.models.quantities import Quantity, as_quantities, at_conditions
@@ -33,11 +32,7 @@ def is_beyond(solution: Solution, quantity: Quantity, value: float) -> bool:
     if quantity.kind != "mttf":
         return (value if quantity.kind == "quantile" else quantity.argument) > last
     setting = Setting(solution.model, quantity.conditions)
-    joint = solution.joint
-    if isinstance(solution, Maximum):
-        x = joint.named(joint.flat_transform(list(solution.peak.point)).coordinates)
-    else:
-        x = joint.coordinates(list(solution.problem.mode.point))
+    x = solution.peak_coordinates()
     return bool(np.exp(setting.curves.log_survival(setting.locate(x), np.log(last or 1.0))) > _OUTLIVING)
 
 

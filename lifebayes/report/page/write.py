@@ -18,6 +18,7 @@ from lifebayes.errors import NotApplicableError
 from lifebayes.inference.crosscheck import REFERENCES, check_methods
 from lifebayes.inference.lifetimes.lack_of_fit import formula_tests, formula_warnings
 from lifebayes.inference.methods import SAMPLERS
+from lifebayes.inference.points import problem_of
 from lifebayes.inference.posterior import Posterior, solution_of
 from lifebayes.inference.solution import LossesLike, Solution, check_level
 from lifebayes.inference.tails.messages import MOST_INTEGRATED
@@ -197,7 +198,7 @@ def _estimate(
 
 def _tests_of_fit(solution: Solution, applied: AppliedScheme | None) -> tuple[list[str], list[str]]:
     """Sentences on the tests that reject the distribution or a formula, and on the other tests."""
-    fit, formulas = verdict_on_fit(solution, applied), formula_tests(solution.problem)
+    fit, formulas = verdict_on_fit(solution, applied), formula_tests(problem_of(solution))
     warnings, others = formula_warnings(formulas), [test.text for test in formulas if test.passed]
     if fit.rejected:
         return [*warnings, fit.text], list(filter(None, others))
@@ -210,7 +211,7 @@ def check_for_report(
 ) -> pd.DataFrame:
     """The cross-check, less what needs a root or an integral at each node of a grid in three dimensions."""
     quick = [one for one in quantities if one.cost == 1 or len(solution.model.free) != MOST_INTEGRATED]
-    return check_methods(solution.problem, losses, quick, None, sampler, solution)
+    return check_methods(problem_of(solution), losses, quick, None, sampler, solution)
 
 
 def _by_group(answers: Sequence[Answer]) -> list[Answer]:

@@ -11,10 +11,8 @@ import numpy as np
 
 from lifebayes.data.empirical import Empirical, empirical
 from lifebayes.errors import InputError, NotApplicableError
-from lifebayes.inference.methods import solve
-from lifebayes.inference.points import equal_points
+from lifebayes.inference.points import equal_points, solve_again
 from lifebayes.inference.solution import Solution
-from lifebayes.inference.status.plan import with_sign
 from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.quantities import Quantity, QuantityLike, as_quantities
 from lifebayes.report.tables.names import name_as_asked
@@ -43,7 +41,7 @@ def points(solution: Solution) -> Coordinates:
     """Points of equal weight, the same each time."""
     x, weight, _ = equal_points(solution, _POINTS, np.random.default_rng(0))
     stride = -(-len(weight) // _POINTS)
-    return solution.joint.named([x[name][::stride] for name in solution.model.free])
+    return {name: value[::stride] if np.ndim(value) else value for name, value in x.items()}
 
 
 @kept
@@ -63,7 +61,7 @@ def integrated(solution: Solution) -> Solution | None:
     """The same problem solved without sampling, where that can be done quickly."""
     for method in ["exact", *(["quadrature"] if len(solution.model.free) <= 2 else [])]:
         try:
-            return solve(solution.problem, method)
+            return solve_again(solution, method)
         except NotApplicableError:
             continue
     return None
@@ -74,11 +72,7 @@ def cautions(solution: Solution) -> list[str]:
     said = [] if is_sound(solution) else [UNRELIABLE]
     if not solution.data.failures:
         return [*said, "No failures: the priors shape this plot."]
-    return said + (
-        ["The default prior shapes this plot."]
-        if solution.default_prior_notes
-        else []
-    )
+    return said + (["The default prior shapes this plot."] if solution.default_prior_notes else [])
 
 
 def quantity_label(solution: Solution, quantity: Quantity, unit: str | None) -> str:
@@ -93,4 +87,4 @@ def one_quantity(solution: Solution, of: QuantityLike | None) -> Quantity:
     quantities = as_quantities(solution.model, of)
     if of is not None and len(quantities) > 1:
         raise InputError("A plot shows one quantity. Call it once for each, with axes of its own.")
-    return with_sign(solution.problem, quantities[0])
+    return solution.with_sign(quantities[0])

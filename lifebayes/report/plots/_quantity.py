@@ -12,9 +12,10 @@ from matplotlib.axes import Axes
 from lifebayes._condense import condense
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.methods.integration.integrated import Integrated
+from lifebayes.inference.points import prior_density
 from lifebayes.inference.posterior import Posterior, solution_of
 from lifebayes.inference.solution import LossesLike, Solution
-from lifebayes.inference.status.plan import Request, plan, with_sign
+from lifebayes.inference.status.plan import Request
 from lifebayes.losses.formulas import Loss, as_losses
 from lifebayes.losses.outcome import USABLE, Row
 from lifebayes.losses.quantiles import QuantileLoss
@@ -29,7 +30,6 @@ from lifebayes.report.plots._fitted import (
     points,
     quantity_label,
 )
-from lifebayes.report.plots._prior import prior_density
 from lifebayes.report.tables.formats import number
 from lifebayes.report.tables.names import name_as_asked
 
@@ -74,7 +74,7 @@ def draw_posterior(
     solution: Solution, quantity: Quantity, rows: list[Row], ax: Axes | None, unit: str | None = None
 ) -> Axes:
     """As `posterior`, given the quantity's estimates."""
-    quantity = with_sign(solution.problem, quantity)
+    quantity = solution.with_sign(quantity)
     draws = _draws(solution, quantity)
     window, said = _window(quantity, draws, rows, 0.002), cautions(solution)
     ax, top = axes(ax), 0.0
@@ -121,10 +121,10 @@ def _draw_prior(ax: Axes, solution: Solution, quantity: Quantity, window: Window
     """Draw the prior density. An improper one has no height of its own, and is set well below `top`."""
     at = window.grid(_VALUES)
     if (prior := prior_density(solution, quantity, at)) is None:
-        mention(ax, "prior: improper" if solution.joint.improper else "prior: not drawn")
+        mention(ax, "prior: improper" if solution.improper else "prior: not drawn")
         return
     curve = window.on_axis(prior, at)
-    if quantity.parameter in solution.joint.improper:
+    if quantity.parameter in solution.improper:
         label = "improper prior, at any height"
         ax.plot(at, curve * 0.2 * top / np.median(curve[curve > 0]), "--", color=DATA, label=label)
     else:
@@ -164,7 +164,7 @@ def draw_expected_loss(
     unit: str | None = None,
 ) -> Axes:
     """As `expected_loss`, given the quantity's estimates under those losses."""
-    quantity = with_sign(solution.problem, quantity)
+    quantity = solution.with_sign(quantity)
     draws = _draws(solution, quantity)
     window = _window(quantity, draws, rows, 0.05)
     at, (theta, weight) = window.grid(200), _weighted(solution, quantity)
@@ -173,7 +173,7 @@ def draw_expected_loss(
         theta, weight = close.theta.value[::10], close.weight[::10] / close.weight[::10].sum()
     lines, absent = {}, []
     # As the rows have them: a balanced loss there knows the quantity's MLE.
-    chosen = [estimand.loss for estimand in plan(solution.problem, Request((quantity,), tuple(losses)))]
+    chosen = [estimand.loss for estimand in solution.plan(Request((quantity,), tuple(losses)))]
     for n, (loss, row) in enumerate(zip(chosen, rows, strict=True)):
         if row["status"] not in USABLE or not row["risk"] > 0:
             why = "no finite positive risk" if row["status"] in USABLE else row["status"]

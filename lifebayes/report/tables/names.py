@@ -27,7 +27,7 @@ def name_as_asked(quantity: Quantity) -> str:
 
 def rows_as_asked(rows: pd.DataFrame, names: Mapping[str, str] | None = None) -> pd.DataFrame:
     """A copy of a result table, with its `attrs`, under the `names`: by default the table's own."""
-    names = rows.attrs.get("names", rows.attrs.get("_asked", {})) if names is None else names
+    names = rows.attrs.get("names", {}) if names is None else names
     if not names:
         return rows
     copy = rows.assign(**{field: renamed(list(rows[field]), names) for field in _FIELDS if field in rows})

@@ -8,7 +8,6 @@ import numpy as np
 
 from lifebayes.inference.points import Cloud, equal_points
 from lifebayes.inference.solution import Solution
-from lifebayes.inference.status.influence import wider_weights
 
 ENDS = ("median", "lower", "upper")
 _SIZE = 10_000  # random points from a method that integrates, and the most nodes to use in their place
@@ -44,15 +43,15 @@ class Averaging:
         solution = self._solution
         if solution.chains:
             return self.sample
-        if solution.joint.ends:  # survival has a corner at a threshold, which a grid misses
+        if solution.has_moving_ends:  # survival has a corner at a threshold, which a grid misses
             return equal_points(solution, 10 * _SIZE, self.rng)
         nodes, weight = solution.weighted_points()
         return Cloud(nodes, weight, 0) if len(weight) <= _SIZE else self.sample
 
     def wider_weights(self, cloud: Cloud) -> np.ndarray | None:
         """The points' weights if each default prior were wider; None if the user chose every prior."""
-        joint = self._solution.joint
-        return wider_weights(joint, cloud.x, cloud.weight) if joint.by_default else None
+        solution = self._solution
+        return solution.wider_weights(cloud.x, cloud.weight) if solution.by_default else None
 
 
 def simulated_ends(values: np.ndarray, cloud: Cloud, shares: np.ndarray) -> dict[str, float]:

@@ -248,7 +248,7 @@ def _bounds(solution: Solution, life: Row, averaging: Averaging, at: ConditionsL
 
     Under a default prior it is the classical bound on the age that a new unit outlasts with that chance.
     """
-    if solution.joint.by_default:
+    if solution.by_default:
         return solution.bounds(at_conditions(f"quantile({averaging.shares[1]:.6g})", at), averaging.level)
     return list(filter(None, [solution.credible_bound("a new unit's life", life, "lower")]))
 

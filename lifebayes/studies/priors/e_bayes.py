@@ -19,8 +19,8 @@ from lifebayes._spelling import spell_rounded
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import ImproperPosteriorError, InputError, NotApplicableError
 from lifebayes.inference.crosscheck import REFERENCES
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods import SAMPLERS, solve
-from lifebayes.inference.problem import Problem
 from lifebayes.losses.base import Loss
 from lifebayes.losses.outcome import USABLE, Outcome, Row
 from lifebayes.models.binding import bind
@@ -119,7 +119,7 @@ def e_bayes_rows(
     names = [quantity.name for quantity in as_quantities(bind(first, data), of)]
     if method in (*REFERENCES, *SAMPLERS):
         try:
-            solution = solve(Problem(first, data), "exact")
+            solution = solve(LifetimeProblem(first, data), "exact")
             solution.estimate_rows(losses, of)
             method = "exact"
         except InputError:
@@ -135,7 +135,7 @@ def e_bayes_rows(
         values = dict(zip(hyperpriors, point, strict=True))
         where = f"At {', '.join(f'{name} = {spell_rounded(float(h), 3)}' for name, h in values.items())}: "
         try:
-            problem = Problem(given_hyperparameters(model, values), data)
+            problem = LifetimeProblem(given_hyperparameters(model, values), data)
             rows = solve(problem, method, **sampler).estimate_rows(losses, of)
         except InputError as refusal:
             rows = refused_rows(refusal, names, losses, method)

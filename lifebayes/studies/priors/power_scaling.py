@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -17,8 +16,6 @@ from lifebayes.inference.compatibility import array_stats
 from lifebayes.inference.points import equal_points, fit_trouble
 from lifebayes.inference.solution import Solution
 from lifebayes.losses.outcome import Row
-from lifebayes.models.distributions.curves.curves import Coordinates
-from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.quantities import Quantity
 
 THRESHOLD = 0.05  # ArviZ's default
@@ -29,8 +26,8 @@ _SIZE = 4000  # points taken from a method that integrates
 @np.errstate(all="ignore")
 def power_scaling(solution: Solution, quantities: Sequence[Quantity], seed: int) -> list[Row]:
     """For each quantity, its sensitivity to the prior and to the likelihood, and what the two suggest."""
-    joint, x = solution.joint, equal_points(solution, _SIZE, np.random.default_rng(seed)).x
-    parts = {"prior": _log_prior(joint, x), "likelihood": joint.likelihood(x)}
+    x = equal_points(solution, _SIZE, np.random.default_rng(seed)).x
+    parts = {"prior": solution.log_prior_at(x), "likelihood": solution.log_likelihood_at(x)}
     weights = {name: _weights(part) for name, part in parts.items()}
     rows, trouble = [], fit_trouble(solution)
     for quantity in quantities:
@@ -38,26 +35,20 @@ def power_scaling(solution: Solution, quantities: Sequence[Quantity], seed: int)
         values = np.broadcast_to(quantity(x).spread_out, parts["likelihood"].shape)
         note = trouble
         if not np.isfinite(values).all() or not np.ptp(values):
-            found = dict.fromkeys(parts, math.nan)
+            distances = dict.fromkeys(parts, math.nan)
             note = f"{quantity.name} is constant, or not finite over part of the posterior."
         else:
-            found = {name: _distance(values, pair) for name, pair in weights.items()}
-        diagnosis = "prior-data conflict" if found["likelihood"] >= THRESHOLD else "weak likelihood"
+            distances = {name: _distance(values, pair) for name, pair in weights.items()}
+        diagnosis = "prior-data conflict" if distances["likelihood"] >= THRESHOLD else "weak likelihood"
         rows.append(
             {
                 "quantity": quantity.name,
-                **{f"{name}_sensitivity": value for name, value in found.items()},
-                "diagnosis": "unknown" if note else diagnosis if found["prior"] >= THRESHOLD else "none",
+                **{f"{name}_sensitivity": value for name, value in distances.items()},
+                "diagnosis": "unknown" if note else diagnosis if distances["prior"] >= THRESHOLD else "none",
                 "note": note,
             }
         )
     return rows
-
-
-def _log_prior(joint: JointModel, x: Coordinates) -> Any:
-    """The density of the coordinates. A prior's bounds and the ordering of components add no Jacobian."""
-    supports, densities = joint.model.supports, joint.transform.log_priors_at(x)
-    return sum(densities) + sum(supports[name].log_slope(x[name]) for name in joint.priors)
 
 
 def _weights(log_part: np.ndarray) -> list[np.ndarray] | None:

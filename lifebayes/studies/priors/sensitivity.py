@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError, NotApplicableError
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods import CLASSICAL, SAMPLERS, as_method, as_seed, solve
-from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import LossesLike, Solution
 from lifebayes.losses.base import Loss
 from lifebayes.losses.formulas import as_losses
@@ -79,7 +79,7 @@ def sensitivity(
     first, findings = next(iter(models)), _Findings()
     for label, candidate in models.items():
         try:
-            solution = solve(Problem(candidate, data), method, progress=progress, **sampler)
+            solution = solve(LifetimeProblem(candidate, data), method, progress=progress, **sampler)
             rows = solution.estimate_rows(chosen, quantities[label])
         except InputError as refusal:
             if label == first:
@@ -89,7 +89,7 @@ def sensitivity(
             continue
         if label == first:
             reference, spreads = solution, {q.name: _spread(solution, q) for q in quantities[label]}
-        elif solution.joint.after != reference.joint.after:
+        elif solution.ordering != reference.ordering:
             _doubt_labels(rows, quantities[label])
         findings.add(label, rows)
         if candidate.hyperparameters:
@@ -99,7 +99,7 @@ def sensitivity(
     fitted = [row for row in rows if row["prior"] not in findings.e_bayes]
     frame = table(rows)
     frame.attrs = reference.provenance() | {
-        "notes": list(dict.fromkeys([*findings.notes, *reference.problem.data_notes])),
+        "notes": list(dict.fromkeys([*findings.notes, *reference.data_notes])),
         "compared": {label: {n: str(p) for n, p in m.priors.items()} for label, m in models.items()},
         "power_scaling": findings.power_scaling,
         "e_bayes": findings.e_bayes,
@@ -160,7 +160,7 @@ class _Findings:
         self, label: str, solution: Solution, quantities: Sequence[Quantity], seed: int
     ) -> None:
         """Add the fit's warnings, other than those on the data, and its power-scaling diagnostics."""
-        on_data = solution.problem.data_notes
+        on_data = solution.data_notes
         self.notes += [f"Under {label}: {note}" for note in solution.notes if note not in on_data]
         try:
             self.power_scaling += [

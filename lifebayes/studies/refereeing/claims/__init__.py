@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 from lifebayes._spelling import parse_number
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods import CLASSICAL, as_method, as_seed
-from lifebayes.inference.problem import Problem
 from lifebayes.losses.outcome import table
 from lifebayes.models.model import Model, specify
 from lifebayes.models.quantities import names_asked
@@ -53,7 +53,7 @@ def check_claims(
 
     There is one row a number, with `claimed`, `computed`, `verdict` and `note`; `attrs` hold the provenance.
     """
-    problem = Problem(specify(model), data)
+    problem = LifetimeProblem(specify(model), data)
     method = None if method is None else as_method(method)
     if not 0 <= (share := parse_number(tolerance, "the tolerance")) < 1:
         raise InputError(f"The tolerance is {tolerance}. Give a share from 0 to below 1, as 0.01 for 1%.")

@@ -17,7 +17,7 @@ from lifebayes.inference.methods.asymptotic.approximation import Approximation
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Solution
 from lifebayes.inference.status.estimand import Estimand
-from lifebayes.inference.status.plan import Request, plan
+from lifebayes.inference.status.plan import Request
 from lifebayes.inference.tails.verdicts import Tail
 from lifebayes.losses.formulas import Loss, as_losses
 from lifebayes.losses.outcome import Row
@@ -65,7 +65,7 @@ class Referee:
         def sampling(loss: Loss, effective: float | None) -> dict[str, float]:
             if not effective or isinstance(solution, Approximation):  # a formula takes no draws
                 return dict.fromkeys(FIELDS, 0.0)
-            (estimand,) = plan(self._problem, Request((quantity,), (loss,)))  # it knows a balanced loss's MLE
+            (estimand,) = solution.plan(Request((quantity,), (loss,)))  # it knows a balanced loss's MLE
             errors = self._runs(solution, quantity, effective).of_loss(estimand.loss)
             return dict(zip(FIELDS, z * errors, strict=True))
 
@@ -119,7 +119,7 @@ class Referee:
         request = Request((quantity,), tuple(as_losses(losses)))
         rows = solution.answer(request)
         findings: dict[tuple[Loss | None, str], Finding] = {}
-        for loss, estimand, row in zip(losses, plan(self._problem, request), rows, strict=True):
+        for loss, estimand, row in zip(losses, solution.plan(request), rows, strict=True):
             for field in FIELDS:
                 status = _status(estimand, row, field)
                 error = row[f"{field}_error"] * (z if method in SAMPLERS else 1)

@@ -10,8 +10,8 @@ import numpy as np
 
 from lifebayes.data import bundled
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods import solve
-from lifebayes.inference.problem import Problem
 from lifebayes.models import papers
 from lifebayes.models.model import specify
 from lifebayes.studies.refereeing.claims.verdicts import FIELDS, Finding, agrees
@@ -49,8 +49,8 @@ def reproduce() -> pd.DataFrame:
     entries, data = read_entries("emed"), functools.cache(_sample)
 
     @functools.cache
-    def problem(name: str, beta: str, prior: str) -> Problem:
-        return Problem(specify(papers.emed(float(beta), prior or None)), data(name))
+    def problem(name: str, beta: str, prior: str) -> LifetimeProblem:
+        return LifetimeProblem(specify(papers.emed(float(beta), prior or None)), data(name))
 
     def cause(entry: Entry, finding: Finding) -> str | None:
         if (entry["loss"], entry["field"]) != ("ELF", "risk"):

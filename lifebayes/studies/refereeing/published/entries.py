@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.solution import versions
 from lifebayes.losses.formulas import as_loss
 from lifebayes.losses.outcome import Row, table
@@ -36,7 +36,7 @@ def _loss(entry: Entry) -> Any:
 
 
 def recompute(
-    entries: Sequence[Entry], columns: Sequence[str], problem_of: Callable[..., Problem], method: str
+    entries: Sequence[Entry], columns: Sequence[str], problem_of: Callable[..., LifetimeProblem], method: str
 ) -> list[Finding]:
     """Our value for each entry. `problem_of` takes an entry's `columns`; those equal in them share a fit."""
     groups: dict[tuple[str, ...], list[int]] = {}

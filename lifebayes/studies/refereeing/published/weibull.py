@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.inference.problem import Problem
+from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.models.specification import Specification
 from lifebayes.studies.refereeing.claims.verdicts import Finding, agrees
 from lifebayes.studies.refereeing.published.entries import (
@@ -42,9 +42,11 @@ def sample(n: int, shape: float, scale: float) -> Lifetimes:
     return Lifetimes(scale * (-np.log(uniforms)) ** (1 / shape))
 
 
-def _problem(n: str, shape: str, scale: str, prior_shape: str, prior_scale: str) -> Problem:
+def _problem(n: str, shape: str, scale: str, prior_shape: str, prior_scale: str) -> LifetimeProblem:
     priors = {"shape": prior_shape, "scale": prior_scale} if prior_shape else None
-    return Problem(Specification("weibull", priors=priors), sample(int(n), float(shape), float(scale)))
+    return LifetimeProblem(
+        Specification("weibull", priors=priors), sample(int(n), float(shape), float(scale))
+    )
 
 
 def reproduce() -> pd.DataFrame:

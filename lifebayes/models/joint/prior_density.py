@@ -1,46 +1,56 @@
-"""The prior density of a quantity."""
+"""The prior density of a quantity, to draw beside its posterior."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import stats
 from scipy.interpolate import PchipInterpolator
 
-from lifebayes.inference.solution import Solution
 from lifebayes.models.distributions.curves.curves import Coordinates
+from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.priors.standard import Hyper, Jeffreys, Prior, Uniform, Weak
 from lifebayes.models.priors.weak import OnQuantile
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.symbolic.support import Support
-from lifebayes.report.plots._fitted import kept
 
 _SCORES = np.linspace(-3.5, 3.5, 29)
+_DRAWS: WeakKeyDictionary[JointModel, Coordinates] = WeakKeyDictionary()
 
 
 @np.errstate(all="ignore")
-def prior_density(solution: Solution, quantity: Quantity, at: np.ndarray) -> np.ndarray | None:
-    """Up to a constant for a parameter with an improper prior; None where there is no such density."""
-    joint, name = solution.joint, quantity.parameter
-    ordered = {*joint.after, *joint.after.values()}
-    own = joint.priors.get(name or "")
-    if name and own and name not in ordered and not own.named and not isinstance(own, OnQuantile):
-        prior, bounds = joint.priors[name], joint.transform.bounds[name]
+def prior_density(joint: JointModel, quantity: Quantity, at: np.ndarray) -> np.ndarray | None:
+    """The density at the values `at`, or None if it cannot be had. An improper one is up to a constant."""
+    name, ordered = quantity.parameter or "", {*joint.after, *joint.after.values()}
+    prior = joint.priors.get(name)
+    if prior and name not in ordered and not prior.named and not isinstance(prior, OnQuantile):
+        bounds = joint.transform.bounds[name]
         inside = (at >= bounds.low) & (at <= bounds.high)
         if name in joint.improper:
             return inside / (at if isinstance(prior, Jeffreys) else 1.0)
         law = _law(prior, bounds)
         return inside * law.pdf(at) / (law.cdf(bounds.high) - law.cdf(bounds.low))
-    conditional = any(
-        p.named and not isinstance(joint.model.priors[n], Weak) for n, p in joint.priors.items()
+    return _density_from_draws(joint, quantity, at) if _can_draw(joint) else None
+
+
+def _can_draw(joint: JointModel) -> bool:
+    """Whether `_draws` serves this prior, and the quantities are quick to compute at its points."""
+    model = joint.model
+    conditional = any(p.named and not isinstance(model.priors[n], Weak) for n, p in joint.priors.items())
+    return not (
+        joint.improper or conditional or model.has_conditions or model.base.has_failure_modes or joint.ends
     )
-    if joint.improper or conditional or joint.model.design or not joint.model.base.is_mixture or joint.ends:
-        return None
+
+
+def _density_from_draws(joint: JointModel, quantity: Quantity, at: np.ndarray) -> np.ndarray | None:
+    if joint not in _DRAWS:
+        _DRAWS[joint] = _draws(joint)
     support = quantity.support
     # A quantity that needs a root or an integral makes do with the first points, which are evenly spread too.
-    x, size = _draws(solution), None if quantity.cost == 1 else 2**13
+    x, size = _DRAWS[joint], None if quantity.cost == 1 else 2**13
     values = support.coordinate(quantity(joint.named([x[name][:size] for name in joint.free])).value)
     if np.isnan(values).mean() > 0.01:
         return None
@@ -67,10 +77,8 @@ def _law(prior: Prior, bounds: Support) -> stats.rv_continuous:
     return (Uniform(*bounds) if isinstance(prior, Uniform) else prior).to_scipy()
 
 
-@kept
-def _draws(solution: Solution) -> Coordinates:
+def _draws(joint: JointModel) -> Coordinates:
     """Evenly spread points from the joint prior."""
-    joint = solution.joint
     shares = stats.qmc.Sobol(len(joint.free), rng=0).random_base2(15).T
     x, supports = {}, joint.model.supports
     for name, share in zip(joint.free, shares, strict=True):
