@@ -13,7 +13,7 @@ from lifebayes.inference.methods.integration.integrated import Integrated, as_in
 from lifebayes.inference.solution import Solution
 from lifebayes.losses.diagnostics import effective_size
 from lifebayes.models.quantities import Quantity
-from lifebayes.studies.refereeing.claims.sampling import Resampler
+from lifebayes.studies.refereeing.claims.sampling import SimulatedRuns
 from lifebayes.studies.refereeing.claims.verdicts import DIFFERENCED, ENDS, Claim, Finding, agrees
 
 Candidates = Mapping[str, Mapping[str, Finding]]  # by the kind of interval, and then by the end
@@ -68,7 +68,7 @@ def _errors(solution: Solution, quantity: Quantity, level: float, z: float) -> C
     chains = np.atleast_1d(quantity(solution.weighted_points()[0]).value).reshape(solution.chains, -1)
     outside = (chains < np.quantile(chains, 0.05)), (chains > np.quantile(chains, 0.95))
     sizes = [effective_size(flags) for flags in outside if flags.any()]
-    resampler = Resampler(solution, quantity, min([chains.size, *sizes]))
+    resampler = SimulatedRuns(solution, quantity, min([chains.size, *sizes]))
     return lambda kind: z * resampler.of_interval(kind, level)
 
 
