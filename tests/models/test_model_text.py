@@ -44,7 +44,9 @@ def test_a_wrong_clause_is_refused(text, keywords, message):
 
 def test_a_semicolon_may_stand_in_the_path_of_a_family(tmp_path):
     path = tmp_path / "a;b.py"
-    path.write_text("import lifebayes as lb\nmine = lb.FAMILIES['weibull']\n")
+    path.write_text(
+        "from lifebayes.models.distributions.families.builtin import FAMILIES\nmine = FAMILIES['weibull']\n"
+    )
     assert specify(f"{path}:mine; by=lot").title == "weibull; by=lot"
 
 
