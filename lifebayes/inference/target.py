@@ -24,6 +24,7 @@ from lifebayes.inference.optimise.newton import Expand, Functions
 from lifebayes.losses.outcome import Row
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.symbolic.support import POSITIVE, Coordinates, Support
+from lifebayes.models.symbolic.whitened import WhitenedDensity
 
 Widening = Callable[[Coordinates], Any]  # the log weights, up to a constant, that make priors wider
 
@@ -59,6 +60,18 @@ class OneSidedData(Protocol):
 
     def on_interval(self, end: str) -> str:
         """A remark for the row of an interval."""
+
+
+class PymcView(Protocol):
+    """A posterior as an ordinary `pm.Model`, with the maps between its variables and the coordinates."""
+
+    model: Any
+
+    def initial_values(self, x: Coordinates) -> dict[str, Any]:
+        """The values of the model's free variables at one point, as `pm.sample` takes them."""
+
+    def coordinates(self, draws: Any) -> Coordinates:
+        """The free parameters' coordinates, shaped (chain, draw), from the `posterior` of `pm.sample`."""
 
 
 class IndependentGroup(NamedTuple):
@@ -329,6 +342,22 @@ class Target(Density):
         raise NotImplementedError
 
     # For samplers.
+
+    def whitened_density(self, centre: np.ndarray, frame: np.ndarray) -> WhitenedDensity:
+        """`log_density` at u = centre + frame z, in a form to be compiled. `frame` is lower triangular."""
+        raise NotApplicableError("The method nuts needs a gradient, which this model lacks. Use quadrature.")
+
+    def pymc_view(self) -> PymcView:
+        """The same posterior, for PyMC's own sampler."""
+        raise NotApplicableError("The method pymc needs a PyMC model, and this has none. Use nuts.")
+
+    def observed_data(self) -> dict[str, np.ndarray]:
+        """ArviZ's group of that name: each observed variable, with one axis over its rows."""
+        return {}
+
+    def pointwise_log_likelihood(self, x: Coordinates) -> dict[str, np.ndarray]:
+        """ArviZ's group `log_likelihood`: each observed variable's, with its rows along a new last axis."""
+        raise NotApplicableError("This model does not give the log-likelihood of each row.")
 
     def by_row(self, x: Coordinates) -> np.ndarray:
         """The log-likelihood of each row of the data, along a new last axis."""

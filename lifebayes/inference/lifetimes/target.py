@@ -19,7 +19,7 @@ from lifebayes.inference.optimise.modes import Mode, Search
 from lifebayes.inference.optimise.newton import Functions, over_sets
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.tails.explore import MOST_FOLLOWED, first_searches, search
-from lifebayes.inference.target import Density, IndependentGroup, Target, Widening
+from lifebayes.inference.target import Density, IndependentGroup, PymcView, Target, Widening
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.joint.derivatives import ExactDerivatives
 from lifebayes.models.joint.joint_model import JointModel
@@ -29,6 +29,7 @@ from lifebayes.models.priors.standard import Normal, Weak
 from lifebayes.models.quantities import QuantitiesLike, Quantity, as_quantities
 from lifebayes.models.specification import Specification
 from lifebayes.models.symbolic.support import REAL, Coordinates, Support
+from lifebayes.models.symbolic.whitened import WhitenedDensity
 
 _MOST_EXPANDED = 12  # parameters of a model with groups or formulas
 
@@ -248,4 +249,21 @@ class LifetimeTarget(JointModel, _LifetimeDensity, Target):
 
         return Bootstrap(self, peak, resampling, objective)
 
-    # For samplers.
+    # For samplers. What they import is slow to load.
+
+    def whitened_density(self, centre: np.ndarray, frame: np.ndarray) -> WhitenedDensity:
+        from lifebayes.models.joint.sampler_model import FusedDensity
+
+        return FusedDensity(self, centre, frame)
+
+    def pymc_view(self) -> PymcView:
+        from lifebayes.inference.lifetimes.pymc_view import LifetimePymcView
+
+        return LifetimePymcView(self)
+
+    def observed_data(self) -> dict[str, np.ndarray]:
+        return {"lifetime": np.where(self.data.failed, self.data.upper, self.data.lower)}
+
+    def pointwise_log_likelihood(self, x: Coordinates) -> dict[str, np.ndarray]:
+        """As in `Model.to_pymc`, a row's log-likelihood is that of all the units that it counts."""
+        return {"lifetime": self.by_row(x) * self.data.count}

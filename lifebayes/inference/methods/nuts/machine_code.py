@@ -28,6 +28,8 @@ _LIBRARIES = ("numba", "llvmlite", "numpy", "scipy", "pytensor")
 
 
 class CFunction(NamedTuple):
+    """Machine code in this process, as nutpie takes it."""
+
     address: int
     owner: Any  # the code lives as long as this does
 

@@ -25,15 +25,19 @@ from lifebayes.losses.draws import Draws, interval_trouble, sampler_trouble
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.outcome import Outcome
 from lifebayes.losses.points import Points
-from lifebayes.models.distributions.curves.curves import Coordinates
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.quantity import Quantity
+from lifebayes.models.symbolic.support import Coordinates
 
 # A run that fails its diagnostics is repeated with smaller steps, and with longer chains, thinned.
 EFFORTS = (Effort(0.8, 300, 1), Effort(0.95, 600, 2), Effort(0.995, 1000, 4))
 _MISSED = "The posterior has several modes, and the chains missed one. Use firmer priors."
+_CAP = np.finfo(float).max / 4  # stands for infinity among draws, so that their differences are numbers
+_ENDLESS = _CAP / 1e6  # an end above this was interpolated towards an infinite draw
 
 
 class Run(NamedTuple):
+    """What a sampler returned, and how it was run. A stored fit holds just this."""
+
     x: Coordinates  # of the free parameters, shaped (chain, draw)
     statistics: Mapping[str, np.ndarray]
     seed: int
@@ -41,12 +45,14 @@ class Run(NamedTuple):
 
 
 class Nuts(Solution):
+    """Draws from any target that offers a `whitened_density`, with their diagnostics."""
+
     method = "nuts"
 
     def __init__(self, problem: Problem, run: Run) -> None:
         super().__init__(problem)
         self.run, self._shape = run, run.statistics["diverging"].shape
-        self._x = self.joint.named(list(run.x.values()))
+        self._x = self.target.named(list(run.x.values()))
         self._divergences = int(run.statistics["diverging"].sum())
         self.chains = self._shape[0]
         self._known: WeakKeyDictionary[Quantity, Values] = WeakKeyDictionary()
@@ -56,6 +62,7 @@ class Nuts(Solution):
 
     @classmethod
     def sample(cls, problem: Problem, seed: int, draws: int, chains: int, progress: bool | None) -> Nuts:
+        """Sample with each of `EFFORTS` in turn, until a run passes its diagnostics or none is left."""
         problem.require_proper()
         show = is_terminal(sys.stderr) if progress is None else progress
         for effort in EFFORTS:
@@ -68,8 +75,8 @@ class Nuts(Solution):
     @staticmethod
     def _run(problem: Problem, seed: int, draws: int, chains: int, effort: Effort, progress: bool) -> Run:
         u, statistics = sample(problem, seed, draws, chains, effort, progress)
-        x = problem.joint.transform(list(u.transpose(2, 0, 1))).coordinates
-        return Run(dict(zip(problem.model.free, x, strict=True)), statistics, seed, effort)
+        x = problem.target.coordinates(list(u.transpose(2, 0, 1)))
+        return Run({name: x[name] for name in problem.target.free}, statistics, seed, effort)
 
     @cached_property
     def _missed(self) -> list[Mode]:
@@ -81,9 +88,10 @@ class Nuts(Solution):
 
     @cached_property
     def trouble(self) -> str:  # type: ignore[override]
+        """Why the draws may not represent the posterior; empty if they pass."""
         missed = any(mode.matters_to(self.problem.mode) for mode in self._missed)
-        effects = {name for block in self.joint.transform.effects for name in self.model.free[block.places]}
-        # Among hundreds of batch effects some would fail by chance, so each is judged when it is asked for.
+        effects = set(self.target.effects)
+        # Among hundreds of random effects some would fail by chance, so each is judged when it is asked for.
         judged = {name: draws for name, draws in self.run.x.items() if name not in effects}
         return self._advised(
             f"{_MISSED if missed else ''} {sampler_trouble(judged, self._divergences)}".strip()
@@ -91,24 +99,24 @@ class Nuts(Solution):
 
     def _advised(self, trouble: str) -> str:
         """The trouble, if any, with the advice to integrate where there are few enough parameters."""
-        return trouble and trouble + (" Or use quadrature." if integrate_instead(self.joint) else "")
+        return trouble and trouble + (" Or use quadrature." if integrate_instead(self.target) else "")
 
-    def _moved_by_missed(self, estimand: Estimand, found: Outcome) -> bool:
+    def _moved_by_missed(self, estimand: Estimand, outcome: Outcome) -> bool:
         """Whether even a slight mode, added with its share, would move this row by more than its errors."""
         main, theta = self.problem.mode, self._values(estimand.quantity)
-        extra = estimand.quantity(
-            self.joint.coordinates(list(np.transpose([mode.point for mode in self._missed])))
+        at_missed = estimand.quantity(
+            self.target.coordinates(list(np.transpose([mode.point for mode in self._missed])))
         )
         parts: list[Any] = [
             None if a is None or b is None else np.append(a, np.resize(b, len(self._missed)))
-            for a, b in zip(theta, extra, strict=True)
+            for a, b in zip(theta, at_missed, strict=True)
         ]
         shares = [mode.log_mass - main.log_mass + np.log(theta.value.size) for mode in self._missed]
         log_weight = np.append(np.zeros(theta.value.size), shares)
         moved = Points(Values(*parts), log_weight).outcome(estimand.loss, estimand.with_risk)
         return (
-            abs(moved.estimate - found.estimate) > found.estimate_error
-            or abs(moved.risk - found.risk) > found.risk_error
+            abs(moved.estimate - outcome.estimate) > outcome.estimate_error
+            or abs(moved.risk - outcome.risk) > outcome.risk_error
         )
 
     @property
@@ -126,46 +134,43 @@ class Nuts(Solution):
         return self._known[quantity]
 
     def outcomes(self, estimands: Sequence[Estimand]) -> list[Outcome]:
-        found = []
+        outcomes = []
         for quantity, group in itertools.groupby(estimands, lambda estimand: estimand.quantity):
-            own, draws = list(group), Draws(quantity.name, self._values(quantity))
-            for estimand, tails in zip(own, beyond(self.problem, own, draws.theta), strict=True):
-                found.append(
-                    self._judged(estimand, draws.outcome(estimand.loss, estimand.with_risk, tails[:2]))
-                )
-        return found
+            of_quantity, draws = list(group), Draws(quantity.name, self._values(quantity))
+            for estimand, tails in zip(
+                of_quantity, beyond(self.problem, of_quantity, draws.theta), strict=True
+            ):
+                outcome = draws.outcome(estimand.loss, estimand.with_risk, tails[:2])
+                outcomes.append(self._judged(estimand, outcome))
+        return outcomes
 
     def _judged(self, estimand: Estimand, outcome: Outcome) -> Outcome:
-        """Add what the sampler's diagnostics and the verdicts on the tails say."""
-        trouble = self.trouble or self._advised(
-            _MISSED if self._missed and self._moved_by_missed(estimand, outcome) else ""
-        )
-        trouble = trouble or self._effects_trouble(estimand.quantity)
-        advice = integrate_instead(self.joint)
-        own = estimand.unseen(estimand.for_estimate) or (outcome.trouble and outcome.trouble + advice)
-        outcome.trouble = f"{trouble} {own}".strip()
-        if estimand.with_risk and not own:
+        """The outcome, with what the sampler's diagnostics and the verdicts on the tails say of it."""
+        of_chains = self.trouble
+        if not of_chains and self._missed and self._moved_by_missed(estimand, outcome):
+            of_chains = self._advised(_MISSED)
+        of_chains = of_chains or self._effects_trouble(estimand.quantity)
+        advice = integrate_instead(self.target)
+        of_tails = estimand.unseen(estimand.for_estimate) or (outcome.trouble and outcome.trouble + advice)
+        outcome.trouble = f"{of_chains} {of_tails}".strip()
+        if estimand.with_risk and not of_tails:
             outcome.no_risk = estimand.unseen(estimand.for_risk) or (
                 outcome.no_risk and outcome.no_risk + advice
             )
         return outcome
 
     def _effects_trouble(self, quantity: Quantity) -> str:
-        """What the diagnostics say of the batch effects that a quantity hangs on."""
-        used = [name for name in self.model.free if name in (quantity.uses or ())]
-        return sampler_trouble({name: self.run.x[name] for name in used if name not in self.joint.priors})
+        """What the diagnostics say of the random effects that a quantity hangs on."""
+        used = [name for name in self.target.effects if name in (quantity.uses or ())]
+        return sampler_trouble({name: self.run.x[name] for name in used})
 
     def intervals(self, quantity: Quantity, level: float) -> list[Interval]:
-        values, largest = self._values(quantity).value, np.finfo(float).max / 4
-        capped = np.minimum(values, largest)
+        capped = np.minimum(self._values(quantity).value, _CAP)
         trouble = self.trouble or self._effects_trouble(quantity) or interval_trouble(capped, level)
-        ordered, inside = np.sort(capped, axis=None), int(level * capped.size)
-        median, *equal = np.quantile(ordered, [0.5, (1 - level) / 2, (1 + level) / 2])
-        first = np.argmin(ordered[inside:] - ordered[: capped.size - inside])
-        numbers = np.array([[*equal, median], [ordered[first], ordered[first + inside], median]])
-        if numbers[1, 1] > largest / 1e6:  # every interval is endless, so take the one that starts latest
-            numbers[1, 0] = np.quantile(capped, 1 - level)
-        rows = np.where(numbers > largest / 1e6, np.inf, numbers)
+        ordered = np.sort(capped, axis=None)
+        median, *equal_tailed = np.quantile(ordered, [0.5, (1 - level) / 2, (1 + level) / 2])
+        numbers = np.array([[*equal_tailed, median], [*_shortest(ordered, level), median]])
+        rows = np.where(numbers > _ENDLESS, np.inf, numbers)
         return [
             Interval(kind, lower, upper, median, trouble)
             for kind, (lower, upper, median) in zip(("equal-tailed", "hdi"), rows, strict=True)
@@ -176,29 +181,24 @@ class Nuts(Solution):
 
     def weighted_points(self) -> tuple[Coordinates, np.ndarray]:
         flat = [draws.ravel() for draws in self.run.x.values()]
-        return self.joint.named(flat), np.full(len(flat[0]), 1 / len(flat[0]))
+        return self.target.named(flat), np.full(len(flat[0]), 1 / len(flat[0]))
 
     def to_arviz(self, log_likelihood: bool = False) -> Any:
-        """With `log_likelihood`, each row's too; as in `Model.to_pymc`, it includes the row's count."""
+        """The draws as ArviZ holds them; with `log_likelihood`, each row's log-likelihood too."""
         groups = self.datasets()
         if log_likelihood:
-            groups["log_likelihood"] = self.dataset(
-                {"lifetime": self.joint.by_row(self._x) * self.data.count}
-            )
+            groups["log_likelihood"] = self.dataset(self.target.pointwise_log_likelihood(self._x))
         return arviz_object(groups)
 
     def datasets(self) -> dict[str, Any]:
-        times = np.where(self.data.failed, self.data.upper, self.data.lower)
-        return {
-            "posterior": self.dataset(
-                {
-                    name: np.broadcast_to(values, self._shape)
-                    for name, values in self.reported(self._x).items()
-                }
-            ),
-            "sample_stats": self.dataset(self.run.statistics),
-            "observed_data": self.dataset({"lifetime": times}, ("row",)),
+        """ArviZ's groups, by name."""
+        draws = {
+            name: np.broadcast_to(values, self._shape) for name, values in self.reported(self._x).items()
         }
+        groups = {"posterior": self.dataset(draws), "sample_stats": self.dataset(self.run.statistics)}
+        if observed := self.target.observed_data():
+            groups["observed_data"] = self.dataset(observed, ("row",))
+        return groups
 
     @staticmethod
     def dataset(arrays: Mapping[str, np.ndarray], dims: tuple[str, ...] = ("chain", "draw", "row")) -> Any:
@@ -207,3 +207,13 @@ class Nuts(Solution):
         sizes = dict(zip(dims, next(iter(arrays.values())).shape, strict=False))
         variables = {variable_name(name): (tuple(sizes), np.array(array)) for name, array in arrays.items()}
         return xarray.Dataset(variables, {dim: np.arange(size) for dim, size in sizes.items()})
+
+
+def _shortest(ordered: np.ndarray, level: float) -> tuple[float, float]:
+    """The ends of the shortest interval that holds the share `level` of some sorted draws."""
+    inside = int(level * len(ordered))
+    first = np.argmin(ordered[inside:] - ordered[: len(ordered) - inside])
+    lower, upper = ordered[first], ordered[first + inside]
+    if upper > _ENDLESS:  # every interval is endless, so take the one that starts latest
+        lower = np.quantile(ordered, 1 - level)
+    return lower, upper

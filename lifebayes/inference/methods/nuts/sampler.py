@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,16 +22,18 @@ STATISTICS = {  # nutpie's names, and ArviZ's
     "mean_tree_accept": "acceptance_rate",
 }
 _MOST_COMPILED = 64
-_compiled: dict[Any, Any] = {}
+_compiled: dict[Hashable, routes.WithData] = {}  # by each density's key, oldest first
 
 
 class Effort(NamedTuple):
+    """How hard the sampler works for each draw that is kept."""
+
     target_accept: float
-    tune: int
-    thin: int
+    tune: int  # the steps of warm-up
+    thin: int  # one draw in so many is kept
 
     def thinned(self, statistic: str, values: np.ndarray) -> np.ndarray:
-        """Of values shaped (chain, draw). A divergence counts though its draw is dropped."""
+        """A statistic, shaped (chain, draw), at the kept draws. A divergence counts though it is dropped."""
         runs = values.reshape(len(values), -1, self.thin)
         return runs.any(2) if statistic == "diverging" else runs[..., 0]
 
@@ -44,9 +46,7 @@ class Chains(NamedTuple):
 @compiling()
 def _compiled_for(problem: Problem, frame: np.ndarray) -> Any:
     """nutpie's model of the posterior in this frame. Its code is compiled only if the structure is new."""
-    from lifebayes.models.joint.sampler_model import FusedDensity
-
-    density = FusedDensity(problem.joint, problem.mode.point, frame)
+    density = problem.target.whitened_density(problem.mode.point, frame)
     if density.key not in _compiled:
         if len(_compiled) >= _MOST_COMPILED:
             del _compiled[next(iter(_compiled))]
@@ -55,7 +55,7 @@ def _compiled_for(problem: Problem, frame: np.ndarray) -> Any:
 
 
 def starting_points(problem: Problem) -> Callable[[np.random.Generator], np.ndarray]:
-    """Draws random points near the modes that matter."""
+    """A function that draws a random point near one of the modes that matter."""
     modes = [mode for mode in problem.modes if mode.share(problem.mode) > 0.02]
 
     def draw(rng: np.random.Generator) -> np.ndarray:
@@ -67,23 +67,35 @@ def starting_points(problem: Problem) -> Callable[[np.random.Generator], np.ndar
 
 
 def sample(problem: Problem, seed: int, draws: int, chains: int, effort: Effort, progress: bool) -> Chains:
-    mode = problem.mode
-    # Whitening suits one hill. The arms of an unlabelled mixture lie along the axes, and should stay there.
-    frame = (
-        np.diag(np.minimum(mode.sd, 1))
-        if problem.joint.has_unlabelled_failures
-        else np.linalg.cholesky(mode.covariance)
-    )
-    # Given the other parameters, batch effects are independent: most of their frame is rounding.
-    frame[np.abs(frame) < 1e-6 * np.diag(frame)[:, None]] = 0
-
+    """Run the chains in whitened coordinates z, and return their draws as points u = centre + frame z."""
+    centre, frame = problem.mode.point, _frame(problem)
     # nutpie calls `initial_point` on threads with small stacks, which a large LU factorisation overflows.
     start, whiten = starting_points(problem), np.linalg.inv(frame)
 
     def initial_point(chain_seed: int) -> np.ndarray:
-        return whiten @ (start(np.random.default_rng(chain_seed)) - mode.point)
+        return whiten @ (start(np.random.default_rng(chain_seed)) - centre)
 
     compiled = dataclasses.replace(_compiled_for(problem, frame), initial_point_func=initial_point)
+    points, statistics = _run_nutpie(compiled, seed, draws, chains, effort, progress)
+    z = _kept_points(points, len(centre), effort)
+    return Chains(centre + z @ frame.T, _kept_statistics(statistics, effort))
+
+
+def _frame(problem: Problem) -> np.ndarray:
+    """The lower triangular matrix that turns a standard normal into the posterior near its mode."""
+    # Whitening suits one hill. The arms of an unlabelled mixture lie along the axes, and should stay there.
+    if problem.target.may_have_many_modes:
+        return np.diag(np.minimum(problem.mode.sd, 1))
+    frame = np.linalg.cholesky(problem.mode.covariance)
+    # Given the other parameters, random effects are independent: most of their frame is rounding.
+    frame[np.abs(frame) < 1e-6 * np.diag(frame)[:, None]] = 0
+    return frame
+
+
+def _run_nutpie(
+    compiled: Any, seed: int, draws: int, chains: int, effort: Effort, progress: bool
+) -> tuple[Any, Any]:
+    """The points and the sampler's statistics, warm-up included, each as one Arrow table a chain."""
     import nutpie
 
     # nutpie's `mindepth` would raise the ESS, but in 0.16 it biases the draws of a skewed posterior.
@@ -100,18 +112,24 @@ def sample(problem: Problem, seed: int, draws: int, chains: int, effort: Effort,
         blocking=False,
     )
     try:
-        points, statistics = running.wait().get_arrow_trace()
+        return running.wait().get_arrow_trace()
     except BaseException:
         running.cancel()
         raise
 
-    def column(batches: Any, name: str) -> np.ndarray:
-        arrays = [np.asarray(batch.column(name).to_numpy()) for batch in batches]
-        return np.array(arrays)[:, effort.tune :]
 
+def _kept_points(tables: Any, size: int, effort: Effort) -> np.ndarray:
+    """The draws of z after warm-up and thinning, shaped (chain, draw, parameter)."""
     import pyarrow
 
-    z = np.array([pyarrow.array(batch.column("z")).flatten().to_numpy() for batch in points])
-    z = z.reshape(chains, -1, len(mode.point))[:, effort.tune :: effort.thin]
-    kept = {ours: effort.thinned(ours, column(statistics, theirs)) for theirs, ours in STATISTICS.items()}
-    return Chains(mode.point + z @ frame.T, kept)
+    z = np.array([pyarrow.array(table.column("z")).flatten().to_numpy() for table in tables])
+    return z.reshape(len(z), -1, size)[:, effort.tune :: effort.thin]
+
+
+def _kept_statistics(tables: Any, effort: Effort) -> dict[str, np.ndarray]:
+    """The statistics of those draws, by ArviZ's names."""
+    kept = {}
+    for theirs, ours in STATISTICS.items():
+        values = np.array([np.asarray(table.column(theirs).to_numpy()) for table in tables])
+        kept[ours] = effort.thinned(ours, values[:, effort.tune :])
+    return kept
