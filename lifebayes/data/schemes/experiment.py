@@ -128,7 +128,7 @@ def _repeat(
     """Many runs of one test: together if its stopping rule is all there is to it, and otherwise in turn."""
     at_once = isinstance(scheme, LifeTest) and not isinstance(scheme, FirstFailure | JointTest)
     step = max(1, _MOST_AT_ONCE // scheme.units) if at_once else 1
-    parts = []
+    parts: list[_Arrays] = []
     for first in range(0, runs, step):
         try:
             if at_once and isinstance(scheme, LifeTest):

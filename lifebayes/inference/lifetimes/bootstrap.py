@@ -15,7 +15,6 @@ from lifebayes.inference.lifetimes.resampling import Resampling, stacked
 from lifebayes.inference.optimise.modes import Mode
 from lifebayes.inference.optimise.newton import maximise, over_sets
 from lifebayes.inference.solution import Interval
-from lifebayes.inference.tails.messages import other_methods
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.rows import RowGroup
 
@@ -25,11 +24,11 @@ _WIDEST = 100.0  # a resample's standard error, in units of the data's; beyond i
 _FEWEST_FAILURES = 10
 
 
-def refusal(joint: JointModel, resampling: Resampling) -> str:
-    """Why there can be no bootstrap, if so."""
+def refusal(joint: JointModel, resampling: Resampling, instead: str) -> str:
+    """Why there can be no bootstrap, if so. `instead` names the methods to advise."""
     if joint.ends:
         cause = f"{joint.ends[0].parameter} is an end of the range of lives, where the bootstrap can fail."
-        remedy = f"Fix it, or use {other_methods(joint)}."
+        remedy = f"Fix it, or use {instead}."
     elif len(joint.free) > MOST_PARAMETERS:
         cause = f"the model has {len(joint.free)} parameters, and the most is {MOST_PARAMETERS}."
         remedy = "Use the Wald intervals, or nuts."
@@ -41,9 +40,10 @@ def refusal(joint: JointModel, resampling: Resampling) -> str:
 
 
 class Bootstrap:
-    """`points` and `frames` are the maxima of the resamples that have one, as in a `Mode`.
+    """The fits of all the resamples. `points` and `frames` are their maxima, as in a `Mode`.
 
-    `objective` turns rows into those whose likelihood the method maximises.
+    `objective` turns rows into those whose likelihood the method maximises. `instead` names the methods to
+    advise where the intervals are in doubt.
     """
 
     @np.errstate(all="ignore")
@@ -53,11 +53,12 @@ class Bootstrap:
         peak: Mode,
         resampling: Resampling,
         objective: Callable[[Sequence[RowGroup]], Sequence[RowGroup]],
+        instead: str,
     ) -> None:
         self._resamples, rng = resampling.resamples, np.random.default_rng(resampling.seed)
-        self._instead = other_methods(joint)
+        self._instead = instead
         self._too_few = not resampling.experiment and joint.data.failures < _FEWEST_FAILURES
-        x = joint.named(joint.flat_transform(list(peak.point)).coordinates)
+        x = joint.flat_coordinates(list(peak.point))
         frame = peak.frame[:, peak.frame.any(0)]  # hyperparameters have no direction in it
         rows = resampling.experiment.units if resampling.experiment else len(joint.data)
         size = max(1, _MOST_NUMBERS // max(rows, len(frame) ** 3))
@@ -78,7 +79,7 @@ class Bootstrap:
     def intervals(
         self, centre: float, error: float, centres: np.ndarray, errors: np.ndarray, level: float
     ) -> list[Interval]:
-        """From the data's estimate and standard error and the resamples', all on the scale of the ends."""
+        """Both intervals, from the data's estimate and standard error and the resamples', on one scale."""
         t = (centres - centre) / errors
         return [
             self._between("bootstrap-percentile", centres, level),

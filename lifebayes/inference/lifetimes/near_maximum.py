@@ -29,7 +29,7 @@ class NearMaximum:
         points = self._maximum.point + moves @ self._maximum.frame.T
         return self._target.flat_coordinates(list(points.T))
 
-    def predicted(self, x: Coordinates) -> Coordinates:
+    def predicted(self, x: Coordinates) -> dict[str, np.ndarray]:
         """The arguments that hang on conditions, shaped (point, row). Their matrices are built only once."""
         return {
             name: (matrix @ np.vstack(np.broadcast_arrays(*(x[p] for p in parameters))))[self._cell].T

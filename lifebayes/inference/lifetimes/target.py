@@ -19,6 +19,7 @@ from lifebayes.inference.optimise.modes import Mode, Search
 from lifebayes.inference.optimise.newton import Functions, over_sets
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.tails.explore import MOST_FOLLOWED, first_searches, search
+from lifebayes.inference.tails.messages import other_methods
 from lifebayes.inference.target import Density, IndependentGroup, PymcView, Target, Widening
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.joint.derivatives import ExactDerivatives
@@ -242,12 +243,12 @@ class LifetimeTarget(JointModel, _LifetimeDensity, Target):
     def why_no_bootstrap(self, resampling: Any) -> str:
         from lifebayes.inference.lifetimes.bootstrap import refusal
 
-        return refusal(self, resampling)
+        return refusal(self, resampling, other_methods(self))
 
     def bootstrap(self, resampling: Any, peak: Mode, objective: Callable[[Any], Any]) -> Any:
         from lifebayes.inference.lifetimes.bootstrap import Bootstrap
 
-        return Bootstrap(self, peak, resampling, objective)
+        return Bootstrap(self, peak, resampling, objective, other_methods(self))
 
     # For samplers. What they import is slow to load.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -45,7 +45,7 @@ class Entry:
     provenance: dict[str, Any] | None = None
     elpd: np.ndarray | None = None  # for one unit of each of the distinct rows
     notes: list[str] = field(default_factory=list)
-    data_notes: list[str] | None = None
+    data_notes: Sequence[str] | None = None
     formula_rejected: bool = False
 
 

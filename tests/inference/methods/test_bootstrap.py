@@ -114,3 +114,11 @@ def test_plain_wald_intervals_leave_the_released_rows_as_they_were(command):
         command("fit", "windshield", "--model", "exponential", "--method", "mle", "--format", "json").out
     )
     assert [row["kind"] for row in printed["intervals"] + printed["plain_wald"]] == ["wald", "plain-wald"]
+
+
+def test_one_test_across_conditions_is_fitted_but_not_simulated():
+    data = lb.Lifetimes(TIMES, columns={"x": np.arange(12.0)})
+    model = lb.Model("exponential", formulas="rate ~ x")
+    assert lb.fit(model, data, "mle", scheme="complete(12)").data.units == 12
+    with pytest.raises(lb.InputError, match="cannot simulate that test"):
+        lb.fit(model, data, "mle", scheme="complete(12)", bootstrap=100)
