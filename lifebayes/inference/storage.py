@@ -31,7 +31,7 @@ from lifebayes.inference.solution import Solution
 from lifebayes.models.design.design import weighted_sum
 from lifebayes.models.design.saved_formulas import saved_formulas
 from lifebayes.models.distributions.families.family import Family
-from lifebayes.models.joint.rows import takes_labels
+from lifebayes.models.labels import takes_labels
 from lifebayes.models.priors.standard import Uniform
 from lifebayes.models.specification import Specification
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.design.structure import FormulasLike, StepsLike
-from lifebayes.models.distributions.curves.population import Population
+from lifebayes.models.distributions.curves.population import KnownPopulation
 from lifebayes.models.distributions.families.family import Family
 from lifebayes.models.pickling import Picklable
 from lifebayes.models.priors.standard import Prior
@@ -92,7 +92,7 @@ class Model(Picklable):
         """A copy with these priors in place of the present ones; others stay."""
         return face(self._specification.with_priors(priors))
 
-    def at(self, /, **values: float) -> Population:
+    def at(self, /, **values: float) -> KnownPopulation:
         """The distribution with the free parameters at these values: its curves, and draws from it."""
         return self._specification.at(**values)
 

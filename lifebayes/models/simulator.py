@@ -8,7 +8,7 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes.experiment import Experiment, Runs
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.distributions.curves.curves import Coordinates
-from lifebayes.models.distributions.curves.population import Population
+from lifebayes.models.distributions.curves.population import KnownPopulation
 
 
 class Simulator:
@@ -29,8 +29,8 @@ class Simulator:
         """So many data sets, as from `Experiment.repeat`."""
         return self.experiment.repeat(self._populations(x), runs, rng, labelled)
 
-    def _populations(self, x: Coordinates) -> list[Population]:
-        return [Population(self._distribution, locate(x), {}) for locate in self._locators]
+    def _populations(self, x: Coordinates) -> list[KnownPopulation]:
+        return [KnownPopulation(self._distribution, locate(x), {}) for locate in self._locators]
 
 
 def labelled_share(model: BoundModel, data: Lifetimes) -> float:

@@ -9,8 +9,8 @@ import numpy as np
 from lifebayes._arrays import log_sum_exp
 from lifebayes.inference.optimise.modes import Mode
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
-from lifebayes.models.distributions.nodes.minimum import cause_rule
 from lifebayes.models.distributions.nodes.distribution import Distribution
+from lifebayes.models.distributions.nodes.minimum import cause_rule
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.rows import RowGroup
 from lifebayes.models.joint.transform import Transform

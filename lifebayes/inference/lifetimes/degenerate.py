@@ -11,7 +11,7 @@ from lifebayes.errors import ImproperPosteriorError
 from lifebayes.inference.lifetimes.refusals import improper
 from lifebayes.models.distributions.nodes.mixture import Mixture
 from lifebayes.models.joint.joint_model import JointModel
-from lifebayes.models.joint.rows import labels_of
+from lifebayes.models.labels import labels_of
 from lifebayes.models.specification import Specification
 
 _MOST_TIES = 200  # the most heavily tied times that are looked at

@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.models.bound import BoundModel
+from lifebayes.models.design.parameters import Role
 from lifebayes.models.design.predictors import Copies
 from lifebayes.models.distributions.curves.units import TimeUnit
 from lifebayes.models.distributions.nodes.derived import Shifted
 from lifebayes.models.distributions.nodes.distribution import FAILURES
 from lifebayes.models.distributions.nodes.formulas import Declaration
-from lifebayes.models.joint.rows import RowGroup, rows_in_group
+from lifebayes.models.joint.rows import RowGroup
 from lifebayes.models.joint.transform import Placement
 from lifebayes.models.priors.standard import Beta, Hyper, Prior, Uniform, Weak, is_even
 from lifebayes.models.priors.weak import (
@@ -26,8 +28,7 @@ from lifebayes.models.priors.weak import (
     weak_share,
     weak_slope,
 )
-from lifebayes.models.specification import Specification
-from lifebayes.models.symbolic.support import UNIT_INTERVAL, Support
+from lifebayes.models.symbolic.support import Support
 
 _AT_SCALE = -math.expm1(-1)  # 0.632: the share of a Weibull population that fails before its scale
 
@@ -37,8 +38,8 @@ class _Sample(NamedTuple):
 
     family: Declaration
     names: dict[str, str]  # the parameter that stands for each of the family's arguments
-    log_time: float
-    share: float | None  # that has failed by then; None if unknown
+    log_time: float  # ln of the typical age at failure
+    failed_by_then: float | None  # about the share of its units that have failed by that age; None if unknown
     shares: list[str]  # the parameters that stand for the weight of each `X+never` that holds the component
     rows: np.ndarray | None  # which of the data's rows are of the group; None for all
 
@@ -56,80 +57,104 @@ def typical(
     for group in groups:
         if group.kind in (*FAILURES, "survivor"):
             count = group.count if rows is None else group.count * rows[group.rows]
-            own = 1 / causes if not group.component else not cause or group.component == cause
-            sums += np.outer([own * (group.kind in FAILURES), 1], [count.sum(), group.log_times[-1] @ count])
+            of_cause = 1 / causes if not group.component else not cause or group.component == cause
+            failed = of_cause * (group.kind in FAILURES)
+            sums += np.outer([failed, 1], [count.sum(), group.log_times[-1] @ count])
     number, total = sums[0] if sums[0, 0] else sums[1]
     return (float(total / number), float(_AT_SCALE * (number / sums[1, 0]))) if number else (0.0, _AT_SCALE)
 
 
-def _samples(model: Specification, data: Lifetimes, groups: Sequence[RowGroup]) -> Iterator[_Sample]:
-    base, predictors = model.base, model.design.predictors if model.design else {}
-    copies = next((one for one in predictors.values() if isinstance(one, Copies)), None)
-    anonymous = set(base.failing) - {group.component - 1 for group in groups}
-    for n, conditions in enumerate(copies.groups if copies else [{}]):
-        rows = rows_in_group(model, data, conditions)
-        in_group = {
-            argument: predictor.parameters[n if argument in model.structure.copied else 0]
-            for argument, predictor in predictors.items()
-        }
-        for k in base.failing:
-            names = {own: in_group.get(name, name) for own, name in base.names[k].items()}
-            shares = [in_group.get(w, w) for w, within in base.shares_that_can_fail.items() if k in within]
-            has_own_failures = bool(base.rivals(k)) and not (k in anonymous and len(anonymous) > 1)
-            cause = (k + 1, len(base.failing)) if has_own_failures else ()
-            log_time, share = typical(groups, rows, *cause)
-            is_known = (has_own_failures or len(base.families) == 1) and not base.has_weight(k)
-            yield _Sample(base.families[k], names, log_time, share if is_known else None, shares, rows)
-
-
 def resolve(
-    model: Specification, data: Lifetimes, groups: Sequence[RowGroup], limits: Mapping[str, Support]
+    model: BoundModel, data: Lifetimes, groups: Sequence[RowGroup], limits: Mapping[str, Support]
 ) -> tuple[dict[str, Prior], dict[str, Placement], dict[str, TimeUnit]]:
-    """The free parameters' priors in standard form, placements and units. Batch effects are left out."""
-    design, samples = model.design, list(_samples(model, data, groups))
-    uses = Counter(name for sample in samples for name in sample.names.values())
-    units, log_times, overall = dict.fromkeys(model.supports, TimeUnit()), {}, typical(groups)[0]
-    whole = []
-    for family, names, log_time, *_ in reversed(samples):
-        # An intercept of its own is not the argument at any typical unit, so nothing else may lean on it.
-        sound = {
-            own: name
-            for own, name in names.items()
-            if model.supports[name] == family.parameters[own] and not name.endswith(":intercept")
-        }
-        for own, name in names.items():
-            units[name] = parameter_units(family, sound | {own: name}, model.fixed)[name]
-            log_times[name] = log_time if uses[name] == 1 else overall
-        whole.append(len(sound) == len(names))
+    """The free parameters' priors in standard form, placements and units. Batch effects are left out.
 
-    effects = {name for batches in (design.batches if design else ()) for name in batches.parameters}
+    `limits` has the range that the data leave to each parameter that is an end of the range of lives.
+    """
+    samples = list(_samples(model, data, groups))
+    uses = Counter(name for sample in samples for name in sample.names.values())
+    units, overall = _units(model, samples), typical(groups)[0]
+    log_times = {n: sample.log_time for sample in samples for n in sample.names.values() if uses[n] == 1}
+
     priors, placements = {}, {}
-    for name in (name for name in model.free if name not in effects):
+    for name in (name for name in model.free if model.records[name].role is not Role.EFFECT):
         unit, log_time = units[name], log_times.get(name, overall)
         placements[name] = Placement(model.supports[name], unit.power * log_time, unit.per)
         if name in limits:
             stretch = limits[name].low or 1.0
             placements[name] = Placement(model.supports[name], limits=limits[name], stretch=stretch)
         priors[name] = _standard(model, name, placements[name], unit, log_time)
-    for linear in design.linear if design else ():
+    for linear in model.design.linear:
         for name in set(linear.slopes) & set(priors):
             placements[name] = placements[name]._replace(stretch=linear.stretches.get(name, 1.0))
             if isinstance(model.priors[name], Weak):
                 priors[name] = weak_slope(units[linear.first])
 
-    for (family, names, log_time, share, *_), is_whole in zip(reversed(samples), whole, strict=True):
-        if isinstance(family, Shifted):
-            names, family = {own: names[own] for own in family.base.parameters}, family.base
-        if share and is_whole and not any(isinstance(end, str) for end in family.support):
-            default = {n: priors[n] for n in names.values() if uses[n] == 1 and model.priors.get(n) == Weak()}
-            priors |= placed_by_quantile(family, names, default, model.fixed, log_time, share)
+    for sample in samples:
+        unshared = {n: priors[n] for n in sample.names.values() if uses[n] == 1 and n in priors}
+        priors |= _time_scale(model, sample, unshared)
     timed = {name for name, unit in units.items() if unit.power and name not in limits}
     priors |= _shares_that_can_fail(model, data, samples, timed)
     return priors, placements, units
 
 
+def _samples(model: BoundModel, data: Lifetimes, groups: Sequence[RowGroup]) -> Iterator[_Sample]:
+    base, predictors = model.base, model.design.predictors
+    copies = next((predictor for predictor in predictors.values() if isinstance(predictor, Copies)), None)
+    unlabelled = set(base.failing) - {group.component - 1 for group in groups}
+    for n, conditions in enumerate(copies.groups if copies else [{}]):
+        rows = model.rows_at(data, conditions) if conditions else None
+        in_group = {
+            argument: predictor.parameters[n if argument in model.structure.copied else 0]
+            for argument, predictor in predictors.items()
+        }
+        for k in base.failing:
+            names = {local: in_group.get(name, name) for local, name in base.names[k].items()}
+            shares = [in_group.get(w, w) for w, within in base.shares_that_can_fail.items() if k in within]
+            has_own_failures = bool(base.rivals(k)) and not (k in unlabelled and len(unlabelled) > 1)
+            cause = (k + 1, len(base.failing)) if has_own_failures else ()
+            log_time, failed = typical(groups, rows, *cause)
+            is_known = (has_own_failures or len(base.families) == 1) and not base.has_weight(k)
+            yield _Sample(base.families[k], names, log_time, failed if is_known else None, shares, rows)
+
+
+def _direct_names(model: BoundModel, sample: _Sample) -> dict[str, str]:
+    """Those of a sample's `names` whose parameter is the argument's own value in a typical unit.
+
+    An intercept that is fitted as it stands is the value at covariates of zero, so nothing may lean on it.
+    """
+    return {
+        local: name
+        for local, name in sample.names.items()
+        if model.supports[name] == sample.family.parameters[local] and not name.endswith(":intercept")
+    }
+
+
+def _units(model: BoundModel, samples: Sequence[_Sample]) -> dict[str, TimeUnit]:
+    """Each parameter's unit. A shared parameter takes it from the first sample that has it."""
+    units = dict.fromkeys(model.supports, TimeUnit())
+    for sample in reversed(samples):
+        direct = _direct_names(model, sample)
+        for local, name in sample.names.items():
+            units[name] = parameter_units(sample.family, direct | {local: name}, model.fixed)[name]
+    return units
+
+
+def _time_scale(model: BoundModel, sample: _Sample, unshared: Mapping[str, Prior]) -> dict[str, Prior]:
+    """The default priors, among the `unshared`, that move to put a quantile at the sample's typical time."""
+    family, names = sample.family, sample.names
+    if not sample.failed_by_then or _direct_names(model, sample) != names:
+        return {}
+    if isinstance(family, Shifted):
+        names, family = {local: names[local] for local in family.base.parameters}, family.base
+    if any(isinstance(end, str) for end in family.support):
+        return {}
+    defaults = {n: unshared[n] for n in names.values() if n in unshared and model.priors[n] == Weak()}
+    return placed_by_quantile(family, names, defaults, model.fixed, sample.log_time, sample.failed_by_then)
+
+
 def _shares_that_can_fail(
-    model: Specification, data: Lifetimes, samples: Sequence[_Sample], timed: set[str]
+    model: BoundModel, data: Lifetimes, samples: Sequence[_Sample], timed: set[str]
 ) -> dict[str, Prior]:
     """The default priors of the weight in `X+never`, where they are not uniform.
 
@@ -152,16 +177,16 @@ def _shares_that_can_fail(
     return priors
 
 
-def _is_scale_given(model: Specification, sample: _Sample, timed: set[str]) -> bool:
+def _is_scale_given(model: BoundModel, sample: _Sample, timed: set[str]) -> bool:
     """Whether the user has fixed a component's time scale, or given it a prior."""
     scales = timed & set(sample.names.values())
     return bool(scales) and all(model.priors.get(name) != Weak() for name in scales)
 
 
-def _standard(model: Specification, name: str, place: Placement, unit: TimeUnit, log_time: float) -> Prior:
-    """With a uniform weight made definite, fixed parameters as numbers, and `weak` as `weak(1)` has it."""
-    prior, argument = model.priors[name], name.partition("[")[0]
-    if argument in model.base.sticks and place.support == UNIT_INTERVAL and is_even(prior):
+def _standard(model: BoundModel, name: str, place: Placement, unit: TimeUnit, log_time: float) -> Prior:
+    """A parameter's prior with even weights as betas, fixed parameters as numbers, and `weak` as weak(1)."""
+    prior, argument = model.priors[name], model.argument_of(name)
+    if argument in model.base.sticks and is_even(prior) and name in model.copies_of(argument):
         return Beta(1, model.base.later_branches(argument))  # jointly uniform weights
     if isinstance(prior, Weak):
         within = place.support.within(place.limits)

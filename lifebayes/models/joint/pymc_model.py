@@ -13,7 +13,7 @@ from pytensor.graph.replace import vectorize_graph
 
 from lifebayes._spelling import variable_name
 from lifebayes.models.design.design import Design, weighted_sum
-from lifebayes.models.distributions.curves.population import Population
+from lifebayes.models.distributions.curves.population import KnownPopulation
 from lifebayes.models.distributions.nodes.distribution import FAILURES, Symbols
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.likelihood import terms
@@ -26,7 +26,10 @@ from lifebayes.models.symbolic.tensor import Expression
 
 
 def named_model(joint: JointModel) -> pm.Model:
-    """`lifetime` holds each row's time (an interval's upper end); its log-density includes the count."""
+    """The `pm.Model`, with a variable for each free parameter.
+
+    `lifetime` holds a row's time (an interval's upper end). Its log density includes the count.
+    """
     distribution, data, design = joint.distribution, joint.data, joint.model.design
     weights = joint.likelihood.weights
 
@@ -50,14 +53,14 @@ def named_model(joint: JointModel) -> pm.Model:
         x = {
             name: support.coordinate(np.broadcast_to(value, size).ravel()) for (name, support), value in pairs
         }
-        return Population(distribution, x, {}).draw(int(np.prod(size)), rng)[0].reshape(size)
+        return KnownPopulation(distribution, x, {}).draw(int(np.prod(size)), rng)[0].reshape(size)
 
     axes = {axis.name: axis for axis in joint.transform.axes}
     with pm.Model(coords={"row": np.arange(len(data))}) as model:
         values = {name: pt.constant(value, dtype="float64") for name, value in joint.model.fixed.items()}
         for name in in_order({n: [*axis.follows, *joint.priors[n].named] for n, axis in axes.items()}):
             values[name] = _variable(joint, axes[name], values)
-        if design:
+        if joint.model.has_conditions:
             values |= _predicted(joint, design, values)
         for mixture in distribution.mixtures:
             for name, log_weight in zip(mixture.weights[1:], mixture.log_weights(values)[1:], strict=False):
@@ -85,22 +88,22 @@ def _predicted(joint: JointModel, design: Design, values: Symbols) -> dict[str, 
         effects[batches.parameters[0]] = pm.Deterministic(
             name, values[batches.spread] * z, dims=f"{name} level"
         )
-    found = {}
+    by_row = {}
     for name, (parameters, matrix) in joint.likelihood.weights.items():
-        parts = [
-            x[one][None] if one in x else effects[one] for one in parameters if one in x or one in effects
-        ]
+        parts = [x[n][None] if n in x else effects[n] for n in parameters if n in x or n in effects]
         by_cell = pt.dot(matrix.toarray(), pt.concatenate(parts))
-        found[name] = joint.distribution.supports[name].expression(by_cell)[joint.cell]
-    return found
+        by_row[name] = joint.distribution.supports[name].expression(by_cell)[joint.cell]
+    return by_row
 
 
 def _unit_free(joint: JointModel, name: str, values: Symbols) -> Expression:
+    """What components are put in order by: the parameter, less any power of time that a shape gives it."""
     place = joint.placements[name]
     return pt.log(values[name]) - place.shift * values[place.per] if place.per else values[name]
 
 
 def _variable(joint: JointModel, axis: Axis, values: Mapping[str, Expression]) -> Expression:
+    """One free parameter's random variable, given the `values` of those that its prior names."""
     prior, bounds, name = joint.priors[axis.name], joint.transform.bounds[axis.name], variable_name(axis.name)
     if isinstance(prior, OnQuantile):
         slope, offset = prior.scale.slope_and_offset(values, *prior.numbers[2:])
@@ -121,12 +124,13 @@ def _variable(joint: JointModel, axis: Axis, values: Mapping[str, Expression]) -
     kind_name, *keywords = prior.in_pymc
     kind, arguments = getattr(pm, kind_name), dict(zip(keywords, numbers, strict=True))
     # The data's limit on a threshold belongs to the likelihood, so it does not truncate the prior.
-    own = axis.support.within(prior.support)
-    limited = {} if own == bounds else {"default_transform": within, "initval": start}
-    if own == prior.support:
+    of_prior = axis.support.within(prior.support)
+    limited = {} if of_prior == bounds else {"default_transform": within, "initval": start}
+    if of_prior == prior.support:
         return kind(name, **arguments, **limited)
-    return pm.Truncated(name, kind.dist(**arguments), *_open(own), **limited)
+    return pm.Truncated(name, kind.dist(**arguments), *_open(of_prior), **limited)
 
 
 def _open(bounds: Support) -> list[float | None]:
+    """The bounds as PyMC takes them, with None for an infinite one."""
     return [end if np.isfinite(end) else None for end in bounds]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,17 +12,20 @@ from lifebayes._arrays import log1mexp
 from lifebayes._spelling import spell_number
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError
-from lifebayes.models.design.predictors import Copies
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
 from lifebayes.models.distributions.nodes.derived import Shifted
 from lifebayes.models.distributions.nodes.distribution import Distribution
-from lifebayes.models.distributions.nodes.formulas import WHOLE_RANGE
-from lifebayes.models.joint.rows import labels_of, rows_in_group
-from lifebayes.models.specification import Specification
+from lifebayes.models.distributions.nodes.formulas import WHOLE_RANGE, End
+from lifebayes.models.labels import labels_of
 from lifebayes.models.symbolic.support import Support
+
+_LOG_LOWEST = -300.0  # of a threshold so low that no scale is small beside it
 
 
 class FreeEnd(NamedTuple):
+    """A free parameter that ends a component's range of lives, and the `limit` that the data set it."""
+
     parameter: str
     component: int  # from 0
     upper: bool
@@ -35,13 +39,13 @@ class FreeEnd(NamedTuple):
         return Support(self.limit, math.inf) if self.upper else Support(0.0, self.limit)
 
 
-def free_ends(model: Specification, data: Lifetimes) -> list[FreeEnd]:
-    """Also refuses data that lie outside a range that is known."""
+def free_ends(model: BoundModel, data: Lifetimes) -> list[FreeEnd]:
+    """The free ends, each with its tightest limit. Data outside a range that is known are refused."""
     base = model.base
-    found: dict[str, FreeEnd] = {}
+    ends: dict[str, FreeEnd] = {}
     for k in base.failing:
         family, names = base.families[k], base.names[k]
-        if hidden := [names[own] for own in family.hidden_ends if names[own] not in model.fixed]:
+        if hidden := [names[local] for local in family.hidden_ends if names[local] not in model.fixed]:
             raise InputError(
                 f"The range of {family.name} moves with {' and '.join(hidden)}, and no one parameter is its "
                 f"end. Write the family with that end as a parameter of its own, or fix {hidden[0]}."
@@ -49,30 +53,23 @@ def free_ends(model: Specification, data: Lifetimes) -> list[FreeEnd]:
         if family.support == WHOLE_RANGE:
             continue
         labels = labels_of(base, data)
+        # A unit outlives each cause that it is open to until it fails, so it bears on that cause's upper end.
         failed_by_it = data.failed & ((labels == k + 1) | (len(base.families) == 1))
         open_to_it = np.isin(labels - 1, base.companions(k)) | (not base.has_weight(k))
-        for upper, end in enumerate(family.support):
-            # A unit outlives each cause that it is open to until it fails, so it bears on that upper end.
-            rows = (data.count > 0) & (open_to_it if upper else failed_by_it)
-            predictor = (
-                model.design.predictors.get(names[end]) if model.design and isinstance(end, str) else None
-            )
-            each: list[tuple[Any, Any]] = [(names[end] if isinstance(end, str) else end, {})]
-            if isinstance(predictor, Copies):
-                each = list(zip(predictor.parameters, predictor.groups, strict=True))
-            for name, conditions in each:
-                chosen = rows_in_group(model, data, conditions)
-                new = _end(
-                    model, data, k, bool(upper), name, rows if chosen is None else rows & chosen, labels
-                )
-                if new and (name not in found or (new.limit > found[name].limit) == new.upper):
-                    found[name] = new
-    return list(found.values())
+        for upper, end, rows in zip((False, True), family.support, (failed_by_it, open_to_it), strict=True):
+            copies: Sequence[End] = model.copies_of(names[end]) if isinstance(end, str) else [end]
+            for name in copies:
+                group = model.records[name].group if isinstance(name, str) else None
+                new = _limited(model, data, k, upper, name, rows & model.rows_at(data, group or {}), labels)
+                if new and (new.parameter not in ends or (new.limit > ends[new.parameter].limit) == upper):
+                    ends[new.parameter] = new
+    return list(ends.values())
 
 
-def _end(
-    model: Specification, data: Lifetimes, k: int, upper: bool, end: Any, rows: np.ndarray, labels: np.ndarray
+def _limited(
+    model: BoundModel, data: Lifetimes, k: int, upper: bool, end: Any, rows: np.ndarray, labels: np.ndarray
 ) -> FreeEnd | None:
+    """An `end` of component k (a name or a number) as these rows limit it; None if it is not free."""
     family, times = model.base.families[k], np.where(rows, data.lower if upper else -data.upper, -np.inf)
     row = int(times.argmax())
     limit, exact = abs(float(times[row])), data.lower[row] == data.upper[row]
@@ -111,10 +108,8 @@ def contact(base: Distribution, end: FreeEnd, arguments: Coordinates) -> np.ndar
     The density there is infinite for α below 1. The likelihood is regular only for α above 2 (Smith, 1985).
     """
     curves, name = Curves(base, end.component), base.range_arguments(end.component)[end.upper] or ""
-    log_end = (
-        np.log(end.limit) if end.upper else -300.0
-    )  # a threshold so low that no scale is small beside it
-    in_step = {own: arguments[key] for own in base.supports if (key := f"{own}@{end.step}") in arguments}
+    log_end = np.log(end.limit) if end.upper else _LOG_LOWEST
+    in_step = {n: arguments[key] for n in base.supports if (key := f"{n}@{end.step}") in arguments}
     x = {**arguments, **in_step, name: base.supports[name].coordinate(np.exp(log_end))}
     near, nearer = (
         log1mexp(curves.log_cdf(x, log_end - gap)) if end.upper else curves.log_cdf(x, log_end + gap)

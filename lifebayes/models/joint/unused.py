@@ -6,13 +6,15 @@ import shlex
 
 from lifebayes.models.design.conditions import quoted
 from lifebayes.models.joint.joint_model import JointModel
-from lifebayes.models.joint.rows import takes_labels
+from lifebayes.models.labels import takes_labels
 
 
 def unused_columns(joint: JointModel) -> list[str]:
+    """The notes: on failure modes that are fitted as a mixture, or on columns with which the lives differ."""
     data, model = joint.data, joint.model
     modes, labelled = data.source.mode_column, data.component.any()
-    if modes and labelled and model.base.is_mixture and model.base.uses_labels:
+    has_labelled_kinds = labelled and model.base.is_mixture and model.base.uses_labels
+    if modes and has_labelled_kinds:
         competing = f"min({','.join(family.name for family in model.base.families if family.can_fail)})"
         return [
             f"Do the failure modes in {modes!r} compete? This mixture says that each unit can fail in only "
@@ -26,7 +28,7 @@ def unused_columns(joint: JointModel) -> list[str]:
 
     notes, used = [], {column.casefold() for column in model.structure.data_columns}
     strata = joint.cell
-    if model.base.is_mixture and model.base.uses_labels and labelled:
+    if has_labelled_kinds:
         strata = strata * (model.components + 1) + data.component
     for name, is_few in splitting_columns(data, used, strata).items():
         by, formula = f"--by {shlex.quote(name)}", f"--formula {shlex.quote(f'life ~ {quoted(name)}')}"

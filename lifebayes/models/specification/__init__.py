@@ -11,7 +11,7 @@ from typing import Any
 from lifebayes._spelling import spell_number, unknown
 from lifebayes.errors import InputError
 from lifebayes.models.design.structure import FormulasLike, StepsLike, Structure, split_key
-from lifebayes.models.distributions.curves.population import Population
+from lifebayes.models.distributions.curves.population import KnownPopulation
 from lifebayes.models.distributions.families.lookup import find_distribution
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.distributions.nodes.formulas import Declaration
@@ -195,13 +195,15 @@ class Specification:
                 "groups, formulas or steps; a Study simulates from one that has them."
             )
 
-    def at(self, /, **values: float) -> Population:
+    def at(self, /, **values: float) -> KnownPopulation:
         """The distribution with the free parameters at these values: its curves, and draws from it."""
         self.require_plain()
         known = self.outline.checked_values(values, self.fixed, self.supports)
         if missing := [name for name in self.base.supports if name not in known]:
             raise InputError(f"No value is given for {', '.join(missing)}. Give one for each free parameter.")
-        return Population(self.base, {n: self.supports[n].coordinate(v) for n, v in known.items()}, known)
+        return KnownPopulation(
+            self.base, {n: self.supports[n].coordinate(v) for n, v in known.items()}, known
+        )
 
     @property
     def title(self) -> str:

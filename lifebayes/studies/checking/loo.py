@@ -18,7 +18,7 @@ from lifebayes.inference.points import Cloud, resolved_priors, row_log_likelihoo
 from lifebayes.inference.solution import Solution
 from lifebayes.losses.diagnostics import effective_size
 from lifebayes.losses.draws import LARGEST_PARETO_K
-from lifebayes.models.joint.rows import takes_labels
+from lifebayes.models.labels import takes_labels
 
 _MOST_TERMS = 2**21  # points × rows in memory at once
 _LEVEL = 0.25  # log-weights that span less than this have no tail to smooth

@@ -20,7 +20,7 @@ from lifebayes.inference.methods.asymptotic.mle import MaximumLikelihood
 from lifebayes.inference.points import equal_points, fit_trouble
 from lifebayes.inference.solution import Solution
 from lifebayes.losses.outcome import Row
-from lifebayes.models.joint.rows import takes_labels
+from lifebayes.models.labels import takes_labels
 from lifebayes.models.schemes import AppliedScheme
 from lifebayes.models.specification import Specification
 from lifebayes.studies.checking.goodness.bootstrap import goodness

@@ -16,7 +16,7 @@ from lifebayes.models.design.design import Locator, MissingConditionsError, find
 from lifebayes.models.distributions.curves.curves import Curves
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.distributions.nodes.minimum import Minimum
-from lifebayes.models.joint.rows import labels_of
+from lifebayes.models.labels import labels_of
 from lifebayes.models.quantities import ConditionsLike, as_quantities, at_conditions
 from lifebayes.models.quantities.setting import MOST_CELLS, Setting
 

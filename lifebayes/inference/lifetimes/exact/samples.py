@@ -10,7 +10,8 @@ from lifebayes.models.design.predictors import Copies
 from lifebayes.models.design.structure import STEP
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.joint.joint_model import JointModel
-from lifebayes.models.joint.rows import RowGroup, group_rows, labels_of, rows_in_group
+from lifebayes.models.joint.rows import RowGroup, group_rows, rows_in_group
+from lifebayes.models.labels import labels_of
 
 
 def samples(joint: JointModel, k: int, argument: str) -> Iterator[tuple[str, list[RowGroup]]]:

@@ -34,7 +34,7 @@ class _Lottery(NamedTuple):
         return self.curves.log_branch_weights(self.x, mixture)
 
 
-class Population:
+class KnownPopulation:
     """What `Model.at` returns. Its functions take a number or an array."""
 
     def __init__(

@@ -17,7 +17,7 @@ from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods.asymptotic.mle import MaximumLikelihood
 from lifebayes.inference.stack import as_stack
 from lifebayes.models.distributions.curves.curves import Coordinates
-from lifebayes.models.joint.rows import takes_labels
+from lifebayes.models.labels import takes_labels
 from lifebayes.models.schemes import AppliedScheme
 from lifebayes.studies.checking.goodness.distances import STATISTICS, distances, residuals
 from lifebayes.studies.checking.goodness.inspections import has_intervals

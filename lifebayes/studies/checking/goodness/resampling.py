@@ -13,7 +13,7 @@ from lifebayes.data.risk_sets import product_limit, risk_sets
 from lifebayes.data.schemes.experiment import Experiment
 from lifebayes.errors import InputError
 from lifebayes.inference.lifetimes.problem import LifetimeProblem
-from lifebayes.models.distributions.curves.population import Population
+from lifebayes.models.distributions.curves.population import KnownPopulation
 from lifebayes.models.simulator import Simulator, labelled_share
 from lifebayes.studies.checking.goodness.distances import Fitted
 
@@ -130,6 +130,6 @@ class Resampler:
         """The components of failures at these ages, masked as often as the data's are."""
         if not self.labelled_share:
             return np.zeros(len(lives), dtype=int)
-        edges = Population(self.distribution, arguments, {}).component_shares(lives).cumsum(1)[:, :-1]
+        edges = KnownPopulation(self.distribution, arguments, {}).component_shares(lives).cumsum(1)[:, :-1]
         labels = 1 + (edges < rng.random((len(lives), 1))).sum(1)
         return labels * (rng.random(len(lives)) < self.labelled_share)
