@@ -8,7 +8,7 @@ import pytest
 
 import lifebayes as lb
 from lifebayes._machine.faults import fault_behind
-from lifebayes.studies.checking import comparison
+from lifebayes.studies.checking import scoring
 from lifebayes.studies.simulation import replicate, run, workers
 
 NO_SPACE = os.strerror(errno.ENOSPC)
@@ -75,7 +75,7 @@ def test_a_fault_is_not_held_against_a_model_in_a_comparison(command, monkeypatc
     def full(*arguments, **options):
         raise OSError(errno.ENOSPC, NO_SPACE)
 
-    monkeypatch.setattr(comparison, "solve", full)
+    monkeypatch.setattr(scoring, "solve", full)
     done = command("compare", "carbon-fibre", "--model", "exponential", "--model", "rayleigh")
     assert (done.status, done.out) == (2, "") and NO_SPACE in done.err and "TMPDIR" in done.err
 
