@@ -37,7 +37,7 @@ def reproduce(
     """
     rows = lb.reproduce(paper, replications=replications, seed=seed, workers=workers, out=out)
     if as_paper(paper) == SIMULATED:
-        from lifebayes.report.tables.simulation import weibull_lomax_layout
+        from lifebayes.report.tables.weibull_lomax import weibull_lomax_layout
 
         result.emit(rows, rows.attrs, lambda: weibull_lomax_layout(rows))
     else:

@@ -20,7 +20,7 @@ from lifebayes.report.words import in_words, multiple_in, one_of, spell_age, spe
 from lifebayes.studies.checking.goodness.warning import Verdict, judge_fit
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
 
 _CAN_FAIL = "Share that can fail"
 _FEW_FAILURES = 10
@@ -92,7 +92,7 @@ def _words(solution: Solution, quantity: Quantity, unit: str) -> tuple[str, str]
     }
     if can_fail := _failing_in_share(solution.model, quantity):
         title, meaning = _CAN_FAIL, "the others never fail, under this model"
-        if base.uses_labels:
+        if len(can_fail) < len(base.failing):
             title += f" from mode {' or '.join(str(k + 1) for k in can_fail)}"
             meaning = "the others never fail in that way, under this model"
     elif quantity.kind in known and has_usual_name(quantity):
@@ -123,48 +123,57 @@ def _for_conditions(model: BoundModel, conditions: Conditions) -> str:
 
 def sentences(answer: Answer, level: float, unit: str) -> tuple[str, str]:
     """The value, and its interval, to no more digits than the interval's width warrants."""
-    kind = answer.quantity.kind
-    is_share = kind in ("reliability", "incidence") or answer.title.startswith(_CAN_FAIL)
-    scale, after = (100, "%") if is_share else (1, "")
-    if unit and kind in ("quantile", "mttf", "mrl"):
-        scale, plain = multiple_in(unit)
-        after = f" {plain}"
-    elif unit and kind == "hazard":
-        after = f" per {one_of(unit)}"
+    scale, after = _scale(answer, unit)
     width = (answer.upper - answer.lower) / (max(abs(answer.lower), abs(answer.upper)) or 1)
     digits = min(max(3, 2 - math.floor(math.log10(width))), 12) if width > 0 else 3
-    value, lower, upper = (
-        spell_amount(scale * x, digits) for x in (answer.value, answer.lower, answer.upper)
-    )
-    chance = f"With {100 * level:g}% probability it"
-    if answer.classical is not None and math.isnan(answer.classical):
-        return "not known", "No unit failed, and there is no classical bound: only a prior could give one."
-    if answer.classical is not None:
-        side = "least" if answer.supported == "lower" else "most"
-        return (
-            f"at {side} {spell_amount(scale * answer.classical, digits)}{after}",
-            f"With {50 + 50 * level:g}% confidence. No unit failed: this is the classical bound, which uses "
-            "no prior, and not an estimate.",
-        )
-    if math.isnan(answer.lower + answer.upper) or answer.lower == math.inf:
+
+    def amount(number: float) -> str:
+        return spell_amount(scale * number, digits) + after
+
+    if answer.classical is None and (math.isnan(answer.lower + answer.upper) or answer.lower == math.inf):
         return "no finite value", "The model and data give it no interval."
     if answer.supported:
-        bound = f"at least {lower}" if answer.supported == "lower" else f"at most {upper}"
-        return (
-            f"{bound}{after}",
-            f"With {50 + 50 * level:g}% probability. No unit failed: this is a bound, not an estimate.",
-        )
+        return _bound_sentences(answer, level, amount)
+    chance = f"With {100 * level:g}% probability it"
     if answer.upper == math.inf:
-        spread = f"{chance} is above {lower}{after}; the data set no upper limit."
+        spread = f"{chance} is above {amount(answer.lower)}; the data set no upper limit."
     else:
-        spread = f"{chance} lies between {lower}{'%' if after == '%' else ''} and {upper}{after}."
+        lower = amount(answer.lower) if after == "%" else amount(answer.lower).removesuffix(after)
+        spread = f"{chance} lies between {lower} and {amount(answer.upper)}."
     if not math.isfinite(answer.value):
         return "no finite value", spread
+    if answer.upper > 1e3 * answer.lower > 0 and after != "%":
+        return "too uncertain to give one number", spread
+    return f"about {amount(answer.value)}", spread
+
+
+def _scale(answer: Answer, unit: str) -> tuple[int, str]:
+    """The factor on the answer's numbers, and what follows them: a percent sign or a unit."""
+    kind = answer.quantity.kind
+    if kind in ("reliability", "incidence") or answer.title.startswith(_CAN_FAIL):
+        return 100, "%"
+    if unit and kind in ("quantile", "mttf", "mrl"):
+        multiple, plain = multiple_in(unit)
+        return multiple, f" {plain}"
+    return 1, f" per {one_of(unit)}" if unit and kind == "hazard" else ""
+
+
+def _bound_sentences(answer: Answer, level: float, amount: Callable[[float], str]) -> tuple[str, str]:
+    """As `sentences`, where no unit failed and so the data support only one end."""
+    side, end = ("least", answer.lower) if answer.supported == "lower" else ("most", answer.upper)
+    percent = f"{50 + 50 * level:g}%"
+    if answer.classical is None:
+        return (
+            f"at {side} {amount(end)}",
+            f"With {percent} probability. No unit failed: this is a bound, not an estimate.",
+        )
+    if math.isnan(answer.classical):
+        return "not known", "No unit failed, and there is no classical bound: only a prior could give one."
     return (
-        "too uncertain to give one number"
-        if answer.upper > 1e3 * answer.lower > 0 and not is_share
-        else f"about {value}{after}"
-    ), spread
+        f"at {side} {amount(answer.classical)}",
+        f"With {percent} confidence. No unit failed: this is the classical bound, which uses no prior, and "
+        "not an estimate.",
+    )
 
 
 def doubts(solution: Solution, answers: Sequence[Answer], level: float = 0.95, unit: str = "") -> list[str]:

@@ -19,7 +19,7 @@ from lifebayes.report.page.answer import Answer, sentences
 from lifebayes.report.page.command import spell_command
 from lifebayes.report.page.figures import figure
 from lifebayes.report.tables import layouts
-from lifebayes.report.tables.formats import Block, Cells, Footnotes, as_html, html_text
+from lifebayes.report.tables.formats import Block, Footnotes, TextTable, as_html, html_text
 from lifebayes.report.tables.names import rows_as_asked
 
 
@@ -120,7 +120,7 @@ _TERMS = {
 }
 
 
-def estimates(tables: Sequence[Cells], unit: str) -> str:
+def estimates(tables: Sequence[TextTable], unit: str) -> str:
     """The tables, with their thousands marked, after what a reader needs to follow them."""
     text = " ".join(f"{row[0]} {row[-1]}" for table in tables for row in table)
     terms = [f"Lives in the tables and plots are in {unit}."] if unit else []

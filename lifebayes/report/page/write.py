@@ -22,7 +22,7 @@ from lifebayes.inference.points import problem_of
 from lifebayes.inference.posterior import Posterior, solution_of
 from lifebayes.inference.solution import LossesLike, Solution, check_level
 from lifebayes.inference.tails.messages import MOST_INTEGRATED
-from lifebayes.losses.formulas import as_losses
+from lifebayes.losses.formulas import Loss, as_losses
 from lifebayes.losses.outcome import Row
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.design.conditions import spell_conditions
@@ -110,16 +110,13 @@ def write_report(
         layouts.estimates_table(pd.DataFrame(chain(*estimates.values())), notes),
     ]
     options = {
-        "scheme": applied and str(applied.scheme),
-        "loss": losses and list(map(str, chosen)),
-        "of": of and [quantity.name for quantity in asked],
-        "at": [spell_conditions(conditions)[1:-1] for conditions in as_conditions(at)],
+        **_request_options(applied, chosen if losses else (), asked if of else (), at),
         "level": level,
         "title": title,
         "unit": unit or None,
         "no_crosscheck": checked is None,
         "output": Path(path).name,
-        **(_sampler(about) or _sampler({} if checked is None else checked.attrs)),
+        **_sampler(about, checked),
     }
     sections = {
         "The answer": parts.opening(solution, answers if of else _by_group(answers), urgent, level, said_unit)
@@ -220,9 +217,23 @@ def _by_group(answers: Sequence[Answer]) -> list[Answer]:
     return sorted(answers, key=lambda one: groups.index(one.quantity.conditions))
 
 
-def _sampler(about: Mapping[str, Any]) -> dict[str, Any]:
+def _request_options(
+    applied: AppliedScheme | None, losses: Sequence[Loss], quantities: Sequence[Quantity], at: ConditionsLike
+) -> dict[str, Any]:
+    """The command's options that ask what the user asked in Python."""
+    return {
+        "scheme": applied and str(applied.scheme),
+        "loss": list(map(str, losses)),
+        "of": [quantity.name for quantity in quantities],
+        "at": [spell_conditions(conditions)[1:-1] for conditions in as_conditions(at)],
+    }
+
+
+def _sampler(about: Mapping[str, Any], checked: pd.DataFrame | None = None) -> dict[str, Any]:
+    """The seed, draws and chains of the fit; if it has none, those of the cross-check."""
     sizes = {name: about["sampler"][name] for name in ("draws", "chains") if "sampler" in about}
-    return sizes if about.get("seed") is None else {"seed": about["seed"], **sizes}
+    options = sizes if about.get("seed") is None else {"seed": about["seed"], **sizes}
+    return options if options or checked is None else _sampler(checked.attrs)
 
 
 def _disagreement(checked: pd.DataFrame | None) -> str:

@@ -32,18 +32,7 @@ def ages_for(solution: Solution, lines: Sequence[FittedLine], until: float | Non
     """The ages to draw, which are logarithmic also if a linear axis would crowd half the failures at 0."""
     if until is not None and parse_number(until, "until") <= 0:
         raise InputError(f"until is {until}. Give the greatest age to show, above zero.")
-    data = solution.data
-    last, falls = last_age(data) or 1.0, [one.seen for one in lines if one.seen and len(one.seen.right)]
-    first, half = last / 100, last
-    if falls:
-        first = min(seen.right[0] for seen in falls)
-        half = min(seen.right[np.argmax(1 - seen.after >= (1 - seen.after[-1]) / 2)] for seen in falls)
-    elif data.failures:
-        first = data.upper[data.count > 0].min()
-    for line in lines:
-        if line.asked and not (line.seen and len(line.seen.right)):
-            reach = _ages_of_shares(solution, line)
-            first, last = reach.min(initial=first), reach.max(initial=last)
+    first, half, last = _ages_of_interest(solution, lines)
     if log or last > 30 * half:
         margin = min(max(last / first, 1.01) ** 0.15, 2) if last > first else 2
         end = float(until or last * margin)
@@ -51,6 +40,23 @@ def ages_for(solution: Solution, lines: Sequence[FittedLine], until: float | Non
     end = float(until or last + 0.08 * (last - first or last))
     begin = first - (last - first) / 2 if 0 < last - first < 0.2 * last and end > first else end / 2000
     return Ages(np.linspace(begin, end, AGES), False)
+
+
+def _ages_of_interest(solution: Solution, lines: Sequence[FittedLine]) -> tuple[float, float, float]:
+    """The first age that must be shown, one by which half of some line's failures have come, and the last."""
+    data = solution.data
+    last, falls = last_age(data) or 1.0, [line.seen for line in lines if line.seen and line.has_failures]
+    first, half = last / 100, last
+    if falls:
+        first = min(seen.right[0] for seen in falls)
+        half = min(seen.right[np.argmax(1 - seen.after >= (1 - seen.after[-1]) / 2)] for seen in falls)
+    elif data.failures:
+        first = data.upper[data.count > 0].min()
+    for line in lines:
+        if line.asked and not line.has_failures:
+            reach = _ages_of_shares(solution, line)
+            first, last = reach.min(initial=first), reach.max(initial=last)
+    return first, half, last
 
 
 @np.errstate(all="ignore")

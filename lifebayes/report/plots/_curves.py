@@ -192,7 +192,7 @@ def probability(
     )
     ax, percents = axes(ax), np.empty(0)
     for n, (line, band) in enumerate(zip(drawn, bands, strict=True)):
-        draw_fit(ax, solution, drawn, n, ages, band, level, marked=bool(line.seen and len(line.seen.right)))
+        draw_fit(ax, solution, drawn, n, ages, band, level, marked=line.has_failures)
         if line.seen:
             t, failed = paper_points(line.seen, survival_to_start(solution, line))
             label = data_label(line.seen) if len(drawn) == 1 and len(t) else None

@@ -34,6 +34,11 @@ class FittedLine(NamedTuple):
     asked: bool = False  # whether the user named its conditions
     remark: str = ""  # why its data are not drawn
 
+    @property
+    def has_failures(self) -> bool:
+        """Whether it has failures to draw."""
+        return bool(self.seen and len(self.seen.right))
+
 
 def lines(solution: Solution, at: ConditionsLike, by_mode: bool = False) -> list[FittedLine]:
     """A line for each set of conditions in the data, if they are few, and for each of `at`.

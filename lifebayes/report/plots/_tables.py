@@ -160,17 +160,17 @@ def _dots(ax: Axes | None, marks: pd.DataFrame, hollow: str) -> tuple[Axes, list
     names = list(dict.fromkeys(drawn["series"]))
     ax = axes(ax, min(2 + len(cases) * max(0.45, 0.11 * len(names)) + 0.1 * len(names), 30))
     for n, name in enumerate(names):
-        own, look = drawn[drawn["series"] == name], series(n, linestyle="none", markersize=5.5)
-        y = own["case"].map(cases).to_numpy(float) + 0.8 * ((n + 0.5) / len(names) - 0.5)
+        part, look = drawn[drawn["series"] == name], series(n, linestyle="none", markersize=5.5)
+        y = part["case"].map(cases).to_numpy(float) + 0.8 * ((n + 0.5) / len(names) - 0.5)
         x, error, sound = (
-            own["value"].to_numpy(),
-            own["error"].to_numpy(),
-            own["status"].isin(USABLE).to_numpy(),
+            part["value"].to_numpy(),
+            part["error"].to_numpy(),
+            part["status"].isin(USABLE).to_numpy(),
         )
         ax.hlines(y, x - 2 * error, x + 2 * error, color=look["color"], linewidth=1.2)
         ax.plot(x[sound], y[sound], label=literal(name, 30), **look)
         ax.plot(x[~sound], y[~sound], markerfacecolor="white", **look)
-        if "ringed" in own and (ringed := own["ringed"].to_numpy()).any():
+        if "ringed" in part and (ringed := part["ringed"].to_numpy()).any():
             ring: Any = {"color": ALERT, "markerfacecolor": "none", "markersize": 13}
             ax.plot(x[ringed], y[ringed], "o", label=f"{name} DISAGREES", **ring)
     if not drawn["status"].isin(USABLE).all():

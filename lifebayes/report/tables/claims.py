@@ -77,10 +77,10 @@ def reproduce_layout(rows: pd.DataFrame) -> list[Block]:
         f"{rows.attrs['citation']}.",
         "Numbers in brackets refer to the causes in the summary, at the end.",
     ]
-    for table, own in rows.groupby("table"):
+    for table, group in rows.groupby("table"):
         # A table of several samples and priors is too wide to set as one.
-        split = [c for c in ("true_scale", "true_shape") if c in own and own["prior"].nunique() > 1]
-        for part in [part for _, part in own.groupby(split)] if split else [own]:
+        split = [c for c in ("true_scale", "true_shape") if c in group and group["prior"].nunique() > 1]
+        for part in [part for _, part in group.groupby(split)] if split else [group]:
             blocks += _printed_values(f"Table {table}", part, notes)
     blocks += ["Summary", _tally(rows)]
     blocks += [
@@ -112,8 +112,8 @@ def _tally(rows: pd.DataFrame) -> Block:
     by = "table" if "exact" in rows else "loss"
     labels = rows[by].astype(str).str.rpartition("*")[2].rename(by)
     table = [[by, "field", "values", *VERDICTS]]
-    for (label, field), own in rows.groupby([labels, "field"]):
-        table.append([label, field, str(len(own)), *(str((own["verdict"] == v).sum()) for v in VERDICTS)])
+    for (label, field), group in rows.groupby([labels, "field"]):
+        table.append([label, field, str(len(group)), *(str((group["verdict"] == v).sum()) for v in VERDICTS)])
     return table
 
 

@@ -38,7 +38,7 @@ _FIT = {
 
 
 def _figures(row: Mapping[Any, Any], columns: Mapping[str, tuple[str, int]]) -> list[str]:
-    """A small statistic or p-value keeps two digits, and is not rounded to zero."""
+    """A model's figures as text. A small statistic or p-value keeps two digits, and does not become 0."""
 
     def shown(value: float, decimals: int) -> str:
         if decimals > 2 and 0 < value < 10.0**-decimals:
@@ -77,12 +77,12 @@ def comparison_layout(rows: pd.DataFrame) -> list[Block]:
     for row in rows.to_dict("records"):
         table.append([row["model"], *_figures(row, columns), notes.mark(row["status"], row["note"])])
     settings = []
-    for label, own in about["models"].items():
-        parts = [f"{name} = {value:g}" for name, value in own["fixed"].items()]
+    for label, model in about["models"].items():
+        parts = [f"{name} = {value:g}" for name, value in model["fixed"].items()]
         if not by_aic:
-            parts += [f"{name} ~ {prior}" for name, prior in own["priors"].items() if prior != "weak"]
+            parts += [f"{name} ~ {prior}" for name, prior in model["priors"].items() if prior != "weak"]
         settings += [f"{label}: {'; '.join(parts)}."] if parts else []
-    methods = " and ".join(sorted({own["method"] for own in about["models"].values()}))
+    methods = " and ".join(sorted({model["method"] for model in about["models"].values()}))
     heading = [
         f"Data: {about['data']['units']} units, {about['data']['failed']} failed. "
         f"PSIS-LOO on {about['points']} points from {methods}, seed {about['seed']}.",

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def prior_options(priors: Mapping[str, str]) -> list[str]:
-    """As they are typed in a shell."""
+    """The priors as options, as they are typed in a shell."""
     return [f"--prior {shlex.quote(f'{name}={prior}')}" for name, prior in priors.items()]
 
 

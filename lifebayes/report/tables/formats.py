@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 JSON_VERSION = 1
 WIDTH = 100
-Cells = Sequence[Sequence[str]]  # the header, then the rows
+TextTable = Sequence[Sequence[str]]  # the header, then the rows
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -55,7 +55,7 @@ def printable(text: object) -> str:
 
 
 def number(value: Any, digits: int = 6) -> str:
-    """A cell's text: a number to so many significant digits, or a dash where it is missing."""
+    """An entry's text: a number to so many significant digits, or a dash where it is missing."""
     if _missing(value):
         return "-"
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
@@ -100,14 +100,14 @@ def as_json(rows: pd.DataFrame, about: Mapping[str, Any]) -> str:
 def as_csv(frame: pd.DataFrame) -> str:
     """Numbers in full. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
-    def cell(value: Any) -> Any:
+    def entry(value: Any) -> Any:
         shown = "" if _missing(value) else printable(value)
         is_number = isinstance(value, numbers.Real) or re.fullmatch(r"[+-](\d*\.)?\d+(e[+-]?\d+)?", shown)
         return "'" + shown if shown.lstrip().startswith(("=", "+", "-", "@")) and not is_number else shown
 
     text = io.StringIO()
     lines = [frame.columns, *frame.itertuples(index=False)]
-    csv.writer(text, lineterminator="\n").writerows(map(cell, line) for line in lines)
+    csv.writer(text, lineterminator="\n").writerows(map(entry, line) for line in lines)
     return text.getvalue()
 
 
@@ -131,13 +131,13 @@ def html_text(text: str) -> str:
     return html.escape(printable(text))
 
 
-def as_markdown(table: Cells) -> str:
-    header, *rows = ([markdown_text(cell) for cell in row] for row in table)
+def as_markdown(table: TextTable) -> str:
+    header, *rows = ([markdown_text(entry) for entry in row] for row in table)
     rule = ["---:" if right else "---" for right in _numeric(table)]
     return "".join(f"| {' | '.join(row)} |\n" for row in [header, rule, *rows])
 
 
-def as_latex(table: Cells) -> str:
+def as_latex(table: TextTable) -> str:
     """A `tabular`, which needs no package."""
     header, *rows = (" & ".join(map(latex_text, row)) + r" \\" for row in table)
     columns = "".join("r" if right else "l" for right in _numeric(table))
@@ -154,18 +154,18 @@ def as_latex(table: Cells) -> str:
     )
 
 
-def as_html(table: Cells) -> str:
+def as_html(table: TextTable) -> str:
     sides = [' class="number"' if right else "" for right in _numeric(table)]
 
     def line(row: Sequence[str], tag: str) -> str:
-        parts = (f"<{tag}{side}>{html_text(cell)}</{tag}>" for cell, side in zip(row, sides, strict=True))
+        parts = (f"<{tag}{side}>{html_text(entry)}</{tag}>" for entry, side in zip(row, sides, strict=True))
         return f"<tr>{''.join(parts)}</tr>\n"
 
     body = "".join(line(row, "td") for row in table[1:])
     return f"<table>\n<thead>{line(table[0], 'th')}</thead>\n<tbody>\n{body}</tbody>\n</table>\n"
 
 
-def as_text(table: Cells) -> str:
+def as_text(table: TextTable) -> str:
     lines = [list(map(printable, row)) for row in table]
     widths, numeric = [max(map(len, column)) for column in zip(*lines, strict=True)], _numeric(table)
     lines.insert(1, ["-" * width for width in widths])
@@ -178,9 +178,9 @@ def as_text(table: Cells) -> str:
     )
 
 
-def _numeric(table: Cells) -> list[bool]:
+def _numeric(table: TextTable) -> list[bool]:
     return [
-        all(re.match(r"[-+]?(\.?\d|inf\b)|-?$", cell) for cell in column[1:])
+        all(re.match(r"[-+]?(\.?\d|inf\b)|-?$", entry) for entry in column[1:])
         for column in zip(*table, strict=True)
     ]
 
@@ -204,8 +204,8 @@ class Footnotes:
         return [f"[{n}] {note}" for note, n in self.numbers.items()]
 
 
-Block = str | Cells  # a paragraph or a table
-_STYLES: dict[str, tuple[Callable[[str], str], Callable[[Cells], str]]] = {
+Block = str | TextTable  # a paragraph or a table
+_STYLES: dict[str, tuple[Callable[[str], str], Callable[[TextTable], str]]] = {
     "table": (wrapped, as_text),
     "markdown": (_markdown_paragraph, as_markdown),
     "latex": (
@@ -216,7 +216,7 @@ _STYLES: dict[str, tuple[Callable[[str], str], Callable[[Cells], str]]] = {
 }
 
 
-def render(blocks: Iterable[Block], style: str, asked: object = None) -> str:
+def render(blocks: Iterable[Block], style: str) -> str:
     """Paragraphs and tables as `table`, `markdown`, `latex` or `html`."""
     paragraph, table = _STYLES[style]
     text, after_table = "", False

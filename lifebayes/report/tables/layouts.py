@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from lifebayes.inference.methods import SAMPLERS
-from lifebayes.report.tables.formats import Block, Cells, Footnotes, number, with_error
+from lifebayes.report.tables.formats import Block, Footnotes, TextTable, number, with_error
 from lifebayes.report.tables.names import rows_as_asked
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def spell_value(row: Mapping[str, Any], field: str) -> str:
     return number(value, min(max(digits, 2), _MOST_DIGITS[field]))
 
 
-def estimates_table(rows: pd.DataFrame, notes: Footnotes) -> Cells:
+def estimates_table(rows: pd.DataFrame, notes: Footnotes) -> TextTable:
     records = rows.to_dict("records")
     if "standard_error" in rows:
         once = {row["quantity"]: row for row in records}.values()
@@ -96,19 +96,19 @@ def estimates_table(rows: pd.DataFrame, notes: Footnotes) -> Cells:
     ]
 
 
-def intervals_table(intervals: pd.DataFrame, notes: Footnotes) -> Cells:
+def intervals_table(intervals: pd.DataFrame, notes: Footnotes) -> TextTable:
     """One line a quantity: its median, and a column for each kind of interval."""
     names = {"equal-tailed": "equal-tailed", "hdi": "highest-density", "wald": "confidence (Wald)"}
     level, kinds = f"{100 * intervals['level'].iloc[0]:g}%", dict.fromkeys(intervals["kind"])
     median = [] if "wald" in kinds else ["median"]
     table = [["quantity", *median, *(f"{level} {names[kind]}" for kind in kinds), "status"]]
-    for quantity, own in intervals.groupby("quantity", sort=False):
-        digits = 3 if own["method"].iloc[0] in SAMPLERS else 4
-        width = (own["upper"] - own["lower"]).min() / max(own["lower"].abs().max(), 1e-300)
+    for quantity, part in intervals.groupby("quantity", sort=False):
+        digits = 3 if part["method"].iloc[0] in SAMPLERS else 4
+        width = (part["upper"] - part["lower"]).min() / max(part["lower"].abs().max(), 1e-300)
         digits += min(math.floor(-math.log10(width)), 8) if 0 < width < 0.1 else 0
-        middle = [number(own[column].iloc[0], digits) for column in median]
-        ends = [f"{number(r.lower, digits)} to {number(r.upper, digits)}" for r in own.itertuples()]
-        worst = max(own.itertuples(), key=lambda row: row.status)
+        middle = [number(part[column].iloc[0], digits) for column in median]
+        ends = [f"{number(r.lower, digits)} to {number(r.upper, digits)}" for r in part.itertuples()]
+        worst = max(part.itertuples(), key=lambda row: row.status)
         table.append([quantity, *middle, *ends, notes.mark(worst.status, worst.note)])
     return table
 
@@ -116,7 +116,7 @@ def intervals_table(intervals: pd.DataFrame, notes: Footnotes) -> Cells:
 def fit_layout(
     rows: pd.DataFrame, intervals: pd.DataFrame | None, about: Mapping[str, Any], bounds: Sequence[str]
 ) -> list[Block]:
-    """The medians come first, since they always exist; and before them any bounds, if nothing failed."""
+    """A fit's tables. Medians come first, since they always exist; before them bounds, if nothing failed."""
     notes = Footnotes()
     if intervals is None:
         tables = [estimates_table(rows, notes)]
@@ -138,9 +138,9 @@ def _percent(share: float) -> str:
 def crosscheck_tables(rows: pd.DataFrame, notes: Footnotes) -> list[Block]:
     """One small table for each quantity and loss."""
     tables: list[Block] = []
-    for (quantity, loss), own in rows.groupby(["quantity", "loss"], sort=False):
+    for (quantity, loss), part in rows.groupby(["quantity", "loss"], sort=False):
         table = [[f"{quantity}, {loss}", "estimate", "off by", "risk", "off by", "verdict"]]
-        for row in own.to_dict("records"):
+        for row in part.to_dict("records"):
             verdict = row["verdict"] if math.isnan(row["z"]) else f"{row['verdict']} (z {row['z']:+.1f})"
             if row["status"] != "ok":
                 verdict = f"{verdict}, bulk" if row["status"] == "bulk" else row["status"]
@@ -165,7 +165,7 @@ def crosscheck_verdict(rows: pd.DataFrame) -> str:
         return (
             "Nothing could be cross-checked: no row has sound values from two of exact, quadrature and nuts."
         )
-    cells = len(rows.drop_duplicates(["quantity", "loss"])) - len(
+    left = len(rows.drop_duplicates(["quantity", "loss"])) - len(
         compared.drop_duplicates(["quantity", "loss"])
     )
     limit = (
@@ -173,7 +173,7 @@ def crosscheck_verdict(rows: pd.DataFrame) -> str:
         if compared["method"].isin(SAMPLERS).any()
         else ""
     )
-    unchecked = f" {cells} of the estimates could not be cross-checked." if cells else ""
+    unchecked = f" {left} of the estimates could not be cross-checked." if left else ""
     agreed = f"All {len(compared)} comparisons agree" if len(compared) > 1 else "The two methods agree"
     return f"{agreed} within their errors{limit}.{unchecked}"
 

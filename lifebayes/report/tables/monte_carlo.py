@@ -55,8 +55,8 @@ def rounded(value: float, error: float) -> tuple[str, str]:
 
 def causes(reasons: Sequence[Row]) -> Iterator[str]:
     """A paragraph for each outcome and method, with each sentence of its causes once."""
-    for (outcome, method), own in grouped(reasons, "outcome", "method").items():
+    for (outcome, method), part in grouped(reasons, "outcome", "method").items():
         if outcome != "outlying":
-            sentences = (sentence for r in own for sentence in re.split(r"(?<=\.) (?=[A-Z])", r["reason"]))
+            sentences = (sentence for r in part for sentence in re.split(r"(?<=\.) (?=[A-Z])", r["reason"]))
             yield f"{outcome.capitalize()}, {method}: {' '.join(dict.fromkeys(sentences))}"
     yield from {f"Outlying: {r['reason']}" for r in reasons if r["outcome"] == "outlying"}

@@ -28,8 +28,8 @@ def sensitivity_layout(rows: pd.DataFrame) -> list[Block]:
     model, _, *method = heading(about)
     first = next(iter(about["compared"]))
     priors = [
-        f"Prior {label}: {'; '.join(f'{name} ~ {prior}' for name, prior in own.items())}."
-        for label, own in about["compared"].items()
+        f"Prior {label}: {'; '.join(f'{name} ~ {prior}' for name, prior in part.items())}."
+        for label, part in about["compared"].items()
         if "=" not in label  # such a label says it already
     ]
     tables: list[Block] = [
@@ -43,10 +43,10 @@ def sensitivity_layout(rows: pd.DataFrame) -> list[Block]:
                     "" if row["prior"] == first else _fixed(row["shift"], "+z.2f"),
                     notes.mark(row["status"], row["note"]),
                 ]
-                for row in own.to_dict("records")
+                for row in part.to_dict("records")
             ),
         ]
-        for (quantity, loss), own in rows.groupby(["quantity", "loss"], sort=False)
+        for (quantity, loss), part in rows.groupby(["quantity", "loss"], sort=False)
     ]
     if about["power_scaling"]:
         tables.append(

@@ -19,7 +19,6 @@ from lifebayes.report.tables.simulation_intervals import (
     ranking_tables,
     wide_interval_table,
 )
-from lifebayes.report.tables.weibull_lomax import weibull_lomax_layout as weibull_lomax_layout
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,19 +58,19 @@ def simulation_layout(rows: pd.DataFrame) -> list[Block]:
     level = f" Coverage is of {100 * about['level']:g}% intervals." if rows["coverage"].notna().any() else ""
     blocks.append(f"Figures are over the replications used; ± is one Monte Carlo standard error.{level}")
     blocks.append("")
-    for (scheme, prior, quantity), own in grouped(records, "scheme", "prior", "quantity").items():
+    for (scheme, prior, quantity), group in grouped(records, "scheme", "prior", "quantity").items():
         table = [["estimator", *(_FIGURES[name] for name in figures), "used", "failed"]]
-        for row in _without_repeats(own):
+        for row in _without_repeats(group):
             values, errors = zip(*(rounded(row[name], row[f"{name}_error"]) for name in figures), strict=True)
             estimator = row["method"] if row["method"] in CLASSICAL else f"{row['method']}, {row['loss']}"
             table.append([estimator, *values, str(row["used"]), str(row["failed"])])
-            remarks = _remarks(row, reasons.get(tuple(row[key] for key in _KEYS), []), notes)
+            remarks = _remarks(row, reasons.get(_key(row), []), notes)
             for line, remark in enumerate(
                 [f"({remark})" for remark in remarks] or ([""] if any(errors) else [])
             ):
                 table.append([remark, *("" if line else error for error in errors), "", ""])
-        blocks.append(f"{quantity} = {number(own[0]['truth'])}; {scheme}; prior: {prior}")
-        blocks += _pages(table) + _pages(interval_table(own))
+        blocks.append(f"{quantity} = {number(group[0]['truth'])}; {scheme}; prior: {prior}")
+        blocks += _pages(table) + _pages(interval_table(group))
     blocks += _on_schemes(records, notes)
     return [*blocks, *notes.paragraphs, *(f"Note: {note}" for note in about["notes"])]
 
@@ -80,50 +79,65 @@ def wide_layout(rows: pd.DataFrame) -> list[Block]:
     """For each quantity and prior: the estimates, with a column for each loss, and then the intervals."""
     rows = rows_as_asked(rows)
     records, about = rows.to_dict("records"), rows.attrs
-    priors = {label: own for label, own in about.get("priors", {}).items() if label in set(rows["prior"])}
+    priors = {label: group for label, group in about.get("priors", {}).items() if label in set(rows["prior"])}
     blocks = [*_heading(about | {"priors": priors}), ""] if "truth" in about else []
     shown = grouped(records, *_KEYS)
-    reasons = [r for r in about.get("reasons", ()) if tuple(r[key] for key in _KEYS) in shown]
-    schemes = list(dict.fromkeys(row["scheme"] for row in records))
-    if max(map(len, schemes), default=0) > _LONGEST_SCHEME:  # it would leave no room for the figures
-        short = {scheme: f"S{n}" for n, scheme in enumerate(schemes, 1)}
-        blocks += [
-            "Censoring schemes",
-            *_pages([["scheme", "rules"], *([s, text] for text, s in short.items())]),
-        ]
-        records, reasons = ([r | {"scheme": short[r["scheme"]]} for r in own] for own in (records, reasons))
-    by_row, notes = grouped(reasons, *_KEYS), Footnotes()
-
-    def cell(row: Row) -> str:
-        outcomes = {r["outcome"] for r in by_row.get(tuple(row[key] for key in _KEYS), [])}
-        said = [f"{row[name]} {name}" for name in ("failed", "unreliable") if row[name]]
-        said += ["one outlying"] if "outlying" in outcomes else []
-        text = (
-            "-"
-            if math.isnan(row["mean"])
-            else f"{significant(row['mean'], 4)} ({significant(row['mse'], 3)})"
-        )
-        return notes.mark(text, ", ".join(said))
-
-    for (quantity, prior), own in grouped(records, "quantity", "prior").items():
-        losses, notes = list(dict.fromkeys(row["loss"] for row in own)), Footnotes()
-        table = [["scheme", "method", *losses]]
-        for (scheme, method), line in grouped(own, "scheme", "method").items():
-            cells = {row["loss"]: cell(row) for row in line}
-            table.append([scheme, method, *(cells.get(loss, "") for loss in losses)])
-        blocks.append(f"Mean estimate (MSE) of {quantity} = {number(own[0]['truth'])}; prior: {prior}")
-        blocks += _wide_blocks(table, 2, notes)
-    level = f"{100 * about['level']:g}% " if about.get("level") else ""
-    for (quantity, prior), own in grouped(records, "quantity", "prior").items():
-        if len(table := wide_interval_table(own, notes := Footnotes())) > 1:
-            truth = number(own[0]["truth"])
-            blocks.append(
-                f"Mean length (coverage) of {level}intervals for {quantity} = {truth}; prior: {prior}"
-            )
-            blocks += _wide_blocks(table, 1, notes)
+    reasons = [r for r in about.get("reasons", ()) if _key(r) in shown]
+    if short := _short_names(records):
+        legend = [["scheme", "rules"], *([name, scheme] for scheme, name in short.items())]
+        blocks += ["Censoring schemes", *_pages(legend)]
+        records, reasons = ([r | {"scheme": short[r["scheme"]]} for r in some] for some in (records, reasons))
+    blocks += _wide_estimates(records, reasons) + _wide_intervals(records, about.get("level"))
     blocks += [*_on_schemes(records, notes := Footnotes()), *notes.paragraphs]
     kept = [r for r in reasons if r["outcome"] != "no risk"]
     return [*blocks, *causes(kept), *(f"Note: {note}" for note in about.get("notes", ()))]
+
+
+def _short_names(rows: Sequence[Row]) -> dict[str, str]:
+    """S1, S2 and so on for the schemes, if any is so long that it would leave no room for the figures."""
+    schemes = dict.fromkeys(row["scheme"] for row in rows)
+    if max(map(len, schemes), default=0) <= _LONGEST_SCHEME:
+        return {}
+    return {scheme: f"S{n}" for n, scheme in enumerate(schemes, 1)}
+
+
+def _wide_estimates(rows: Sequence[Row], reasons: Sequence[Row]) -> list[Block]:
+    """For each quantity and prior: a line for each scheme and method, and a column for each loss."""
+    outlying = grouped((r for r in reasons if r["outcome"] == "outlying"), *_KEYS)
+    blocks: list[Block] = []
+    for (quantity, prior), part in grouped(rows, "quantity", "prior").items():
+        losses, notes = list(dict.fromkeys(row["loss"] for row in part)), Footnotes()
+        table = [["scheme", "method", *losses]]
+        for (scheme, method), line in grouped(part, "scheme", "method").items():
+            entries = {row["loss"]: _estimate_and_mse(row, _key(row) in outlying, notes) for row in line}
+            table.append([scheme, method, *(entries.get(loss, "") for loss in losses)])
+        blocks.append(f"Mean estimate (MSE) of {quantity} = {number(part[0]['truth'])}; prior: {prior}")
+        blocks += _wide_blocks(table, 2, notes)
+    return blocks
+
+
+def _estimate_and_mse(row: Row, has_outlier: bool, notes: Footnotes) -> str:
+    flaws = [f"{row[name]} {name}" for name in ("failed", "unreliable") if row[name]]
+    flaws += ["one outlying"] if has_outlier else []
+    text = "-" if math.isnan(row["mean"]) else f"{significant(row['mean'], 4)} ({significant(row['mse'], 3)})"
+    return notes.mark(text, ", ".join(flaws))
+
+
+def _wide_intervals(rows: Sequence[Row], level: float | None) -> list[Block]:
+    """For each quantity and prior that has intervals, the table of their lengths and coverages."""
+    kind = f"{100 * level:g}% intervals" if level else "intervals"
+    blocks: list[Block] = []
+    for (quantity, prior), part in grouped(rows, "quantity", "prior").items():
+        if len(table := wide_interval_table(part, notes := Footnotes())) > 1:
+            truth = number(part[0]["truth"])
+            blocks.append(f"Mean length (coverage) of {kind} for {quantity} = {truth}; prior: {prior}")
+            blocks += _wide_blocks(table, 1, notes)
+    return blocks
+
+
+def _key(row: Row) -> tuple[str, ...]:
+    """What tells one of a study's rows from the others."""
+    return tuple(row[key] for key in _KEYS)
 
 
 def _heading(about: Row) -> list[Block]:

@@ -33,16 +33,16 @@ class _Intervals(NamedTuple):
 
 
 def _intervals(rows: Sequence[Row]) -> Iterator[_Intervals]:
-    """For each scheme, method and kind. Losses play no part, so the row with the fewest failures serves."""
-    for own in grouped(rows, "scheme", "method").values():
-        row = min(own, key=lambda one: one["failed"])
+    """The intervals of each scheme, method and kind. The loss whose row has the fewest failures serves."""
+    for part in grouped(rows, "scheme", "method").values():
+        row = min(part, key=lambda one: one["failed"])
         for column, value in row.items():
             if column.endswith("coverage") and not math.isnan(value):
                 yield _Intervals(row, column.removesuffix("coverage"))
 
 
 def interval_table(rows: Sequence[Row]) -> list[list[str]]:
-    """For one scheme, prior and quantity; only the header if there are no intervals."""
+    """The intervals of one scheme, prior and quantity; only the header if there are none."""
     table = [["interval", "length", "coverage", "used"]]
     for one in _intervals(rows):
         figures = (rounded(one.figure(name), one.figure(f"{name}_error")) for name in ("length", "coverage"))
@@ -53,14 +53,14 @@ def interval_table(rows: Sequence[Row]) -> list[list[str]]:
 
 def wide_interval_table(rows: Sequence[Row], notes: Footnotes) -> list[list[str]]:
     """For one prior and quantity: a line for each scheme, and "length (coverage)" for each kind."""
-    cells: dict[str, dict[str, str]] = {}
+    entries: dict[str, dict[str, str]] = {}
     for one in _intervals(rows):
         length = one.figure("length")
         text = f"{'-' if math.isnan(length) else significant(length, 4)} ({one.figure('coverage'):.3f})"
         said = [f"{count} {name}" for name, count in interval_flaws(one.row, one.prefix).items() if count]
-        cells.setdefault(one.row["scheme"], {})[one.label] = notes.mark(text, ", ".join(said))
-    labels = list(dict.fromkeys(label for line in cells.values() for label in line))
-    return [["scheme", *labels], *([s, *(line.get(k, "-") for k in labels)] for s, line in cells.items())]
+        entries.setdefault(one.row["scheme"], {})[one.label] = notes.mark(text, ", ".join(said))
+    labels = list(dict.fromkeys(label for line in entries.values() for label in line))
+    return [["scheme", *labels], *([s, *(line.get(k, "-") for k in labels)] for s, line in entries.items())]
 
 
 def duration_table(rows: Sequence[Row]) -> list[list[str]]:
@@ -73,9 +73,9 @@ def duration_table(rows: Sequence[Row]) -> list[list[str]]:
 
 def ranking_tables(rows: Sequence[Row], notes: Footnotes) -> Iterator[tuple[str, list[list[str]]]]:
     """Titles and tables that name the best scheme: one for each quantity and prior, and one for duration."""
-    for (quantity, prior), own in grouped(best_schemes(rows), "quantity", "prior").items():
+    for (quantity, prior), part in grouped(best_schemes(rows), "quantity", "prior").items():
         table = [["by", "best scheme", "lead", "clear"]]
-        for one in own:
+        for one in part:
             measure = "MSE" if one["measure"] == "mse" else one["measure"]
             by = ", ".join(filter(None, (measure, one["method"], one["loss"])))
             lead = " ".join(rounded(one["lead"], one["lead_error"] or 0)).strip()

@@ -1,4 +1,4 @@
-"""The Weibull-Lomax paper's Tables 1-6, each cell beside our simulation's value."""
+"""The Weibull-Lomax paper's Tables 1-6, each printed value beside our simulation's."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def weibull_lomax_layout(rows: pd.DataFrame) -> list[Block]:
-    """Every cell, table by table, and then the summary, which is what stays on a screen."""
+    """Every printed value, table by table, and then the summary, which is what stays on a screen."""
     records, about, notes = rows.to_dict("records"), rows.attrs, Footnotes()
     blocks: list[Block] = [f"{about['citation']}.", *study_heading(about)]
     blocks.append(
@@ -26,11 +26,11 @@ def weibull_lomax_layout(rows: pd.DataFrame) -> list[Block]:
         "brackets refer to the summary, at the end."
     )
     blocks.append("")
-    for (table, scheme), own in grouped(records, "table", "scheme").items():
-        prior = max(row["prior"] for row in own)
-        for (field,), part in grouped(own, "field").items():
-            what = f"{'Mean estimate' if field == 'mean' else 'MSE'} of {own[0]['quantity']}"
-            blocks += [f"Table {table}. {what}; {scheme}; prior: {prior}", _cells(part, notes)]
+    for (table, scheme), group in grouped(records, "table", "scheme").items():
+        prior = max(row["prior"] for row in group)
+        for (field,), part in grouped(group, "field").items():
+            what = f"{'Mean estimate' if field == 'mean' else 'MSE'} of {group[0]['quantity']}"
+            blocks += [f"Table {table}. {what}; {scheme}; prior: {prior}", _printed_values(part, notes)]
     counts = Counter(row["cause"] for row in records if row["cause"])
     verdicts = Counter(row["verdict"] for row in records)
     return [
@@ -46,7 +46,7 @@ def weibull_lomax_layout(rows: pd.DataFrame) -> list[Block]:
     ]
 
 
-def _cells(rows: Sequence[Row], notes: Footnotes) -> Block:
+def _printed_values(rows: Sequence[Row], notes: Footnotes) -> Block:
     table = [["method", "loss", "printed", "computed", "quadrature", "f/u", "verdict"]]
     for row in rows:
         exact = "" if row["method"] == "mle" else significant(row["quadrature"], 4).replace("nan", "-")
@@ -65,13 +65,13 @@ def _cells(rows: Sequence[Row], notes: Footnotes) -> Block:
 
 
 def _summary(rows: Sequence[Row]) -> Block:
-    def ratio(own: Sequence[Row], above: str, below: str) -> str:
-        known = [found for row in own if row[below] and not math.isnan(found := row[above] / row[below])]
+    def ratio(group: Sequence[Row], above: str, below: str) -> str:
+        known = [value for row in group if row[below] and not math.isnan(value := row[above] / row[below])]
         return number(statistics.median(known) if known else None, 3)
 
     table = [["method", "field", "values", *VERDICTS, "printed/ours", "ours/quadrature"]]
-    for (method, field), own in grouped(rows, "method", "field").items():
-        counts = [str(sum(row["verdict"] == verdict for row in own)) for verdict in VERDICTS]
-        ratios = ratio(own, "claimed", "computed"), ratio(own, "computed", "quadrature")
-        table.append([method, field, str(len(own)), *counts, *ratios])
+    for (method, field), group in grouped(rows, "method", "field").items():
+        counts = [str(sum(row["verdict"] == verdict for row in group)) for verdict in VERDICTS]
+        ratios = ratio(group, "claimed", "computed"), ratio(group, "computed", "quadrature")
+        table.append([method, field, str(len(group)), *counts, *ratios])
     return table

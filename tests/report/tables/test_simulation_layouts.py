@@ -6,7 +6,8 @@ import pytest
 import lifebayes as lb
 from lifebayes.report.tables.formats import render
 from lifebayes.report.tables.monte_carlo import rounded, significant
-from lifebayes.report.tables.simulation import simulation_layout, weibull_lomax_layout, wide_table
+from lifebayes.report.tables.simulation import simulation_layout, wide_table
+from lifebayes.report.tables.weibull_lomax import weibull_lomax_layout
 
 
 @pytest.fixture(scope="module")

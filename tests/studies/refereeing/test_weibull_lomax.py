@@ -4,7 +4,7 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.report.tables.formats import render
-from lifebayes.report.tables.simulation import weibull_lomax_layout
+from lifebayes.report.tables.weibull_lomax import weibull_lomax_layout
 from lifebayes.studies.refereeing.published import weibull_lomax
 from lifebayes.studies.refereeing.published.entries import read_entries
 

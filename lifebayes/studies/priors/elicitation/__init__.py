@@ -13,7 +13,7 @@ from scipy.special import logit, ndtri
 from lifebayes._spelling import unknown
 from lifebayes.errors import InputError
 from lifebayes.inference.solution import versions
-from lifebayes.losses.outcome import table
+from lifebayes.losses.outcome import Row, table
 from lifebayes.models.distributions.curves.units import TimeUnit
 from lifebayes.models.model import Model, specify
 from lifebayes.models.priors.standard import Beta, Dirichlet, Prior, Uniform, Weak, is_even
@@ -61,61 +61,83 @@ def elicit(
     statements = _statements(spec, lifetimes, parameters or {})
     held, unknowns = _plan(spec, statements, priors)
     statements += _equal_tails(spec, statements, unknowns)
-    wanted, size = np.array([one.wanted for one in statements]), sum(one.size for one in unknowns.values())
-
-    def priors_at(steps: np.ndarray) -> dict[str, Prior]:
-        remaining = iter(steps.tolist())
-        found = held | {
-            n: one.prior(list(itertools.islice(remaining, one.size))) for n, one in unknowns.items()
-        }
-        return {name: found[name] for name in spec.free if name in found}
-
-    def misses(found: Mapping[str, Prior], accuracy: int) -> np.ndarray:
-        return _log_odds(achieved(spec, found, statements, accuracy)) - _log_odds(wanted)
-
-    def rounded(steps: np.ndarray) -> dict[str, Prior]:
-        """The priors, with as few digits as leave the probabilities as they are."""
-        full = priors_at(steps)
-        for digits in range(4, 16):
-            short = full | {name: _round(full[name], one, digits) for name, one in unknowns.items()}
-            if np.abs(misses(short, 1) - misses(full, 1)).max() < MET / 50:
-                break
-        return short
-
-    match = search(lambda steps, accuracy: misses(priors_at(steps), accuracy), size)
-    found = rounded(match.steps)
-    coarser, reached = (achieved(spec, found, statements, accuracy) for accuracy in (1, 2))
-    if np.isnan(reached).any():
-        raise InputError(
-            "The model cannot be computed over these priors. Choose another kind, or fix a parameter."
-        )
-    met = np.abs(_log_odds(reached) - _log_odds(wanted)) < MET
-    unsettled = np.abs(_log_odds(reached) - _log_odds(coarser)) > MET
-    doubt = "The integral over the priors has not settled, so the achieved probability is rough."
-    frame = table(
-        {name: getattr(one, name) for name in ("quantity", "lower", "upper", "wanted")}
-        | {"achieved": float(reached[n]), "achieved_error": float(abs(reached[n] - coarser[n]))}
-        | {"verdict": "met" if met[n] else "missed", "note": doubt if unsettled[n] else one.note}
-        for n, one in enumerate(statements)
-    )
+    equations = _Equations(spec, statements, held, unknowns)
+    match = search(equations.misses_at, sum(form.size for form in unknowns.values()))
+    chosen = equations.rounded_priors(match.steps)
+    rows, unsettled = _achievements(spec, chosen, statements)
+    met = all(row["verdict"] == "met" for row in rows)
+    doubt = " Some of the achieved probabilities are rough, so this is not certain." if unsettled else ""
+    frame = table(rows)
     frame.attrs = {
         "model": spec.name,
         "fixed": dict(spec.fixed),
         "shared": list(spec.shared),
-        "priors": _spelled(found),
-        "alternatives": [_spelled(rounded(steps)) for steps in match.others],
-        "met": bool(met.all()),
+        "priors": _spelled(chosen),
+        "alternatives": [_spelled(equations.rounded_priors(steps)) for steps in match.others],
+        "met": met,
         "determined": match.firmness >= BARELY and not match.others,
-        "conclusion": _conclusion(statements, bool(met.all()), match)
-        + (
-            " Some of the achieved probabilities are rough, so this is not certain."
-            if unsettled.any()
-            else ""
-        ),
+        "conclusion": _conclusion(statements, met, match) + doubt,
         "notes": [],
         "versions": versions(),
     }
     return frame
+
+
+@dataclasses.dataclass(frozen=True)
+class _Equations:
+    """One equation for each statement, in the `steps` of the unknown hyperparameters from their starts."""
+
+    model: Specification
+    statements: Sequence[Statement]
+    held: dict[str, Prior]
+    unknowns: dict[str, Unknown]
+
+    def priors_at(self, steps: np.ndarray) -> dict[str, Prior]:
+        remaining = iter(steps.tolist())
+        priors = self.held | {
+            name: form.prior(list(itertools.islice(remaining, form.size)))
+            for name, form in self.unknowns.items()
+        }
+        return {name: priors[name] for name in self.model.free if name in priors}
+
+    def misses(self, priors: Mapping[str, Prior], accuracy: int) -> np.ndarray:
+        """The achieved less the wanted probabilities, in log-odds."""
+        wanted = np.array([statement.wanted for statement in self.statements])
+        return _log_odds(achieved(self.model, priors, self.statements, accuracy)) - _log_odds(wanted)
+
+    def misses_at(self, steps: np.ndarray, accuracy: int) -> np.ndarray:
+        return self.misses(self.priors_at(steps), accuracy)
+
+    def rounded_priors(self, steps: np.ndarray) -> dict[str, Prior]:
+        """The priors, with as few digits as leave the probabilities as they are."""
+        full = self.priors_at(steps)
+        for digits in range(4, 16):
+            short = full | {name: _round(full[name], form, digits) for name, form in self.unknowns.items()}
+            if np.abs(self.misses(short, 1) - self.misses(full, 1)).max() < MET / 50:
+                break
+        return short
+
+
+def _achievements(
+    model: Specification, priors: Mapping[str, Prior], statements: Sequence[Statement]
+) -> tuple[list[Row], bool]:
+    """A row for each statement with the probability that the priors give it; and whether any is rough."""
+    coarser, reached = (achieved(model, priors, statements, accuracy) for accuracy in (1, 2))
+    if np.isnan(reached).any():
+        raise InputError(
+            "The model cannot be computed over these priors. Choose another kind, or fix a parameter."
+        )
+    wanted = np.array([statement.wanted for statement in statements])
+    met = np.abs(_log_odds(reached) - _log_odds(wanted)) < MET
+    unsettled = np.abs(_log_odds(reached) - _log_odds(coarser)) > MET
+    doubt = "The integral over the priors has not settled, so the achieved probability is rough."
+    rows = [
+        {name: getattr(statement, name) for name in ("quantity", "lower", "upper", "wanted")}
+        | {"achieved": float(reached[n]), "achieved_error": float(abs(reached[n] - coarser[n]))}
+        | {"verdict": "met" if met[n] else "missed", "note": doubt if unsettled[n] else statement.note}
+        for n, statement in enumerate(statements)
+    ]
+    return rows, bool(unsettled.any())
 
 
 def _log_odds(p: np.ndarray) -> np.ndarray:

@@ -65,7 +65,7 @@ def read_kinds(text: str) -> tuple[str, ...]:
 
 
 def read_level(text: str) -> float:
-    """0.95, 95 and 95% are the same."""
+    """A level as a probability, from 0.95, 95 or 95%."""
     number = parse_number(text.removesuffix("%"), "the level")
     check_level(level := number / 100 if number > 1 or text.endswith("%") else number)
     return level
@@ -91,14 +91,14 @@ class ClaimedRow(NamedTuple):
     ess: float | None = None
 
     def claims(self) -> list[Claim]:
-        """A standard error belongs to the row's MLE if it has one; an interval, to its Bayes estimate."""
+        """The row's claims. A standard error belongs to any MLE in it; an interval, to a Bayes estimate."""
         has_mle = self.loss is None or "mle" in self.numbers
         is_bayes = self.loss is not None and bool(self.numbers.keys() & {*FIELDS, "sd"})
         kinds = self.kinds or (WALD if has_mle and not is_bayes else CREDIBLE)
         ends = tuple((end, self.numbers[end]) for end in ENDS if end in self.numbers)
         interval = ClaimedInterval(kinds, self.level, ends)
         effective = self.ess or (self.draws and self.draws / INEFFICIENCY)
-        found = []
+        claims = []
         for role, printed in self.numbers.items():
             field, loss = role, self.loss
             if role == "mle":
@@ -108,6 +108,6 @@ class ClaimedRow(NamedTuple):
             elif role not in FIELDS:
                 classical = has_mle if role == "standard_error" else self.loss is None
                 field, loss = ("standard_error", None) if classical else ("sd", SELF())
-            own = interval if role in ENDS else None
-            found.append(Claim(self.quantity, loss, field, printed, own, effective if loss else None))
-        return found
+            end_of = interval if role in ENDS else None
+            claims.append(Claim(self.quantity, loss, field, printed, end_of, effective if loss else None))
+        return claims

@@ -20,7 +20,7 @@ Candidates = Mapping[str, Mapping[str, Finding]]  # by the kind of interval, and
 
 
 def wald_ends(solution: Solution, quantity: Quantity, level: float) -> Candidates:
-    """Those that are symmetric in the logarithm or logit, and the estimate ± z standard errors."""
+    """Our Wald intervals: the one symmetric in the logarithm or logit, and estimate ± z standard errors."""
     (row,) = solution.estimate_rows(None, [quantity])
     ours = {one["kind"]: one for one in solution.interval_rows([quantity], level)}
     z = NormalDist().inv_cdf((1 + level) / 2)
@@ -41,21 +41,21 @@ def wald_ends(solution: Solution, quantity: Quantity, level: float) -> Candidate
 
 @np.errstate(all="ignore")
 def credible_ends(solution: Solution, quantity: Quantity, level: float, z: float) -> Candidates:
-    """Their errors are a bound under an integrating method, and z standard errors under a sampler."""
+    """Our credible intervals. An end's error is a bound if integrated, and z standard errors if sampled."""
     rows, errors_of = solution.interval_rows([quantity], level), _errors(solution, quantity, level, z)
-    found = {}
+    candidates = {}
     for row in rows:
         kind, status = row["kind"], row["status"]
         errors = errors_of(kind) if status == "ok" else [math.nan] * 2
-        found[kind] = {
+        candidates[kind] = {
             end: Finding(row[end], float(error), solution.method, status, row["note"], kind=kind)
             for end, error in zip(ENDS, errors, strict=True)
         }
         if status == "ok" and row["upper"] == math.inf:
-            found[kind]["upper"] = Finding(
+            candidates[kind]["upper"] = Finding(
                 method=solution.method, status="undefined", kind=kind, note=row["note"]
             )
-    return found
+    return candidates
 
 
 def _errors(solution: Solution, quantity: Quantity, level: float, z: float) -> Callable[[str], np.ndarray]:
@@ -68,8 +68,8 @@ def _errors(solution: Solution, quantity: Quantity, level: float, z: float) -> C
     chains = np.atleast_1d(quantity(solution.weighted_points()[0]).value).reshape(solution.chains, -1)
     outside = (chains < np.quantile(chains, 0.05)), (chains > np.quantile(chains, 0.95))
     sizes = [effective_size(flags) for flags in outside if flags.any()]
-    resampler = SimulatedRuns(solution, quantity, min([chains.size, *sizes]))
-    return lambda kind: z * resampler.of_interval(kind, level)
+    runs = SimulatedRuns(solution, quantity, min([chains.size, *sizes]))
+    return lambda kind: z * runs.of_interval(kind, level)
 
 
 def closest(claim: Claim, candidates: Candidates) -> Finding:
@@ -78,15 +78,15 @@ def closest(claim: Claim, candidates: Candidates) -> Finding:
     claimed, support = claim.interval.ends, claim.quantity.support
 
     def ours(kind: str, end: str) -> Finding:
-        found, printed = candidates[kind][end], dict(claimed)[end].value
-        cut = float(np.clip(found.value, support.low, support.high))
+        finding, printed = candidates[kind][end], dict(claimed)[end].value
+        cut = float(np.clip(finding.value, support.low, support.high))
         # Papers cut a plain Wald interval off where the quantity's range ends.
-        return found._replace(value=cut) if kind == "plain-wald" and printed == cut else found
+        return finding._replace(value=cut) if kind == "plain-wald" and printed == cut else finding
 
     def misfit(kind: str) -> tuple[int, float]:
         pairs = [(printed, ours(kind, end)) for end, printed in claimed]
-        wrong = sum(found.decisive and not agrees(printed, found) for printed, found in pairs)
-        return wrong, float(np.nansum([abs(printed.value - found.value) for printed, found in pairs]))
+        wrong = sum(finding.decisive and not agrees(printed, finding) for printed, finding in pairs)
+        return wrong, float(np.nansum([abs(printed.value - finding.value) for printed, finding in pairs]))
 
     kinds = [kind for kind in claim.interval.kinds if kind in candidates]
     if not kinds:

@@ -82,61 +82,61 @@ class Finding(NamedTuple):
         return self.status == "undefined" or not math.isnan(self.value + self.error)
 
 
-def agrees(printed: Printed, found: Finding, tolerance: float = 0.0) -> bool:
+def agrees(printed: Printed, finding: Finding, tolerance: float = 0.0) -> bool:
     """`tolerance` is a difference that is let pass even where the digits and our error do not cover it."""
-    rounding = ARITHMETIC * abs(found.value)
-    if abs(printed.value - found.value) <= tolerance + rounding:
+    rounding = ARITHMETIC * abs(finding.value)
+    if abs(printed.value - finding.value) <= tolerance + rounding:
         return True
-    allowed = found.error + found.sampling + rounding
-    return printed.gap(found.value) <= allowed and not _reaches_next(printed, found, allowed)
+    allowed = finding.error + finding.sampling + rounding
+    return printed.gap(finding.value) <= allowed and not _reaches_next(printed, finding, allowed)
 
 
-def _reaches_next(printed: Printed, found: Finding, allowed: float) -> bool:
+def _reaches_next(printed: Printed, finding: Finding, allowed: float) -> bool:
     """Whether our value is the next printed number from 0: 6.6 is not 6.5, even if computed a bit low."""
-    if found.method in _RANGES or found.sampling or allowed >= _SLIGHT * printed.unit:
+    if finding.method in _RANGES or finding.sampling or allowed >= _SLIGHT * printed.unit:
         return False
-    size = abs(found.value)
+    size = abs(finding.value)
     return size + min(allowed, (_SAME + ARITHMETIC) * size) >= abs(printed.value) + printed.unit
 
 
-def judge(printed: Printed, found: Finding, tolerance: float = 0.0) -> Row:
+def judge(printed: Printed, finding: Finding, tolerance: float = 0.0) -> Row:
     """The columns that `check_claims` and `reproduce` have in common."""
-    verdict, remark = _verdict(printed, found, tolerance)
+    verdict, remark = _verdict(printed, finding, tolerance)
     return {
         "printed": printed.text,
         "claimed": printed.value,
-        "computed": found.value,
-        "computed_error": found.error,
-        "method": found.method,
-        "status": found.status,
+        "computed": finding.value,
+        "computed_error": finding.error,
+        "method": finding.method,
+        "status": finding.status,
         "verdict": verdict,
-        "note": f"{remark} {found.note}".strip(),
+        "note": f"{remark} {finding.note}".strip(),
     }
 
 
-def _verdict(printed: Printed, found: Finding, tolerance: float) -> tuple[str, str]:
-    if not found.decisive:
+def _verdict(printed: Printed, finding: Finding, tolerance: float) -> tuple[str, str]:
+    if not finding.decisive:
         return "not-checkable", ""
     if math.isinf(printed.value):
-        return ("matches", "") if found.status in ("undefined", "bulk") else ("differs", "It exists.")
-    if math.isnan(found.value + found.error):
+        return ("matches", "") if finding.status in ("undefined", "bulk") else ("differs", "It exists.")
+    if math.isnan(finding.value + finding.error):
         return "differs", "No such value exists."
-    if not agrees(printed, found, tolerance):
+    if not agrees(printed, finding, tolerance):
         return "differs", ""
-    if not agrees(printed, found):
+    if not agrees(printed, finding):
         return "matches", "Within the tolerance, but not to the digits printed."
-    if not agrees(printed, found._replace(sampling=0.0)):
+    if not agrees(printed, finding._replace(sampling=0.0)):
         weak = (
             " A weak check: that error is over a fifth of the value."
-            if found.sampling > abs(found.value) / 5
+            if finding.sampling > abs(finding.value) / 5
             else ""
         )
         return (
             "matches",
             f"Within the Monte Carlo error of the claim's draws, but not to the digits printed.{weak}",
         )
-    if printed.unit > 0.1 * abs(found.value):
+    if printed.unit > 0.1 * abs(finding.value):
         return "matches", "A weak check: at most one significant digit is given."
-    if found.method in SAMPLERS and found.error > printed.unit:
+    if finding.method in SAMPLERS and finding.error > printed.unit:
         return "matches", "Within the Monte Carlo error, which hides the last digits claimed."
     return "matches", ""
