@@ -198,9 +198,9 @@ def _masses(problems: Sequence[Problem]) -> list[Tail]:
     """Proper priors give a finite mass, unless the density itself is seen to rise without bound."""
     tail_paths = tail_paths_of(problems, wide=False)
     doubtful = tail_paths.rises() | bool(problems[0].target.improper)
-    found = [Tail("finite")] * len(problems)
+    verdicts = [Tail("finite")] * len(problems)
     if doubtful.any():
         judged = tail_paths.judge(np.zeros((1, *tail_paths.height.shape)))
         for n in np.flatnonzero(doubtful):
-            (found[n],) = judged[n]
-    return found
+            (verdicts[n],) = judged[n]
+    return verdicts

@@ -50,12 +50,12 @@ class Stackable:
                     parts.append((member, error))
             for member, part in [*parts, *zip(ready, _attempt(work, ready, arguments), strict=True)]:
                 member.results.setdefault(work, {})[arguments] = part
-        found = known[arguments]
-        if isinstance(found, Exception):
+        result = known[arguments]
+        if isinstance(result, Exception):
             if not self.stack:  # its traceback would keep the problem alive, and the cause may pass
                 del known[arguments]
-            raise found
-        return found
+            raise result
+        return result
 
 
 def _attempt(

@@ -132,9 +132,9 @@ def load(path: str | os.PathLike[str], families: Family | Iterable[Family] = ())
         ) from error
 
 
-def _restore(groups: dict[str, Any], about: dict[str, Any], own: list[Family]) -> Solution:
+def _restore(groups: dict[str, Any], about: dict[str, Any], user_families: list[Family]) -> Solution:
     made = about["provenance"]
-    model, data = _model(about, own), _data(groups["constant_data"], about)
+    model, data = _model(about, user_families), _data(groups["constant_data"], about)
     data.source = data.source._replace(selection={k: made[k] for k in ("where", "drop_missing") if k in made})
     if about["format_version"] < 3 and not model.base.uses_labels and takes_labels(model.base, data):
         data = data.take(component=data.component * data.failed)  # X+never did not use survivors' labels
@@ -171,10 +171,10 @@ def _data(rows: Any, about: dict[str, Any]) -> Lifetimes:
     return data
 
 
-def _model(about: dict[str, Any], own: list[Family]) -> Specification:
+def _model(about: dict[str, Any], user_families: list[Family]) -> Specification:
     made, entries = about["provenance"], about["families"]
-    found = [_family(entry, own) for entry in entries if not entry["built_in"]]
-    given, mine = made["model"], iter(found)
+    custom = [_family(entry, user_families) for entry in entries if not entry["built_in"]]
+    given, mine = made["model"], iter(custom)
     if given == "+".join(entry["name"] for entry in entries):  # a family's name may hold any character
         given = [entry["name"] if entry["built_in"] else next(mine) for entry in entries]
     model = Specification(
@@ -182,7 +182,7 @@ def _model(about: dict[str, Any], own: list[Family]) -> Specification:
         made["fixed"],
         about.get("priors", made["priors"]),
         shared=made["shared"],
-        families=found,
+        families=custom,
         formulas=saved_formulas(made.get("formulas", {}), about.get("coefficients", ())),
         **{key: made[key] for key in ("by", "steps") if key in made},
     )
@@ -191,12 +191,14 @@ def _model(about: dict[str, Any], own: list[Family]) -> Specification:
     return model.with_earlier_weak(about["format_version"])
 
 
-def _family(entry: dict[str, Any], own: list[Family]) -> Family:
+def _family(entry: dict[str, Any], user_families: list[Family]) -> Family:
     name = entry["name"]
-    for family in own:
+    for family in user_families:
         if family.name == name and np.allclose(_fingerprint(family), entry["fingerprint"], rtol=1e-8, atol=0):
             return family
-    changed = " as it was when saved; the one given differs" if any(f.name == name for f in own) else ""
+    changed = (
+        " as it was when saved; the one given differs" if any(f.name == name for f in user_families) else ""
+    )
     raise InputError(
         f"This posterior needs your family {name}{changed}. Pass it, as in load(path, families=[...])."
     )

@@ -41,8 +41,8 @@ def cause_doubt(joint: JointModel, transform: Transform, peak: Mode) -> str:
         arguments, error = likelihood.arguments(joint.named(transform(list(point)).coordinates)), 0.0
         for n, group in enumerate(likelihood.groups):
             if _is_integrated(joint.distribution, group):
-                own = zip(likelihood.varying, arguments[n if likelihood.weights else 0], strict=True)
-                x = {**likelihood.fixed, **dict(own)}
+                named = zip(likelihood.varying, arguments[n if likelihood.weights else 0], strict=True)
+                x = {**likelihood.fixed, **dict(named)}
                 usual, fine = (_log_shares(joint.distribution, group, x, finer) for finer in (1, _FINER))
                 error += (usual - fine) @ group.count
         errors.append(error)

@@ -33,7 +33,7 @@ class Curvature:
         self._transform = joint.flat_transform if flat else joint.transform
         self._matrices = [joint.likelihood.matrices(group, joint.free) for group in joint.likelihood.groups]
         if joint.likelihood.rows * len(joint.free) ** 2 < _MOST_DENSE_WORK:
-            self._matrices = [[_dense(matrix) for matrix in own] for own in self._matrices]
+            self._matrices = [[_dense(matrix) for matrix in matrices] for matrices in self._matrices]
 
     def __call__(self, points: np.ndarray, frames: np.ndarray, owner: np.ndarray) -> Quadratic:
         function = over_points(self._joint.log_likelihood if self._flat else self._joint.log_density)
@@ -56,7 +56,9 @@ class Curvature:
         )
         for group, function, arguments, matrices in parts:
             steps = [_ARGUMENT_STEP if frame is None else _steps(matrix @ frame) for matrix in matrices]
-            (terms,) = function(*(own + steps[a] * offsets[:, [a]] for a, own in enumerate(arguments)))
+            (terms,) = function(
+                *(argument + steps[a] * offsets[:, [a]] for a, argument in enumerate(arguments))
+            )
             terms = np.broadcast_to(terms, (len(offsets), len(group.count)))
             rises = (terms - terms[0]) * group.count
             slopes, bends = for_gradient.T @ rises, for_hessian.T @ rises

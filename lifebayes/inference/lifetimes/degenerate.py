@@ -47,10 +47,10 @@ def _loose_components(joint: JointModel) -> Iterator[tuple[int, list[str], np.nd
 def _component_alone(joint: JointModel, k: int, rows: np.ndarray) -> tuple[Specification, Lifetimes]:
     """Component k as a model by itself, and these rows as its data."""
     model, data, names = joint.model, joint.data, joint.distribution.names[k - 1]
-    fixed = {own: model.fixed[name] for own, name in names.items() if name in model.fixed}
+    fixed = {argument: model.fixed[name] for argument, name in names.items() if name in model.fixed}
     priors = {
-        own: model.priors[name]
-        for own, name in names.items()
+        argument: model.priors[name]
+        for argument, name in names.items()
         if name in model.free and name not in model.shared and not model.priors[name].named
     }
     own_data = data.take(rows, entry=0, cutoff=np.inf)
@@ -60,19 +60,19 @@ def _component_alone(joint: JointModel, k: int, rows: np.ndarray) -> tuple[Speci
 @np.errstate(all="ignore")
 def collapsed(joint: JointModel, points: np.ndarray) -> np.ndarray:
     """Whether, at each point, some component lies wholly within the rounding of one tied time."""
-    data, found = joint.data, np.zeros(len(points), dtype=bool)
+    data, is_spike = joint.data, np.zeros(len(points), dtype=bool)
     if not joint.has_unlabelled_failures:
-        return found
+        return is_spike
     exact = (data.lower == data.upper) & (data.count > 0)
     times, place = np.unique(data.lower[exact], return_inverse=True)
     counts = np.bincount(place, data.count[exact])
     if len(times) < 2 or counts.max() < 2:
-        return found
+        return is_spike
     tied, half = times[np.argsort(-counts)[: min((counts > 1).sum(), _MOST_TIES)]], np.diff(times).min() / 2
     x = joint.coordinates(list(points.T[..., None]))
     for part in joint.curves.components:
         before, after = (
             np.exp(part.log_survival(x, np.log(t))) for t in (np.maximum(tied - half, tied / 2), tied + half)
         )
-        found |= np.atleast_2d(before - after > 0.99).any(1)
-    return found
+        is_spike |= np.atleast_2d(before - after > 0.99).any(1)
+    return is_spike

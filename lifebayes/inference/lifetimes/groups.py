@@ -21,9 +21,15 @@ def plain_groups(joint: JointModel) -> list[tuple[str, Specification, Lifetimes,
     model = joint.model
     if not model.has_groups or model.has_formulas or model.has_steps or joint.separable:
         return []
-    copies = {name: one for name, one in model.design.predictors.items() if isinstance(one, Copies)}
+    copies = {
+        name: predictor
+        for name, predictor in model.design.predictors.items()
+        if isinstance(predictor, Copies)
+    }
     conditions = next(iter(copies.values())).groups
-    if len(conditions) < 2 or not set(model.free) <= {n for one in copies.values() for n in one.parameters}:
+    if len(conditions) < 2 or not set(model.free) <= {
+        n for predictor in copies.values() for n in predictor.parameters
+    }:
         return []
     groups = []
     models: dict[str, Specification] = {}

@@ -50,12 +50,12 @@ class MaximumSpacing(Maximum):
 
     @classmethod
     def _peak(cls, problem: LifetimeProblem) -> Mode:
-        joint, found = problem.joint, cls._search(problem)
-        point = found.modes[0].point if found.modes else found.stray
+        joint, peaks = problem.joint, cls._search(problem)
+        point = peaks.modes[0].point if peaks.modes else peaks.stray
         # How near each end of the range of lives has come to the data's, as a logit or a logarithm.
         closeness = [(point[joint.free.index(end.parameter)] * (-1) ** end.upper, end) for end in joint.ends]
-        if found.modes and all(near < CLOSEST - 2 for near, _ in closeness):
-            return found.modes[0]
+        if peaks.modes and all(near < CLOSEST - 2 for near, _ in closeness):
+            return peaks.modes[0]
         cause, remedy = "the failures are too few or too alike for this model", "Fix a parameter"
         for near, end in closeness:
             if near < -_GONE:
@@ -100,25 +100,25 @@ def spacings(groups: Sequence[RowGroup], share_ties: bool) -> list[RowGroup]:
     distinct = np.flatnonzero(np.append(True, (np.diff(log_t) > 0) | (np.diff(cell) > 0)))
     log_t, cell, count = log_t[distinct], cell[distinct], np.add.reduceat(count[order], distinct)
     first, last = np.append(True, np.diff(cell) > 0), np.append(np.diff(cell) > 0, True)
-    before, own_cell, one = np.roll(log_t, 1), first.cumsum() - 1, np.ones(len(count))
+    before, own_cell, ones = np.roll(log_t, 1), first.cumsum() - 1, np.ones(len(count))
     room = np.minimum(before - log_t[first][own_cell], log_t[last][own_cell] - log_t)
-    narrow, spaced = ~first & (log_t - before < _NARROW * room), count if share_ties else one
+    narrow, spaced = ~first & (log_t - before < _NARROW * room), count if share_ties else ones
 
     def rows(kind: RowKind, chosen: np.ndarray, number: np.ndarray, *lines: np.ndarray) -> RowGroup:
-        own = cell[chosen] if has_cells else None
-        return RowGroup(kind, 0, np.array(lines)[:, chosen], number[chosen], order[:0], own)
+        their_cells = cell[chosen] if has_cells else None
+        return RowGroup(kind, 0, np.array(lines)[:, chosen], number[chosen], order[:0], their_cells)
 
-    found = [
+    parts = [
         rows("left", first, spaced, log_t),
         rows("interval", ~first & ~narrow, spaced, before, log_t),
         rows("failure", narrow, spaced, np.logaddexp(before, log_t) - np.log(2)),
         rows("failure", count > spaced, count - spaced, log_t),
-        rows("survivor", last, one, log_t),
+        rows("survivor", last, ones, log_t),
         *(group for group in groups if group.kind != "failure" or group.component),
         *(replace(group, component=0, count=-_ALMOST * group.count) for group in exact if group.component),
     ]
     alike: dict[tuple[RowKind, int], list[RowGroup]] = {}
-    for group in found:
+    for group in parts:
         if len(group.count):
             alike.setdefault((group.kind, group.component), []).append(group)
     return list(map(_joined, alike.values()))
@@ -175,7 +175,7 @@ def _searches(problems: Sequence[LifetimeProblem]) -> list[Search]:
         rows = spacings(joint.full_likelihood.groups, bool(joint.ends))
         joint.likelihood = joint.full_likelihood = joint.likelihood.over(rows)
         alike.setdefault(joint.likelihood.kinds, {})[n] = joint
-    found: dict[int, Search] = {}
-    for own in alike.values():
-        found |= zip(own, search(list(own.values()), flat=True), strict=True)
-    return [found[n] for n in range(len(problems))]
+    searches: dict[int, Search] = {}
+    for members in alike.values():
+        searches |= zip(members, search(list(members.values()), flat=True), strict=True)
+    return [searches[n] for n in range(len(problems))]

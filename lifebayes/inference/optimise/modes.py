@@ -96,8 +96,8 @@ def find_modes(
         def each(at: np.ndarray, places: np.ndarray) -> np.ndarray:
             values = np.empty(at.shape[:-1])
             for k, guide in enumerate(guides):
-                if (own := guide_of[places] == k).any():
-                    values[own] = guide(at[own], owners[member[places[own]]])
+                if (guided := guide_of[places] == k).any():
+                    values[guided] = guide(at[guided], owners[member[places[guided]]])
             return values
 
         best = cloud[np.ravel([np.fmax(guide(clouds, owners), -np.inf).argmax(1) for guide in guides], "F")]
@@ -105,13 +105,13 @@ def find_modes(
         near = maximise(each, best, first, np.arange(len(best)), tolerance=1.5, steps=25, team=member)
         points = np.hstack([points, near.point.reshape(len(owners), -1, size)])
         frames[:, starts:] = near.frame.reshape(len(owners), -1, size, size)
-    found = climb(f, owners, points, frames, precise, expand)
-    if starts == 1 and (lost := [n for n, search in enumerate(found) if not search.modes]):
+    searches = climb(f, owners, points, frames, precise, expand)
+    if starts == 1 and (lost := [n for n, search in enumerate(searches) if not search.modes]):
         for n, search in zip(
             lost, find_modes(f, owners[lost], size, 4, precise, guides, expand), strict=True
         ):
-            found[n] = search
-    return found
+            searches[n] = search
+    return searches
 
 
 def climb(
@@ -125,21 +125,21 @@ def climb(
     """`points` are shaped (owner, start, dimension)."""
     count, starts, size = points.shape
     owner = np.repeat(owners, starts)
-    found = maximise(f, points.reshape(-1, size), frames.reshape(-1, size, size), owner, expand)
+    climbed = maximise(f, points.reshape(-1, size), frames.reshape(-1, size, size), owner, expand)
     if precise:  # one more step, with finer differences, settles the last digits
 
-        def finely(at: np.ndarray, frame: np.ndarray, own: np.ndarray) -> Quadratic:
-            return fine_differences(lambda near: f(near, own), at, frame)
+        def finely(at: np.ndarray, frame: np.ndarray, whose: np.ndarray) -> Quadratic:
+            return fine_differences(lambda near: f(near, whose), at, frame)
 
-        last = newton_step(f, found.point, found.frame, owner, expand or finely)
-        found = found._replace(point=np.where(last.distance[:, None] < 1e-6, last.point, found.point))
+        last = newton_step(f, climbed.point, climbed.frame, owner, expand or finely)
+        climbed = climbed._replace(point=np.where(last.distance[:, None] < 1e-6, last.point, climbed.point))
     # A level ridge can pass for a maximum at close range, but does not fall away on both sides.
-    sides = np.concatenate([found.spread.mT, -found.spread.mT], axis=1)
-    peaked = (f(found.point[:, None] + 2 * sides, owner) < found.value[:, None] - 1e-3).all(1)
-    peaked &= np.isfinite(found.distance) & (np.abs(found.spread).max((1, 2)) < _WIDEST)
+    sides = np.concatenate([climbed.spread.mT, -climbed.spread.mT], axis=1)
+    peaked = (f(climbed.point[:, None] + 2 * sides, owner) < climbed.value[:, None] - 1e-3).all(1)
+    peaked &= np.isfinite(climbed.distance) & (np.abs(climbed.spread).max((1, 2)) < _WIDEST)
     point, spread, value, peaked = (
         part.reshape(count, starts, *part.shape[1:])
-        for part in (found.point, found.spread, found.value, peaked)
+        for part in (climbed.point, climbed.spread, climbed.value, peaked)
     )
     whiten = np.linalg.inv(np.where(peaked[..., None, None], spread, np.eye(size))).mT
     with np.errstate(all="ignore"):

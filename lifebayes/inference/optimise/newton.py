@@ -113,11 +113,11 @@ def maximise(
     The starts of one `team`, by default those of one owner, stop together, and do not wait for the others.
     """
     team = owner if team is None else team
-    found = step = newton_step(f, point, frame, owner, expand)
+    latest = step = newton_step(f, point, frame, owner, expand)
     places = np.arange(len(point))
     for _ in range(steps - 1):
         step = newton_step(f, step.point, step.frame, owner, expand)
-        for whole, part in zip(found, step, strict=True):
+        for whole, part in zip(latest, step, strict=True):
             whole[places] = part
         going = np.bincount(team, ~(step.distance < tolerance))[team] > 0
         if not going.any():
@@ -125,7 +125,7 @@ def maximise(
         if not going.all():
             step = NewtonStep(*(part[going] for part in step))
             places, owner, team = places[going], owner[going], team[going]
-    return found._replace(distance=np.where(found.distance < tolerance, found.distance, np.inf))
+    return latest._replace(distance=np.where(latest.distance < tolerance, latest.distance, np.inf))
 
 
 def over_sets(function: Callable[[list[np.ndarray], Any], np.ndarray]) -> Functions:

@@ -18,17 +18,19 @@ def with_balance(problem: Problem, estimands: Sequence[Estimand], losses: Sequen
 
     An atom at a finite value makes no expectation finite or infinite, so the verdicts stay as they are.
     """
-    mle, said = _maximum(problem, estimands[0].quantity) if any(x.balance for x in losses) else (math.nan, {})
-    found = []
+    mle, caveats = (
+        _maximum(problem, estimands[0].quantity) if any(x.balance for x in losses) else (math.nan, {})
+    )
+    balanced = []
     for estimand, loss in zip(estimands, losses, strict=True):
         if loss.balance and loss.needs_positive and mle <= 0:
             lacking = f"{loss} needs a positive MLE, and that of {estimand.quantity.name} is not."
-            found.append(replace(estimand, loss=loss, lacking=lacking))
+            balanced.append(replace(estimand, loss=loss, lacking=lacking))
         elif loss.balance:
-            found.append(replace(estimand, loss=loss.at(mle), **said))  # type: ignore[arg-type]
+            balanced.append(replace(estimand, loss=loss.at(mle), **caveats))  # type: ignore[arg-type]
         else:  # the same object, if possible, since a stack shares the work on it
-            found.append(estimand if loss.balance is None else replace(estimand, loss=loss))
-    return found
+            balanced.append(estimand if loss.balance is None else replace(estimand, loss=loss))
+    return balanced
 
 
 def _maximum(problem: Problem, quantity: Quantity) -> tuple[float, dict[str, str]]:

@@ -35,9 +35,9 @@ class Beyond(NamedTuple):
 @np.errstate(all="ignore")
 def beyond(problem: Problem, estimands: Sequence[Estimand], seen: Values) -> list[Beyond]:
     """For each of one quantity's rows, the part of the posterior outside the range of the values `seen`."""
-    quantity, own = estimands[0].quantity, [_integrand_paths(problem, one) for one in estimands]
+    quantity, integrand_paths = estimands[0].quantity, [_integrand_paths(problem, one) for one in estimands]
     common = problem.paths(wide=not quantity.parameter)
-    paths = [*common, *{id(path): path for some in own for path in some}.values()]
+    paths = [*common, *{id(path): path for some in integrand_paths for path in some}.values()]
     height, distance = (
         padded([getattr(p, name) for p in paths], np.nan, 1) for name in ("height", "distance")
     )
@@ -70,12 +70,12 @@ def beyond(problem: Problem, estimands: Sequence[Estimand], seen: Values) -> lis
     y = np.where(outside, y, seen.spread_out.flat[0])
     theta = Values(y, None) if seen.log is None else Values.from_log(y)
 
-    found = []
-    for estimand, some in zip(estimands, own, strict=True):
+    parts = []
+    for estimand, some in zip(estimands, integrand_paths, strict=True):
         mine = np.array([n < len(common) or any(p is q for q in some) for n, p in enumerate(paths)])[:, None]
         held = outside & mine & (depth < (OUTER_DEPTH if estimand.bulk else _DEEPEST))
-        found.append(Beyond(theta, np.where(held, log_weight, -np.inf), lambda f: between(f(x))))
-    return found
+        parts.append(Beyond(theta, np.where(held, log_weight, -np.inf), lambda f: between(f(x))))
+    return parts
 
 
 def _integrand_paths(problem: Problem, estimand: Estimand) -> list[Path]:

@@ -42,14 +42,16 @@ def crossing_paths(problem: Problem, quantity: Quantity, is_infinite: Mapping[Av
     kept = problem.integrands.setdefault(quantity, {})
     for ridge in problem.marginals.ridges:
         crossings = _Crossings(problem, quantity, ridge)
-        straying = [one for one, infinite in is_infinite.items() if crossings.may_stray(one, infinite)]
-        unsettled = [one for one in straying if not is_infinite[one]]
+        straying = [
+            averaged for averaged, infinite in is_infinite.items() if crossings.may_stray(averaged, infinite)
+        ]
+        unsettled = [averaged for averaged in straying if not is_infinite[averaged]]
         if straying:
             crossings.measure(everywhere=bool(unsettled))
         beside = crossings.beside(_IN_BULK if straying else _NEAR)
-        paths += beside + [crossings.highest(one) for one in unsettled]
-        for one in straying:
-            kept[one] = [*kept.get(one, ()), *beside]
+        paths += beside + [crossings.highest(averaged) for averaged in unsettled]
+        for averaged in straying:
+            kept[averaged] = [*kept.get(averaged, ()), *beside]
     return paths
 
 

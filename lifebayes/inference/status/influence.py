@@ -62,9 +62,11 @@ def quantiles(values: np.ndarray, weight: np.ndarray, shares: Any) -> np.ndarray
     """Of weighted points, interpolated on the scale of normal scores, since a grid has few in a tail."""
     distinct, place = np.unique(np.clip(values, -1e300, 1e300), return_inverse=True)
     mass = np.bincount(place, weight) / weight.sum()
-    found = np.interp(ndtri(shares), ndtri(np.clip(mass.cumsum() - mass / 2, 1e-12, 1 - 1e-12)), distinct)
+    between = np.interp(ndtri(shares), ndtri(np.clip(mass.cumsum() - mass / 2, 1e-12, 1 - 1e-12)), distinct)
     beyond_finite = np.greater(shares, 1 - mass[-1]) & (distinct[-1] == 1e300)
-    return np.where(beyond_finite, np.inf, np.minimum(found, distinct[distinct < 1e300].max(initial=-np.inf)))
+    return np.where(
+        beyond_finite, np.inf, np.minimum(between, distinct[distinct < 1e300].max(initial=-np.inf))
+    )
 
 
 @np.errstate(all="ignore")
@@ -128,7 +130,7 @@ class Influence:
 
         A mean can rest on a tail that holds none of the points, so the heaviest is added to them.
         """
-        spread, is_log, found = self._spread(theta), theta.log is not None, []
+        spread, is_log, shaped = self._spread(theta), theta.log is not None, []
         far_widening = np.nan_to_num(far_widening, posinf=0)
         for estimand, tails in zip(estimands, all_tails, strict=True):
             averaged = [need.moment.log_size(tails.theta) for need in estimand.needs]
@@ -143,10 +145,10 @@ class Influence:
             )
             estimates = np.array([now.estimate, wider.estimate])
             if is_material(np.log(estimates) if is_log else estimates, spread, is_log):
-                found.append("estimate")
+                shaped.append("estimate")
             else:  # a risk is like a variance, so its root is held to the same factor
-                found.append("risk" if is_material(np.log([now.risk, wider.risk]) / 2, np.inf) else "")
-        return found
+                shaped.append("risk" if is_material(np.log([now.risk, wider.risk]) / 2, np.inf) else "")
+        return shaped
 
     def _spread(self, theta: Values) -> float:
         low, high = quantiles(theta.spread_out, self._weight, [0.16, 0.84])

@@ -127,16 +127,18 @@ def _asks(
     else:
         judged = _judge_fully(problems, quantity, moments, custom, sections, (tail_paths, theta))
 
-    found, known = [], {}
-    for problem, own, tails in zip(problems, custom, judged, strict=True):
-        key = *own, *tails, (pole := _pole(problem, quantity))
+    plans, known = [], {}
+    for problem, expected_losses, tails in zip(problems, custom, judged, strict=True):
+        key = *expected_losses, *tails, (pole := _pole(problem, quantity))
         if key not in known:
-            averaged: list[Averaged] = [*moments, *own]
+            averaged: list[Averaged] = [*moments, *expected_losses]
             needs = {
                 m: CheckedMoment(m, _verdict(quantity, m, t, pole))
                 for m, t in zip(averaged, tails, strict=True)
             }
-            parts: dict[Loss, Any] = {f: f.needs for f in formulas} | {e.loss: ((e,), ()) for e in own}
+            parts: dict[Loss, Any] = {f: f.needs for f in formulas} | {
+                e.loss: ((e,), ()) for e in expected_losses
+            }
             unchecked = problem.marginals.unchecked(quantity.uses)
             known[key] = [
                 Estimand(
@@ -150,21 +152,21 @@ def _asks(
                 for loss in losses
                 for first, second in [parts[loss]]
             ]
-        found.append(known[key])
-    return found
+        plans.append(known[key])
+    return plans
 
 
 def _judge_fully(
     problems: Sequence[Problem],
     quantity: Quantity,
     shared: Sequence[Averaged],
-    own: Sequence[Sequence[Averaged]],
+    separate: Sequence[Sequence[Averaged]],
     sections: Sections,
     along: tuple[TailPaths, Values] | None = None,
 ) -> list[list[Tail]]:
     """As `_judge`, on the posterior's paths and then on those that the quantity calls for."""
-    judged = _judge(*(along or along_tails(problems, quantity)), shared, own)
-    averaged = [[*shared, *more] for more in own]
+    judged = _judge(*(along or along_tails(problems, quantity)), shared, separate)
+    averaged = [[*shared, *more] for more in separate]
     if has_own_ridges(problems[0], quantity):
         _judge_on_own_ridges(problems, quantity, averaged, judged, sections)
     elif problems[0].marginals.subspace is not None:
@@ -176,19 +178,19 @@ def _judge_by_group(
     problem: Problem,
     quantity: Quantity,
     shared: Sequence[Averaged],
-    own: Sequence[Averaged],
+    separate: Sequence[Averaged],
     sections: Sections,
 ) -> list[Tail]:
     """The worst of the verdicts in the groups that a quantity hangs on, each judged as if it were alone."""
     used = [pair for pair in problem.groups if pair[0].bears_on(quantity)]
-    verdicts = _judge_fully([problem], quantity, shared, [own], sections) if len(used) != 1 else []
+    verdicts = _judge_fully([problem], quantity, shared, [separate], sections) if len(used) != 1 else []
     mode, kept = problem.mode.point, problem.integrands.setdefault(quantity, {})
     for group, alone in used:
         within = group.restrict(quantity, problem.target.coordinates(list(mode)))
-        (tails,) = _judge_fully([alone], within, shared, [own], sections)
+        (tails,) = _judge_fully([alone], within, shared, [separate], sections)
         verdicts.append([tail._replace(direction=group.widen(tail.direction)) for tail in tails])
         ridges = [group.embed(path, mode) for path in alone.paths(wide=False) if len(path.spreads)]
-        for averaged in (*shared, *own):
+        for averaged in (*shared, *separate):
             more = [group.embed(path, mode) for path in alone.integrands.get(within, {}).get(averaged, ())]
             kept[averaged] = [*kept.get(averaged, ()), *ridges, *more]
     return [max(tails, key=lambda tail: _SEVERITY[tail.verdict]) for tails in zip(*verdicts, strict=True)]
@@ -199,9 +201,9 @@ def _judge_across_marginals(
 ) -> None:
     """Judge again, on the paths beside the marginal ridges, each expectation that may yet prove infinite."""
     doubtful = {
-        one: tail.infinite
-        for one, tail in zip(averaged, judged, strict=True)
-        if tail.verdict != "undefined" and not _is_bounded(quantity, one)
+        expectation: tail.infinite
+        for expectation, tail in zip(averaged, judged, strict=True)
+        if tail.verdict != "undefined" and not _is_bounded(quantity, expectation)
     }
     if not doubtful:
         return
@@ -210,19 +212,21 @@ def _judge_across_marginals(
     def judge(paths: list[Path], wanted: list[Averaged]) -> list[Tail]:
         return _judge(*along_tails([problem], quantity, TailPaths([paths])), wanted, [[]])[0]
 
-    for one, tail in zip(doubtful, judge(known, list(doubtful)), strict=True):
-        more = [] if tail.infinite else quantity_ridges(problem, quantity, one)
-        judged[averaged.index(one)] = judge(known + more, [one])[0] if more else tail
+    for expectation, tail in zip(doubtful, judge(known, list(doubtful)), strict=True):
+        more = [] if tail.infinite else quantity_ridges(problem, quantity, expectation)
+        judged[averaged.index(expectation)] = judge(known + more, [expectation])[0] if more else tail
 
 
 def _judge(
-    tail_paths: TailPaths, theta: Values, shared: Sequence[Averaged], own: Sequence[Sequence[Averaged]]
+    tail_paths: TailPaths, theta: Values, shared: Sequence[Averaged], separate: Sequence[Sequence[Averaged]]
 ) -> list[list[Tail]]:
     """For each of the probe's posteriors, the verdicts on the `shared` expectations and then on its `own`."""
     sizes = [averaged.log_size(theta) for averaged in shared]
-    for each in zip(*own, strict=True):
+    for each in zip(*separate, strict=True):
         values = (theta.map(operator.itemgetter(tail_paths.owner == n)) for n in range(len(each)))
-        sizes.append(np.concatenate([one.log_size(at) for one, at in zip(each, values, strict=True)]))
+        sizes.append(
+            np.concatenate([expectation.log_size(at) for expectation, at in zip(each, values, strict=True)])
+        )
     return tail_paths.judge(np.array(sizes))
 
 
@@ -235,27 +239,30 @@ def _judge_on_own_ridges(
 ) -> None:
     """Judge again, with its integrand's ridges added, each expectation that may yet prove infinite."""
     places, across = [], functools.cache(lambda: quantity(sections(tuple(problems)).x))
-    for k, one in enumerate(averaged[0]):
-        verdicts = np.array([own[k].verdict for own in judged])
-        doubtful = (verdicts != "undefined") & (not _is_bounded(quantity, one))
-        if isinstance(one, Moment) and (doubtful & (finite := verdicts == "finite")).any():
-            doubtful &= ~(finite & sections(tuple(problems)).keeps_to_ridges(one, across()))
+    for k, expectation in enumerate(averaged[0]):
+        verdicts = np.array([of_problem[k].verdict for of_problem in judged])
+        doubtful = (verdicts != "undefined") & (not _is_bounded(quantity, expectation))
+        if isinstance(expectation, Moment) and (doubtful & (finite := verdicts == "finite")).any():
+            doubtful &= ~(finite & sections(tuple(problems)).keeps_to_ridges(expectation, across()))
         places += [(n, k) for n in np.flatnonzero(doubtful).tolist()]
     if not places:
         return
     wanted = [(n, averaged[n][k]) for n, k in places]
     ridges = integrand_ridges(problems, quantity, wanted)
     tail_paths = TailPaths(
-        [problems[n].paths(True) + own for (n, _), own in zip(wanted, ridges, strict=True)]
+        [problems[n].paths(True) + of_problem for (n, _), of_problem in zip(wanted, ridges, strict=True)]
     )
     which = np.array([n for n, _ in wanted])[tail_paths.owner, None]
     x = density_of(problems).coordinates(list(tail_paths.points.transpose(2, 0, 1)), which)
     theta = _along(tail_paths, x, quantity, problems[0].target.free)
-    for (n, k), own, (tail,) in zip(
-        places, ridges, _judge(tail_paths, theta, [], [[one] for _, one in wanted]), strict=True
+    for (n, k), of_problem, (tail,) in zip(
+        places,
+        ridges,
+        _judge(tail_paths, theta, [], [[expectation] for _, expectation in wanted]),
+        strict=True,
     ):
         judged[n][k] = tail
-        problems[n].integrands.setdefault(quantity, {})[averaged[n][k]] = own
+        problems[n].integrands.setdefault(quantity, {})[averaged[n][k]] = of_problem
 
 
 def _is_bounded(quantity: Quantity, averaged: Averaged) -> bool:

@@ -63,11 +63,11 @@ def search_holding(
     if not axes.size:
         value = float(function(origin[None], np.zeros(1, int))[0])
         return Search([Mode(origin, np.zeros((len(origin),) * 2), value)], origin, -np.inf)
-    (found,) = find_modes(
+    (peaks,) = find_modes(
         lambda at, owner: function(origin + at @ axes.T, owner), np.zeros(1, int), axes.shape[1], 4, True
     )
-    modes = [Mode(origin + axes @ point, axes @ frame @ axes.T, value) for point, frame, value in found.modes]
-    return Search(modes, origin + axes @ found.stray, found.stray_value)
+    modes = [Mode(origin + axes @ point, axes @ frame @ axes.T, value) for point, frame, value in peaks.modes]
+    return Search(modes, origin + axes @ peaks.stray, peaks.stray_value)
 
 
 def trace_paths(targets: Sequence[Target], modes: Sequence[Mode], kind: str) -> list[list[Path]]:
@@ -103,12 +103,12 @@ def _straight_ways(target: Target, mode: Mode, kind: str) -> list[tuple[float, .
 def explore(targets: Sequence[Target]) -> list[Exploration | InputError]:
     results: dict[int, Exploration | InputError] = {}
     started = {}
-    for n, (target, found) in enumerate(zip(targets, search(targets, flat=False), strict=True)):
-        if found.modes:
-            spike = found.stray_value > found.modes[0].value and target.collapsed(found.stray[None])
-            started[n] = Exploration(found.modes, [], [], bool(spike))
+    for n, (target, peaks) in enumerate(zip(targets, search(targets, flat=False), strict=True)):
+        if peaks.modes:
+            spike = peaks.stray_value > peaks.modes[0].value and target.collapsed(peaks.stray[None])
+            started[n] = Exploration(peaks.modes, [], [], bool(spike))
         else:
-            results[n] = messages.no_mode(target, found)
+            results[n] = messages.no_mode(target, peaks)
     if started:
         laid = _lay_paths([targets[n] for n in started], list(started.values()), _RETRACINGS)
         for n, exploration in zip(started, laid, strict=True):
@@ -124,7 +124,7 @@ def _lay_paths(
     mains = [own.modes[0] for own in explorations]
     bent = [[] for _ in targets] if targets[0].separable else trace_paths(targets, mains, "ridges")
     traced = [own + axes for own, axes in zip(bent, trace_paths(targets, mains, "axes"), strict=True)]
-    all_summits, found = iter(summits([path for paths in traced for path in paths])), []
+    all_summits, laid = iter(summits([path for paths in traced for path in paths])), []
     for target, (modes, *_, collapses), own_ridges, paths in zip(
         targets, explorations, bent, traced, strict=True
     ):
@@ -136,13 +136,13 @@ def _lay_paths(
         collapses |= len(kept) < len(paths)
         main, new = modes[0], _modes_at(target, tops, modes)
         if retracings and not all(mode.log_mass < main.log_mass for mode in new):
-            found += _lay_paths([target], [Exploration(modes + new, [], [], collapses)], retracings - 1)
+            laid += _lay_paths([target], [Exploration(modes + new, [], [], collapses)], retracings - 1)
             continue
         for other in modes[1:] + new:
             if other.value > main.value - _LESSER_DEPTH:  # with heights relative to the main mode's
                 kept += trace_paths([target], [other._replace(value=main.value)], "axes")[0]
-        found.append(Exploration(modes + new, own_ridges, kept, collapses))
-    return found
+        laid.append(Exploration(modes + new, own_ridges, kept, collapses))
+    return laid
 
 
 def without_spikes(target: Target, paths: list[Path]) -> list[Path]:
@@ -156,14 +156,14 @@ def without_spikes(target: Target, paths: list[Path]) -> list[Path]:
     ]
 
 
-def _regular_modes(target: Target, found: Exploration) -> Exploration:
-    if len(found.modes) == 1:
-        return found
-    spikes = target.collapsed(np.array([mode.point for mode in found.modes]))
-    regular = [mode for mode, spike in zip(found.modes, spikes, strict=True) if not spike or spikes.all()]
-    return found._replace(
+def _regular_modes(target: Target, explored: Exploration) -> Exploration:
+    if len(explored.modes) == 1:
+        return explored
+    spikes = target.collapsed(np.array([mode.point for mode in explored.modes]))
+    regular = [mode for mode, spike in zip(explored.modes, spikes, strict=True) if not spike or spikes.all()]
+    return explored._replace(
         modes=sorted(regular, key=lambda mode: -mode.log_mass),
-        collapses=found.collapses or len(regular) < len(spikes),
+        collapses=explored.collapses or len(regular) < len(spikes),
     )
 
 
@@ -174,6 +174,6 @@ def _modes_at(target: Target, tops: list[np.ndarray], known: list[Mode]) -> list
     tops = tops[:4] if target.has_many_parameters else tops
     frames = np.tile(known[0].frame, (1, len(tops), 1, 1))
     expand = target.curvature(flat=False)
-    (found,) = climb(over_sets(target.log_density), np.zeros(1, int), np.array([tops]), frames, expand=expand)
-    new = [mode for mode in found.modes if all(other.distance(mode.point) > 0.1 for other in known)]
+    (peaks,) = climb(over_sets(target.log_density), np.zeros(1, int), np.array([tops]), frames, expand=expand)
+    new = [mode for mode in peaks.modes if all(other.distance(mode.point) > 0.1 for other in known)]
     return [mode for mode in new if not target.collapsed(mode.point[None])]

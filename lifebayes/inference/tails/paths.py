@@ -38,10 +38,10 @@ def summits(paths: Sequence[Path]) -> list[list[np.ndarray]]:
     lowest = np.minimum.accumulate(heights, axis=1)
     inner, turns = heights[:, 1:-1], np.diff(np.sign(np.diff(heights))) < 0
     tops = turns & (inner > lowest[:, 1:-1] + 0.5) & ((inner > -1e3) | (inner > lowest[:, :-2] / 2))
-    found: list[list[np.ndarray]] = [[] for _ in paths]
+    by_path: list[list[np.ndarray]] = [[] for _ in paths]
     for n, place in np.argwhere(tops):
-        found[n].append(paths[n].points[place + 1])
-    return found
+        by_path[n].append(paths[n].points[place + 1])
+    return by_path
 
 
 @functools.lru_cache(maxsize=64)
@@ -76,8 +76,11 @@ def rays(
     points = origins[:, None, None] + padded(distances, 0)[:, None, :, None] * np.array(ways)[:, None]
     heights = f(points, owners) - values[:, None, None]
     return [
-        [Path(way, own, *line) for way, *line in zip(ways, p[:, : len(own)], h[:, : len(own)], strict=True)]
-        for own, p, h in zip(distances, points, heights, strict=True)
+        [
+            Path(way, distance, *line)
+            for way, *line in zip(ways, p[:, : len(distance)], h[:, : len(distance)], strict=True)
+        ]
+        for distance, p, h in zip(distances, points, heights, strict=True)
     ]
 
 

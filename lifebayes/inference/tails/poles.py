@@ -35,12 +35,12 @@ def find_pole(
             best = sizes.argmax(1)
             low, high = points[rows, np.maximum(best - 1, 0)], points[rows, np.minimum(best + 1, 8)]
         # At a smooth peak, however high, the last few points are level.
-        found = (sizes.max(1) > _GROWTH * ends) & (sizes.max(1) > 2 * sizes.min(1))
-    if not found.any():
+        is_pole = (sizes.max(1) > _GROWTH * ends) & (sizes.max(1) > 2 * sizes.min(1))
+    if not is_pole.any():
         return None
-    heights = height_at(low[found])
+    heights = height_at(low[is_pole])
     return Tail(
         "undefined" if heights.max() > -OUTER_DEPTH else "bulk",
-        tail_paths.directions[paths[found][heights.argmax()]],
-        tuple(low[found][heights.argmax()]),
+        tail_paths.directions[paths[is_pole][heights.argmax()]],
+        tuple(low[is_pole][heights.argmax()]),
     )

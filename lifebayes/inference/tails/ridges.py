@@ -58,11 +58,11 @@ class _Walkers:
         log_ahead = np.where(before > 0, np.log(goal / last) / np.log(last / before), 0.5)
         curved = np.sinh(np.arcsinh(b) + ahead * (np.arcsinh(b) - np.arcsinh(a)))
         closing = -np.expm1(last - goal) / np.expm1(last - before)
-        found = np.array([b + ahead * (b - a), b, b + log_ahead * (b - a), curved, b + closing * (b - a)])
+        guesses = np.array([b + ahead * (b - a), b, b + log_ahead * (b - a), curved, b + closing * (b - a)])
         if (fresh := self.arrivals[w] == 0).any():
-            found[:, fresh] = np.multiply.outer([1, 0, 0.5, 2, 0.75], goal[fresh] * self.slope[w[fresh]])
-        found[:, np.arange(len(w)), self.axis[w]] = self.sign[w] * goal[:, 0]
-        return (self.origin[w] + found).swapaxes(0, 1)
+            guesses[:, fresh] = np.multiply.outer([1, 0, 0.5, 2, 0.75], goal[fresh] * self.slope[w[fresh]])
+        guesses[:, np.arange(len(w)), self.axis[w]] = self.sign[w] * goal[:, 0]
+        return (self.origin[w] + guesses).swapaxes(0, 1)
 
     def arrive(self, w: np.ndarray, step: NewtonStep, value: np.ndarray) -> np.ndarray:
         """Record their points, with Laplace's approximation to the marginal density. Returns who goes on."""

@@ -38,8 +38,8 @@ class TailPaths:
     """
 
     def __init__(self, paths_of_each: Sequence[Sequence[Path]]) -> None:
-        paths = [path for own in paths_of_each for path in own]
-        counts = np.array([len(own) for own in paths_of_each])
+        paths = [path for of_posterior in paths_of_each for path in of_posterior]
+        counts = np.array([len(of_posterior) for of_posterior in paths_of_each])
         self.owner = np.repeat(np.arange(len(counts)), counts)
         self.members = (counts.cumsum() - counts)[:, None] + np.arange(counts.max()).clip(
             max=counts[:, None] - 1
@@ -118,13 +118,13 @@ class TailPaths:
         worst = np.where(infinite[..., None], np.where(diverges, np.fmax(edge, -1e300), -np.inf), far).argmax(
             2
         )
-        found = [[Tail("finite")] * len(log_sizes) for _ in self.members]
+        verdicts = [[Tail("finite")] * len(log_sizes) for _ in self.members]
         for f, n in np.argwhere(infinite | (far.max(2) > peak)).tolist():
-            found[n][f] = Tail(
+            verdicts[n][f] = Tail(
                 "remote" if not infinite[f, n] else "bulk" if settled[f, n] else "undefined",
                 self.directions[self.members[n, worst[f, n]]],
             )
-        return found
+        return verdicts
 
     def _ends_too_high(self, integrand: np.ndarray) -> np.ndarray:
         """Whether the integrand's last three points fall no faster than 1/distance."""

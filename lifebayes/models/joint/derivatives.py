@@ -31,14 +31,14 @@ def _indices(size: int, order: int) -> list[tuple[int, ...]]:
 def _partials(output: Expression, by: Sequence[Expression], order: int) -> list[Expression]:
     from pytensor import config
 
-    found: dict[tuple[int, ...], Expression] = {(): output}
+    partials: dict[tuple[int, ...], Expression] = {(): output}
     # Noting where each node was made takes a quarter of the time.
     with config.change_flags(traceback__limit=0):
         for index in _indices(len(by), order - 1):
             first = index[-1] if index else 0
-            slopes = pt.grad(found[index], by[first:], disconnected_inputs="ignore")
-            found |= {(*index, j): slope for j, slope in enumerate(slopes, first)}
-    return [found[index] for index in _indices(len(by), order)]
+            slopes = pt.grad(partials[index], by[first:], disconnected_inputs="ignore")
+            partials |= {(*index, j): slope for j, slope in enumerate(slopes, first)}
+    return [partials[index] for index in _indices(len(by), order)]
 
 
 def _inputs(
@@ -153,15 +153,15 @@ class ExactDerivatives:
     def _by_chain_rule(self, point: np.ndarray) -> list[Any]:
         density, supports = self._density, list(self._density.supports.values())
         x = list(map(Support.coordinate, supports, point)) if self._by_value else list(point)
-        arguments, found = density.likelihood.arguments(density.named(x)), [0.0] * (self._order + 1)
+        arguments, totals = density.likelihood.arguments(density.named(x)), [0.0] * (self._order + 1)
         for n, ((run, group), matrix) in enumerate(zip(self._groups, self._matrices, strict=True)):
             partials = np.array([term * group.count for term in run(*arguments[n % len(arguments)])]).T
             for order, places in enumerate(_places(matrix.shape[1], self._order)):
                 tensor = partials[:, places]
                 for _ in range(order - 1):
                     tensor = np.einsum("ra...,rap->r...p", tensor, matrix)
-                found[order] += np.tensordot(matrix, tensor, ([0, 1], [0, 1])) if order else tensor.sum()
-        return _by_values(found, supports, point) if self._by_value else found
+                totals[order] += np.tensordot(matrix, tensor, ([0, 1], [0, 1])) if order else tensor.sum()
+        return _by_values(totals, supports, point) if self._by_value else totals
 
 
 def _by_values(by_coordinates: list[Any], supports: Sequence[Support], values: np.ndarray) -> list[Any]:

@@ -29,8 +29,8 @@ def terms(
     """For each kind of row, fresh inputs for its log-times, and one unit's log-likelihood."""
     log_times = [[pt.dscalar() for _ in range(2 if kind in TWO_TIMES else 1)] for kind, _ in kinds]
     return log_times, [
-        distribution.log_term(kind, component, [pt.exp(log_t) for log_t in own], values)
-        for (kind, component), own in zip(kinds, log_times, strict=True)
+        distribution.log_term(kind, component, [pt.exp(log_t) for log_t in of_kind], values)
+        for (kind, component), of_kind in zip(kinds, log_times, strict=True)
     ]
 
 
@@ -45,7 +45,7 @@ def _numpy_function(
     log_times, outputs = terms(distribution, kinds, values)
     named = dict(zip(distribution.supports, coordinates, strict=True))
     varying = [named.pop(name) for name in free]
-    times = [t for own in log_times for t in own]
+    times = [t for of_kind in log_times for t in of_kind]
     if predicted is None:
         return NumpyFunction(varying, [*named.values(), *times], outputs)
     counts, by_row = [pt.dscalar() for _ in kinds], [*times, *(varying[free.index(n)] for n in predicted)]
@@ -93,15 +93,15 @@ class Likelihood:
 
     def _functions(self, summed: bool) -> list[Callable[..., list[Any]]]:
         """One for all the groups, which then share work; or one for each, if their arguments differ."""
-        found = []
+        functions = []
         predicted = tuple(name for name in self.varying if name in self.weights) if summed else None
         for groups in [[group] for group in self.groups] if self.weights else [self.groups]:
             kinds = tuple((group.kind, group.component) for group in groups)
             lines = [line for group in groups for line in group.log_times]
             lines += [group.count for group in groups] if summed else []
             function = _numpy_function(self.distribution, self.varying, kinds, predicted)
-            found.append(function.bind(*self.settled, *lines, stacked=self.stacked))
-        return found
+            functions.append(function.bind(*self.settled, *lines, stacked=self.stacked))
+        return functions
 
     @functools.cached_property
     def functions(self) -> list[Callable[..., list[Any]]]:
@@ -115,7 +115,7 @@ class Likelihood:
     @functools.cached_property
     def _by_row(self) -> list[dict[str, tuple[Any, np.ndarray | None]]]:
         """For each group and predicted argument: a matrix, and each row's line in it, if they differ."""
-        found = []
+        by_group = []
         for group in self.groups:
             assert group.cell is not None
             cells, place = np.unique(group.cell, return_inverse=True)
@@ -124,8 +124,8 @@ class Likelihood:
                 if 3 * len(cells) < len(place)
                 else (group.cell, None)
             )
-            found.append({name: (matrix[lines], pick) for name, (_, matrix) in self.weights.items()})
-        return found
+            by_group.append({name: (matrix[lines], pick) for name, (_, matrix) in self.weights.items()})
+        return by_group
 
     def arguments(self, x: Coordinates) -> list[list[np.ndarray]]:
         """For each group, the `varying` arguments' coordinates, with the rows along a new last axis."""
@@ -135,15 +135,15 @@ class Likelihood:
             names: np.array(np.broadcast_arrays(*(x[n] for n in names))) for names, _ in self.weights.values()
         }
 
-        def coordinate(name: str, own: Mapping[str, Any]) -> np.ndarray:
-            if name not in own:
+        def coordinate(name: str, matrices: Mapping[str, Any]) -> np.ndarray:
+            if name not in matrices:
                 return np.asarray(x[name])[..., None]
-            (matrix, pick), stack = own[name], stacks[self.weights[name].parameters]
+            (matrix, pick), stack = matrices[name], stacks[self.weights[name].parameters]
             by_line = (matrix @ stack.reshape(len(stack), -1)).T
             by_row = np.ascontiguousarray(by_line) if pick is None else by_line.take(pick, axis=1)
             return by_row.reshape(*stack.shape[1:], -1)
 
-        return [[coordinate(name, own) for name in self.varying] for own in self._by_row]
+        return [[coordinate(name, matrices) for name in self.varying] for matrices in self._by_row]
 
     def matrices(self, group: RowGroup, free: Sequence[str]) -> list[Any]:
         """For each `varying` argument, its derivatives by the `free` parameters, shaped (row, parameter).
@@ -152,19 +152,19 @@ class Likelihood:
         """
         from scipy import sparse
 
-        found, cell = [], np.zeros(len(group.count), dtype=int) if group.cell is None else group.cell
+        matrices, cell = [], np.zeros(len(group.count), dtype=int) if group.cell is None else group.cell
         for name in self.varying:
             names, matrix = self.weights.get(name) or (
                 (name,),
                 sparse.csr_array(np.ones((cell.max() + 1, 1))),
             )
-            own = matrix[cell] @ sparse.csr_array(np.equal.outer(names, free) * 1.0)
-            found.append(own.toarray() if len(free) <= _MOST_DENSE else own)
-        return found
+            by_row = matrix[cell] @ sparse.csr_array(np.equal.outer(names, free) * 1.0)
+            matrices.append(by_row.toarray() if len(free) <= _MOST_DENSE else by_row)
+        return matrices
 
     def _terms(self, x: Coordinates) -> list[Any]:
         pairs = zip(self.functions, self.arguments(x), strict=True)
-        return [term for function, own in pairs for term in function(*own)]
+        return [term for function, arguments in pairs for term in function(*arguments)]
 
     def __call__(self, x: Coordinates, which: Any = None) -> np.ndarray:
         return self._total([np.asarray(x[name]) for name in self._read] + ([which] if self.stacked else []))
@@ -180,13 +180,13 @@ class Likelihood:
         total, which = np.zeros((*shape, 1)), x[-1] if self.stacked else None
         with np.errstate(all="ignore"):
             arguments = self.arguments(dict(zip(self._read, x, strict=False)))
-            for function, own in zip(self._sums, arguments, strict=True):
-                total += function(*own, which=which)[0]
+            for function, of_group in zip(self._sums, arguments, strict=True):
+                total += function(*of_group, which=which)[0]
         return total[..., 0]
 
     def by_row(self, x: Coordinates, size: int) -> np.ndarray:
         """One unit's log-likelihood for each of the data's `size` rows, along a new last axis."""
-        found = np.zeros((*np.broadcast_shapes(*{np.shape(value) for value in x.values()}), size))
+        by_row = np.zeros((*np.broadcast_shapes(*{np.shape(value) for value in x.values()}), size))
         for group, term in zip(self.groups, self._terms(x), strict=True):
-            found[..., group.rows] += term
-        return found
+            by_row[..., group.rows] += term
+        return by_row

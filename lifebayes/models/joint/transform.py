@@ -81,27 +81,27 @@ def log_prior(axis: Axis, values: Mapping[str, Expression], numbers: Sequence[An
         mu, sigma, *rest = numbers
         slope, offset = axis.time_scale.slope_and_offset(values, *rest)
         x = log(value) if axis.support == POSITIVE else value
-        found = Normal.log_density(x, slope * (mu - offset), pt.abs(slope) * sigma)
-        return found - x if axis.support == POSITIVE else found
+        log_density = Normal.log_density(x, slope * (mu - offset), pt.abs(slope) * sigma)
+        return log_density - x if axis.support == POSITIVE else log_density
     hyper = hyperparameters(axis, values, numbers)
-    found = Stabiliser([*values.values(), *numbers], [value] if axis.from_zero else [])(
+    log_density = Stabiliser([*values.values(), *numbers], [value] if axis.from_zero else [])(
         axis.prior.log_density(value, *hyper)
     )
     if not any(axis.cut):
-        return found
+        return log_density
     low, high = (pt.constant(end, dtype="float64") for end in axis.support)
     if not all(axis.cut):
-        return found - axis.prior.log_tail(axis.cut[0], low if axis.cut[0] else high, *hyper)
+        return log_density - axis.prior.log_tail(axis.cut[0], low if axis.cut[0] else high, *hyper)
     below_low, below_high = (axis.prior.log_tail(False, end, *hyper) for end in (low, high))
-    return found - below_high - pt.log1mexp(below_low - below_high)
+    return log_density - below_high - pt.log1mexp(below_low - below_high)
 
 
 def log_priors(
     axes: Sequence[Axis], values: Mapping[str, Expression], numbers: Sequence[Any]
 ) -> list[Expression]:
     """The log prior density of each free parameter's value."""
-    own = _split(axes, numbers)
-    return [log_prior(axis, values, own[axis.name][_OWN_NUMBERS:]) for axis in axes]
+    numbers_of = _split(axes, numbers)
+    return [log_prior(axis, values, numbers_of[axis.name][_OWN_NUMBERS:]) for axis in axes]
 
 
 def in_order(needs: Mapping[str, Sequence[str]]) -> list[str]:
@@ -116,7 +116,7 @@ def in_order(needs: Mapping[str, Sequence[str]]) -> list[str]:
 
 
 def build(axes: Sequence[Axis], u: Sequence[Expression], numbers: Sequence[Expression]) -> Graph:
-    own, by_name = (
+    numbers_of, by_name = (
         _split(axes, numbers),
         {axis.name: (axis, point) for axis, point in zip(axes, u, strict=True)},
     )
@@ -126,7 +126,7 @@ def build(axes: Sequence[Axis], u: Sequence[Expression], numbers: Sequence[Expre
     for name, (axis, point) in by_name.items():
         ordered[name] = ordered[axis.after] + pt.exp(point) if axis.after else point
     for name in in_order({axis.name: axis.follows for axis in axes}):
-        (axis, point), (shift, stretch, low, high, *hyper) = by_name[name], own[name]
+        (axis, point), (shift, stretch, low, high, *hyper) = by_name[name], numbers_of[name]
         support, y = axis.support, ordered[name]
         if axis.time_scale:  # the prior is over the axis itself, so there is no Jacobian
             mu, sigma, *rest = hyper
@@ -151,7 +151,10 @@ def build(axes: Sequence[Axis], u: Sequence[Expression], numbers: Sequence[Expre
         jacobians[name] = jacobian + point if axis.after else jacobian
     return Graph(
         [coordinates[axis.name] for axis in axes],
-        [priors[a.name] if a.time_scale else log_prior(a, values, own[a.name][_OWN_NUMBERS:]) for a in axes],
+        [
+            priors[a.name] if a.time_scale else log_prior(a, values, numbers_of[a.name][_OWN_NUMBERS:])
+            for a in axes
+        ],
         [jacobians[axis.name] for axis in axes],
     )
 
@@ -256,7 +259,7 @@ class Transform:
         stacked = copy.copy(transforms[0])
         vars(stacked).pop("_run", None)
         columns = np.transpose([transform.numbers for transform in transforms])
-        stacked.numbers = [own[0] if (own == own[0]).all() else own for own in columns]
+        stacked.numbers = [column[0] if (column == column[0]).all() else column for column in columns]
         return stacked
 
     @functools.cached_property
@@ -269,10 +272,10 @@ class Transform:
         Each block of effects has one log prior, which includes its Jacobian.
         """
         size = len(self.axes)
-        found = self._run(*u[:size], which=which)
-        graph = Graph(found[:size], found[size : 2 * size], found[2 * size :])
+        outputs = self._run(*u[:size], which=which)
+        graph = Graph(outputs[:size], outputs[size : 2 * size], outputs[2 * size :])
         for block in self.effects:
-            z, (log_w, scale) = np.stack(np.broadcast_arrays(*u[block.places]), -1), block.shrinkage(found)
+            z, (log_w, scale) = np.stack(np.broadcast_arrays(*u[block.places]), -1), block.shrinkage(outputs)
             graph.coordinates.extend(np.moveaxis(scale * z, -1, 0))
             graph.log_priors.append((log_w - np.exp(log_w) * z**2).sum(-1) / 2)
             graph.log_jacobians.append(0.0)

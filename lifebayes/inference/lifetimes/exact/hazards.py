@@ -53,10 +53,10 @@ def log_h(
 ) -> Callable[[np.ndarray], np.ndarray]:
     """ln H as a function of ln t. For any other family it is read off the declaration, at θ = 1."""
     family, names = model.base.families[component], model.base.names[component]
-    own = next(own for own in names if names[own] == name)
-    if family.built_in and (family.name, own) in LOG_H:
-        known = {other: model.fixed[names[other]] for other in names if other != own}
-        return lambda log_t: LOG_H[family.name, own](np.exp(log_t), **known)
+    in_family = next(in_family for in_family in names if names[in_family] == name)
+    if family.built_in and (family.name, in_family) in LOG_H:
+        known = {other: model.fixed[names[other]] for other in names if other != in_family}
+        return lambda log_t: LOG_H[family.name, in_family](np.exp(log_t), **known)
     curves, x = (
         Curves(model.base, component),
         dict.fromkeys(model.free, 0.0) | model.fixed_coordinates,

@@ -129,22 +129,22 @@ class Exact(Integrated):
                 else lost + shared * abs(value)
             )
 
-        found = from_moments(
+        outcome = from_moments(
             estimand.loss, lambda moment: self._moment(name, moment), error_of, estimand.with_risk
         )
-        sound = found.estimate_error <= 1e-10 * found.estimate and (
-            not estimand.with_risk or found.risk_error <= 1e-9 * found.risk
+        sound = outcome.estimate_error <= 1e-10 * outcome.estimate and (
+            not estimand.with_risk or outcome.risk_error <= 1e-9 * outcome.risk
         )
-        return found if sound else None
+        return outcome if sound else None
 
     def _along_line(self, estimand: Estimand) -> Outcome:
         coarse, fine, quantity = self._grids(estimand.quantity)
         on_line = (
             estimand if quantity is estimand.quantity else dataclasses.replace(estimand, quantity=quantity)
         )
-        found, floor = fine.outcome(on_line), 1e-12 + self._log_weight(_FINE)[1]
-        error = widen(found, coarse.outcome(on_line), fine.averages(quantity).typical_spread, floor)
-        return self._judged(estimand, found, error)
+        outcome, floor = fine.outcome(on_line), 1e-12 + self._log_weight(_FINE)[1]
+        error = widen(outcome, coarse.outcome(on_line), fine.averages(quantity).typical_spread, floor)
+        return self._judged(estimand, outcome, error)
 
     @functools.cached_property
     def _joint(self) -> Quadrature:

@@ -41,5 +41,5 @@ def samples(joint: JointModel, k: int, argument: str) -> Iterator[tuple[str, lis
                 "entry": np.maximum(data.entry, start),
             }
         if name in model.free:
-            own = {field: values[held] for field, values in changes.items()}
-            yield name, group_rows(alone, data.take(held, **own)) if data.count[held].any() else []
+            of_group = {field: values[held] for field, values in changes.items()}
+            yield name, group_rows(alone, data.take(held, **of_group)) if data.count[held].any() else []

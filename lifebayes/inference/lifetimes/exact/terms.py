@@ -213,4 +213,4 @@ class Expansion:
 
 def _all_sums(choices: list[np.ndarray]) -> np.ndarray:
     """The sum of one number from each array, for every way to choose them."""
-    return functools.reduce(lambda total, own: np.add.outer(own, total).ravel(), choices, np.zeros(1))
+    return functools.reduce(lambda total, choice: np.add.outer(choice, total).ravel(), choices, np.zeros(1))

@@ -95,8 +95,8 @@ class Approximation(Solution):
     ) -> list[list[Outcome]]:
         """For each problem, the outcome of each of its asks."""
         places_of: dict[Estimand, list[int]] = {}
-        for n, own in enumerate(estimands):
-            for estimand in own:
+        for n, asked in enumerate(estimands):
+            for estimand in asked:
                 places_of.setdefault(estimand, []).append(n)
         wanted: MomentsNeeded = {}
         for estimand, places in places_of.items():
@@ -112,11 +112,11 @@ class Approximation(Solution):
         @functools.cache
         def column(quantity: Quantity, loss: FormulaLoss, with_risk: bool) -> list[tuple[float, float, str]]:
             value_of, error_of, troubles = moments[quantity]
-            found = from_moments(loss, value_of, lambda moment, _: error_of(moment), with_risk)
+            estimated = from_moments(loss, value_of, lambda moment, _: error_of(moment), with_risk)
             for_estimate, for_risk = loss.needs
             lost = np.isnan([value_of(m) for m in for_estimate + for_risk * with_risk]).any(0)
-            rounded = found.risk_error > 1e-3 * np.abs(found.risk)
-            parts = np.broadcast_arrays(found.estimate, found.risk, lost, rounded)
+            rounded = estimated.risk_error > 1e-3 * np.abs(estimated.risk)
+            parts = np.broadcast_arrays(estimated.estimate, estimated.risk, lost, rounded)
             return [
                 (
                     estimate,
@@ -138,13 +138,13 @@ class Approximation(Solution):
             trouble = trouble and f"{trouble} Use {other_methods(estimand.target)}."
             return Outcome(estimate, risk, math.nan, math.nan, f"{trouble} {unseen[estimand]}".strip())
 
-        return [[outcome(estimand, n) for estimand in own] for n, own in enumerate(estimands)]
+        return [[outcome(estimand, n) for estimand in asked] for n, asked in enumerate(estimands)]
 
     @classmethod
     def _misplaced(cls, problems: Sequence[Problem], values: np.ndarray, sd: np.ndarray) -> list[str]:
         """For each, why a normal curve of this centre and spread is no guide to the posterior, if not."""
         several = f"The posterior has several modes, and {cls.method} sees one."
-        found = [
+        doubts = [
             (several if any(other.matters_to(p.mode) for other in p.modes[1:]) else "") for p in problems
         ]
         target = problems[0].target
@@ -152,5 +152,5 @@ class Approximation(Solution):
             bounds, support = target.bounds[name], target.supports[name]
             gaps = np.array([values[:, j] - bounds.low, bounds.high - values[:, j]]) / sd[:, j]
             for n in np.flatnonzero((gaps[np.not_equal(bounds, support)] < 3).any(0)):
-                found[n] = f"The prior's bounds on {name} cut into the posterior."
-        return found
+                doubts[n] = f"The prior's bounds on {name} cut into the posterior."
+        return doubts

@@ -121,7 +121,7 @@ class Lindley(Approximation):
     @classmethod
     def _moments(cls, problems: Sequence[Problem], wanted: MomentsNeeded) -> dict[Quantity, Moments]:
         about = _AtMaximum(*map(np.array, zip(*map(cls._expansion, problems), strict=True)))
-        misplaced, found = cls._misplaced(problems, about.point, about.sd), {}
+        misplaced, moments = cls._misplaced(problems, about.point, about.sd), {}
         for quantity in wanted:
             value_of = functools.cache(_local(problems[0].target, about, quantity).moment)
             overshoots = value_of(Moment("M", 2)) < value_of(Moment("M", 1)) ** 2 * (1 - 1e-14)
@@ -133,8 +133,8 @@ class Lindley(Approximation):
                 first or (doubt if over else "")
                 for first, over in zip(misplaced, overshoots.tolist(), strict=True)
             ]
-            found[quantity] = Moments(value_of, lambda moment: 0.0, trouble)
-        return found
+            moments[quantity] = Moments(value_of, lambda moment: 0.0, trouble)
+        return moments
 
 
 class LindleyDiagonal(Lindley):

@@ -142,14 +142,15 @@ class Maximum(Solution):
             each = _on_link(link, *_delta_method(self.target, quantity, points, frames))
             linked += self._bootstrap.intervals(centre, error, *each, level)
         wald, *others = (
-            one._replace(lower=link.value(one.lower), upper=link.value(one.upper)) for one in linked
+            interval._replace(lower=link.value(interval.lower), upper=link.value(interval.upper))
+            for interval in linked
         )
         value = np.exp(delta[0]) if quantity.is_log else delta[0]
         reach = z * delta[1] * (value if quantity.is_log else 1)
         outside = value - reach < support.low or value + reach > support.high
         remark = "The plain Wald interval leaves the quantity's range, so prefer another." if outside else ""
         plain = Interval("plain-wald", value - reach, value + reach, math.nan, remark=remark)
-        return [one._replace(trouble=trouble or one.trouble) for one in (wald, plain, *others)]
+        return [interval._replace(trouble=trouble or interval.trouble) for interval in (wald, plain, *others)]
 
 
 class MaximumLikelihood(Maximum):
@@ -197,8 +198,8 @@ def _delta_method(
     which = np.arange(len(points))[:, None]
 
     def y(u: list[np.ndarray]) -> np.ndarray:
-        found = quantity(density.flat_coordinates(u, which))
-        return (found.spread_out if quantity.is_log else found.value) + np.zeros(u[0].shape)
+        theta = quantity(density.flat_coordinates(u, which))
+        return (theta.spread_out if quantity.is_log else theta.value) + np.zeros(u[0].shape)
 
     shrink = np.abs(frames).max((1, 2)).clip(min=1.0)
     value, slope = slopes(over_points(y), points, frames / shrink[:, None, None], 1e-4)

@@ -171,7 +171,7 @@ class TierneyKadane(Approximation):
                     powers[integral] = np.where(needed, s, powers.get(integral, np.nan))
         ratios, trouble = cls._ratios(problems, density, bulk, powers)
 
-        found = {}
+        by_quantity = {}
         for quantity, moments in wanted.items():
             (centre, spread), skewed = scales[quantity], np.zeros(len(problems), dtype=bool)
             for integral, s in powers.items():
@@ -183,15 +183,15 @@ class TierneyKadane(Approximation):
                 values[moment], errors[moment] = _combine(
                     moment, powers[recipe[0]], [ratios[i] for i in recipe]
                 )
-            found[quantity] = Moments(
+            by_quantity[quantity] = Moments(
                 values.__getitem__,
                 errors.__getitem__,
                 [
-                    first or (_SKEWED if own else "")
-                    for first, own in zip(trouble, skewed.tolist(), strict=True)
+                    first or (_SKEWED if is_skewed else "")
+                    for first, is_skewed in zip(trouble, skewed.tolist(), strict=True)
                 ],
             )
-        return found
+        return by_quantity
 
     @classmethod
     def _ratios(
@@ -210,7 +210,7 @@ class TierneyKadane(Approximation):
         ends = np.bincount(run, minlength=1 + len(tilts)).cumsum().tolist()
         integrands = _Integrands(density, tilts, ends, which, s[line, which])
         point, frame = bulk
-        found = maximise(
+        peaks = maximise(
             integrands.value,
             point[which],
             frame[which],
@@ -221,18 +221,23 @@ class TierneyKadane(Approximation):
             team=which,
         )
         log_slopes = np.transpose(
-            [own.log_slope(x) for own, x in zip(density.supports.values(), found.point.T, strict=True)]
+            [
+                support.log_slope(x)
+                for support, x in zip(density.supports.values(), peaks.point.T, strict=True)
+            ]
         )
         height, log_det, noise = np.full((3, *s.shape), np.nan)
-        height[line, which] = np.where(np.isfinite(found.distance), found.value, np.nan)
-        log_det[line, which] = 2 * (np.linalg.slogdet(found.spread)[1] + log_slopes.sum(1))
-        noise[line, which] = np.sqrt(found.distance) + integrands.rounding * (np.abs(found.value) + 1) / 4
+        height[line, which] = np.where(np.isfinite(peaks.distance), peaks.value, np.nan)
+        log_det[line, which] = 2 * (np.linalg.slogdet(peaks.spread)[1] + log_slopes.sum(1))
+        noise[line, which] = np.sqrt(peaks.distance) + integrands.rounding * (np.abs(peaks.value) + 1) / 4
         log_means = tierney_kadane(height[1:], log_det[1:], height[0], log_det[0])
         ratios = np.stack([log_means, noise[1:] + noise[0]], axis=1)
 
-        peak = found.point[:count]
-        mode = np.transpose([own.value(x) for own, x in zip(density.supports.values(), peak.T, strict=True)])
-        sd = np.exp(log_slopes[:count]) * np.linalg.norm(found.spread[:count], axis=2)
+        peak = peaks.point[:count]
+        mode = np.transpose(
+            [support.value(x) for support, x in zip(density.supports.values(), peak.T, strict=True)]
+        )
+        sd = np.exp(log_slopes[:count]) * np.linalg.norm(peaks.spread[:count], axis=2)
         moved = np.linalg.norm(np.linalg.inv(frame) @ (peak - point)[..., None], axis=(1, 2)) > _FARTHEST
         doubts = zip(cls._misplaced(problems, mode, sd), moved.tolist(), strict=True)
         return dict(zip(integrals, ratios, strict=True)), [

@@ -15,17 +15,17 @@ _TINY = np.finfo(float).tiny
 
 
 @np.errstate(all="ignore")
-def widen(found: Outcome, coarser: Outcome, spread: Any, floor: Any = 0.0) -> Any:
+def widen(finer: Outcome, coarser: Outcome, spread: Any, floor: Any = 0.0) -> Any:
     """Add to the errors of `found` a bound from its change since a coarser grid; return the relative bound.
 
     The change measures the coarser grid's error, which is many times the finer one's. One number can agree
     by chance, so the estimate and the risk each take the larger relative change of the two, or `floor`.
     """
-    size = np.fmax(np.abs(found.estimate), spread * (found.estimate <= 0)) + _TINY
-    scale, risk = np.where(spread > 0, np.minimum(spread, size), size), np.abs(found.risk)
-    in_estimate = (np.abs(found.estimate - coarser.estimate) - found.estimate_error) / scale
-    in_risk = np.where(risk > 0, (np.abs(found.risk - coarser.risk) - found.risk_error) / risk, 0)
+    size = np.fmax(np.abs(finer.estimate), spread * (finer.estimate <= 0)) + _TINY
+    scale, risk = np.where(spread > 0, np.minimum(spread, size), size), np.abs(finer.risk)
+    in_estimate = (np.abs(finer.estimate - coarser.estimate) - finer.estimate_error) / scale
+    in_risk = np.where(risk > 0, (np.abs(finer.risk - coarser.risk) - finer.risk_error) / risk, 0)
     change = SAFETY * np.maximum(np.maximum(in_estimate, in_risk), floor)
-    found.estimate_error += change * scale
-    found.risk_error += change * risk
-    return np.where(np.isnan(change) & np.isfinite(found.estimate), np.inf, change)[()]
+    finer.estimate_error += change * scale
+    finer.risk_error += change * risk
+    return np.where(np.isnan(change) & np.isfinite(finer.estimate), np.inf, change)[()]

@@ -96,9 +96,9 @@ class Grid:
         quantity, asked = estimand.quantity, (estimand.loss, estimand.with_risk)
         if not estimand.bulk:
             return self.averages(quantity).outcome(*asked)
-        found, inner = (
+        whole, inner = (
             self.averages(quantity, depth).outcome(*asked) for depth in (OUTER_DEPTH, INNER_DEPTH)
         )
-        found.estimate_error += abs(found.estimate - inner.estimate)
-        found.risk_error += abs(found.risk - inner.risk)
-        return found
+        whole.estimate_error += abs(whole.estimate - inner.estimate)
+        whole.risk_error += abs(whole.risk - inner.risk)
+        return whole

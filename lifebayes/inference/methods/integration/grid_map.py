@@ -82,9 +82,9 @@ class RidgeMap(GridMap):
         start[:, lead] = self._centre[which] + self._scale[which] * stretch(z[place])
         start[:, self._others], frames[:, self._others] = centres, factors
         log_density = over_sets(density_of(problems).log_density)
-        found = maximise(log_density, start, frames, which, tolerance=1e-4, steps=15)
-        settled = np.isfinite(found.distance)
-        table[which[settled], place[settled]] = self._pack(found.point[settled], found.spread[settled])
+        crest = maximise(log_density, start, frames, which, tolerance=1e-4, steps=15)
+        settled = np.isfinite(crest.distance)
+        table[which[settled], place[settled]] = self._pack(crest.point[settled], crest.spread[settled])
         # Where the ridge is very wide its centre is mere rounding, which a spline would spread inwards.
         centres, factors = self._unpack(table)
         widths, middle = np.diagonal(factors, axis1=-2, axis2=-1), int(np.abs(z).argmin())

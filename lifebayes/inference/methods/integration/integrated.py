@@ -69,14 +69,14 @@ class Integrated(Solution):
         defined = [estimand for estimand in plan(self.problem, request) if estimand.defined]
         integrals = integrals_for(defined)
         outcomes = self._integrals(request, [*integrals.values()]) if integrals else []
-        found = dict(zip(integrals, outcomes, strict=True))
+        integrated = dict(zip(integrals, outcomes, strict=True))
         versions = functools.cache(self._distributions)
 
         def outcome(estimand: Estimand) -> Outcome:
             if not isinstance(estimand.loss, QuantileLoss):
-                return found[estimand]
+                return integrated[estimand]
             quantile = quantile_outcome(
-                estimand.loss, versions(estimand.quantity), found.get(estimand), SAFETY
+                estimand.loss, versions(estimand.quantity), integrated.get(estimand), SAFETY
             )
             return replace(quantile, trouble=quantile.trouble or self._grid_trouble)
 
@@ -98,8 +98,10 @@ class Integrated(Solution):
         if ends := self._quick_intervals(quantity, level):
             return as_intervals(ends)
         rough, best = self.marginals(quantity, level)
-        gap, found = best.distance(rough, level), []
-        for before, now in zip(*(as_intervals(one.ends(level)[0]) for one in (rough, best)), strict=True):
+        gap, intervals = best.distance(rough, level), []
+        for before, now in zip(
+            *(as_intervals(marginal.ends(level)[0]) for marginal in (rough, best)), strict=True
+        ):
             moved = max(abs(now.lower - before.lower), abs(now.upper - before.upper))
             if self._grid_trouble:
                 now = now._replace(trouble=self._grid_trouble)
@@ -107,29 +109,31 @@ class Integrated(Solution):
                 now = now._replace(trouble="The interval's ends have not settled. Use nuts.")
             elif gap > 3 * SETTLED:
                 now = now._replace(remark=f"The ends are good to about {gap:.1g} standard deviations.")
-            found.append(now)
-        return found
+            intervals.append(now)
+        return intervals
 
-    def _judged(self, estimand: Estimand, found: Outcome, error: float) -> Outcome:
+    def _judged(self, estimand: Estimand, outcome: Outcome, error: float) -> Outcome:
         """Say what a relative error bound means for the row."""
         if error > TOLERANCE and not isinstance(estimand.loss, FormulaLoss):
             return self._with_corner(estimand)
         if error > ACCEPTABLE:
-            found.trouble = f"The integral has not settled: its relative error may be {error:.1g}. Use nuts."
+            outcome.trouble = (
+                f"The integral has not settled: its relative error may be {error:.1g}. Use nuts."
+            )
         elif error > TOLERANCE:
-            found.remark = f"Good to a relative error of {error:.1e}, not {TOLERANCE:g}."
-        return found
+            outcome.remark = f"Good to a relative error of {error:.1e}, not {TOLERANCE:g}."
+        return outcome
 
     def _with_corner(self, estimand: Estimand) -> Outcome:
         """A loss with a corner, such as |d - θ|, needs far closer points than a grid has."""
         coarse, fine, quantity = self._grids(estimand.quantity)
         before, points = (Marginal(grid, quantity, Detail()).points() for grid in (coarse, fine))
-        found, spread = points.outcome(estimand.loss), points.typical_spread
-        error = widen(found, before.outcome(estimand.loss), spread, floor=1e-3)
+        outcome, spread = points.outcome(estimand.loss), points.typical_spread
+        error = widen(outcome, before.outcome(estimand.loss), spread, floor=1e-3)
         if error > 0.02:
-            found.trouble = "The minimum of the expected loss has not settled. Use nuts."
-        found.trouble = found.trouble or self._grid_trouble
-        return found
+            outcome.trouble = "The minimum of the expected loss has not settled. Use nuts."
+        outcome.trouble = outcome.trouble or self._grid_trouble
+        return outcome
 
 
 def as_intervals(ends: Ends) -> list[Interval]:

@@ -61,9 +61,11 @@ class Marginal:
         return np.where(self.smooth[which], np.clip(cubic, low, high), high)
 
     def quantile(self, p: np.ndarray, which: Any = 0) -> np.ndarray:
-        found = np.where(p < self._pieces.at_bottom[which], -np.inf, self.spread_out(ndtri(p), which))
-        found = np.where(p > 1 - self._pieces.at_top[which], np.inf, np.exp(found) if self._is_log else found)
-        return np.where(self.sound[which], found, np.nan)
+        quantiles = np.where(p < self._pieces.at_bottom[which], -np.inf, self.spread_out(ndtri(p), which))
+        quantiles = np.where(
+            p > 1 - self._pieces.at_top[which], np.inf, np.exp(quantiles) if self._is_log else quantiles
+        )
+        return np.where(self.sound[which], quantiles, np.nan)
 
     def shortfall(self, d: float) -> float:
         """E[max(d - θ, 0)], by the midpoint rule on each piece."""
@@ -108,13 +110,13 @@ class Marginal:
             left_out  # all are endless, so take the one that starts latest
         )
         equal = np.tile([left_out / 2, 1 - left_out / 2, 0.5], each.shape)
-        found = self.quantile(np.hstack([equal, shortest, shortest + level]), each)
+        quantiles = self.quantile(np.hstack([equal, shortest, shortest + level]), each)
         # Beyond the outermost knots, a density that is highest at a bound has its interval end there.
         sides = (3, self._support.low, shortest), (4, self._support.high, left_out - shortest)
         for column, bound, outside in sides:
-            close = np.abs(found[:, column] - bound) < 0.01 * (found[:, 4] - found[:, 3])
-            found[close & (outside[:, 0] < 1e-7), column] = bound
-        return found
+            close = np.abs(quantiles[:, column] - bound) < 0.01 * (quantiles[:, 4] - quantiles[:, 3])
+            quantiles[close & (outside[:, 0] < 1e-7), column] = bound
+        return quantiles
 
     def density(self, at: np.ndarray) -> np.ndarray:
         """Zero beyond the outermost knots."""
@@ -124,8 +126,10 @@ class Marginal:
             return np.full(at.shape, np.nan)
         y = np.log(at) if self._is_log else at
         score = CubicSpline(self._knots, self._scores, extrapolate=False)
-        found = np.exp(-(score(y) ** 2) / 2) / np.sqrt(2 * np.pi) * score(y, 1) / (at if self._is_log else 1)
-        return np.where(np.isnan(at), np.nan, np.fmax(found, 0))
+        density = (
+            np.exp(-(score(y) ** 2) / 2) / np.sqrt(2 * np.pi) * score(y, 1) / (at if self._is_log else 1)
+        )
+        return np.where(np.isnan(at), np.nan, np.fmax(density, 0))
 
     def points(self) -> Points:
         """So many points that even a loss with a corner is minimised well over them."""
@@ -148,7 +152,7 @@ def quick_intervals(coarse: Grid, fine: Grid, quantity: Quantity, level: float) 
     agree = np.abs(now - before) < _QUICKLY_SETTLED * np.gradient(now, scores, axis=1)
     stay = np.abs(ends - then) < SETTLED * (ends[:, 4:] - ends[:, 3:4])
     settled = agree.all(1) & stay.all(1) & best.smooth & rough.smooth
-    return [own if good else None for own, good in zip(ends.tolist(), settled, strict=True)]
+    return [row if good else None for row, good in zip(ends.tolist(), settled, strict=True)]
 
 
 def settled_marginal(coarse: Grid, fine: Grid, quantity: Quantity, level: float) -> tuple[Marginal, Marginal]:
@@ -168,10 +172,10 @@ def settled_marginal(coarse: Grid, fine: Grid, quantity: Quantity, level: float)
     found = attempt(0, 1)
     for choice in range(1, axes):
         if found[0] > SETTLED:
-            found = min(found, attempt(choice, 1), key=lambda one: one[0])
+            found = min(found, attempt(choice, 1), key=lambda tried: tried[0])
     for across in {2: (4, 12), 3: (2,)}.get(axes, ()):
         if found[0] > SETTLED and quantity.cost * across < 500:
-            found = min(found, attempt(found[1], across), key=lambda one: one[0])
+            found = min(found, attempt(found[1], across), key=lambda tried: tried[0])
     return found[2], found[3]
 
 
@@ -198,14 +202,14 @@ def _is_uneven(scores: np.ndarray, spacing: float) -> bool:
 def _rough_quantiles(pieces: Pieces, count: int) -> np.ndarray:
     """Any knots that are well spread will do, so a sample of the pieces places them."""
     middle, mass = pieces.middles(1 + pieces.mass[0].size // (_SORTED_FOR_KNOT * count))
-    order, found = middle.argsort(1), []
+    order, quantiles = middle.argsort(1), []
     middle, mass = np.take_along_axis(middle, order, 1), np.take_along_axis(mass, order, 1).clip(0)
     finite, scores = pieces.mass.sum((1, 2)), np.linspace(-_FARTHEST, _FARTHEST, count)
     wanted = (ndtr(scores) - pieces.at_bottom[:, None]) * (mass.sum(1) / finite)[:, None]
-    for y, own, shares in zip(middle, mass, wanted, strict=True):
-        held = own > 0
-        found.append(np.interp(shares, own[held].cumsum(), y[held]) if held.any() else np.zeros(count))
-    return np.maximum.accumulate(found, 1)
+    for y, masses, shares in zip(middle, mass, wanted, strict=True):
+        held = masses > 0
+        quantiles.append(np.interp(shares, masses[held].cumsum(), y[held]) if held.any() else np.zeros(count))
+    return np.maximum.accumulate(quantiles, 1)
 
 
 def _spline_slopes(x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -64,9 +64,11 @@ class Pieces:
         Within a piece the mass is a cubic in the quantity, whose slopes at the two ends are the density's.
         """
         count, width = knots.shape[0], knots.shape[1] + 1
-        place = np.array([own.searchsorted(y) for own, y in zip(knots, self._edges, strict=True)])
+        place = np.array([line.searchsorted(y) for line, y in zip(knots, self._edges, strict=True)])
         place += width * np.arange(count)[:, None, None]
-        first, end = (one(place[..., :-1], place[..., 1:]).ravel() for one in (np.minimum, np.maximum))
+        first, end = (
+            extreme(place[..., :-1], place[..., 1:]).ravel() for extreme in (np.minimum, np.maximum)
+        )
         mass = self.mass.ravel()
         whole = np.bincount(end, mass, count * width).reshape(count, width).cumsum(1)
 

@@ -76,24 +76,24 @@ class Quadrature(Integrated):
 
     def outcomes(self, estimands: Sequence[Estimand]) -> list[Outcome]:
         """One grid serves all the rows. Any that it does not settle get a grid to themselves."""
-        ((found, errors),) = self._own.integrate(estimands)
+        ((outcomes, errors),) = self._own.integrate(estimands)
         for n, (estimand, error) in enumerate(zip(estimands, errors, strict=True)):
             if error <= TOLERANCE or not isinstance(estimand.loss, FormulaLoss) or not self._mass_settles:
                 continue
             if len(estimands) > 1:
-                found[n], errors[n] = self._alone(estimand)
+                outcomes[n], errors[n] = self._alone(estimand)
             if errors[n] > ACCEPTABLE and estimand.with_risk:
                 alone, error = self._alone(estimand.without_risk)
                 if error <= ACCEPTABLE:
-                    found[n], errors[n] = replace(alone, no_risk="its integral has not settled."), error
+                    outcomes[n], errors[n] = replace(alone, no_risk="its integral has not settled."), error
         return [
             self._judged(estimand, now, error)
-            for estimand, now, error in zip(estimands, found, errors, strict=True)
+            for estimand, now, error in zip(estimands, outcomes, errors, strict=True)
         ]
 
     def _alone(self, estimand: Estimand) -> tuple[Outcome, float]:
-        ((found, errors),) = self._own.integrate([estimand])
-        return found[0], errors[0]
+        ((outcomes, errors),) = self._own.integrate([estimand])
+        return outcomes[0], errors[0]
 
     @property
     def _mass_settles(self) -> bool:
@@ -155,18 +155,18 @@ def _proper_plan(problem: Problem, request: Request) -> tuple[Estimand, ...]:
 
 def _shared_integrals(problems: Sequence[Problem], request: Request) -> list[Integrals | None]:
     """Problems have the very same plan if their verdicts are the same, and their losses are built in."""
-    found: dict[Problem, Integrals] = {}
+    by_problem: dict[Problem, Integrals] = {}
     for estimands, refinement in _sharing(problems, partial(_proper_plan, request=request)):
-        integrals = [*integrals_for(one for one in estimands if one.defined).values()]
-        if integrals and all(isinstance(one.loss, FormulaLoss) for one in integrals):
-            found.update(zip(refinement.problems, refinement.integrate(integrals), strict=True))
-    return [found.get(problem) for problem in problems]
+        integrals = [*integrals_for(estimand for estimand in estimands if estimand.defined).values()]
+        if integrals and all(isinstance(estimand.loss, FormulaLoss) for estimand in integrals):
+            by_problem.update(zip(refinement.problems, refinement.integrate(integrals), strict=True))
+    return [by_problem.get(problem) for problem in problems]
 
 
 def _shared_intervals(problems: Sequence[Problem], quantity: Quantity, level: float) -> list[Ends | None]:
-    found: dict[Problem, Ends | None] = {}
+    by_problem: dict[Problem, Ends | None] = {}
     for signed, refinement in _sharing(problems, lambda problem: with_sign(problem, quantity)):
         coarse, fine, done, _ = refinement.settled
         each = zip(refinement.problems, quick_intervals(coarse, fine, signed, level), done, strict=True)
-        found.update((problem, ends) for problem, ends, settled in each if settled)
-    return [found.get(problem) for problem in problems]
+        by_problem.update((problem, ends) for problem, ends, settled in each if settled)
+    return [by_problem.get(problem) for problem in problems]

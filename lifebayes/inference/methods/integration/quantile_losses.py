@@ -37,13 +37,15 @@ class QuantileSource(Protocol):
 
 def integrals_for(estimands: Iterable[Estimand]) -> dict[Estimand, Estimand]:
     """What is integrated for each row: itself, or under a quantile loss the E[θ] that its risk needs."""
-    found = {}
-    for one in estimands:
-        if not isinstance(one.loss, QuantileLoss):
-            found[one] = one
-        elif one.with_risk:
-            found[one] = Estimand(one.target, one.quantity, SELF(), one.for_risk, [], risk_wanted=False)
-    return found
+    integrals = {}
+    for estimand in estimands:
+        if not isinstance(estimand.loss, QuantileLoss):
+            integrals[estimand] = estimand
+        elif estimand.with_risk:
+            integrals[estimand] = Estimand(
+                estimand.target, estimand.quantity, SELF(), estimand.for_risk, [], risk_wanted=False
+            )
+    return integrals
 
 
 def quantile_outcome(
@@ -59,20 +61,20 @@ def quantile_outcome(
         return Outcome(d)
     spread = _spread(best, loss.levels)
     floor = best.resolution * spread
-    found = Outcome(d, estimate_error=safety * abs(d - before) + floor + 1e-14 * abs(d))
-    if not (share := (found.estimate_error - 1e-14 * abs(d)) / (spread or 1)) <= _UNSETTLED:
-        found.trouble = "The quantile has not settled. Use nuts."
+    outcome = Outcome(d, estimate_error=safety * abs(d - before) + floor + 1e-14 * abs(d))
+    if not (share := (outcome.estimate_error - 1e-14 * abs(d)) / (spread or 1)) <= _UNSETTLED:
+        outcome.trouble = "The quantile has not settled. Use nuts."
     elif share > _REMARKED:
-        found.remark = f"Good to about {share:.1g} standard deviations."
+        outcome.remark = f"Good to about {share:.1g} standard deviations."
     if mean is None:
-        return found
+        return outcome
     shortfall = best.shortfall(d)
     moved = safety * abs(shortfall - rough.shortfall(d)) + best.resolution * shortfall + 1e-14 * abs(d)
-    found.risk = max(loss.risk(d, mean.estimate, shortfall), 0.0)
-    found.risk_error = loss.risk(d, mean.estimate + mean.estimate_error, shortfall + moved) - found.risk
-    if mean.trouble or not found.risk_error <= _UNSETTLED * found.risk + 1e-12 * abs(d):
-        return replace(found, no_risk="its integral has not settled. Use nuts.")
-    return found
+    outcome.risk = max(loss.risk(d, mean.estimate, shortfall), 0.0)
+    outcome.risk_error = loss.risk(d, mean.estimate + mean.estimate_error, shortfall + moved) - outcome.risk
+    if mean.trouble or not outcome.risk_error <= _UNSETTLED * outcome.risk + 1e-12 * abs(d):
+        return replace(outcome, no_risk="its integral has not settled. Use nuts.")
+    return outcome
 
 
 def _estimate(loss: QuantileLoss, version: QuantileSource) -> float:

@@ -89,17 +89,17 @@ class Refinement:
                     break
         now, errors = compared(level)
         numbers = np.transpose([getattr(now, name) for name in _NUMBERS]).tolist()
-        found = [[Outcome(*row) for row in rows] for rows in numbers]
-        for outcome, last in zip(found[0], outcomes(fine), strict=True):
+        by_problem = [[Outcome(*row) for row in rows] for rows in numbers]
+        for outcome, last in zip(by_problem[0], outcomes(fine), strict=True):
             outcome.trouble = last.trouble  # only a custom loss has any, and it is integrated alone
-        return list(zip(found, errors.T.tolist(), strict=True))
+        return list(zip(by_problem, errors.T.tolist(), strict=True))
 
     def _as_arrays(self, outcomes: Sequence[Outcome]) -> Outcome:
-        found = np.empty((len(_NUMBERS), len(outcomes), len(self.problems)))
+        arrays = np.empty((len(_NUMBERS), len(outcomes), len(self.problems)))
         for k, name in enumerate(_NUMBERS):
             for n, outcome in enumerate(outcomes):
-                found[k, n] = getattr(outcome, name)
-        return Outcome(*found)
+                arrays[k, n] = getattr(outcome, name)
+        return Outcome(*arrays)
 
     def _may_stop(self, pending: np.ndarray, grid: Grid) -> bool:
         """Whether a finer grid for all would cost more than to take the `pending` ones alone."""
@@ -189,11 +189,11 @@ class Refinement:
         """The paths into the tails, with the ridges of those integrands that have their own."""
         wide = not quantity.parameter
         known = [problem.integrands.get(quantity, {}) for problem in self.problems]
-        more = [[path for moment in moments for path in own.get(moment, ())] for own in known]
+        more = [[path for moment in moments for path in ridges.get(moment, ())] for ridges in known]
         if not any(more):
             return self._tail_paths(wide)
         return TailPaths(
-            [problem.paths(wide) + own for problem, own in zip(self.problems, more, strict=True)]
+            [problem.paths(wide) + ridges for problem, ridges in zip(self.problems, more, strict=True)]
         )
 
     def _enclose(
@@ -244,9 +244,11 @@ def _importance(grid: Grid, integrands: Integrands) -> np.ndarray:
         theta = grid.values(quantity)
         for cut in set(moments.values()):
             points = grid.averages(quantity, OUTER_DEPTH if cut else np.inf)
-            own = [moment for moment in moments if moments[moment] == cut]
-            totals = points.log_means(np.array([moment.log_size(points.theta) for moment in own]))
-            shares = np.array([moment.log_size(theta) for moment in own]) - totals.reshape(len(own), *each)
+            alike = [moment for moment in moments if moments[moment] == cut]
+            totals = points.log_means(np.array([moment.log_size(points.theta) for moment in alike]))
+            shares = np.array([moment.log_size(theta) for moment in alike]) - totals.reshape(
+                len(alike), *each
+            )
             largest = np.fmax.reduce(shares)
             counts = (largest < np.inf) & (grid.height >= -OUTER_DEPTH) if cut else largest < np.inf
             boost = np.maximum(boost, np.where(counts, largest, 0))
