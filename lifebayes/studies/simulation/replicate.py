@@ -56,8 +56,8 @@ def blocks(study: Study, scheme: int) -> list[range]:
     """
     units, free = study.schemes[scheme].units, len(study.true_model.model.free)
     size = min(_LARGEST_BLOCK, _UNITS_IN_BLOCK // units, _PATHS_IN_BLOCK // free**3)
-    batched = all(free <= METHODS[method].stacked for method in study.methods)
-    if study.true_model.model.has_conditions or study.bootstrap or not batched:
+    stacked = all(free <= METHODS[method].stacked for method in study.methods)
+    if study.true_model.model.has_conditions or study.bootstrap or not stacked:
         # Only modes and statuses are shared, so keep a block brief, and blocks many.
         size = min(size, _LARGEST_SLOW_BLOCK, study.replications // 10)
     starts = range(0, study.replications, max(size, 1))
