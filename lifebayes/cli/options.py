@@ -188,7 +188,7 @@ class DataOptions:
         scheme = None if self.scheme is None else read_scheme(self.scheme)
         options = dataclasses.asdict(self.reading)
         wanted = list(map(specify, models))
-        keep = [column for model in wanted for column in model.structure.data_columns]
+        keep = list(dict.fromkeys(column for model in wanted for column in model.structure.data_columns))
         labelled = [model.base for model in wanted if model.base.uses_labels]
         compete = any(base.has_failure_modes for base in labelled)
         keep += [scheme.column] if isinstance(scheme, JointTest) else []
