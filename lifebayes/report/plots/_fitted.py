@@ -77,9 +77,11 @@ def cautions(solution: Solution) -> list[str]:
 
 def quantity_label(solution: Solution, quantity: Quantity, unit: str | None) -> str:
     """The name that was asked for, and a life's unit."""
-    unit = unit or unit_of(solution.data) or solution.data.source.time_column
     name = name_as_asked(quantity)
-    return f"{name} ({unit})" if unit and quantity.kind in ("quantile", "mttf") else name
+    if quantity.kind not in ("quantile", "mttf"):
+        return name
+    unit = unit or unit_of(solution.data) or solution.data.source.time_column
+    return f"{name} ({unit})" if unit else name
 
 
 def one_quantity(solution: Solution, of: QuantityLike | None) -> Quantity:

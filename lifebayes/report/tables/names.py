@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from lifebayes.models.quantities import Quantity
 
-# The columns and the entries of `attrs` that may name a quantity, and the entries that hold further rows.
+# The columns, and the entries of `attrs`, that may name a quantity.
 _FIELDS = ("quantity", "note", "notes", "reason", "conclusion", "skipped", "power_scaling", "reasons")
 
 

@@ -56,7 +56,7 @@ class Averaging:
 
 def simulated_ends(values: np.ndarray, cloud: Cloud, shares: np.ndarray) -> dict[str, float]:
     """The `ENDS` of simulated values shaped (repeat, point), each with its Monte Carlo error."""
-    numbers = {}
+    numbers: dict[str, float] = {}
     for name, share in zip(ENDS, shares, strict=True):
         value = np.quantile(values, share, method="inverted_cdf")
         doubt = np.nan_to_num(cloud.error((values <= value).mean(0)))
