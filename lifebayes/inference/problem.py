@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -29,13 +27,6 @@ class Problem(Stackable):
 
     `same_likelihood` is a problem that differs only in its priors, whose search for the maximum is shared.
     """
-
-    def __new__(cls, *given: Any) -> Any:
-        if cls is Problem and not isinstance(given[0], Target):
-            return object.__new__(
-                importlib.import_module("lifebayes.inference.lifetimes.problem").LifetimeProblem
-            )
-        return object.__new__(cls)
 
     def __init__(self, target: Target, same_likelihood: Problem | None = None) -> None:
         super().__init__()

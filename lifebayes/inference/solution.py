@@ -47,7 +47,6 @@ class Solution:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.target = problem, problem.target
         self.model, self.data = self.target.model, self.target.data
-        self.joint: Any = self.target
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle holds the inputs, and the rest is worked out again."""
@@ -315,12 +314,6 @@ class Solution:
     @classmethod
     def _declines(cls, what: str, others: str) -> NotApplicableError:
         return NotApplicableError(f"The method {cls.method} gives no {what}. Use {others}.")
-
-
-def check_request(model: Any, losses: LossesLike, of: Any, level: float) -> None:
-    import importlib
-
-    importlib.import_module("lifebayes.inference.lifetimes.problem").check_request(model, losses, of, level)
 
 
 def check_level(level: float) -> None:

@@ -146,7 +146,8 @@ def _restore(groups: dict[str, Any], about: dict[str, Any], user_families: list[
     )
     model, effort = problem.model, Effort(*(made["sampler"][field] for field in Effort._fields))
     x |= {name: x[variable_name(name)] for name in model.free if variable_name(name) in x}
-    if about["coefficients"] != model.design.coefficients:  # as on another processor
+    if model.has_conditions and about["coefficients"] != model.design.coefficients:
+        # They were standardised otherwise, as on another processor.
         known = x | model.fixed_coordinates
         x |= model.design.from_coefficients(
             {n: weighted_sum(s, known) for n, s in about["coefficients"].items()}

@@ -56,7 +56,7 @@ def joint_near_mode(case):
     """The model with its data, and some points of the posterior's bulk as coordinates."""
     problem = LifetimeProblem(specify(case.model()), case.data())
     steps = np.random.default_rng(0).standard_normal((3, len(problem.mode.point))) @ problem.mode.frame.T
-    return problem.joint, problem.joint.coordinates(list((problem.mode.point + steps).T))
+    return problem.target, problem.target.coordinates(list((problem.mode.point + steps).T))
 
 
 def test_the_cases_hold_every_feature():
@@ -84,12 +84,12 @@ def test_each_method_agrees_with_importance_sampling(case):
     problem = LifetimeProblem(specify(case.model()), case.data())
     proposal = stats.multivariate_t(problem.mode.point, 1.3 * problem.mode.covariance, df=6, seed=0)
     points = proposal.rvs(6000).reshape(6000, -1)
-    log_weight = problem.joint.log_density(list(points.T)) - proposal.logpdf(points)
+    log_weight = problem.target.log_density(list(points.T)) - proposal.logpdf(points)
     held = log_weight > log_weight.max() - 15
     weight = np.exp(log_weight[held] - log_weight.max())
     weight /= weight.sum()
     (quantity,) = as_quantities(problem.model, case.asked())
-    values = quantity(problem.joint.coordinates(list(points[held].T))).value
+    values = quantity(problem.target.coordinates(list(points[held].T))).value
     mean = weight @ values
     sd, error = np.sqrt(weight @ (values - mean) ** 2), np.linalg.norm(weight * (values - mean))
     allowed = METHODS[case.method] * sd + 5 * np.hypot(error, np.nan_to_num(row.estimate_error))

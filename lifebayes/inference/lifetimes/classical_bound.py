@@ -19,7 +19,6 @@ from lifebayes.losses.outcome import Row
 from lifebayes.models.design.predictors import Copies
 from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.joint.joint_model import JointModel
-from lifebayes.models.joint.rows import rows_in_group
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.symbolic.solver import find_root
 
@@ -101,8 +100,8 @@ def _with_one_unknown(joint: JointModel, quantity: Quantity, log_alpha: float) -
         return None
     for copies in model.design.predictors.values():
         if isinstance(copies, Copies) and used[0] in copies.parameters:
-            rows = rows_in_group(model, joint.data, copies.groups[copies.parameters.index(used[0])])
-            count = count if rows is None else count * rows
+            rows = model.rows_at(joint.data, copies.groups[copies.parameters.index(used[0])])
+            count = count * rows
 
     def at(step: Any) -> Coordinates:
         return joint.named([joint.placements[used[0]].shift + step] * len(joint.free))

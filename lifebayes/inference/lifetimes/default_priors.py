@@ -49,7 +49,7 @@ def _log_widening_at_end(joint: JointModel, factor: float, upper: bool, x: Coord
 
 
 @np.errstate(all="ignore")
-def _log_widening(joint: JointModel, factor: float, x: Coordinates) -> np.ndarray:
+def _log_widening(joint: JointModel, factor: float, x: Coordinates) -> Any:
     """The log weights that widen every default prior at both ends."""
     priors = joint.priors | {name: widened(joint.priors[name], factor) for name in joint.by_default}
     wider = Transform(priors, joint.placements)

@@ -8,7 +8,6 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.models.design.conditions import spell_conditions
 from lifebayes.models.design.predictors import Copies
 from lifebayes.models.joint.joint_model import JointModel
-from lifebayes.models.joint.rows import rows_in_group
 from lifebayes.models.priors.standard import Hyper, Prior
 from lifebayes.models.specification import Specification
 
@@ -43,8 +42,7 @@ def plain_groups(joint: JointModel) -> list[tuple[str, Specification, Lifetimes,
         key = repr((fixed, priors))  # groups with one model are solved as a stack
         if free:
             models[key] = models.get(key) or model.unbound.without_design(fixed, priors)
-            rows = rows_in_group(model, joint.data, levels)
-            assert rows is not None
+            rows = model.rows_at(joint.data, levels)
             groups.append((spell_conditions(levels), models[key], joint.data.take(rows), free))
     return groups
 

@@ -91,7 +91,7 @@ class _Tester:
     """The fits behind one formula's test. A *stratum* is one of the data's cells in one step of stress."""
 
     def __init__(self, problem: LifetimeProblem, argument: str, linear: Linear) -> None:
-        self.problem, self.joint, self.argument = problem, problem.joint, argument
+        self.problem, self.joint, self.argument = problem, problem.target, argument
         design, structure = problem.model.design, problem.model.structure
         self.strata, self.steps = design.strata, len(structure.times) + 1
         self.stepped = argument in structure.stepped

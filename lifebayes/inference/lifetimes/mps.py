@@ -19,6 +19,7 @@ from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.lifetimes.target import LifetimeTarget
 from lifebayes.inference.methods.asymptotic.mle import Maximum
 from lifebayes.inference.optimise.modes import Mode, Search
+from lifebayes.inference.problem import Problem
 from lifebayes.inference.tails.explore import search
 from lifebayes.inference.tails.messages import other_methods
 from lifebayes.models.distributions.nodes.distribution import RowKind
@@ -49,8 +50,9 @@ class MaximumSpacing(Maximum):
         return problem.together(_searches, needs=_check)
 
     @classmethod
-    def _peak(cls, problem: LifetimeProblem) -> Mode:
-        joint, peaks = problem.joint, cls._search(problem)
+    def _peak(cls, problem: Problem) -> Mode:
+        assert isinstance(problem, LifetimeProblem)
+        joint, peaks = problem.target, cls._search(problem)
         point = peaks.modes[0].point if peaks.modes else peaks.stray
         # How near each end of the range of lives has come to the data's, as a logit or a logarithm.
         closeness = [(point[joint.free.index(end.parameter)] * (-1) ** end.upper, end) for end in joint.ends]
@@ -142,11 +144,11 @@ def _cells(joint: JointModel) -> int:
 
 def _instead(problem: LifetimeProblem) -> str:
     """The advice to use mle, unless the likelihood has no maximum either."""
-    return f"Use {'mle' if problem.likelihood_search.modes else other_methods(problem.joint)}."
+    return f"Use {'mle' if problem.likelihood_search.modes else other_methods(problem.target)}."
 
 
 def _check(problem: LifetimeProblem) -> None:
-    joint, data = problem.joint, problem.data
+    joint, data = problem.target, problem.data
     exact = int(data.count[data.lower == data.upper].sum())
     if joint.transform.effects:
         raise NotApplicableError("mps does not handle batch effects. Use nuts, or make the batch a factor.")
@@ -170,7 +172,7 @@ def _searches(problems: Sequence[LifetimeProblem]) -> list[Search]:
     """Problems of one structure may still differ in their kinds of spacings, as when only some have ties."""
     alike: dict[Any, dict[int, LifetimeTarget]] = {}
     for n, problem in enumerate(problems):
-        joint = copy.copy(problem.joint)
+        joint = copy.copy(problem.target)
         vars(joint).pop("survivors_assigned", None)
         rows = spacings(joint.full_likelihood.groups, bool(joint.ends))
         joint.likelihood = joint.full_likelihood = joint.likelihood.over(rows)

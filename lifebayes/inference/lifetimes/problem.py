@@ -27,7 +27,7 @@ class LifetimeProblem(Problem):
         target = LifetimeTarget(model, data)
         shares = same_data is not None and _same_likelihood(target, same_data.target)
         super().__init__(target, same_data if shares else None)
-        self.joint, self.model, self.data = target, target.model, target.data
+        self.model, self.data = target.model, target.data
 
     def __reduce__(self) -> tuple[object, ...]:
         """A pickle holds the inputs, and the rest is worked out again."""

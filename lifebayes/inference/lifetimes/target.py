@@ -60,7 +60,7 @@ class _LifetimeDensity(LogPosterior, Density):
 
 
 class _LifetimeStack(LogPosteriorStack, _LifetimeDensity):
-    pass
+    """Several lifetime targets of one structure."""
 
 
 class LifetimeTarget(JointModel, _LifetimeDensity, Target):
@@ -86,7 +86,7 @@ class LifetimeTarget(JointModel, _LifetimeDensity, Target):
 
     def log_prior_at(self, x: Coordinates) -> np.ndarray:
         """Batch effects are left out: their distribution is part of the model, and no choice of prior."""
-        return sum(self.transform.log_priors_at(x))
+        return np.asarray(sum(self.transform.log_priors_at(x)))
 
     # Quantities.
 

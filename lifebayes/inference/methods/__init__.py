@@ -18,11 +18,16 @@ if TYPE_CHECKING:
 
 
 class Method(NamedTuple):
-    module: str  # within inference; a method outside `methods` serves only the targets that offer it
+    module: str  # within inference
     class_name: str
     description: str
     # Up to so many free parameters, a stack shares all of its work, and not just its modes and statuses.
     stacked: float = 0
+
+    @property
+    def is_general(self) -> bool:
+        """Whether it serves any target, and not just those that offer it."""
+        return self.module.startswith("methods.")
 
 
 METHODS = {
@@ -77,7 +82,7 @@ def solve(
 ) -> Solution:
     """As `fit`, on a problem that several methods can share."""
     kind = method_class(method := as_method(method))
-    if not METHODS[method].module.startswith("methods.") and method not in problem.target.own_methods:
+    if not METHODS[method].is_general and method not in problem.target.own_methods:
         raise NotApplicableError(f"The method {method} serves only lifetime models. Use nuts.")
     if method in CLASSICAL:
         return kind(problem, resampling)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,8 +13,9 @@ import numpy as np
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError
 from lifebayes.models.binding import bind
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.design.columns import typed_columns
-from lifebayes.models.design.design import Locator, find_cells
+from lifebayes.models.design.design import Locator
 from lifebayes.models.design.predictors import CENTRE
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
 from lifebayes.models.distributions.nodes.distribution import FAILURES
@@ -29,23 +30,32 @@ from lifebayes.models.specification import Specification
 
 
 class JointModel(LogPosterior):
-    """`model` is bound to the data. `priors` are what the model's come to on them, without batch effects."""
+    """A lifetime model and its data, with the likelihood, the priors and the transform that they make.
 
-    def __init__(self, model: Specification, data: Lifetimes) -> None:
+    - `model` is bound to `data`, and `groups` holds the data's rows, grouped by kind and label.
+    - `priors` are what the model's priors come to on these data. Batch effects have none.
+    - `placements` say where the data put each parameter, and `time_units` how it changes with time's unit.
+    - `after` gives, for each parameter that is held above another to tell components apart, that other.
+    - `curves` are those of a unit on test in the design's first cell, and `log_time` is a typical log age.
+    """
+
+    def __init__(self, model: Specification | BoundModel, data: Lifetimes) -> None:
         if not isinstance(data, Lifetimes):
             raise InputError("The data must be Lifetimes. Make them with lb.read(...) or lb.Lifetimes(...).")
         data = typed_columns(model.structure, data)
-        self.model, self.data = (model := bind(model, data)), data
+        model = bind(model, data)
+        self.model, self.data = model, data
         if not model.free:
             raise InputError("Every parameter is fixed, so there is nothing to estimate. Leave one free.")
         self.distribution, self.free, self.fixed = model.distribution, model.free, model.fixed_coordinates
+        self.supports = {name: model.supports[name] for name in model.free}
         self.ends = free_ends(model, data)
         self._by_row = Likelihood.of(model, data)
         self.groups, self.curves = self._by_row.groups, self.curves_in(0)
         merged = [group.merged() for group in self.groups]
         # With very many distinct times, `likelihood` sums a few stand-ins; the methods verify that it may.
         self.likelihood = self.full_likelihood = self._by_row.over(merged)
-        if not self.ends and not model.structure.times:
+        if not self.ends and not model.has_steps:
             few = self._by_row.over([group.condensed() for group in merged])
             self.likelihood = few if few.rows < self.full_likelihood.rows else self.full_likelihood
         self.log_time = typical(self.groups)[0]
@@ -57,35 +67,36 @@ class JointModel(LogPosterior):
         self.transform = Transform(self.priors, self.placements, self._effects())
 
     def _effects(self) -> list[Effects]:
-        found = []
+        """Where each term's batch effects, and their spread, lie among the free parameters."""
+        blocks = []
         for batches in self.model.design.batches:
             first, is_free = self.free.index(batches.parameters[0]), batches.spread in self.free
             spread = self.free.index(batches.spread) if is_free else None
             places = slice(first, first + len(batches.parameters))
-            found.append(Effects(places, spread, self.fixed.get(batches.spread, 0.0), batches.failures))
-        return found
+            blocks.append(Effects(places, spread, self.fixed.get(batches.spread, 0.0), batches.failures))
+        return blocks
 
     def resolved_priors(self) -> dict[str, str]:
         """What each stated prior came to, under the name by which its parameter is reported."""
-        found = {name: str(prior) for name, prior in self.priors.items()}
+        texts = {name: str(prior) for name, prior in self.priors.items()}
         for linear in self.model.design.linear:
             for name, fitted in zip(linear.coefficients, [linear.first, *linear.slopes], strict=True):
                 if name != fitted and isinstance(self.model.priors[fitted], Weak):
-                    found[name] = found[fitted] + (CENTRE if fitted == linear.first else " when standardised")
-        return {name: found.get(name, str(prior)) for name, prior in self.model.stated.items()}
+                    texts[name] = texts[fitted] + (CENTRE if fitted == linear.first else " when standardised")
+        return {name: texts.get(name, str(prior)) for name, prior in self.model.stated.items()}
 
     def locate(self, cell: int) -> Locator:
-        """From the parameters to the arguments of the distribution on test, in one of the data's cells."""
+        """The map from the parameters to the arguments of the distribution on test, in one cell."""
         return Locator.of(self._by_row.weights, cell)
 
     def curves_in(self, cell: int) -> Curves:
-        """Those of a unit on test in a cell, as functions of the parameters' coordinates."""
+        """The curves of a unit on test in one cell, as functions of the parameters' coordinates."""
         return self.locate(cell).curves(Curves(self.distribution))
 
     @cached_property
     def cell(self) -> np.ndarray:
-        """Each row's."""
-        return find_cells(self.model.structure, self.data)[0]
+        """The number of each row's cell, that is, of its set of conditions. Shaped (row,)."""
+        return self.model.cell_of_rows(self.data)
 
     @cached_property
     def flat_transform(self) -> Transform:
@@ -93,7 +104,7 @@ class JointModel(LogPosterior):
         return Transform(dict.fromkeys(self.priors, Uniform()), self.placements)
 
     @cached_property
-    def by_default(self) -> list[str]:
+    def by_default(self) -> Sequence[str]:
         """The parameters whose prior is a default, which the user did not choose."""
         return [name for name in self.priors if self.model.has_default(name)]
 
@@ -114,6 +125,7 @@ class JointModel(LogPosterior):
 
     @property
     def condensed(self) -> bool:
+        """Whether `likelihood` sums a few stand-in rows in place of the many of `full_likelihood`."""
         return self.likelihood is not self.full_likelihood
 
     @cached_property
@@ -138,19 +150,19 @@ class JointModel(LogPosterior):
         """Put in increasing order, by one parameter, the components that nothing else tells apart."""
         labelled = {group.component - 1 for group in self.groups}
         anonymous = [k for k in self.distribution.failing if k not in labelled]
-        if len(anonymous) < 2 or self.model.design:
+        if len(anonymous) < 2 or self.model.has_conditions:
             return {}
         alike: dict[Any, list[str]] = {}
         for k in anonymous:
             names, weight = self.distribution.names[k].values(), self._weight_prior(k)
-            own = [name for name in names if name in self.free and name not in self.distribution.shared]
-            if own and weight is not None:
+            unshared = [name for name in names if name in self.free and name not in self.distribution.shared]
+            if unshared and weight is not None:
                 settings = tuple(
                     self.model.fixed[n] if n in self.fixed else _without_names(self.priors[n], names)
                     for n in names
                 )
                 key = min(
-                    own,
+                    unshared,
                     key=lambda name: (self.time_units[name].per is not None, not self.time_units[name].power),
                 )
                 kind = self.distribution.parent(k), self.distribution.families[k], settings, weight
@@ -176,10 +188,11 @@ class JointModel(LogPosterior):
         return self._concentrations(self.distribution.sticks) if self.distribution.is_mixture else None
 
     def _concentrations(self, sticks: Iterable[str]) -> list[float] | None:
+        """The Dirichlet prior's concentrations, if the beta priors of these sticks amount to one."""
         betas: list[Any] = [self.priors.get(stick) for stick in sticks]
         if not betas or not all(isinstance(prior, Beta) and not prior.named for prior in betas):
             return None
-        consistent = all(math.isclose(one.b, two.a + two.b) for one, two in itertools.pairwise(betas))
+        consistent = all(math.isclose(stick.b, rest.a + rest.b) for stick, rest in itertools.pairwise(betas))
         return [*(prior.a for prior in betas), betas[-1].b] if consistent else None
 
     def by_row(self, x: Coordinates) -> np.ndarray:

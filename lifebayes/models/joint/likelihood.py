@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.design.design import Weights, find_cells
 from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.distributions.nodes.distribution import TWO_TIMES, Distribution, RowKind, Symbols
 from lifebayes.models.joint.rows import RowGroup, group_rows
-from lifebayes.models.specification import Specification
 from lifebayes.models.symbolic.numpy_function import NumpyFunction
 from lifebayes.models.symbolic.tensor import Expression, pt
 
@@ -77,10 +77,10 @@ class Likelihood:
         self._read = list(dict.fromkeys(name for names in read for name in names))
 
     @classmethod
-    def of(cls, model: Specification, data: Lifetimes) -> Likelihood:
-        """Of any rows, under a model that is bound, perhaps to other rows."""
+    def of(cls, model: BoundModel, data: Lifetimes) -> Likelihood:
+        """The likelihood of any rows, under a model that may have been bound to other rows."""
         cell, weights = None, None
-        if model.design:
+        if model.has_conditions:
             cell, table = find_cells(model.structure, data)
             weights = model.design.weights(table, int(cell.max()) + 1)
         return cls(
@@ -88,11 +88,11 @@ class Likelihood:
         )
 
     def over(self, groups: Sequence[RowGroup]) -> Likelihood:
-        """The same, for other groups of the same cells."""
+        """The likelihood of other groups of rows, in the same cells of the design."""
         return Likelihood(self.distribution, self.fixed, groups, self.weights)
 
     def _functions(self, summed: bool) -> list[Callable[..., list[Any]]]:
-        """One for all the groups, which then share work; or one for each, if their arguments differ."""
+        """One function for all the groups, which share work; or one for each, if their arguments differ."""
         functions = []
         predicted = tuple(name for name in self.varying if name in self.weights) if summed else None
         for groups in [[group] for group in self.groups] if self.weights else [self.groups]:
@@ -105,7 +105,7 @@ class Likelihood:
 
     @functools.cached_property
     def functions(self) -> list[Callable[..., list[Any]]]:
-        """From the `varying` arguments' coordinates to the groups' terms, one for each row."""
+        """The functions from the `varying` arguments' coordinates to the groups' terms, one for each row."""
         return self._functions(summed=False)
 
     @functools.cached_property

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.joint.likelihood import Likelihood
 from lifebayes.models.joint.stacking import stack_groups
 from lifebayes.models.joint.thresholds import FreeEnd
 from lifebayes.models.joint.transform import Transform
-from lifebayes.models.specification import Specification
 from lifebayes.models.symbolic.support import Support
 
 # With a quantile held, ln scale grows as 1/shape. Beyond this it swallows a density's other terms, which
@@ -29,11 +29,17 @@ CLOSEST = 31.0  # a threshold within e^-31 of the first failure cannot be told f
 
 
 class LogPosterior:
-    model: Specification
+    """The densities over the transform's points `u`, which are a list of arrays, one for each free parameter.
+
+    The arrays broadcast together, and a result has the shape to which they do.
+    """
+
+    model: BoundModel
     distribution: Distribution
-    ends: list[FreeEnd]
+    ends: list[FreeEnd]  # the free parameters that are an end of the range of lives
     free: tuple[str, ...]
-    fixed: dict[str, float]
+    supports: Mapping[str, Support]  # of the free parameters
+    fixed: dict[str, float]  # the other parameters' coordinates
     likelihood: Likelihood
     transform: Transform
 
@@ -41,11 +47,6 @@ class LogPosterior:
     def flat_transform(self) -> Transform:
         """The transform that ignores the priors and their bounds, for maximum likelihood."""
         raise NotImplementedError
-
-    @cached_property
-    def supports(self) -> Mapping[str, Support]:
-        """The range of each free parameter."""
-        return {name: self.model.supports[name] for name in self.free}
 
     def named(self, free: Sequence[Any]) -> Coordinates:
         """The coordinates of all parameters, given those of the free ones."""
@@ -84,6 +85,7 @@ class LogPosterior:
         return _real((likelihood or self.likelihood)(x, which) + self._short_of_ends(u, 0.0))
 
     def _short_of_ends(self, u: Sequence[Any], log_density: Any) -> Any:
+        """The log density, made -inf where a threshold is too close to its limit to be told from it."""
         for end in self.ends:
             closeness = u[self.free.index(end.parameter)] * (-1 if end.upper else 1)
             log_density = np.where(closeness < CLOSEST, log_density, -np.inf)
@@ -112,7 +114,7 @@ class LogPosteriorStack(LogPosterior):
     def __init__(self, members: Sequence[LogPosterior]) -> None:
         self._members, first = members, members[0]
         self.distribution, self.free, self.fixed = first.distribution, first.free, first.fixed
-        self.model, self.ends = first.model, first.ends
+        self.model, self.ends, self.supports = first.model, first.ends, first.supports
 
     @cached_property
     def likelihood(self) -> Likelihood:  # type: ignore[override]

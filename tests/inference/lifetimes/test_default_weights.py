@@ -14,7 +14,7 @@ RARE = lb.Lifetimes([*TIMES, 55], [1] * 6 + [0], [1] * 6 + [500_000])
 
 
 def prior_of(model, data, name="w"):
-    return LifetimeProblem(specify(model), data).joint.priors[name]
+    return LifetimeProblem(specify(model), data).target.priors[name]
 
 
 def test_the_default_share_that_can_fail_against_a_plain_grid():

@@ -109,7 +109,7 @@ def test_many_distinct_times_against_the_full_sum():
     t = weibull_sample(30_000, 1.7, 5)
     data = lb.Lifetimes(t, np.arange(len(t)) % 3 > 0)
     posterior = lb.fit(lb.Model("weibull", priors="jeffreys"), data, "quadrature")
-    assert posterior._solution.joint.likelihood.rows < 1100
+    assert posterior._solution.target.likelihood.rows < 1100
     k, n = np.linspace(1.6, 1.8, 81), data.failures
     log = (n - 2) * np.log(k) + k * np.log(t[data.failed]).sum() - n * np.log([(t**s).sum() for s in k])
     assert posterior.estimates(of="shape")["estimate"][0] == pytest.approx(special.softmax(log) @ k, rel=1e-9)

@@ -196,7 +196,7 @@ def test_to_pymc_against_closed_form_or_scipy(name):
 @pytest.mark.parametrize("name", ["betainc", *(pytest.param(name, marks=pytest.mark.slow) for name in CASES)])
 def test_the_gradient_compiled_for_nuts_against_finite_differences_of_scipy(name):
     formulas, oracle = CASES.get(name, BETA_PRIME)
-    joint = lb.fit(lb.Model(family(**formulas), priors="gamma(4,4)"), DATA, "quadrature")._solution.joint
+    joint = lb.fit(lb.Model(family(**formulas), priors="gamma(4,4)"), DATA, "quadrature")._solution.target
     kinds = tuple(joint.likelihood.kinds)
     compiled = FusedLogPosterior(joint, kinds).source.compile(final_function=True)
 

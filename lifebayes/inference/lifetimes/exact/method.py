@@ -32,6 +32,7 @@ _COARSE, _FINE = 0.17, 0.1  # steps along a line; the change between them bounds
 
 class Exact(Integrated):
     method = "exact"
+    problem: LifetimeProblem
 
     def __init__(self, problem: LifetimeProblem) -> None:
         super().__init__(problem)

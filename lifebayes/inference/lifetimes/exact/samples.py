@@ -10,14 +10,14 @@ from lifebayes.models.design.predictors import Copies
 from lifebayes.models.design.structure import STEP
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.joint.joint_model import JointModel
-from lifebayes.models.joint.rows import RowGroup, group_rows, rows_in_group
+from lifebayes.models.joint.rows import RowGroup, group_rows
 from lifebayes.models.labels import labels_of
 
 
 def samples(joint: JointModel, k: int, argument: str) -> Iterator[tuple[str, list[RowGroup]]]:
     """Each free parameter that stands for component k's rate, and its rows as a lone family's."""
     model, data = joint.model, joint.data
-    if model.base.is_mixture and not model.design:
+    if model.base.is_mixture and not model.has_conditions:
         mixed = model.components > 1
         yield argument, [group for group in joint.likelihood.groups if group.component == k + mixed]
         return
@@ -29,10 +29,9 @@ def samples(joint: JointModel, k: int, argument: str) -> Iterator[tuple[str, lis
     # A failure from another mode is a survivor of this one.
     upper = np.where((labels_of(model.base, data) == k + 1) | model.base.is_mixture, data.upper, np.inf)
     for name, conditions in each:
-        rows = rows_in_group(model, data, conditions)
-        held = np.ones(len(data), dtype=bool) if rows is None else rows
+        held = model.rows_at(data, conditions)
         changes = {"upper": upper}
-        if model.structure.times and STEP in conditions:  # an exponential unit enters each step as new
+        if model.has_steps and STEP in conditions:  # an exponential unit enters each step as new
             start, end = edges[int(conditions[STEP]) - 1 :][:2]
             held = held & (data.lower > start) & (data.entry < end)
             changes = {

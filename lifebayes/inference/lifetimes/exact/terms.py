@@ -47,8 +47,8 @@ class Expansion:
     """`factors` holds the free parameters; `log_constant` the rest of each term."""
 
     def __init__(self, problem: LifetimeProblem) -> None:
-        self._problem, self._joint = problem, problem.joint
-        model, joint = problem.model, problem.joint
+        self._problem, self._joint = problem, problem.target
+        model, joint = problem.model, problem.target
         self._rates = self._check()
         problem.require_proper()
         mixed = bool(model.base.sticks)
