@@ -277,13 +277,6 @@ class Target(Density):
         """A search for the modes, or if `flat` for the likelihood's maxima, mended or made again."""
         return peaks
 
-    def refine_for(self, heights: Sequence[np.ndarray]) -> bool:
-        """Give up any shortcut in the density that may be why a path climbs above the mode; say if one was.
-
-        `heights` has the log density along each path into the tails, less that at the mode.
-        """
-        return False
-
     def collapsed(self, points: np.ndarray) -> np.ndarray:
         """Whether each of the points, shaped (point, parameter), is on a spike that tied data make."""
         return np.zeros(len(points), dtype=bool)

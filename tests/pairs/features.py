@@ -36,6 +36,9 @@ DISTRIBUTIONS = {
     "min(exponential,weibull)": Distribution(
         {"rate1": 0.05, "shape2": 3, "scale2": 12}, ("shape2",), labelled=True
     ),
+    "min(exponential+never,weibull)": Distribution(
+        {"rate1": 0.4, "shape2": 3, "scale2": 12, "w": 0.4}, ("shape2", "w"), labelled=True
+    ),
 }
 
 
@@ -219,7 +222,7 @@ class Case(NamedTuple):
             "at": at,
             "other": other,
             "part": part,
-            "finite": part if "never" in self.distribution else at,
+            "finite": part if self.distribution.endswith("+never") else at,
         }
         text = QUANTITIES[quantity or self.quantity].text
         return text.format(t=5 * unit, **{name: words and f"[{words}]" for name, words in parts.items()})

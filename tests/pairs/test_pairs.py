@@ -146,10 +146,12 @@ def changes(case, data):
             yield "entry", np.where(is_row, 3.9, data.entry)
         if data.failed[row]:
             yield "cutoff", np.where(is_row, 1.01 * data.upper, data.cutoff)
-        if data.component[row] and not (data.failed[row] and "never" in case.distribution):
+        if data.component[row] and not (data.failed[row] and case.distribution.endswith("+never")):
             yield "component", np.where(is_row, 3 - data.component, data.component)
         for name, cells in data.columns.items():
-            if not (data.component[row] == 2 and "never" in case.distribution):  # it lasts under any stress
+            if not (
+                data.component[row] == 2 and case.distribution.endswith("+never")
+            ):  # it lasts under any stress
                 yield "columns", {name: np.where(is_row, cells[cells != cells[row]][0], cells)}
 
 

@@ -60,19 +60,28 @@ def _component_alone(joint: JointModel, k: int, rows: np.ndarray) -> tuple[Speci
 @np.errstate(all="ignore")
 def collapsed(joint: JointModel, points: np.ndarray) -> np.ndarray:
     """Whether, at each point, some component lies wholly within the rounding of one tied time."""
-    data, is_spike = joint.data, np.zeros(len(points), dtype=bool)
-    if not joint.has_unlabelled_failures:
-        return is_spike
+    is_spike = np.zeros(len(points), dtype=bool)
+    for tied, half in _ties(joint) if joint.has_unlabelled_failures else ():
+        x = joint.coordinates(list(points.T[..., None]))
+        edges = np.log([np.maximum(tied - half, tied / 2), tied + half])
+        for part in joint.curves.components:
+            before, after = (np.exp(part.log_survival(x, log_t)) for log_t in edges)
+            is_spike |= np.atleast_2d(before - after > 0.99).any(1)
+    return is_spike
+
+
+def _ties(joint: JointModel) -> Iterator[tuple[np.ndarray, float]]:
+    """Times that several failures share, with half the least gap between any two times of their set.
+
+    One set is the data's. A condensed likelihood adds its stand-ins, each of which counts for many failures.
+    """
+    data = joint.data
     exact = (data.lower == data.upper) & (data.count > 0)
     times, place = np.unique(data.lower[exact], return_inverse=True)
     counts = np.bincount(place, data.count[exact])
-    if len(times) < 2 or counts.max() < 2:
-        return is_spike
-    tied, half = times[np.argsort(-counts)[: min((counts > 1).sum(), _MOST_TIES)]], np.diff(times).min() / 2
-    x = joint.coordinates(list(points.T[..., None]))
-    for part in joint.curves.components:
-        before, after = (
-            np.exp(part.log_survival(x, np.log(t))) for t in (np.maximum(tied - half, tied / 2), tied + half)
-        )
-        is_spike |= np.atleast_2d(before - after > 0.99).any(1)
-    return is_spike
+    if len(times) > 1 and counts.max() > 1:
+        yield times[np.argsort(-counts)[: min((counts > 1).sum(), _MOST_TIES)]], np.diff(times).min() / 2
+    for group, full in zip(joint.likelihood.groups, joint.full_likelihood.groups, strict=True):
+        if (group.kind, group.component) == ("failure", 0) and len(group.count) < len(full.count):
+            stand_ins = np.unique(np.exp(group.log_times[0]))
+            yield stand_ins, np.diff(stand_ins).min(initial=stand_ins[0]) / 2

@@ -187,13 +187,6 @@ class LifetimeTarget(JointModel, _LifetimeDensity, Target):
             peaks = at_limits or edges.mode_on_corner(self, peaks.stray, flat) or peaks
         return peaks
 
-    def refine_for(self, heights: Sequence[np.ndarray]) -> bool:
-        """A component can shrink onto a stand-in for many failures, as if they were tied."""
-        if self.condensed and self.may_have_many_modes and any((height > 1).any() for height in heights):
-            self.likelihood = self.full_likelihood
-            return True
-        return False
-
     def collapsed(self, points: np.ndarray) -> np.ndarray:
         return degenerate.collapsed(self, points)
 

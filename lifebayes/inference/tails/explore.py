@@ -111,9 +111,7 @@ def explore(targets: Sequence[Target]) -> list[Exploration | InputError]:
             results[n] = messages.no_mode(target, peaks)
     if started:
         laid = _lay_paths([targets[n] for n in started], list(started.values()), _RETRACINGS)
-        for n, exploration in zip(started, laid, strict=True):
-            is_refined = targets[n].refine_for([path.height for path in exploration.paths])
-            results[n] = explore([targets[n]])[0] if is_refined else exploration
+        results |= zip(started, laid, strict=True)
     return [results[n] for n in range(len(targets))]
 
 

@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import lifebayes as lb
+from lifebayes.inference.lifetimes.degenerate import collapsed
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.likelihood import Likelihood
 from lifebayes.models.model import specify
@@ -215,3 +216,11 @@ def test_pymc_and_a_saved_fit_keep_the_model(tmp_path):
     posterior = lb.fit(EARLY_AND_WEAR, data, seed=1)
     posterior.save(tmp_path / "fit.nc")
     assert lb.load(tmp_path / "fit.nc").estimates(of="B10").equals(posterior.estimates(of="B10"))
+
+
+def test_a_component_that_shrinks_onto_a_stand_in_row_counts_as_collapsed():
+    joint = JointModel(specify(EARLY_AND_WEAR), simulated(EARLY_AND_WEAR, 3000, 4, False))
+    failures = next(group for group in joint.likelihood.groups if group.kind == "failure")
+    log_scale = failures.log_times[0, failures.count.argmax()] - joint.placements["scale1"].shift
+    points = np.array([[25, log_scale, 1, 0, 0], [1, log_scale, 1, 0, 0]])
+    assert joint.condensed and collapsed(joint, points).tolist() == [True, False]
