@@ -149,9 +149,8 @@ def changes(case, data):
         if data.component[row] and not (data.failed[row] and case.distribution.endswith("+never")):
             yield "component", np.where(is_row, 3 - data.component, data.component)
         for name, cells in data.columns.items():
-            if not (
-                data.component[row] == 2 and case.distribution.endswith("+never")
-            ):  # it lasts under any stress
+            lasts_under_any_stress = data.component[row] == 2 and case.distribution.endswith("+never")
+            if not lasts_under_any_stress:
                 yield "columns", {name: np.where(is_row, cells[cells != cells[row]][0], cells)}
 
 

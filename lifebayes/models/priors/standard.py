@@ -130,7 +130,7 @@ class Weak(Prior):
 
 @dataclass(frozen=True)
 class Uniform(Prior):
-    """Flat, between low and high if they are given."""
+    """A flat prior, between low and high if they are given."""
 
     low: Any = -math.inf
     high: Any = math.inf
@@ -330,7 +330,7 @@ class LogNormal(Prior):
 
 @dataclass(frozen=True)
 class Dirichlet(Prior):
-    """For all of a mixture's weights at once, under the name w: one positive number a component."""
+    """A prior for all of a mixture's weights at once, under the name w: one positive number a component."""
 
     concentrations: tuple[float, ...]
     name = "dirichlet"
@@ -361,11 +361,13 @@ def is_even(prior: object) -> bool:
 
 
 def signature(kind: type[Prior]) -> str:
+    """How a kind of prior is written, as in gamma(shape,rate)."""
     names = "a1,a2,..." if kind is Dirichlet else ",".join(field.name for field in fields(kind))
     return f"{kind.name}({names})" if names and kind is not Weak else kind.name
 
 
 def as_prior(prior: Prior | str) -> Prior:
+    """A prior as it is, or read from text such as gamma(2,1)."""
     if isinstance(prior, Prior):
         return prior
     name, arguments = split_term(prior, "prior")

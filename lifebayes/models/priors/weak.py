@@ -53,12 +53,12 @@ class TimeScale(NamedTuple):
     def slope_and_offset(
         self, values: Mapping[str, Expression], log_p: Any, power: Any, *fixed: Any
     ) -> tuple[Expression, Expression]:
-        """Given the other free parameters' `values`, and the fixed ones' coordinates."""
-        own = {argument: values[parameter] for argument, parameter in self.others}
-        logs = Stabiliser(own.values(), []).log_abs
-        x = {name: self.family.parameters[name].coordinate(value, logs) for name, value in own.items()}
+        """The slope and offset, given the other free parameters' `values` and the fixed ones' coordinates."""
+        others = {argument: values[parameter] for argument, parameter in self.others}
+        logs = Stabiliser(others.values(), []).log_abs
+        x = {name: self.family.parameters[name].coordinate(value, logs) for name, value in others.items()}
         x |= dict(zip(self.fixed, fixed, strict=True)) | {self.name: 0.0}
-        return power * own[self.per] if self.per else power, log_quantile(self.family, log_p, x)
+        return power * others[self.per] if self.per else power, log_quantile(self.family, log_p, x)
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class OnQuantile(Prior):
     fixed: tuple[float, ...]  # the coordinates of `scale.fixed`
 
     def __post_init__(self) -> None:
-        """Its numbers are the library's own."""
+        """Nothing is checked, since the library works out these numbers."""
 
     def __str__(self) -> str:
         return f"{LogNormal(self.mu, self.sigma)} on {spell_term('quantile', self.p)}"
@@ -109,7 +109,7 @@ class LogitNormal(Prior):
 
 
 def weak_share(failures: float, units: float) -> Prior:
-    """For the share that can fail, centred on failures/units. If all failed, half a unit counts as left."""
+    """The default prior of a share that can fail, centred on failures/units; at least half a unit is left."""
     failures = min(failures, units - 0.5)
     return LogitNormal(math.log(failures / (units - failures)), SHARE_SPREAD)
 
@@ -118,16 +118,16 @@ def parameter_units(
     family: Declaration, names: Mapping[str, str], fixed: Mapping[str, float]
 ) -> dict[str, TimeUnit]:
     """The units of the parameters that, by `names`, stand for some of a family's arguments."""
-    found = {}
-    for own, name in names.items():
-        power, per = time_units(family)[own]
+    units = {}
+    for local, name in names.items():
+        power, per = time_units(family)[local]
         if per and per not in names:
-            found[name] = TimeUnit()
+            units[name] = TimeUnit()
         elif per and names[per] in fixed:
-            found[name] = TimeUnit(power * fixed[names[per]])
+            units[name] = TimeUnit(power * fixed[names[per]])
         else:
-            found[name] = TimeUnit(power, per and names[per])
-    return found
+            units[name] = TimeUnit(power, per and names[per])
+    return units
 
 
 def first_weak(support: Support, unit: TimeUnit, log_time: float) -> Prior:
@@ -142,7 +142,7 @@ def first_weak(support: Support, unit: TimeUnit, log_time: float) -> Prior:
 
 
 def weak_slope(unit: TimeUnit) -> Prior:
-    """For the coefficient of a standardised term, in the formula of an argument with this unit."""
+    """The default prior of a standardised term's coefficient, in the formula of an argument of this unit."""
     if unit.per:  # the effect on ln(life) is multiplied by a shape, which can be large
         return Normal(0, 4 * SCALE_SPREAD)
     return Normal(0, SCALE_SPREAD * abs(unit.power) or SHAPE_SPREAD)
@@ -162,38 +162,45 @@ def placed_by_quantile(
     """
     alone, unit_of = Distribution((family,)), parameter_units(family, names, fixed)
     held = {
-        own: family.parameters[own].coordinate(fixed[name]) for own, name in names.items() if name in fixed
+        local: family.parameters[local].coordinate(fixed[name])
+        for local, name in names.items()
+        if name in fixed
     }
-    timed = {own: unit_of[name] for own, name in names.items() if unit_of[name].power}
-    chosen = {own: priors[names[own]] for own in timed if names[own] in priors}
+    timed = {local: unit_of[name] for local, name in names.items() if unit_of[name].power}
+    chosen = {local: priors[names[local]] for local in timed if names[local] in priors}
     if not chosen:
         return {}
     if len(timed) == 1:
-        ((own, (power, per)),) = timed.items()
-        if per or _quantile_moves(alone, own, tuple(held.items()), p):
+        ((local, (power, per)),) = timed.items()
+        if per or _quantile_moves(alone, local, tuple(held.items()), p):
             others = tuple(
-                (other, name) for other, name in names.items() if other != own and other not in held
+                (other, name) for other, name in names.items() if other != local and other not in held
             )
-            scale = TimeScale(family, own, per and time_units(family)[own].per, tuple(held), others)
-            return {names[own]: OnQuantile(log_time, SCALE_SPREAD, p, scale, power, tuple(held.values()))}
-        chosen = {own: replace(chosen[own], sigma=SCALE_SPREAD * abs(power))}
+            scale = TimeScale(family, local, per and time_units(family)[local].per, tuple(held), others)
+            return {names[local]: OnQuantile(log_time, SCALE_SPREAD, p, scale, power, tuple(held.values()))}
+        chosen = {local: replace(chosen[local], sigma=SCALE_SPREAD * abs(power))}
     # No shape moves the quantile, or no one argument is the scale: it is enough to move the centre.
     curves = Curves(alone)
-    centre = dict.fromkeys(names, 0.0) | {own: unit.power * log_time for own, unit in timed.items()} | held
+    centre = (
+        dict.fromkeys(names, 0.0) | {local: unit.power * log_time for local, unit in timed.items()} | held
+    )
 
     def stretch(moved: Sequence[str], share: float) -> float:
         def excess(log_factor: Any) -> Any:
-            x = centre | {own: centre[own] + timed[own].power * log_factor for own in moved}
+            x = centre | {local: centre[local] + timed[local].power * log_factor for local in moved}
             return math.log(share) - curves.log_cdf(x, log_time)
 
         return round(float(find_root(excess)), 11)
 
-    free = [own for own in chosen if not timed[own].per]
-    moved = next(([own] for own in free if len(free) > 1 and abs(stretch([own], _RARE)) < 100), free)
+    free = [local for local in chosen if not timed[local].per]
+    moved = next(([local] for local in free if len(free) > 1 and abs(stretch([local], _RARE)) < 100), free)
     log_factor = stretch(moved, p) if moved else math.nan
     if not abs(log_factor) < 500:
         return {}
-    return {names[own]: replace(chosen[own], mu=centre[own] + timed[own].power * log_factor) for own in moved}
+    return {
+        names[local]: replace(chosen[local], mu=centre[local] + timed[local].power * log_factor)
+        for local in moved
+    }
 
 
 @functools.lru_cache(maxsize=256)

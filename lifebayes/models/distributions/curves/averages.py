@@ -1,7 +1,7 @@
 """Averages over a life: any expectation, cumulative incidence, and the chance of outlasting another unit.
 
-Each is an integral over u = F(t), and is NaN where that does not settle. A mixture, or a set of competing
-modes, is integrated part by part, since the parts' quantiles are smooth and cheap.
+Each is an integral over u = F(t), and is NaN where that does not settle. A tree of mixtures and minima is
+integrated component by component, since the components' quantiles are smooth and cheap.
 """
 
 from __future__ import annotations

@@ -30,6 +30,7 @@ _SOLVER_STEPS = 28  # about what a root costs, in evaluations of a curve
 def _function(
     distribution: Distribution, role: str, component: int | None
 ) -> Callable[..., list[Any]] | None:
+    """One curve as a NumPy function of ln t and the arguments' coordinates; None if it has no formula."""
     log_t = pt.dscalar("log_t")
     inputs, values = distribution.symbols()
     if role == "log_weight":
@@ -57,7 +58,7 @@ def _weights_function(distribution: Distribution, mixture: Mixture) -> Callable[
 
 @functools.lru_cache(maxsize=512)
 def _is_smooth(distribution: Distribution, component: int | None) -> bool:
-    """At a corner of the density the trapezoidal rule can seem to settle too soon."""
+    """Whether the density has no corner, at which the trapezoidal rule could seem to settle too soon."""
     for k in range(len(distribution.families)) if component is None else [component]:
         family = distribution.families[k]
         if distribution.steps or family.support != WHOLE_RANGE:
@@ -71,7 +72,10 @@ def _is_smooth(distribution: Distribution, component: int | None) -> bool:
 
 
 class Curves:
-    """The whole distribution, or with `component` (0, 1, ...) that component, or failure mode, alone."""
+    """The curves of a whole distribution, or with `component` (0, 1, ...) those of that family alone.
+
+    Each takes `x`, the arguments' coordinates, and broadcasts them with the times.
+    """
 
     def __init__(self, distribution: Distribution, component: int | None = None) -> None:
         self._distribution = distribution
@@ -135,6 +139,7 @@ class Curves:
 
     @property
     def is_mixed(self) -> bool:
+        """Whether these curves are the weighted sums of the components' own."""
         return self._component is None and self._distribution.is_mixture
 
     @property
@@ -160,6 +165,7 @@ class Curves:
         return sum(1 if summed and family.declares(role) else len(mean.NODES) for family in families)
 
     def log_weight(self, x: Coordinates) -> Any:
+        """ln of the share of the units that are open to failure by this component."""
         return self.formula("log_weight", x)
 
     def log_survival(self, x: Coordinates, log_t: Any) -> Any:
@@ -178,7 +184,7 @@ class Curves:
         return self.log_quantile_at(x, np.log(p))
 
     def log_quantile_at(self, x: Coordinates, log_p: Any) -> Any:
-        """Infinite where so large a share never fails."""
+        """ln of the quantile at exp(`log_p`). It is infinite where so large a share never fails."""
         declared = self.formula("quantile", x, log_p)
         if declared is not None:
             return declared
@@ -194,7 +200,7 @@ class Curves:
 
     @np.errstate(all="ignore")
     def log_mean(self, x: Coordinates) -> Any:
-        """Infinite where the distribution has no mean."""
+        """ln of the mean life, which is infinite where the distribution has no mean."""
         if self.is_mixed:
             parts = [part.log_weight(x) + part.log_mean(x) for part in self.components]
             return functools.reduce(np.logaddexp, parts)
@@ -204,17 +210,17 @@ class Curves:
         return self.integrated_log_mean(x) if declared is None else declared
 
     def integrated_log_mean(self, x: Coordinates, of: Any = None, wanted: Any = True) -> Any:
-        """Of this life, or `of` one that is made from it. It is NaN at the points that are not `wanted`."""
-        names = own = list(self._distribution.supports)
+        """ln of the mean of this life, or `of` one made from it. It is NaN at the points not `wanted`."""
+        names = used = list(self._distribution.supports)
         if self._component is not None and not self._distribution.steps:
-            own = list(self._distribution.names[self._component].values())
-        shape = np.broadcast(wanted, *(x[name] for name in own)).shape
-        wanted, found = np.broadcast_to(wanted, shape), np.full(shape, np.nan)
-        flat = {name: np.broadcast_to(x[name] if name in own else 0.0, shape)[wanted] for name in names}
+            used = list(self._distribution.names[self._component].values())
+        shape = np.broadcast(wanted, *(x[name] for name in used)).shape
+        wanted, log_means = np.broadcast_to(wanted, shape), np.full(shape, np.nan)
+        flat = {name: np.broadcast_to(x[name] if name in used else 0.0, shape)[wanted] for name in names}
         if wanted.any():
             smooth = _is_smooth(self._distribution, self._component)
-            found[wanted] = mean.integrated_log_mean(of or self, flat, smooth)
-        return found
+            log_means[wanted] = mean.integrated_log_mean(of or self, flat, smooth)
+        return log_means
 
 
 @np.errstate(all="ignore")
@@ -232,10 +238,10 @@ def solve_log_time(excess: Callable[..., Any], *arrays: Any) -> Any:
     from scipy.optimize.elementwise import find_root
 
     def stretched(z: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
-        found = excess(np.sinh(z), *arrays) + np.zeros(z.shape)
+        excesses = excess(np.sinh(z), *arrays) + np.zeros(z.shape)
         # A formula overflows only far from the root. SciPy needs finite values, and is quicker on mild ones.
-        return np.arcsinh(np.clip(np.where(np.isnan(found), np.sign(z), found), -1e300, 1e300))
+        return np.arcsinh(np.clip(np.where(np.isnan(excesses), np.sign(z), excesses), -1e300, 1e300))
 
-    found = find_root(stretched, (-_FARTHEST, _FARTHEST), args=arrays, tolerances={"xatol": 1e-15})
-    out_of_reach = np.where(found.f_bracket[0] > 0, -np.inf, np.inf)
-    return np.where(found.status == -1, out_of_reach, np.where(found.success, np.sinh(found.x), np.nan))
+    solved = find_root(stretched, (-_FARTHEST, _FARTHEST), args=arrays, tolerances={"xatol": 1e-15})
+    out_of_reach = np.where(solved.f_bracket[0] > 0, -np.inf, np.inf)
+    return np.where(solved.status == -1, out_of_reach, np.where(solved.success, np.sinh(solved.x), np.nan))

@@ -31,18 +31,18 @@ def integrated_log_mean(curves: Any, x: Arrays, smooth: bool) -> np.ndarray:
     The first is tried only if the density is `smooth`. The result is NaN where neither settles.
     """
     low, high = curves.log_quantile(x, 0.25), curves.log_quantile(x, 0.75)
-    centre, width, found = (low + high) / 2, (high - low) / 2, np.full(low.shape, np.nan)
+    centre, width, log_means = (low + high) / 2, (high - low) / 2, np.full(low.shape, np.nan)
     usual = smooth & (width < _WIDEST) & (width > _NARROWEST * (1 + np.abs(centre)))
     for _ in range(_PASSES):  # first about the quartiles, then about the integrand's own peak
-        left = np.flatnonzero(usual & np.isnan(found) & np.isfinite(centre + width))
-        for rows in _batches(left):
+        left = np.flatnonzero(usual & np.isnan(log_means) & np.isfinite(centre + width))
+        for rows in _chunks(left):
             part = {name: values[rows, None] for name, values in x.items()}
-            found[rows], centre[rows], width[rows] = _mean_about(
+            log_means[rows], centre[rows], width[rows] = _mean_about(
                 curves, part, centre[rows, None], width[rows, None]
             )
-    for rows in _batches(np.flatnonzero(np.isnan(found))):
-        found[rows] = _adaptive_log_mean(curves, {name: values[rows, None] for name, values in x.items()})
-    return found
+    for rows in _chunks(np.flatnonzero(np.isnan(log_means))):
+        log_means[rows] = _adaptive_log_mean(curves, {name: values[rows, None] for name, values in x.items()})
+    return log_means
 
 
 def _adaptive_log_mean(curves: Any, x: Arrays) -> np.ndarray:
@@ -60,7 +60,7 @@ def _adaptive_log_mean(curves: Any, x: Arrays) -> np.ndarray:
     most = np.fmin(np.fmin.accumulate(log_s, 1), 0)[:, :-1] + _EDGES[1:]
     point, place = np.nonzero((most > negligible[:, None]) & ~endless[:, None])
     start, width = _EDGES[place], np.diff(_EDGES)[place]
-    found, failed = np.full(count, -np.inf), np.zeros(count, bool)
+    log_means, failed = np.full(count, -np.inf), np.zeros(count, bool)
     for _ in range(_HALVINGS):
         if not len(point):
             break
@@ -70,7 +70,7 @@ def _adaptive_log_mean(curves: Any, x: Arrays) -> np.ndarray:
         top = np.maximum(heights.max(1), -1e300)
         shares, log_size = np.exp(heights - top[:, None]), top + np.log(width)
         fine, coarse = shares @ _weights(17), shares[:, ::2] @ _weights(9)
-        parts, total = log_size + np.log(fine), found.copy()
+        parts, total = log_size + np.log(fine), log_means.copy()
         np.logaddexp.at(total, point, parts)
         error = np.abs(fine - coarse) * np.exp(log_size - total[point])
         settled = ~(error > _PANEL_ERROR + 1e-14 * np.abs(start))  # ln t itself is rounded
@@ -83,13 +83,13 @@ def _adaptive_log_mean(curves: Any, x: Arrays) -> np.ndarray:
         endless[point[lost & (start > 100)]] = failed[point[lost]] = True
         settled &= ~drops | located
 
-        np.logaddexp.at(found, point[settled], parts[settled])
+        np.logaddexp.at(log_means, point[settled], parts[settled])
         failed |= np.bincount(point[~settled], minlength=count) > _MOST_PANELS
         again = ~settled & ~failed[point]
         point, start, half = point[again], start[again], width[again] / 2
         point, start, width = np.tile(point, 2), np.append(start, start + half), np.tile(half, 2)
     failed[point] = True
-    return np.where(endless, np.inf, np.where(failed | (found == -np.inf), np.nan, found))
+    return np.where(endless, np.inf, np.where(failed | (log_means == -np.inf), np.nan, log_means))
 
 
 def _mean_about(curves: Any, x: Arrays, centre: np.ndarray, width: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -105,12 +105,12 @@ def _mean_about(curves: Any, x: Arrays, centre: np.ndarray, width: np.ndarray) -
     total, last = shares.sum(1), len(NODES) - 1 - np.isfinite(terms)[:, ::-1].argmax(1)
     settled = np.abs(2 * shares[:, ::2].sum(1) / total - 1) < 1e-5
     unending = shares[rows, last] > 1e-7 * total  # at the last time that the formula can reach
-    found = np.where(settled & ~unending, terms[rows, peak] + np.log(total), np.nan)
+    log_means = np.where(settled & ~unending, terms[rows, peak] + np.log(total), np.nan)
     endless = unending & (log_t[rows, last] > centre[:, 0].clip(0) + 100)
-    return np.where(endless, np.inf, found), log_t[rows, peak], gaps[rows, peak] / 2
+    return np.where(endless, np.inf, log_means), log_t[rows, peak], gaps[rows, peak] / 2
 
 
-def _batches(rows: np.ndarray) -> list[np.ndarray]:
+def _chunks(rows: np.ndarray) -> list[np.ndarray]:
     return [rows[first : first + 256] for first in range(0, len(rows), 256)]
 
 

@@ -35,7 +35,7 @@ class _Lottery(NamedTuple):
 
 
 class KnownPopulation:
-    """What `Model.at` returns. Its functions take a number or an array."""
+    """A distribution at known parameters, as `Model.at` returns it. Its functions take numbers or arrays."""
 
     def __init__(
         self, distribution: Distribution, coordinates: Coordinates, values: Mapping[str, float]

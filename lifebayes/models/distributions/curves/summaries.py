@@ -58,8 +58,8 @@ class _Residual:
 def log_mean_residual_life(curves: Curves, x: Coordinates, log_t: float) -> np.ndarray:
     """ln E[T - t | T > t]. So far out that S is lost in rounding, it is 1/hazard."""
     remote = curves.log_survival(x, log_t) < _REMOTE
-    found = curves.integrated_log_mean(x, _Residual(curves, log_t), ~remote)
-    return np.where(remote, -curves.log_hazard(x, log_t), found)
+    integrated = curves.integrated_log_mean(x, _Residual(curves, log_t), ~remote)
+    return np.where(remote, -curves.log_hazard(x, log_t), integrated)
 
 
 @np.errstate(all="ignore")
@@ -67,13 +67,13 @@ def log_variation(curves: Curves, x: Coordinates) -> np.ndarray:
     """ln(standard deviation/mean). It is infinite where E[T²] is."""
     log_mean, log_square = curves.log_mean(x), curves.integrated_log_mean(x, _Squared(curves))
     excess = np.array(np.where(log_square == np.inf, np.inf, log_square - 2 * log_mean))
-    found = np.array(excess + log1mexp(-np.maximum(excess, _NARROW)))
+    log_squared_cv = np.array(excess + log1mexp(-np.maximum(excess, _NARROW)))
     if (narrow := excess < _NARROW).any():
         at = {name: np.broadcast_to(x[name], narrow.shape)[narrow] for name in curves.arguments}
         centres = np.broadcast_to(log_mean, narrow.shape)[narrow]
         square = expectation(curves, at, lambda _, log_t, centre: np.expm1(log_t - centre) ** 2, centres)
-        found[narrow] = np.where(square > 1e-20, np.log(square), np.nan)
-    return found / 2
+        log_squared_cv[narrow] = np.where(square > 1e-20, np.log(square), np.nan)
+    return log_squared_cv / 2
 
 
 @np.errstate(all="ignore")

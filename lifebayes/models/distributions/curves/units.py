@@ -34,17 +34,17 @@ class Rate(NamedTuple):
 def time_units(family: Declaration) -> dict[str, TimeUnit]:
     """The change of parameters that undoes a change of the unit of time, or the nearest thing to one."""
     names = [name for name, support in family.parameters.items() if support in (POSITIVE, REAL)]
-    found = dict.fromkeys(family.parameters, TimeUnit())
+    units = dict.fromkeys(family.parameters, TimeUnit())
     trials = np.random.default_rng(0).uniform(0.1, 0.9, (2, len(family.parameters)))
     points = [dict(zip(family.parameters, trial, strict=True)) for trial in trials]
     powers = np.array([_powers(Curves(Distribution((family,))), names, x) for x in points])
     for name, pair in zip(names, powers.T, strict=True):
-        found[name] = TimeUnit(float(np.round(2 * pair.mean()) / 2) + 0.0)
+        units[name] = TimeUnit(float(np.round(2 * pair.mean()) / 2) + 0.0)
         for other, support in family.parameters.items():
             ratio = pair / [support.value(x[other]) for x in points]
             if other != name and abs(ratio[0]) > 0.01 and np.isclose(ratio[0], ratio[1], rtol=1e-4):
-                found[name] = TimeUnit(round(float(ratio[0]), 3), other)
-    return found
+                units[name] = TimeUnit(round(float(ratio[0]), 3), other)
+    return units
 
 
 def _powers(curves: Curves, names: list[str], x: Coordinates) -> np.ndarray:

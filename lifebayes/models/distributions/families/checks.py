@@ -14,6 +14,7 @@ _TRIALS = 8
 
 
 def trial_points(family: Declaration) -> list[dict[str, float]]:
+    """Fixed coordinates near 0, at which a declaration is tried."""
     trials = np.random.default_rng(0).uniform(-0.9, 0.9, (_TRIALS, len(family.parameters)))
     return [dict(zip(family.parameters, trial, strict=True)) for trial in trials]
 
@@ -77,5 +78,5 @@ def _agreement_fault(family: Declaration, curves: Curves, x: Coordinates) -> str
 
 
 def _first(where: np.ndarray) -> str:
-    """Of the times where a fault shows, the one nearest to 1."""
+    """The time nearest to 1 of those where a fault shows."""
     return f"{np.exp(min(_LOG_TIMES[where], key=abs)):.3g}"

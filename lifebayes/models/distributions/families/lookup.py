@@ -1,4 +1,4 @@
-"""Find the families that a model's name stands for."""
+"""Read a model's name into the tree and the families that it stands for."""
 
 from __future__ import annotations
 
@@ -55,8 +55,8 @@ def find_distribution(
 class _TreeBuilder:
     """Reads a model's name into nodes, and collects the components' `families` as it meets them."""
 
-    def __init__(self, own: Sequence[Declaration]) -> None:
-        self._own = own
+    def __init__(self, declared: Sequence[Declaration]) -> None:
+        self._declared = declared
         self.families: list[Declaration] = []
 
     def node(self, model: Part | Sequence[Part]) -> Node:
@@ -81,7 +81,7 @@ class _TreeBuilder:
         return self.node(part) if isinstance(part, str) else self._leaf(part)
 
     def _leaf(self, part: Part) -> Node:
-        family = _find(part, self._own)
+        family = _find(part, self._declared)
         if not family.can_fail:
             return NeverFails()
         self.families.append(family)
@@ -109,7 +109,7 @@ def _parts(family: Part | Sequence[Part]) -> tuple[bool, Sequence[Part]]:
 
 
 def _split(text: str, mark: str) -> list[str]:
-    """At each mark that is outside brackets, and not inside the path of a file that exists."""
+    """The text, split at each mark that is outside brackets and outside the path of any file that exists."""
     pieces, parts = split_outside_brackets(text, mark), []
     while pieces:
         ends = (n for n, piece in enumerate(pieces, 1) if _IN_FILE.fullmatch(piece))
@@ -135,15 +135,15 @@ def with_files(family: Any, change: Callable[[str], str]) -> Any:
     return change(in_file[1]) + family.strip()[in_file.end(1) :] if in_file else family
 
 
-def _find(part: Part, own: Sequence[Declaration]) -> Declaration:
+def _find(part: Part, declared: Sequence[Declaration]) -> Declaration:
     if isinstance(part, Declaration):
         return part
     text = str(part).strip()
-    for family in own:
+    for family in declared:
         if family.name == text:
             return family
     if (call := _CALL.fullmatch(text)) and call[1].lower() in DERIVED:
-        base = _find(call[2], own)
+        base = _find(call[2], declared)
         if not base.can_fail:
             raise InputError(f"{text} means nothing. Use never as it is, as in weibull+never.")
         return DERIVED[call[1].lower()](base)
@@ -192,5 +192,5 @@ def _run(path: Path, version: int) -> dict[str, Family]:
         raise InputError(
             f"{path.name} failed{where}: {type(error).__name__}: {error}. Correct the file."
         ) from error
-    found = {name: value for name, value in variables.items() if isinstance(value, Family)}
-    return {family.name: family for family in found.values()} | found
+    families = {name: value for name, value in variables.items() if isinstance(value, Family)}
+    return {family.name: family for family in families.values()} | families

@@ -1,1 +1,1 @@
-"""The nodes of a distribution's tree, as PyTensor graphs: a family, and the ways to combine families."""
+"""The nodes of a distribution's tree, as PyTensor graphs: families as leaves, mixtures and minima."""

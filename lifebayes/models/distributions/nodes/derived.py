@@ -53,7 +53,9 @@ class Shifted(Derived):
 
     def __init__(self, base: Declaration) -> None:
         if base.support != WHOLE_RANGE or "threshold" in base.parameters:
-            raise InputError(f"{base.name} has a range of its own, so it cannot be shifted. Use it as it is.")
+            raise InputError(
+                f"{base.name} has a range of its unshifted, so it cannot be shifted. Use it as it is."
+            )
         super().__init__(base, "threshold")
         self.support = "threshold", math.inf
 
@@ -64,8 +66,8 @@ class Shifted(Derived):
         threshold = values["threshold"]
 
         def log_of(role: str) -> Expression | None:
-            own = self.base_at(t, values).log_of(role)
-            return None if own is None else log_add([own, log(threshold)])
+            unshifted = self.base_at(t, values).log_of(role)
+            return None if unshifted is None else log_add([unshifted, log(threshold)])
 
         before = t <= threshold
         return Within(
@@ -160,12 +162,12 @@ class _Reciprocal(Expressions):
 
     def log_of(self, role: str) -> Expression | None:
         rest = self._family.base_at(pt.exp(pt.log1mexp(self._log_t)), self._values)
-        found = rest.log_of(role) if role == "quantile" else None
-        return None if found is None else -found
+        log_quantile = rest.log_of(role) if role == "quantile" else None
+        return None if log_quantile is None else -log_quantile
 
 
 class Never(Declaration):
-    """The component of a mixture whose units do not fail."""
+    """The family that stands for the units that never fail, so that a label can name them."""
 
     name = identity = "never"
     description = "units that do not fail, as a component: weibull+never"

@@ -49,7 +49,7 @@ class Declaration:
         return role in self.formulas
 
     def at(self, t: Expression, values: Mapping[str, Expression]) -> Expressions:
-        """Its curves at any positive t, in or out of its range."""
+        """The family's curves at any positive t, in or out of its range."""
         return self.inside(t, values, lambda age: Formulas(self, age, values))
 
     def inside(
@@ -130,12 +130,12 @@ class Within(Expressions):
         self._inner, self._before, self._after, self._log_of = inner, before, after, log_of
 
     def _curve(self, role: str, before: float, after: float) -> Expression:
-        found = getattr(self._inner, role)
+        curve = getattr(self._inner, role)
         for outside, value in ((self._before, before), (self._after, after)):
-            found = (
-                found if outside is False else pt.switch(outside, pt.constant(value, dtype="float64"), found)
+            curve = (
+                curve if outside is False else pt.switch(outside, pt.constant(value, dtype="float64"), curve)
             )
-        return found
+        return curve
 
     log_survival = cached_property(lambda self: self._curve("log_survival", 0.0, -math.inf))
     log_cdf = cached_property(lambda self: self._curve("log_cdf", -math.inf, 0.0))

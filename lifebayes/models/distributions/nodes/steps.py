@@ -92,7 +92,7 @@ def _equivalent_age(
 
 
 class _Stepped(Expressions):
-    """The curves are those at the equivalent age, but no one step's quantiles or mean hold."""
+    """A stepped life's curves: those at the equivalent age. No one step's quantiles or mean hold."""
 
     def __init__(self, now: Expressions) -> None:
         self._now = now
