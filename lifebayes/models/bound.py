@@ -39,11 +39,6 @@ class BoundModel:
     records: dict[str, Parameter]  # of the parameters, and of the coefficients that are reported for them
     component_names: tuple[str, ...] = ()  # as the data call them
 
-    def __getattr__(self, name: str) -> Any:  # SHIM
-        if name in ("with_priors", "with_default_priors", "without_design", "at", "default_weights"):
-            return getattr(self.unbound, name)
-        raise AttributeError(name)
-
     def __repr__(self) -> str:
         return repr(self.unbound)
 

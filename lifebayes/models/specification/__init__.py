@@ -81,13 +81,6 @@ class Specification:
         vars(other).update({field.name: getattr(self, field.name) for field in fields(self)} | changes)
         return other
 
-    design = None  # SHIM
-    component_names = ()  # SHIM
-
-    @property
-    def unbound(self) -> Specification:  # SHIM
-        return self
-
     @property
     def name(self) -> str:
         """The family or combination of families, as text."""
