@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -140,6 +139,13 @@ class BoundModel:
         """The argument that a parameter or a coefficient helps to set. A hyperparameter stands for itself."""
         return self.records[name].argument or name
 
+    def reported_name(self, name: str) -> str:
+        """The name by which a user knows a fitted parameter: a formula's coefficient, or else its own."""
+        for linear in self.design.linear:
+            if name in (fitted := [linear.first, *linear.slopes]):
+                return list(linear.coefficients)[fitted.index(name)]
+        return name
+
     def copies_of(self, argument: str) -> list[str]:
         """The parameters whose values are the argument's: itself, or one for each group, or none."""
         return [
@@ -189,7 +195,7 @@ class BoundModel:
         checked = self.design.checked(conditions or {})
         if on_test:
             return self.design.locate(self.design.in_new_batches | checked, (), on_test=True)
-        arguments: Iterable[str] = self.base.supports
+        arguments = self.base.supports
         return self.design.locate(self.design.needed(arguments, checked), arguments)
 
     def curves_at(self, conditions: Conditions | None = None, *, on_test: bool = False) -> Curves:

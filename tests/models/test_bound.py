@@ -66,6 +66,7 @@ def test_each_parameter_has_a_record_whatever_its_name_holds():
     assert model.records["scale:log(volts)"] == Parameter(Role.COEFFICIENT, "scale")
     assert model.records["scale:sd(lot)"] == Parameter(Role.SPREAD, "scale")
     assert model.records["a"] == Parameter(Role.HYPERPARAMETER)
+    assert model.reported_name("scale (at the centre)") == "scale:intercept"
     assert len(model.copies_of("shape")) == 3 and not model.copies_of("scale")
 
 

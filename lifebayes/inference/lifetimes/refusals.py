@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from lifebayes.errors import ImproperPosteriorError, InputError
-from lifebayes.models.design.predictors import CENTRE
 from lifebayes.models.joint.joint_model import JointModel
 
 
@@ -29,7 +28,7 @@ def improper(cause: str, names: list[str]) -> ImproperPosteriorError:
 def unbounded(joint: JointModel, cause: str) -> InputError:
     """The error for a density that does not fall away; `cause` is the direction, in words."""
     if joint.improper:
-        names = [name.replace(CENTRE, ":intercept") for name in joint.improper]
+        names = list(map(joint.model.reported_name, joint.improper))
         return improper(
             f"its density does not fall away as {cause}", names if len(names) < 5 else [names[0], "the like"]
         )

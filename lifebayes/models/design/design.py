@@ -114,9 +114,6 @@ class Design:
             *structure.of_steps[:1],
         }
 
-    def __bool__(self) -> bool:  # SHIM
-        return bool(self.predictors)
-
     @property
     def batch_columns(self) -> list[str]:
         return list(dict.fromkeys(batches.column for batches in self.batches))

@@ -43,7 +43,7 @@ def assert_same_density(model, data):
     numbers = sampler_data(joint, kinds, np.zeros(size), np.eye(size))
     definition = remove_value_transforms(model.to_pymc(data))
     plain = joint.free[: len(joint.transform.axes)]
-    batches = joint.model.design.batches if joint.model.design else []
+    batches = joint.model.design.batches
     names = [*plain, *(f"{one.name} (standardised)" for one in batches)]
     variables = [definition[variable_name(name)] for name in names]
     # Rewrites would merge these models' long sums into more operands than PyTensor's Python takes.
