@@ -112,11 +112,6 @@ class BoundModel:
         return self.base.can_never_fail
 
     @property
-    def has_limited_failures(self) -> bool:
-        """Whether it holds an `X+never`, whose weight is a share that can fail."""
-        return bool(self.base.shares_that_can_fail)
-
-    @property
     def has_threshold(self) -> bool:
         """Whether an argument is the least life of some component."""
         return self.base.has_threshold

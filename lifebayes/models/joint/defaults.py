@@ -126,7 +126,8 @@ def _direct_names(model: BoundModel, sample: _Sample) -> dict[str, str]:
     return {
         local: name
         for local, name in sample.names.items()
-        if model.supports[name] == sample.family.parameters[local] and not name.endswith(":intercept")
+        if model.supports[name] == sample.family.parameters[local]
+        and model.records[name].role is not Role.COEFFICIENT
     }
 
 

@@ -9,8 +9,6 @@ import numpy as np
 
 from lifebayes._condense import FEW, condense
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.models.bound import BoundModel
-from lifebayes.models.design.conditions import Conditions, Levels, find_name
 from lifebayes.models.distributions.nodes.distribution import TWO_TIMES, Distribution, RowKind
 from lifebayes.models.labels import labels_of
 
@@ -59,18 +57,6 @@ class RowGroup:
         log_times, count = map(np.concatenate, zip(*parts, strict=True))
         cell = np.append(cell[small], np.repeat(large, [len(times) for times, _ in parts[1:]]))
         return replace(self, log_times=log_times[None], count=count, cell=None if self.cell is None else cell)
-
-
-def rows_in_group(model: BoundModel, data: Lifetimes, conditions: Conditions) -> np.ndarray | None:
-    """Which rows are of the group with these levels; None for all. Every row goes through the steps."""
-    found = None
-    for column in set(conditions) & set(model.structure.data_columns):
-        values = data.columns[find_name("column", column, data.columns)]
-        levels = Levels(column, values)
-        own = np.zeros(len(data), dtype=bool)
-        own[data.count > 0] = levels.codes(values[data.count > 0]) == levels.names.index(conditions[column])
-        found = own if found is None else found & own
-    return found
 
 
 def group_rows(distribution: Distribution, data: Lifetimes, cell: np.ndarray | None = None) -> list[RowGroup]:
