@@ -42,6 +42,6 @@ def test_weibull_lomax_gets_only_the_flags_given(command, monkeypatch):
     study = types.SimpleNamespace(reproduce=lambda **given: pd.DataFrame([given]))
     layout = types.SimpleNamespace(weibull_lomax_layout=lambda rows: [" ".join(rows.columns)])
     monkeypatch.setitem(sys.modules, "lifebayes.studies.refereeing.published.weibull_lomax", study)
-    monkeypatch.setitem(sys.modules, "lifebayes.report.tables.simulation", layout)
+    monkeypatch.setitem(sys.modules, "lifebayes.report.tables.weibull_lomax", layout)
     run = command("reproduce", "weibull-lomax", "--replications", "5", "--seed", "0")
     assert (run.status, run.out) == (0, "replications seed progress\n")
