@@ -87,6 +87,7 @@ class Problem(Stackable):
         return Mode(point, frame, mode.value)
 
     def require_proper(self) -> None:
+        """Raise if the posterior's mass is infinite."""
         if self._mass.infinite:
             raise messages.unbounded(self.target, self._mass.direction)
         self.groups  # noqa: B018 - each is required to be proper as it is made
@@ -123,6 +124,7 @@ class Problem(Stackable):
 
     @property
     def notes(self) -> list[str]:
+        """Warnings that concern the posterior, whatever the method."""
         notes = self.target.default_prior_notes(self.mode)
         if self._exploration.collapses:
             notes.append(messages.COLLAPSE)
@@ -136,9 +138,11 @@ class Problem(Stackable):
 
     @cached_property
     def ridges(self) -> list[Path]:
+        """The paths down and up each axis, with the other parameters kept at their best."""
         return self._exploration.ridges or trace_paths([self.target], [self.mode], "ridges")[0]
 
     def paths(self, wide: bool) -> list[Path]:
+        """The paths on which the tails are judged; if `wide`, with the diagonals too."""
         diagonals = self.together(_diagonals, needs=has_mode) if wide else []
         return self._exploration.paths + self.marginals.ridges + diagonals
 
@@ -164,7 +168,7 @@ def density_of(problems: Sequence[Problem]) -> Density:
 
 
 def tail_paths_of(problems: Sequence[Problem], wide: bool) -> TailPaths:
-    """Their paths into the tails; if `wide`, with the diagonals too. A lone problem keeps its own."""
+    """The problems' paths into the tails; if `wide`, with the diagonals too. A lone problem keeps its own."""
     kept = problems[0].kept_tail_paths if len(problems) == 1 else {}
     if wide not in kept:
         kept[wide] = TailPaths([problem.paths(wide) for problem in problems])

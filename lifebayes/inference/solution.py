@@ -191,8 +191,11 @@ class Solution:
         return self.answer(Request(tuple(self.target.quantities(of)), tuple(as_losses(losses))), advise)
 
     def answer(self, request: Request, advise: bool = False) -> list[Row]:
-        """With `advise`, the notes also say what the default prior decides, and what to use in place of a
-        flagged estimate. That takes more work, which a study or a cross-check would waste."""
+        """A row for each quantity and loss.
+
+        With `advise`, the notes also say what the default prior decides, and what to use in place of a
+        flagged estimate. That takes more work, which a study or a cross-check would waste.
+        """
         estimands = plan(self.problem, request)
         with np.errstate(all="ignore"):
             outcomes = iter(self.defined_outcomes(request))
@@ -244,6 +247,7 @@ class Solution:
         return data.on_credible_bound(self.interval_rows([quantity], level)[0], end)
 
     def shaped_by_prior(self, quantity: Quantity, level: float) -> list[str]:
+        """Which of the median and the ends of a quantity's interval the default prior shapes."""
         return self._influence.on_interval(quantity, level) if self._influence else []
 
     def bounds(self, of: Any, level: float) -> list[str]:

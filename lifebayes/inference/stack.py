@@ -17,6 +17,8 @@ T = TypeVar("T")
 
 
 class Stackable:
+    """A problem that can share work with the other members of its `stack`, and keeps its `results`."""
+
     def __init__(self) -> None:
         self.stack: Sequence[Any] = ()
         self.results: dict[Callable[..., Any], dict[tuple[Hashable, ...], Any]] = {}
@@ -31,7 +33,7 @@ class Stackable:
         *arguments: Hashable,
         needs: Callable[[Self], object] | None = None,
     ) -> T:
-        """This one's part of `work(stack, *arguments)`. A part that is an exception is raised.
+        """This member's part of `work(stack, *arguments)`. A part that is an exception is raised.
 
         A member for which `needs` raises is left out, and has that exception as its part.
         """
@@ -75,7 +77,7 @@ def _attempt(
 
 @contextmanager
 def as_stack(members: Iterable[Stackable]) -> Iterator[None]:
-    """Within this, those of equal `structure` work together."""
+    """Within this context, the members of equal `structure` work together."""
     groups: dict[Hashable, list[Stackable]] = {}
     for member in members:
         member.stack = groups.setdefault(member.structure, [])

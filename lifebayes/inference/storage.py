@@ -144,15 +144,15 @@ def _restore(groups: dict[str, Any], about: dict[str, Any], user_families: list[
     x, statistics = (
         {name: array.values for name, array in groups[g].items()} for g in ("coordinates", "sample_stats")
     )
-    model, effort = problem.model, Effort(*(made["sampler"][field] for field in Effort._fields))
-    x |= {name: x[variable_name(name)] for name in model.free if variable_name(name) in x}
-    if model.has_conditions and about["coefficients"] != model.design.coefficients:
+    bound, effort = problem.model, Effort(*(made["sampler"][field] for field in Effort._fields))
+    x |= {name: x[variable_name(name)] for name in bound.free if variable_name(name) in x}
+    if bound.has_conditions and about["coefficients"] != bound.design.coefficients:
         # They were standardised otherwise, as on another processor.
-        known = x | model.fixed_coordinates
-        x |= model.design.from_coefficients(
+        known = x | bound.fixed_coordinates
+        x |= bound.design.from_coefficients(
             {n: weighted_sum(s, known) for n, s in about["coefficients"].items()}
         )
-    run = Run({name: x[name] for name in model.free}, statistics, made["seed"], effort)
+    run = Run({name: x[name] for name in bound.free}, statistics, made["seed"], effort)
     return method_class(made["method"])(problem, run)
 
 

@@ -206,8 +206,12 @@ class Target(Density):
     # The priors.
 
     hyperparameters: Sequence[str] = ()  # the parameters that are not in the likelihood
-    by_default: Sequence[str] = ()  # the parameters whose prior the user did not choose
     ordering: Mapping[str, str] = {}  # for each parameter that is held above another, that other
+
+    @cached_property
+    def by_default(self) -> Sequence[str]:
+        """The parameters whose prior the user did not choose."""
+        return ()
 
     @cached_property
     def improper(self) -> list[str]:

@@ -20,7 +20,7 @@ from lifebayes.models.model import specify
 from lifebayes.models.quantities import as_quantities
 
 LOSSES = ["SELF", "LINEX(0.5)", "LINEX(-0.5)", "GE(0.5)", "GE(-0.5)"]  # those of the loop
-BATCHED = ["mle", "lindley", "lindley-diagonal", "tierney-kadane"]
+STACKED = ["mle", "lindley", "lindley-diagonal", "tierney-kadane"]
 OWN = lb.Family("own", {"a": "positive", "b": (0.2, 5)}, log_survival=lambda t, a, b: -a * t**b)
 WEIBULL = {"shape": 1.5, "scale": 100}
 
@@ -55,7 +55,7 @@ def answers(model, samples, method, losses, of=None, together=True):
         ),
     ],
 )
-@pytest.mark.parametrize("method", BATCHED)
+@pytest.mark.parametrize("method", STACKED)
 def test_together_as_alone_with_ragged_rows_refusals_and_differing_statuses(model, truth, scheme, of, method):
     samples = [as_scheme(scheme).simulate(model.at(**truth), seed) for seed in range(8)]
     given = model, samples, method, ["SELF", "LINEX(-0.5)"], of

@@ -87,30 +87,30 @@ def integrand_ridges(
 
     def log_size(u: list[np.ndarray], pair: np.ndarray) -> np.ndarray:
         theta = quantity(density.coordinates(u, which[pair])).map(lambda a: np.broadcast_to(a, u[0].shape))
-        result = np.empty(u[0].shape)
+        sizes = np.empty(u[0].shape)
         for k, averaged in enumerate(functions):
             if (chosen := function_of[pair.ravel()] == k).any():
-                result[chosen] = averaged.log_size(theta.map(operator.itemgetter(chosen)))
-        return result
+                sizes[chosen] = averaged.log_size(theta.map(operator.itemgetter(chosen)))
+        return sizes
 
     def log_integrand(u: list[np.ndarray], pair: np.ndarray) -> np.ndarray:
-        result = density.log_density(u, which[pair]) + log_size(u, pair)
-        return np.where(result < np.inf, result, -np.inf)
+        total = density.log_density(u, which[pair]) + log_size(u, pair)
+        return np.where(total < np.inf, total, -np.inf)
 
     pairs, modes = np.arange(len(wanted)), [problems[n].mode for n in which]
     at_modes = over_sets(log_size)(np.array([mode.point for mode in modes]), pairs)
     starts = [mode._replace(value=mode.value + size) for mode, size in zip(modes, at_modes, strict=True)]
     reaches = np.array([reach(problems[n].target) for n in which])
-    result = ridges(over_sets(log_integrand), pairs, starts, reaches)
+    by_pair = ridges(over_sets(log_integrand), pairs, starts, reaches)
 
-    paths = [path for chosen in result for path in chosen]
+    paths = [path for of_pair in by_pair for path in of_pair]
     lengths = [len(path.points) for path in paths]
-    pair = np.repeat(np.repeat(pairs, len(result[0])), lengths)
+    pair = np.repeat(np.repeat(pairs, len(by_pair[0])), lengths)
     points = np.concatenate([path.points for path in paths])
     sizes = np.nan_to_num(over_sets(log_size)(points, pair) - at_modes[pair])
     # Where the function dwarfs the density, their sum has lost the density's digits, so it is found afresh.
     afresh = over_sets(density.log_density)(points, which[pair]) - np.array([m.value for m in modes])[pair]
     heights = np.where(np.abs(sizes) < 1e9, np.concatenate([path.height for path in paths]) - sizes, afresh)
     parts = iter(np.split(heights, np.cumsum(lengths)))
-    result = [[path._replace(height=next(parts)) for path in chosen] for chosen in result]
-    return [without_spikes(problems[n].target, chosen) for n, chosen in zip(which, result, strict=True)]
+    by_pair = [[path._replace(height=next(parts)) for path in of_pair] for of_pair in by_pair]
+    return [without_spikes(problems[n].target, of_pair) for n, of_pair in zip(which, by_pair, strict=True)]

@@ -101,13 +101,13 @@ def _plans(problems: Sequence[Problem], request: Request) -> list[list[Estimand]
             tail_paths, x = by_kind[key]
             theta = _along(tail_paths, x, quantity, chosen[0].target.free)
             plain = [loss.unbalanced for loss in request.losses]
-            asked = _asks(chosen, quantity, plain, tail_paths, theta, sections)
+            asked = _estimands(chosen, quantity, plain, tail_paths, theta, sections)
             for n, estimands in zip(places.tolist(), asked, strict=True):
                 plans[n] += with_balance(problems[n], estimands, request.losses)
     return plans
 
 
-def _asks(
+def _estimands(
     problems: Sequence[Problem],
     quantity: Quantity,
     losses: Sequence[Loss],
@@ -220,7 +220,7 @@ def _judge_across_marginals(
 def _judge(
     tail_paths: TailPaths, theta: Values, shared: Sequence[Averaged], separate: Sequence[Sequence[Averaged]]
 ) -> list[list[Tail]]:
-    """For each of the probe's posteriors, the verdicts on the `shared` expectations and then on its `own`."""
+    """For each posterior, the verdicts on the `shared` expectations and then on its `separate` ones."""
     sizes = [averaged.log_size(theta) for averaged in shared]
     for each in zip(*separate, strict=True):
         values = (theta.map(operator.itemgetter(tail_paths.owner == n)) for n in range(len(each)))

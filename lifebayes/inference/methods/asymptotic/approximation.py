@@ -93,7 +93,7 @@ class Approximation(Solution):
     def _outcomes_of(
         cls, problems: Sequence[Problem], estimands: Sequence[Sequence[Estimand]]
     ) -> list[list[Outcome]]:
-        """For each problem, the outcome of each of its asks."""
+        """For each problem, the outcome of each of its estimands."""
         places_of: dict[Estimand, list[int]] = {}
         for n, asked in enumerate(estimands):
             for estimand in asked:
@@ -142,7 +142,7 @@ class Approximation(Solution):
 
     @classmethod
     def _misplaced(cls, problems: Sequence[Problem], values: np.ndarray, sd: np.ndarray) -> list[str]:
-        """For each, why a normal curve of this centre and spread is no guide to the posterior, if not."""
+        """For each problem, why a normal curve of this centre and spread misleads, if it does."""
         several = f"The posterior has several modes, and {cls.method} sees one."
         doubts = [
             (several if any(other.matters_to(p.mode) for other in p.modes[1:]) else "") for p in problems
