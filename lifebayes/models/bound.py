@@ -14,7 +14,6 @@ from lifebayes.models.design.design import Design, Locator, find_cells
 from lifebayes.models.design.parameters import Parameter, Role
 from lifebayes.models.design.structure import Structure
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
-from lifebayes.models.distributions.curves.population import KnownPopulation
 from lifebayes.models.distributions.curves.units import Rate, rate_form
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.priors.standard import Prior, Uniform, Weak
@@ -197,10 +196,6 @@ class BoundModel:
         """The curves of a unit at these conditions, as functions of the parameters' coordinates."""
         curves = Curves(self.distribution if on_test else self.base)
         return self.locate(conditions, on_test=on_test).curves(curves)
-
-    def population(self, x: Coordinates, conditions: Conditions | None = None) -> KnownPopulation:
-        """The lives of units on test at these conditions, if the parameters have the coordinates `x`."""
-        return KnownPopulation(self.distribution, self.locate(conditions, on_test=True)(x), {})
 
     def rows_at(self, data: Lifetimes, conditions: Conditions) -> np.ndarray:
         """Whether each row has units at these checked conditions. Every row goes through every step."""

@@ -85,5 +85,5 @@ def test_the_curves_and_arguments_at_conditions_agree_with_scipy():
 def test_a_unit_on_test_goes_through_the_steps_as_the_closed_form_says():
     model = bound("exponential; by=step; steps=5")
     x = {"rate[step=1]": np.log(0.1), "rate[step=2]": np.log(0.3)}
-    assert model.population(x).reliability(7) == pytest.approx(np.exp(-0.1 * 5 - 0.3 * 2))
+    assert model.curves_at(on_test=True).log_survival(x, np.log(7)) == pytest.approx(-0.1 * 5 - 0.3 * 2)
     assert model.curves_at({"step": 2}).log_survival(x, np.log(7)) == pytest.approx(-0.3 * 7)

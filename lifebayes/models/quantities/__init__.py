@@ -74,7 +74,8 @@ def _labelled_items(model: BoundModel, of: QuantitiesLike) -> list[tuple[str | N
     """Each text or function that was asked for, with the user's label for it, if any."""
     given: Any = of.of if isinstance(of, At) else of
     given = [] if given is None else [given] if isinstance(given, str) or callable(given) else given
-    if pairs := list(given.items()) if isinstance(given, Mapping) else [(None, item) for item in given]:
+    pairs: list[Any] = list(given.items()) if isinstance(given, Mapping) else [(None, item) for item in given]
+    if pairs:
         return pairs
     predicted = model.structure.formulas if isinstance(of, At) else ()
     return [(None, name) for name in [*reported_parameters(model), *predicted]]

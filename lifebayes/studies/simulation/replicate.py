@@ -22,6 +22,7 @@ from lifebayes.inference.solution import Solution
 from lifebayes.inference.stack import as_stack
 from lifebayes.inference.status.plan import Request
 from lifebayes.losses.outcome import Row
+from lifebayes.models.bound import BoundModel
 from lifebayes.models.quantities import Quantity, as_quantities
 from lifebayes.models.specification import Specification
 from lifebayes.studies.simulation.study import Study
@@ -117,7 +118,7 @@ class Replicator:
             int.from_bytes(hashlib.sha256(str(scheme).encode()).digest()[:8]) for scheme in study.schemes
         ]
 
-    def _request(self, model: Specification) -> Request:
+    def _request(self, model: Specification | BoundModel) -> Request:
         return Request(tuple(as_quantities(model, self._study.quantities)), self._study.losses)
 
     def draw(self, scheme: int, number: int) -> tuple[Lifetimes, int]:
