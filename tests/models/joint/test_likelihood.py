@@ -29,7 +29,7 @@ def by_scipy(parts, weights, data):
 
 
 def at(joint, **values):
-    return joint.model.at(**values).coordinates
+    return joint.model.unbound.at(**values).coordinates
 
 
 def test_every_kind_of_row_in_a_three_part_mixture_against_scipy():
