@@ -208,7 +208,7 @@ def test_only_components_of_one_node_are_put_in_order():
 def test_pymc_and_a_saved_fit_keep_the_model(tmp_path):
     data = simulated(EARLY_AND_WEAR, 80, 3, True)
     truth, survival, densities = TREES[EARLY_AND_WEAR]
-    in_pymc = lb.Model(EARLY_AND_WEAR).to_pymc(data)
+    in_pymc = lb.Model(EARLY_AND_WEAR, priors={"w": "beta(1,1)"}).to_pymc(data)
     point = {f"{name}_log__": np.log(value) for name, value in (OF_A | OF_B).items()}
     point["w_logodds__"] = special.logit(truth["w"])
     terms = np.choose(data.component, [curve(data.lower) for curve in (survival, *densities)])
