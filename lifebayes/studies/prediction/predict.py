@@ -203,7 +203,8 @@ class _RowMaker:
         remarks = [
             doubt,
             advice.on_prior(forecast.shaped),
-            fleet.note if fleet else forecast.remark,
+            forecast.remark,
+            fleet.note if fleet else "",
             self._on_upper_limit(numbers["upper"], component, order),
         ]
         if any(numbers.get(f"{n}_error", 0) > 0.2 * numbers.get(n, 0) for n in ("probability", "mean")):

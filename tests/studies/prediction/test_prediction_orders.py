@@ -175,3 +175,10 @@ def test_command(command, tmp_path):
     assert "failure 1 of 4 survivors, from age 2" in command(*words, "--scheme", "type-2(6,2)").out
     assert "failure 1 of 9 new units" in command(*words, "--among", "9").out
     assert command(*words).status == 2
+
+
+def test_new_units_whose_failure_never_comes_in_the_simulations_say_so():
+    data = lb.Lifetimes([1.0, 2.0, 3.0])
+    posterior = lb.fit(MODEL, data, "quadrature")
+    (row,) = only(lb.predict(posterior, nth=5 * 10**8, among=10**9, horizon=1e-6, seed=1), "nth-new")
+    assert row["probability"] == 0 and "In none of" in row["note"]

@@ -131,3 +131,8 @@ def test_a_posterior_whose_mode_is_on_a_corner_against_a_grid_in_scipy():
     rows = lb.fit(model, ROUNDED, "quadrature").estimates()
     expected = [np.average(one, weights=weight) for one in (rate, threshold)]
     np.testing.assert_allclose(rows["estimate"], expected, rtol=1e-3)
+
+
+def test_a_family_with_a_range_of_its_own_cannot_be_shifted():
+    with pytest.raises(lb.InputError, match="has a range of its own"):
+        lb.Model("shifted(shifted(weibull))")
