@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,14 +22,15 @@ from lifebayes.models.joint.transform import Axis, in_order
 from lifebayes.models.priors.standard import Hyper, Jeffreys, Uniform
 from lifebayes.models.priors.weak import OnQuantile
 from lifebayes.models.symbolic import numba_source  # noqa: F401  (it tells Numba how to compile our operations)
-from lifebayes.models.symbolic.support import Support
+from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Support
 from lifebayes.models.symbolic.tensor import Expression
 
 
 def named_model(joint: JointModel) -> pm.Model:
     """The `pm.Model`, with a variable for each free parameter.
 
-    `lifetime` holds a row's time (an interval's upper end). Its log density includes the count.
+    `lifetime` holds a row's time (an interval's upper end). Its log density includes the count. A
+    potential that is part of the prior has a name that begins with `prior_`.
     """
     distribution, data, design = joint.distribution, joint.data, joint.model.design
     weights = joint.likelihood.weights
@@ -67,10 +69,11 @@ def named_model(joint: JointModel) -> pm.Model:
                 pm.Deterministic(name, pt.exp(log_weight))
         for later, earlier in joint.after.items():
             wall = _unit_free(joint, later, values) >= _unit_free(joint, earlier, values)
-            pm.Potential(f"{earlier}_below_{later}", pt.switch(wall, 0.0, -np.inf))
+            pm.Potential(f"prior_{earlier}_below_{later}", pt.switch(wall, 0.0, -np.inf))
         arguments = [values[name] for name in distribution.supports]
         observed = np.where(data.failed, data.upper, data.lower)
-        pm.CustomDist("lifetime", *arguments, logp=log_likelihood, random=draw, observed=observed, dims="row")
+        formulas = {"logp": log_likelihood, "random": draw, "class_name": _printed_name(joint)}
+        pm.CustomDist("lifetime", *arguments, **formulas, observed=observed, dims="row")
     return model
 
 
@@ -113,22 +116,64 @@ def _variable(joint: JointModel, axis: Axis, values: Mapping[str, Expression]) -
     if isinstance(prior, Uniform) and (numbers or all(bounds.ends)):
         return pm.Uniform(name, *(numbers or bounds))
     start = float(axis.support.value(joint.coordinates([0.0] * len(joint.free))[axis.name]))
-    within = transforms.Interval(*_open(bounds)) if any(bounds.ends) else None
     if isinstance(prior, Uniform | Jeffreys):
-        return pm.CustomDist(
-            name,
-            logp=lambda value: prior.log_density(value) + pt.zeros_like(value),
-            support_point=lambda rv, size: pt.constant(start, dtype="float64"),
-            default_transform=within,
-        )
+        flat = _flat_from(pm.HalfFlat if bounds.low >= 0 else pm.Flat, start)
+        variable = flat(name, **({} if bounds in (POSITIVE, REAL) else _kept_within(bounds, start)))
+        if isinstance(prior, Jeffreys):
+            pm.Potential(f"prior_{name}", prior.log_density(variable))
+        return variable
     kind_name, *keywords = prior.in_pymc
     kind, arguments = getattr(pm, kind_name), dict(zip(keywords, numbers, strict=True))
     # The data's limit on a threshold belongs to the likelihood, so it does not truncate the prior.
     of_prior = axis.support.within(prior.support)
-    limited = {} if of_prior == bounds else {"default_transform": within, "initval": start}
+    limited = {} if of_prior == bounds else _kept_within(bounds, start)
+    if bounds == prior.support == UNIT_INTERVAL:  # PyMC gives its logit-normal no transform
+        limited = {"default_transform": transforms.logodds}
     if of_prior == prior.support:
         return kind(name, **arguments, **limited)
     return pm.Truncated(name, kind.dist(**arguments), *_open(of_prior), **limited)
+
+
+def _flat_from(kind: Any, start: float) -> Any:
+    """`pm.Flat` or `pm.HalfFlat`, with chains that start at a value in the data's unit, not at 0 or 1.
+
+    An `initval` would do the same, but PyMC cannot copy a model that has one, so `pm.do` would fail.
+    """
+    operation = type(kind.rv_op)
+
+    class Started(kind):
+        rv_op = type(operation.__name__, (operation,), {})()
+
+        def support_point(rv: Expression, size: Expression) -> Expression:
+            return pt.full(rv.type.shape, start, dtype="float64")
+
+    return Started
+
+
+class _IntervalWithStart(transforms.Interval):
+    """Keeps chains within bounds. One that would start outside, as at a prior's mean, starts at `start`."""
+
+    def __init__(self, bounds: Support, start: float) -> None:
+        super().__init__(*_open(bounds))
+        self.low, self.high, self.start = float(bounds.low), float(bounds.high), start
+
+    def forward(self, value: Expression, *inputs: Expression) -> Expression:
+        inside = pt.and_(value > self.low, value < self.high)
+        return super().forward(pt.switch(inside, value, np.float64(self.start)), *inputs)
+
+
+def _kept_within(bounds: Support, start: float) -> dict[str, Any]:
+    """The keyword that keeps a variable within narrower bounds than its distribution's own."""
+    return {"default_transform": _IntervalWithStart(bounds, start)}
+
+
+def _printed_name(joint: JointModel) -> str:
+    """What PyMC prints for the lifetimes' distribution, such as Weibull or CensoredWeibullLomaxMixture."""
+    words = [word.capitalize() for word in re.findall(r"[^\W_]+", joint.model.name)]
+    if joint.distribution.mixtures and "Mixture" not in words:
+        words.append("Mixture")
+    is_censored = bool((joint.data.lower < joint.data.upper).any())
+    return "Censored" * is_censored + "".join(words)
 
 
 def _open(bounds: Support) -> list[float | None]:

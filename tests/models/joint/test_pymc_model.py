@@ -57,3 +57,32 @@ def test_prior_predictive_draws_against_scipy_lomax():
     with lb.Model("exponential", priors="gamma(3,2)").to_pymc(lb.Lifetimes([1.0, 2.0])):
         lives = pm.sample_prior_predictive(500, random_seed=1).prior_predictive["lifetime"].values
     assert stats.kstest(lives[0, :, 0], stats.lomax(3, scale=2).cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("prior", ["gamma(2,0.1)", "normal(20,5)", "jeffreys"])
+def test_a_threshold_whose_prior_is_centred_past_the_data_survives_copy_and_do(prior):
+    times = np.array([3.0, 4.0, 6.0, 9.0])
+    model = lb.Model("shifted(exponential)", priors={"threshold": prior, "rate": "gamma(2,1)"})
+    copy = model.to_pymc(lb.Lifetimes(times)).copy()
+    assert np.isfinite(copy.compile_logp(mode="FAST_COMPILE")(copy.initial_point()))
+    held = pm.do(copy, {"threshold": 2.0})
+    log_likelihood = held.compile_logp(held.observed_RVs, mode="FAST_COMPILE")(point(held, rate=0.5))
+    assert log_likelihood == pytest.approx(stats.expon(2, 2).logpdf(times).sum())
+
+
+def test_flat_priors_are_pymcs_own_print_legibly_and_start_in_the_unit_of_the_data():
+    data = lb.Lifetimes([2e6, 3e6, 5e6], [1, 1, 0])
+    model = lb.Model("lognormal", priors={"mu": "uniform", "sigma": "jeffreys"}).to_pymc(data)
+    assert isinstance(model["mu"].owner.op, pm.Flat) and isinstance(model["sigma"].owner.op, pm.HalfFlat)
+    assert {line.strip() for line in model.str_repr().splitlines()} == {
+        "mu ~ Flat()",
+        "sigma ~ HalfFlat()",
+        "lifetime ~ CensoredLognormal(mu, sigma)",
+        "prior_sigma ~ Potential(f(sigma))",
+    }
+    assert np.log(1e6) < model.copy().initial_point()["mu"] < np.log(1e7)
+
+
+def test_the_share_that_can_fail_is_sampled_on_the_logit_scale():
+    model = lb.Model("exponential+never").to_pymc(lb.Lifetimes([1.0, 2.0, 9.0], [1, 1, 0], [1, 1, 20]))
+    assert model.rvs_to_values[model["w"]].name == "w_logodds__"
