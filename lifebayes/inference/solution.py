@@ -19,6 +19,7 @@ from lifebayes.inference.status import advice
 from lifebayes.inference.status.estimand import Estimand, report
 from lifebayes.inference.status.influence import Influence, importance_sample, wider_weights
 from lifebayes.inference.status.plan import Request, plan, with_sign
+from lifebayes.inference.status.statements import Probability, has_no, statement_rows
 from lifebayes.inference.tails.messages import MOST_INTEGRATED, other_methods
 from lifebayes.losses.formulas import LossLike, as_losses
 from lifebayes.losses.outcome import USABLE, Outcome, Row
@@ -148,7 +149,7 @@ class Solution:
 
     def supported_end(self, quantity: Quantity) -> str:
         """The end of a quantity that one-sided data support, "lower" or "upper"; otherwise empty."""
-        return advice.supported_end(self.problem, quantity)
+        return "" if quantity.margin else advice.supported_end(self.problem, quantity)
 
     # What a method implements.
 
@@ -157,6 +158,10 @@ class Solution:
 
     def intervals(self, quantity: Quantity, level: float) -> list[Interval]:
         raise self._declines("intervals", other_methods(self.target))
+
+    def probability(self, statement: Quantity) -> Probability:
+        """The posterior probability that a statement's margin is positive."""
+        raise self._declines("probability of a statement", other_methods(self.target))
 
     def weighted_points(self) -> tuple[Coordinates, np.ndarray]:
         """Points and weights over which smooth functions of all the parameters can be averaged."""
@@ -196,6 +201,28 @@ class Solution:
         With `advise`, the notes also say what the default prior decides, and what to use in place of a
         flagged estimate. That takes more work, which a study or a cross-check would waste.
         """
+        numbers = tuple(quantity for quantity in request.quantities if not quantity.margin)
+        if len(numbers) == len(request.quantities):
+            return self._estimates(request, advise)
+        others = iter(self._estimates(request._replace(quantities=numbers), advise) if numbers else ())
+        rows: list[Row] = []
+        for quantity in request.quantities:
+            if quantity.margin:
+                rows += statement_rows(quantity, self._chance(quantity, advise), request.losses, self.method)
+            else:
+                rows += itertools.islice(others, len(request.losses))
+        return rows
+
+    def _chance(self, statement: Quantity, advise: bool) -> Probability:
+        with np.errstate(all="ignore"):
+            chance = self.probability(statement)
+        shaped = advice.on_prior(self.shaped_by_prior(statement, 0.95)) if advise else ""
+        return chance._replace(
+            trouble=self._doubt or chance.trouble, remark=f"{chance.remark} {shaped}".strip()
+        )
+
+    def _estimates(self, request: Request, advise: bool) -> list[Row]:
+        """As `answer`, for quantities that are not statements."""
         estimands = plan(self.problem, request)
         with np.errstate(all="ignore"):
             outcomes = iter(self.defined_outcomes(request))
@@ -248,6 +275,11 @@ class Solution:
 
     def shaped_by_prior(self, quantity: Quantity, level: float) -> list[str]:
         """Which of the median and the ends of a quantity's interval the default prior shapes."""
+        if quantity.margin:
+            shaped = self._influence and (
+                self.target.one_sided_data or self._influence.on_statement(quantity)
+            )
+            return ["probability"] if shaped else []
         return self._influence.on_interval(quantity, level) if self._influence else []
 
     def bounds(self, of: Any, level: float) -> list[str]:
@@ -277,8 +309,10 @@ class Solution:
 
     def interval_rows(self, of: Any, level: float, advise: bool = False) -> list[Row]:
         check_level(level)
-        rows = []
-        for quantity in self.target.quantities(of):
+        rows, quantities = [], self.target.quantities(of)
+        if quantities and all(quantity.margin for quantity in quantities):
+            raise has_no("interval", quantities[0])
+        for quantity in (quantity for quantity in quantities if not quantity.margin):
             with np.errstate(all="ignore"):
                 intervals = self.intervals(quantity, level)
             bound, remarks = self._interval_advice(quantity, level) if advise else ("", [])

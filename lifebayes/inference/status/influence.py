@@ -106,6 +106,14 @@ class Influence:
         return [name for name in _ENDS if name in moved]
 
     @np.errstate(all="ignore")
+    def on_statement(self, statement: Quantity) -> bool:
+        """Whether the prior shapes a statement's probability: by 0.055 at one half, and 0.027 at 0.95."""
+        holds = self._values(statement).value
+        now = self._weight @ holds
+        wider = np.array([_reweighted(self._weight, widening) @ holds for widening in self._widenings])
+        return bool((np.abs(wider - now) > 0.005 + 0.1 * np.sqrt(abs(now * (1 - now)))).any())
+
+    @np.errstate(all="ignore")
     def on_estimates(self, estimands: Sequence[Estimand]) -> list[str]:
         """For rows of one quantity, what the prior shapes: "estimate", "risk" or nothing."""
         theta = self._values(estimands[0].quantity)

@@ -20,6 +20,7 @@ from lifebayes.models.quantities.arithmetic import find_terms, parse_arithmetic
 from lifebayes.models.quantities.named import QUANTITIES, named_quantity, reported_parameters, without_b_life
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.quantities.setting import cells_for, checked
+from lifebayes.models.quantities.statements import as_statement
 from lifebayes.models.specification import Specification
 from lifebayes.models.symbolic.support import REAL
 
@@ -109,6 +110,9 @@ def _quantity(model: BoundModel, item: QuantityLike, label: str | None, conditio
     head, tail = split_conditions(text)
     if tail and head.startswith("(") and closing(head, 0) == len(head):
         text, conditions = head[1:-1], {**conditions, **checked(model, read_conditions(tail))}
+    if statement := as_statement(text, lambda side: _quantity(model, side, None, conditions)):
+        inherited = {name: value for name, value in statement.conditions.items() if name in conditions}
+        return statement if label is None else replace(statement, name=label + spell_conditions(inherited))
     code, terms = find_terms(text, [*model.supports, *model.design.coefficients])
     if code == "_0" or text in model.supports:
         quantity = named_quantity(model, text, conditions)

@@ -53,7 +53,7 @@ def parse_arithmetic(text: str, code: str, count: int) -> Callable[[Sequence[Val
     functions = dict(zip(_FUNCTIONS, (np.exp, np.log, np.log, np.sqrt, np.abs, gamma), strict=True))
     refusal = InputError(
         f"Cannot read the quantity {text!r}. Write a parameter, reliability(t), hazard(t), "
-        "quantile(p), B10, mttf, mrl(t), cv, entropy, or a formula in them with + - * / ^ and "
+        "quantile(p), B10, mttf, mrl(t), rmst(t), cv, entropy, or a formula in them with + - * / ^ and "
         f"{', '.join(functions)}."
     )
 

@@ -35,6 +35,7 @@ QUANTITIES = {
     "quantile(p)": "the age by which a share p has failed; B10 is quantile(0.1)",
     "mttf": "the mean life",
     "mrl(t)": "the mean residual life: how much longer a unit of age t lasts, on average",
+    "rmst(t)": "the restricted mean life: the mean of min(life, t), which always exists",
     "cv": "the coefficient of variation of life: its standard deviation over its mean",
     "entropy": "the Shannon entropy of life, in nats; it depends on the unit of time",
     "incidence(t)[component=A]": "the chance of failing from mode A by t, with all modes acting",
@@ -142,6 +143,10 @@ def _of_life(model: BoundModel, setting: Setting, kind: str, number: float = mat
     if kind == "entropy":
         cost = averages.COST * curves.cost("quantile")
         return Quantity(name, functools.partial(summaries.entropy, curves), REAL, is_log=False, cost=cost)
+    if kind == "rmst":
+        restricted = functools.partial(averages.log_restricted_mean, curves, log_t=math.log(number))
+        cost = averages.COST * sum(part.cost("quantile") for part in curves.parts)
+        return Quantity(name, restricted, Support(0.0, number), cost=cost or 1)
     means: dict[str, Callable[[Coordinates], Any]] = {
         "mttf": curves.log_mean,
         "mrl": lambda x: summaries.log_mean_residual_life(curves, x, math.log(number)),

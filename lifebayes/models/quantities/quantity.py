@@ -31,6 +31,9 @@ class Quantity:
     uses: frozenset[str] | None = None  # the parameters that it hangs on, if known
     note: str = ""  # for every row about it
     asked: str = ""  # as "B10", if it was asked for under another name than `name`
+    # For a statement such as B10 > 8000: what is positive just where it holds, and what it compares.
+    margin: Quantity | None = None
+    sides: tuple[Quantity | float, ...] = ()
 
     @cached_property
     def as_positive(self) -> Quantity:

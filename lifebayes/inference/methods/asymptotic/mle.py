@@ -79,7 +79,7 @@ class Maximum(Solution):
         points, frames, _ = stack_modes(list(map(cls._peak, problems)))
         return list(zip(*_delta_method(density_of(problems), quantity, points, frames), strict=True))
 
-    def answer(self, request: Request, advise: bool = False) -> list[Row]:
+    def _estimates(self, request: Request, advise: bool) -> list[Row]:
         rows = []
         for quantity in request.quantities:
             value, error = self._delta(quantity)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.methods.integration.bounds import (
@@ -34,12 +35,15 @@ from lifebayes.inference.methods.integration.quantile_losses import (
 from lifebayes.inference.solution import Interval, Solution
 from lifebayes.inference.status.estimand import Estimand
 from lifebayes.inference.status.plan import Request, plan, with_sign
+from lifebayes.inference.status.statements import Probability, has_no, not_a_number
 from lifebayes.losses.formulas import FormulaLoss
 from lifebayes.losses.outcome import Outcome
 from lifebayes.losses.quantiles import QuantileLoss
 from lifebayes.models.quantities.quantity import Quantity
 
 _UNSETTLED_INTERVAL = 0.02  # standard deviations
+# Errors in a probability: what two grids cannot show, what calls for a remark, and what is too much.
+_UNRESOLVED, _REMARKED, _UNSETTLED_PROBABILITY = 1e-7, 1e-4, 5e-3
 
 
 class Integrated(Solution):
@@ -55,7 +59,32 @@ class Integrated(Solution):
     @np.errstate(all="ignore")
     def marginals(self, quantity: Quantity, level: float = 0.99) -> tuple[Marginal, Marginal]:
         """The quantity's distribution from the coarser grid and from the finer."""
+        if quantity.margin:
+            raise has_no("density", quantity)
         return settled_marginal(*self._grids(with_sign(self.problem, quantity)), level)
+
+    def probability(self, statement: Quantity) -> Probability:
+        """The tail of the margin's distribution above 0.
+
+        Two grids can agree by chance at one value, so the error is from their largest gap near it.
+        """
+        assert statement.margin
+        rough, best = settled_marginal(*self._grids(statement.margin), level=0.99)
+        if not (rough.sound[0] and best.sound[0]):
+            return not_a_number(statement)
+        p = float(np.clip(1 - best.below(np.zeros(1))[0], 0, 1))
+        near = best.spread_out(ndtri(1 - p) + np.linspace(-0.3, 0.3, 7)) if best.smooth[0] else []
+        at = np.unique([0.0, *near])
+        error = SAFETY * float(np.abs(best.below(at) - rough.below(at)).max()) + _UNRESOLVED
+        trouble, remark = self._grid_trouble, ""
+        if not error <= _UNSETTLED_PROBABILITY:
+            trouble = trouble or f"The probability has not settled: its error may be {error:.1g}. Use nuts."
+        elif min(p, 1 - p) < error:
+            p, error = float(round(p)), error + min(p, 1 - p)
+            remark = f"The probability is within {error:.0e} of {p:g}, and is not resolved more closely."
+        elif error > _REMARKED:
+            remark = f"Good to about {error:.1g}."
+        return Probability(p, error, trouble, remark)
 
     def _distributions(self, quantity: Quantity) -> tuple[QuantileSource, QuantileSource]:
         """As `marginals`, or in closed form if the method has one."""

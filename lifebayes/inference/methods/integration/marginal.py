@@ -73,6 +73,10 @@ class Marginal:
         below = np.maximum(d - (np.exp(middle) if self._is_log else middle), 0)
         return float(mass @ below + self._pieces.at_bottom[0] * (max(d, 0) if self._is_log else 0))
 
+    def below(self, y: np.ndarray) -> np.ndarray:
+        """The probabilities below the rising values y, on the scale of `spread_out`, summed piece by piece."""
+        return self._pieces.at_bottom[0] + self._pieces.cdf(y[None])[0]
+
     def distance(self, other: Marginal, level: float) -> float:
         """The largest gap between the two distribution functions, in normal scores, over an interval.
 

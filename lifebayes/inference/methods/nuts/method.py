@@ -14,12 +14,14 @@ import numpy as np
 from lifebayes._machine.streams import is_terminal
 from lifebayes._spelling import variable_name
 from lifebayes.inference.compatibility import arviz_object
+from lifebayes.inference.methods.nuts.probability import sampled_probability
 from lifebayes.inference.methods.nuts.sampler import Effort, sample
 from lifebayes.inference.optimise.modes import Mode
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Interval, Solution
 from lifebayes.inference.status.beyond import beyond
 from lifebayes.inference.status.estimand import Estimand
+from lifebayes.inference.status.statements import Probability, not_a_number
 from lifebayes.inference.tails.messages import integrate_instead
 from lifebayes.losses.draws import Draws, interval_trouble, sampler_trouble
 from lifebayes.losses.expectations import Values
@@ -175,6 +177,14 @@ class Nuts(Solution):
             Interval(kind, lower, upper, median, trouble)
             for kind, (lower, upper, median) in zip(("equal-tailed", "hdi"), rows, strict=True)
         ]
+
+    def probability(self, statement: Quantity) -> Probability:
+        assert statement.margin
+        if np.isnan(margin := self._values(statement.margin).value).any():
+            return not_a_number(statement)
+        chance, missed = sampled_probability(margin), sum(m.share(self.problem.mode) for m in self._missed)
+        trouble = self.trouble or self._effects_trouble(statement)
+        return chance._replace(error=chance.error + missed, trouble=trouble)
 
     def rough_points(self) -> tuple[Coordinates, np.ndarray]:
         return self.weighted_points()

@@ -22,6 +22,8 @@ COST = 60  # of one average, in evaluations of a curve
 _CHANCE_TOLERANCE, _EXPECTATION_TOLERANCE = 1e-5, 1e-6
 _CUT_TOLERANCE = 1e-7  # beside a steep change, a halving of the step gains fewer digits
 _DEEPEST_CUT = 1e4  # in ln u; the lives before it are far too few to show in a float
+_LOG_UNSEEN = -32.0  # so small a share of early failures leaves a restricted mean at its limit
+_JUST_BELOW = 1e-13  # keeps rounding from lifting a restricted mean above its limit
 _NEGLIGIBLE = 1e-9  # a share of the lives that may be lost to rounding, at an end of their range
 # An integral is first tried with few cuts and halvings. That is not trusted if one life is many times as
 # narrow as another, and can hide between nodes; or if the result is so small that the nodes may stop short.
@@ -179,6 +181,24 @@ def log_incidence(distribution: Distribution, k: int, x: Coordinates, log_t: flo
     life = _Life.over(shape := _shape((system, x)), system, x)
     chance = _average(life, lambda *_: (0.0, 1.0), _CHANCE_TOLERANCE, only=k, log_end=log_t)
     return np.minimum(chance.log, 0).reshape(shape)
+
+
+@np.errstate(all="ignore")
+def log_restricted_mean(curves: Curves, x: Coordinates, log_t: float) -> np.ndarray:
+    """ln E[min(T, t)], which is t S(t) + ∫ T dF over the lives that end by t."""
+    life = _Life.over(shape := _shape((curves, x)), curves, x)
+    # With t S(t) spread over those lives, the tolerance is a share of the whole and not of a tiny part.
+    log_running = curves.log_survival(life.x, log_t) + life.zeros
+    log_failed = curves.log_cdf(life.x, log_t) + life.zeros
+    any_failed = log_failed > _LOG_UNSEEN
+    log_spread = np.where(any_failed, log_running - log_failed, 0)
+
+    def averaged(points: np.ndarray, log_life: np.ndarray) -> tuple[Any, Any]:
+        return np.logaddexp(np.minimum(log_life - log_t, 0), log_spread[points]), 1.0
+
+    log_share = _average(life, averaged, _EXPECTATION_TOLERANCE, log_end=log_t).log
+    log_share = np.where(any_failed.ravel(), log_share, 0)
+    return log_t + np.minimum(log_share, -_JUST_BELOW).reshape(shape)
 
 
 @np.errstate(all="ignore")

@@ -53,9 +53,7 @@ class Shifted(Derived):
 
     def __init__(self, base: Declaration) -> None:
         if base.support != WHOLE_RANGE or "threshold" in base.parameters:
-            raise InputError(
-                f"{base.name} has a range of its own, so it cannot be shifted. Use it as it is."
-            )
+            raise InputError(f"{base.name} has a range of its own, so it cannot be shifted. Use it as it is.")
         super().__init__(base, "threshold")
         self.support = "threshold", math.inf
 

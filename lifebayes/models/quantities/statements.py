@@ -1,0 +1,131 @@
+"""Statements such as `B10 > 8000`: quantities that are 1 where they hold and 0 where they do not.
+
+A step is hard to integrate, so each statement carries a `margin`: a continuous quantity that is positive just
+where the statement holds. The statement's probability is then a tail of the margin's distribution.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from lifebayes._spelling import closing
+from lifebayes.errors import InputError
+from lifebayes.losses.expectations import Values
+from lifebayes.models.quantities.quantity import Quantity
+from lifebayes.models.symbolic.support import REAL, UNIT_INTERVAL, Coordinates
+
+_SIGN = re.compile(r"[<>=!]=|=[<>]|[<>=≤≥]")
+_STRICT = ("<", ">")
+_RISING, _FALLING = ("<", "<=", "≤"), (">", ">=", "≥")
+_TIE = 1e-50  # the size of the margin where two sides are equal; its sign says whether equality counts
+
+
+def as_statement(text: str, quantity_of: Callable[[str], Quantity]) -> Quantity | None:
+    """The statement that `text` makes, or None if it compares nothing. `quantity_of` reads one side.
+
+    A side is a number or a quantity, and there may be more than two, as in `1 < shape < 3`.
+    """
+    text = text.strip()
+    if (opening := re.match(r"P?\(", text)) and closing(text, opening.end() - 1) == len(text):
+        return as_statement(text[opening.end() : -1], quantity_of)
+    words, signs = _split(text)
+    if not signs:
+        return None
+    joined = any(re.search(r"\s(and|or)\s|[&|]", word.partition("[")[0]) for word in words)
+    if joined or not all(map(str.strip, words)) or not {*signs} <= {*_RISING, *_FALLING}:
+        raise InputError(
+            f"Cannot read the statement {text!r}. Compare quantities and numbers with <, <=, > or >=, as in "
+            "'B10 > 8000' or '1 < shape < 3', and ask for each statement by itself."
+        )
+    sides = tuple(_side(word.strip(), quantity_of) for word in words)
+    compared = [side for side in sides if isinstance(side, Quantity)]
+    if not compared:
+        raise InputError(f"The statement {text!r} compares only numbers. Name a quantity, as in B10 > 8000.")
+    name = "".join(map(_spell, words, sides, [*signs, ""]))
+    uses = [side.uses for side in compared]
+    common: dict[str, Any] = {
+        "is_log": False,
+        "cost": sum(side.cost for side in compared if side.cost > 1) or 1,
+        "uses": None if None in uses else frozenset(n for names in uses for n in names or ()),
+    }
+    margin = Quantity(name, functools.partial(_margin, sides, signs), REAL, **common)
+    return Quantity(
+        name,
+        lambda x: np.heaviside(margin.function(x), 0),
+        UNIT_INTERVAL,
+        margin=margin,
+        sides=sides,
+        conditions={
+            column: value
+            for column, value in compared[0].conditions.items()
+            if all(side.conditions.get(column) == value for side in compared)
+        },
+        note=" ".join(dict.fromkeys(side.note for side in compared if side.note)),
+        **common,
+    )
+
+
+def _split(text: str) -> tuple[list[str], list[str]]:
+    """The sides, and the signs between them. A sign within brackets or backticks belongs to a name."""
+    words, signs, start, at = [], [], 0, 0
+    while at < len(text):
+        if text[at] in "([":
+            at = max(closing(text, at), at + 1)
+        elif text[at] == "`":
+            at = text.find("`", at + 1) + 1 or len(text)
+        elif sign := _SIGN.match(text, at):
+            words.append(text[start:at])
+            signs.append(sign[0])
+            start = at = sign.end()
+        else:
+            at += 1
+    return [*words, text[start:]], signs
+
+
+def _side(word: str, quantity_of: Callable[[str], Quantity]) -> Quantity | float:
+    try:
+        number = float(word)
+    except ValueError:
+        side = quantity_of(word)
+        if side.margin:
+            raise InputError(
+                f"{word} is a statement itself, and cannot be compared. Ask for it alone."
+            ) from None
+        return side
+    if not math.isfinite(number):
+        raise InputError(f"A statement cannot compare with {word}. Give a finite number.")
+    return number
+
+
+def _spell(word: str, side: Quantity | float, sign: str) -> str:
+    """A side as it was written, but with all the conditions that it came to have; and the sign after it."""
+    if isinstance(side, Quantity) and side.conditions:
+        name = side.asked + side.name[side.name.index("[") :] if side.asked else side.name
+        word = word.replace(word.strip(), name)
+    return word + sign
+
+
+@np.errstate(all="ignore")
+def _margin(sides: Sequence[Quantity | float], signs: Sequence[str], x: Coordinates) -> np.ndarray:
+    """The least amount by which any comparison holds: in logarithms, where both of its sides have them."""
+    values = [
+        side(x) if isinstance(side, Quantity) else Values(np.array(side), np.log(side) if side >= 0 else None)
+        for side in sides
+    ]
+    margins = []
+    for left, sign, right in zip(values, signs, values[1:], strict=False):
+        in_logs = left.log is not None and right.log is not None
+        a, b = (_logarithm(side) if in_logs else side.value for side in (left, right))
+        tie = -_TIE if sign in _STRICT else _TIE
+        margins.append(np.where(a == b, tie, b - a if sign in _RISING else a - b))
+    return functools.reduce(np.minimum, margins)
+
+
+def _logarithm(theta: Values) -> np.ndarray:
+    return np.where(np.isnan(theta.spread_out) & (theta.value == 0), -np.inf, theta.spread_out)
