@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lifebayes import losses as losses
+    from lifebayes import zoo as zoo
     from lifebayes.data import schemes as schemes
     from lifebayes.data.lifetimes import Lifetimes as Lifetimes
     from lifebayes.data.reading import read as read
@@ -49,6 +50,7 @@ _PUBLIC = {
     "fit": "inference.fit",
     "losses": "losses",
     "papers": "models.papers",
+    "zoo": "zoo",
     "priors": "models.priors",
     "read": "data.reading",
     "schemes": "data.schemes",

@@ -2,13 +2,26 @@
 
 from __future__ import annotations
 
+import ast
 import textwrap
+from importlib.resources import files
 from typing import Annotated
 
 from typer import Argument
 
 from lifebayes._spelling import unknown
 from lifebayes.report.tables.formats import WIDTH
+
+
+def _zoo() -> dict[str, str]:
+    """What each file of the zoo says of itself. The files are read, since importing them loads PyMC."""
+    folder = files("lifebayes") / "zoo"
+    sources = {file.name: file for file in folder.iterdir() if file.name.endswith(".py")}
+    return {
+        f"lb.zoo.{name.removesuffix('.py')}": ast.get_docstring(ast.parse(file.read_text("utf-8"))) or ""
+        for name, file in sorted(sources.items())
+        if not name.startswith("_")
+    }
 
 
 def _catalogue() -> dict[str, dict[str, str]]:
@@ -31,6 +44,7 @@ def _catalogue() -> dict[str, dict[str, str]]:
     models["inverse(A)"] = "the reciprocal of a life from A"
     return {
         "models": models,
+        "zoo": _zoo(),
         "priors": {signature(kind): kind.__doc__ or "" for kind in PRIORS.values()},
         "losses": {
             f"{name}({argument_of(kind)})".removesuffix("()"): kind.__doc__ or ""
@@ -45,10 +59,11 @@ def _catalogue() -> dict[str, dict[str, str]]:
 
 def list_names(
     topic: Annotated[
-        str | None, Argument(metavar="[TOPIC]", help="models, priors, losses, quantities, methods or data.")
+        str | None,
+        Argument(metavar="[TOPIC]", help="models, zoo, priors, losses, quantities, methods or data."),
     ] = None,
 ) -> None:
-    """The models, priors, losses, quantities, methods and bundled data sets."""
+    """The models, the zoo of PyMC models, priors, losses, quantities, methods and bundled data sets."""
     catalogue = _catalogue()
     if topic and topic not in catalogue:
         raise unknown("topic", topic, catalogue)
