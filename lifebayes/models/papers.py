@@ -1,7 +1,7 @@
 """The models of the four papers that lifebayes reproduces, each with the paper's fixed values and priors.
 
 Each `prior` is the name of one of that paper's choices, or anything that `Model` takes as `priors`. Fit the
-result like any other model, or see it as a `pm.Model` with `to_pymc`.
+result like any other model, or read it written out in PyMC in `zoo`.
 """
 
 from __future__ import annotations

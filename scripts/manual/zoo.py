@@ -15,7 +15,9 @@ def pages() -> dict[Path, str]:
     for source in sorted((ROOT / "lifebayes" / "zoo").glob("[!_]*.py")):
         page = ROOT / "docs" / "zoo" / f"{source.stem.replace('_', '-')}.md"
         written = page.read_text("utf-8").partition(HEADING)[0].rstrip()
-        listing = f"This is `lifebayes/zoo/{source.name}`, whole.\n\n```python\n{source.read_text('utf-8')}```\n"
+        listing = (
+            f"This is `lifebayes/zoo/{source.name}`, whole.\n\n```python\n{source.read_text('utf-8')}```\n"
+        )
         texts[page] = f"{written}\n\n{HEADING}\n{listing}"
     return texts
 

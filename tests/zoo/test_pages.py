@@ -14,7 +14,9 @@ def test_each_page_shows_its_file_as_it_is_now():
 
 def test_the_list_and_the_manual_name_every_model(command):
     listed, index = command("list", "zoo").out, (ROOT / "docs" / "zoo.md").read_text("utf-8")
-    assert [name for name in lb.zoo.__all__ if f"lb.zoo.{name} " not in listed or f"`{name}`" not in index] == []
+    assert [
+        name for name in lb.zoo.__all__ if f"lb.zoo.{name} " not in listed or f"`{name}`" not in index
+    ] == []
 
 
 def test_a_file_can_be_copied_since_it_imports_nothing_of_ours():

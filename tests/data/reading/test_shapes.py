@@ -237,6 +237,7 @@ def test_running_totals_of_repaired_machines_are_noted(name):
     (note,) = table(f"{name},Hours / A,300 / B,280 / A,620 / B,610").notes
     assert repr(name) in note
     assert "running total" in note
+    assert "zoo.power_law_process" in note
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,8 @@ from lifebayes.data.reading.columns.cells import MISSING, key, spell
 from lifebayes.data.reading.roles.mapping import Mapping
 from lifebayes.data.reading.rows.causes import is_filled_for_failures
 
+_FOR_REPAIRS = "Fit repairs with lb.zoo.power_law_process (see 'The zoo' in the manual)"
+
 
 def repeated_units(mapping: Mapping, data: Lifetimes, origin: np.ndarray) -> Iterator[str]:
     """A note for each column of IDs that repeats one. `origin` is the table's row for each of the data's."""
@@ -20,7 +22,8 @@ def repeated_units(mapping: Mapping, data: Lifetimes, origin: np.ndarray) -> Ite
     if time and "cumul" in time.name.casefold():
         yield (
             f"Each value of {time} was read as the life of another unit. If they are the running total of a "
-            "machine that is repaired, this fit is wrong: give the times between failures."
+            "machine that is repaired, this fit is wrong. "
+            f"{_FOR_REPAIRS}, or give the times between failures."
         )
     columns = [column for column in mapping.free + mapping.kept if names.is_identifier(column.name)]
     columns = [column for column in columns if not is_filled_for_failures(column, data, origin)]
@@ -45,9 +48,11 @@ def repeated_units(mapping: Mapping, data: Lifetimes, origin: np.ndarray) -> Ite
             continue  # one life in several spells, or lives that the model groups by machine
         risk = (
             "Their times rise, like the running total of a machine that is repaired. If so, this fit is "
-            "wrong: give the times between failures, and only if each repair makes it as good as new."
+            f"wrong. {_FOR_REPAIRS}; or, if each repair makes it as good as new, give the times between "
+            "failures."
             if rising and not data.entry[after].any()
-            else "That is right only if each row is a new part, or a repair makes the unit as good as new."
+            else "That is right only if each row is a new part, or a repair makes the unit as good as new. "
+            f"{_FOR_REPAIRS}."
         )
         example = spell(values[repeated[0]])[:40]
         yield f"Column {column} repeats IDs, such as {example!r}, but each row was read as a life. {risk}"
