@@ -1,4 +1,4 @@
-"""The four papers' models twice over, from the zoo and from `lb.papers`, and a way to evaluate a `pm.Model`."""
+"""The four papers' models from the zoo and from `lb.papers`, and a way to evaluate a `pm.Model`."""
 
 import numpy as np
 import pytensor
