@@ -97,7 +97,7 @@ class Scorer:
     def _by_likelihood(self, entry: Entry, problem: LifetimeProblem) -> None:
         """The information criteria and the tests of fit, in which the priors play no part."""
         entry.row["parameters"] = len(problem.model.free) - len(problem.target.effects)
-        criteria, entry.remark = _criteria(problem, self.with_labels)
+        criteria, entry.remark = information_criteria(problem, self.with_labels)
         entry.row |= criteria
         if self._simulations != 0:
             tests, remark = _goodness(problem, self._seed, self._applied, self._simulations)
@@ -143,7 +143,7 @@ def _fit(problem: LifetimeProblem, method: str | None, sampler: Mapping[str, Any
     return solution, fit_trouble(solution)
 
 
-def _criteria(problem: LifetimeProblem, with_labels: bool) -> tuple[Row, str]:
+def information_criteria(problem: LifetimeProblem, with_labels: bool) -> tuple[Row, str]:
     """The information criteria, or why there are none."""
     if not with_labels and takes_labels(problem.model.base, problem.data):
         return {}, "No AIC or BIC: this likelihood includes the labels, and a single family's does not."

@@ -76,6 +76,12 @@ def goodness(
     )
 
 
+def observed_statistics(problem: LifetimeProblem) -> dict[str, float]:
+    """The `STATISTICS` of all the data, with no p-values. Raises `NotApplicableError` if there are none."""
+    _check(problem)
+    return dict(zip(STATISTICS, _distances(problem).tolist(), strict=True))
+
+
 def _is_slow(problem: LifetimeProblem) -> bool:
     is_simple = not problem.model.has_conditions and problem.model.components == 1
     return not is_simple or problem.target.has_moving_ends or len(problem.data) > _MANY_ROWS

@@ -1,7 +1,7 @@
 """Checking someone's estimates, risks and intervals against ours.
 
-`reading` and `columns` make claims of a table, `referee` and `intervals` find our value for each, `sampling`
-allows for a claim's own Monte Carlo error, and `verdicts` compares the two.
+`cells`, `columns` and `reading` make claims of a table. `referee`, `intervals` and `statistics` find our
+value for each, `sampling` allows for a claim's own Monte Carlo error, and `verdicts` compares the two.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from lifebayes.models.quantities import names_asked
 from lifebayes.studies.refereeing.claims.columns import read_count
 from lifebayes.studies.refereeing.claims.reading import read_claims
 from lifebayes.studies.refereeing.claims.referee import Referee
+from lifebayes.studies.refereeing.claims.statistics import OF_FIT
 from lifebayes.studies.refereeing.claims.verdicts import FIELDS, Claim, judge
 
 if TYPE_CHECKING:
@@ -43,7 +44,8 @@ def check_claims(
 
     `claimed` is a file or DataFrame with the columns quantity, loss, estimate and risk. It may also be a
     function of `data` that returns such a table, or a dict such as `{("alpha", "SELF"): (estimate, risk)}`.
-    Further columns are mle, se, sd, and an interval's lower, upper, level and kind. For values from MCMC,
+    Further columns are mle, se, sd; an interval's lower, upper, length, level and kind; log_likelihood, aic,
+    bic, ks and the like; and method, which takes the place of `method` in its row. For values from MCMC,
     `claimed_draws` or a column draws (or ess) says how many draws, and their error is then allowed for.
 
     The claims are compared with `method`; by default with the first of exact, quadrature and nuts that
@@ -63,7 +65,11 @@ def check_claims(
     )
     referee = Referee(problem, seed=as_seed(seed), draws=draws, chains=chains, progress=progress)
     frame = table(
-        {"quantity": claim.quantity.name, "loss": _loss_name(claim, found.method), "field": claim.field}
+        {
+            "quantity": "" if claim.field in OF_FIT else claim.quantity.name,
+            "loss": _loss_name(claim, found.method),
+            "field": claim.field,
+        }
         | judge(claim.printed, found, share * abs(found.value))
         | {"claimed_error": found.sampling, "interval": found.kind}
         | {"level": claim.interval.level if claim.interval else math.nan}
@@ -72,7 +78,7 @@ def check_claims(
     # The last Bayesian method to run: NUTS, with its seed, if it was needed.
     about = sorted(referee.solutions.values(), key=lambda one: one.method not in CLASSICAL)[-1].provenance()
     frame.attrs = about | {
-        "method": ", ".join(dict.fromkeys(frame["method"])),
+        "method": ", ".join(filter(None, dict.fromkeys(frame["method"]))),
         "tolerance": share,
         "names": names_asked(claim.quantity for claim in claims),
         "notes": about["notes"] + notes,

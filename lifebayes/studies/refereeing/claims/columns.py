@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 from lifebayes._spelling import parse_number, plain_name, unknown
 from lifebayes.data.reading.columns.names import bare
 from lifebayes.errors import InputError
+from lifebayes.inference.methods import CLASSICAL, METHODS
 from lifebayes.inference.solution import check_level
 from lifebayes.losses.formulas import SELF, Loss
 from lifebayes.models.quantities import Quantity
 from lifebayes.studies.refereeing.claims.sampling import INEFFICIENCY
+from lifebayes.studies.refereeing.claims.statistics import OF_FIT, statistic_named
 from lifebayes.studies.refereeing.claims.verdicts import (
     CREDIBLE,
-    ENDS,
     FIELDS,
+    OF_INTERVAL,
     WALD,
     Claim,
     ClaimedInterval,
@@ -33,12 +35,14 @@ _HEADERS = {
     "sd": "(?:posterior )?(?:sd|standard deviation)",
     "lower": "lower(?: (?:bound|limit|end))?|lcl",
     "upper": "upper(?: (?:bound|limit|end))?|ucl",
+    "length": "(?:(?:interval|ci) )?(?:length|width)",
+    "method": "method|estimator",
     "interval": "interval|kind",
     "level": "level",
     "draws": "(?:mcmc )?draws",
     "ess": "ess|effective sample size",
 }
-NUMBERS = (*FIELDS, "mle", "standard_error", "sd", *ENDS)  # the columns that hold claims
+NUMBERS = (*FIELDS, "mle", "standard_error", "sd", *OF_INTERVAL, *OF_FIT)  # the columns that hold claims
 _KINDS = {
     "equal-tailed": ("equal-tailed",),
     "eti": ("equal-tailed",),
@@ -52,8 +56,30 @@ _KINDS = {
     "log-wald": ("log-wald",),
 }
 
+# What a paper may say in place of a method. Both stand for the posterior itself, however it is computed.
+BAYES, SAMPLED = "bayes", "mcmc"
+_METHODS = {
+    "mle": "ml|mles|maximum-likelihood",
+    "mps": "mpse|maximum-product-of-spacings?",
+    "lindley": "lindley(?:['’]s)?(?:-approximation)?",
+    "tierney-kadane": "t-?k|tierney-(?:and-)?kadane(?:-approximation)?",
+    BAYES: "bayes(?:ian)?",
+    SAMPLED: "mcmc|m-?h|metropolis(?:-hastings)?|gibbs|importance-sampling",
+}
+
+
+def read_method(text: str) -> str:
+    """One of our methods, `BAYES` or `SAMPLED`, from a paper's name for it."""
+    name = plain_name(text).replace("–", "-")
+    name = next((method for method, pattern in _METHODS.items() if re.fullmatch(pattern, name)), name)
+    if name not in (known := [*METHODS, BAYES, SAMPLED]):
+        raise unknown("method", text, known)
+    return name
+
 
 def role_of(title: Any) -> str | None:
+    if statistic := statistic_named(str(title)):
+        return statistic
     name = bare(str(title))
     return next((role for role, pattern in _HEADERS.items() if re.fullmatch(pattern, name)), None)
 
@@ -89,13 +115,14 @@ class ClaimedRow(NamedTuple):
     level: float = 0.95
     draws: float | None = None
     ess: float | None = None
+    method: str | None = None  # as from `read_method`
 
     def claims(self) -> list[Claim]:
         """The row's claims. A standard error belongs to any MLE in it; an interval, to a Bayes estimate."""
         has_mle = self.loss is None or "mle" in self.numbers
         is_bayes = self.loss is not None and bool(self.numbers.keys() & {*FIELDS, "sd"})
         kinds = self.kinds or (WALD if has_mle and not is_bayes else CREDIBLE)
-        ends = tuple((end, self.numbers[end]) for end in ENDS if end in self.numbers)
+        ends = tuple((end, self.numbers[end]) for end in OF_INTERVAL if end in self.numbers)
         interval = ClaimedInterval(kinds, self.level, ends)
         effective = self.ess or (self.draws and self.draws / INEFFICIENCY)
         claims = []
@@ -103,11 +130,23 @@ class ClaimedRow(NamedTuple):
             field, loss = role, self.loss
             if role == "mle":
                 field, loss = "estimate", None
-            elif role in ENDS:
+            elif role in OF_FIT:
+                loss = None
+            elif role in OF_INTERVAL:
                 loss = None if kinds[0] in WALD else SELF()
             elif role not in FIELDS:
                 classical = has_mle if role == "standard_error" else self.loss is None
                 field, loss = ("standard_error", None) if classical else ("sd", SELF())
-            end_of = interval if role in ENDS else None
-            claims.append(Claim(self.quantity, loss, field, printed, end_of, effective if loss else None))
+            end_of = interval if role in OF_INTERVAL else None
+            method = "mle" if role in OF_FIT else self._method_for(role, loss)
+            draws = effective if loss else None
+            claims.append(Claim(self.quantity, loss, field, printed, end_of, draws, method))
         return claims
+
+    def _method_for(self, role: str, loss: Loss | None) -> str | None:
+        """The row's method, for those of its numbers that the method can have given."""
+        if self.method is None:
+            return None
+        if loss is None:
+            return self.method if self.method in CLASSICAL and role != "mle" else "mle"
+        return BAYES if self.method in (*CLASSICAL, SAMPLED) else self.method

@@ -78,6 +78,8 @@ def closest(claim: Claim, candidates: Candidates) -> Finding:
     claimed, support = claim.interval.ends, claim.quantity.support
 
     def ours(kind: str, end: str) -> Finding:
+        if end == "length":
+            return _length(claim, kind, candidates[kind])
         finding, printed = candidates[kind][end], dict(claimed)[end].value
         cut = float(np.clip(finding.value, support.low, support.high))
         # Papers cut a plain Wald interval off where the quantity's range ends.
@@ -92,3 +94,21 @@ def closest(claim: Claim, candidates: Candidates) -> Finding:
     if not kinds:
         return Finding(method="mle", note="Maximum likelihood gives no credible interval. Drop the method.")
     return ours(min(kinds, key=misfit), claim.field)
+
+
+def _length(claim: Claim, kind: str, ends: Mapping[str, Finding]) -> Finding:
+    """The distance between our ends, with the errors of both."""
+    assert claim.interval
+    claimed, support, lower, upper = dict(claim.interval.ends), claim.quantity.support, *map(ends.get, ENDS)
+    assert lower and upper
+    length = upper._replace(
+        value=upper.value - lower.value,
+        error=lower.error + upper.error,
+        sampling=lower.sampling + upper.sampling,
+    )
+    if claimed.keys() >= {*ENDS}:  # a paper may subtract the ends after it has rounded them
+        low, high = claimed["lower"], claimed["upper"]
+        if math.isclose(high.value - low.value, claimed["length"].value):
+            length = length._replace(error=length.error + (low.unit + high.unit) / 2)
+    cut = length._replace(value=min(upper.value, support.high) - max(lower.value, support.low))
+    return cut if kind == "plain-wald" and agrees(claimed["length"], cut) else length

@@ -2,43 +2,49 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
-import io
 import math
 import os
-import re
-import unicodedata
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.data.reading.columns.cells import MISSING, Cell, Column, key, listed, spell
-from lifebayes.data.reading.columns.numbers import find_decimal_mark, read_numbers
+from lifebayes.data.reading.columns.cells import Column
 from lifebayes.data.reading.options import ReadOptions
-from lifebayes.data.reading.tables.source import _fetch, load
-from lifebayes.data.reading.tables.table import HEAD, Table
+from lifebayes.data.reading.tables.source import load
 from lifebayes.errors import InputError
+from lifebayes.inference.methods import CLASSICAL
 from lifebayes.losses.formulas import Loss, as_loss
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.quantities import Quantity, as_quantities
+from lifebayes.studies.refereeing.claims.cells import (
+    Vocabulary,
+    find_roles,
+    naming,
+    plain_letters,
+    printed_numbers,
+    read_file,
+    read_term,
+)
 from lifebayes.studies.refereeing.claims.columns import (
     NUMBERS,
+    SAMPLED,
     ClaimedRow,
     read_count,
     read_kinds,
     read_level,
+    read_method,
     role_of,
 )
 from lifebayes.studies.refereeing.claims.sampling import INEFFICIENCY
-from lifebayes.studies.refereeing.claims.verdicts import ENDS, FIELDS, Claim, Printed
+from lifebayes.studies.refereeing.claims.statistics import OF_FIT, statistic_named
+from lifebayes.studies.refereeing.claims.verdicts import ENDS, FIELDS, OF_INTERVAL, Claim, Printed
 
-_NONEXISTENT = {"inf", "infinite", "infinity", "∞", "undefined"}
 _FORM = "Give a table with the columns quantity, loss, estimate and risk, or mle, se, lower and upper."
+_WORDS = Vocabulary(role_of, NUMBERS, "estimate or risk", _FORM)
 
 
 def read_claims(
@@ -50,34 +56,17 @@ def read_claims(
     """
     computed = callable(source)
     source = _call(source, data) if computed else source
-    with _naming("The claimed values"):
+    with naming("The claimed values"):
         is_file = not computed and (isinstance(source, str | os.PathLike) or hasattr(source, "read"))
-        table = _from_file(source) if is_file else load(_as_frame(source, model), ReadOptions())
-        columns, notes = _roles(table)
-        numbers, mark = _printed_numbers(columns, table.delimiter, computed)
-        if "quantity" not in columns and len(model.free) > 1:
+        table = read_file(source, _WORDS) if is_file else load(_as_frame(source, model), ReadOptions())
+        columns, notes = find_roles(table, _WORDS)
+        numbers, mark = printed_numbers(columns, table.delimiter, _WORDS, computed)
+        if "quantity" not in columns and columns.keys() & {*NUMBERS} - {*OF_FIT} and len(model.free) > 1:
             raise InputError(f"No quantity is named, and the model has {', '.join(model.free)}. {_FORM}")
         rows = _claimed_rows(columns, numbers, mark, model, default_loss, draws)
     claims = [claim for row in rows for claim in row.claims()]
     notes += _notes_on_columns(columns, default_loss, computed)
     return claims, notes + _notes_on_claims(columns, rows, claims)
-
-
-def _printed_numbers(
-    columns: Mapping[str, Column], delimiter: Any, computed: bool
-) -> tuple[dict[int, dict[str, Printed]], str]:
-    """The numbers of each row that has any, by their columns' roles; and the table's decimal mark."""
-    numeric = {role: columns[role] for role in NUMBERS if role in columns}
-    comma = any("," in spell(cell) for column in numeric.values() for cell in column.values)
-    mark = find_decimal_mark(list(numeric.values()), delimiter) if comma else "."
-    numbers: dict[int, dict[str, Printed]] = {}
-    for role, column in numeric.items():
-        for row, printed in enumerate(_numbers(column, mark, computed)):
-            if printed:
-                numbers.setdefault(row, {})[role] = printed
-    if not numbers:
-        raise InputError("There is no number to check. Fill in an estimate or a risk.")
-    return numbers, mark
 
 
 def _claimed_rows(
@@ -94,19 +83,36 @@ def _claimed_rows(
     def quantity_of(text: str) -> Quantity:
         return as_quantities(model, _parameter(model, text))[0]
 
+    def statistic_of(text: str) -> str | None:
+        statistic = statistic_named(text)
+        return None if not statistic or _reads(quantity_of, text) else statistic
+
     def read(row: int, printed: dict[str, Printed]) -> ClaimedRow:
         def term(role: str, parse: Callable[[str], Any], default: Any, needed: bool = False) -> Any:
-            return _term(columns[role], row, mark, parse, default, needed) if role in columns else default
+            return read_term(columns[role], row, mark, parse, default, needed) if role in columns else default
 
-        ends = printed.keys() & ENDS
+        statistic = term("quantity", statistic_of, None)
+        if statistic:  # a row such as "AIC, 123.4"
+            if len(printed) > 1:
+                raise columns["quantity"].error(
+                    row, f"{statistic} has one value. Keep one number in its row."
+                )
+            printed = {statistic: next(iter(printed.values()))}
+        if printed.keys() <= {*OF_FIT}:
+            return ClaimedRow(quantity_of(model.free[0]), None, printed)
+        ends, method = printed.keys() & OF_INTERVAL, term("method", read_method, None)
+        needs_loss = bool(printed.keys() & FIELDS)
         return ClaimedRow(
             term("quantity", quantity_of, quantity_of(model.free[0]), needed=True),
-            term("loss", _loss, _loss(default_loss), needed=bool(printed.keys() & FIELDS)),
+            None
+            if method in CLASSICAL
+            else term("loss", _loss, _loss("SELF" if method else default_loss), needs_loss),
             printed,
             term("interval", read_kinds, ()) if ends else (),
             term("level", read_level, 0.95) if ends else 0.95,
             term("draws", read_count, draws),
             term("ess", read_count, None),
+            method,
         )
 
     return [read(row, printed) for row, printed in sorted(numbers.items())]
@@ -131,29 +137,17 @@ def _notes_on_claims(columns: Mapping[str, Column], rows: list[ClaimedRow], clai
         notes.append("The claims name no level, so their intervals are taken to be of 95%.")
     if "sd" not in columns and any(claim.field == "sd" for claim in claims):
         notes.append("A standard error with no MLE beside it is taken for the posterior standard deviation.")
+    if any(row.method == SAMPLED and not (row.draws or row.ess) for row in rows):
+        notes.append(
+            "Values from MCMC are held to every digit, since their number of draws is not given. Give it, to "
+            "allow for their Monte Carlo error."
+        )
     if any(row.draws and not row.ess for row in rows):
         notes.append(
             f"The claims' draws are taken to be worth one in {INEFFICIENCY} independent ones. If their "
             "effective sample size is known, give it in a column ess."
         )
     return notes
-
-
-@contextmanager
-def _naming(subject: str) -> Iterator[None]:
-    """Say which input was refused, and drop remedies that belong to the reading of lifetimes."""
-    try:
-        yield
-    except InputError as refusal:
-        cause, *rest = re.split(r"(?<=\.) (?=[A-Z])", re.sub(r"; if [^;]* give --.*?\.", ".", str(refusal)))
-        remedies = [sentence for sentence in rest if not re.search("--[a-z]|lifetime|data set", sentence)]
-        if rest and not remedies:
-            remedies = [
-                "Check the path."
-                if cause.startswith("There is no file")
-                else "Save them alone, one row a quantity and loss, with plain numbers such as 1234.5."
-            ]
-        raise InputError(" ".join([f"{subject}: {cause}", *remedies])) from None
 
 
 def _call(function: Callable[[Lifetimes], Any], data: Lifetimes) -> Any:
@@ -175,7 +169,7 @@ def _as_frame(given: Any, model: BoundModel) -> pd.DataFrame:
         if isinstance(given, list | tuple) and given and all(isinstance(row, Mapping) for row in given):
             return pd.DataFrame(list(given), dtype=object)
         if isinstance(given, Mapping) and any(
-            role_of(title) in (*FIELDS, *ENDS, "quantity") for title in given
+            role_of(title) in (*FIELDS, *ENDS, *OF_FIT, "quantity") for title in given
         ):
             return pd.DataFrame(given if any(map(np.ndim, given.values())) else [given], dtype=object)
         records = []
@@ -202,77 +196,9 @@ def _worked_out(value: Any) -> Any:
     return "nan" if math.isnan(value) else float(value)
 
 
-def _from_file(source: Any) -> Table:
-    """The reader of lifetimes does not know our column names, so we take every row and find the header."""
-    table, row, titles = _with_header(_fetch(source))
-    columns = [_below(column, row, title) for column, title in zip(table.columns, titles, strict=True)]
-    last = max(at for at, title in enumerate(titles) if title)
-    for column in columns[last + 1 :]:
-        column.refuse(
-            column.where(lambda cell: cell != ""),
-            "{} lies beyond the header's last column. Name its column, or quote numbers that hold a comma.",
-        )
-    return Table(columns, delimiter=table.delimiter)
-
-
-def _with_header(content: bytes | str) -> tuple[Table, int, list[str]]:
-    """The delimiter is guessed from where numbers stand, so in a table with none the usual ones are tried."""
-    for delimiter in (None, "comma", "semicolon", "tab"):
-        stream = io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content)
-        table = load(stream, ReadOptions(header_row="0", delimiter=delimiter))
-        head = [
-            [spell(c.values[c.codes[row]]) for c in table.columns] for row in range(min(table.rows, HEAD))
-        ]
-        roles = [{role_of(title) for title in titles} - {None} for titles in head]
-        # "MLE" may also be a title or a loss, so the header is the row that names the most.
-        if rows := [row for row, named in enumerate(roles) if named & {*NUMBERS}]:
-            row = max(rows, key=lambda row: len(roles[row]))
-            return table, row, head[row]
-    raise InputError(f"No row names a column estimate or risk. {_FORM}")
-
-
-def _below(column: Column, header: int, title: str) -> Column:
-    codes, kept = pd.factorize(column.codes[header + 1 :])
-    values = [column.values[at] for at in kept]
-    return Column(title, column.number, values, codes, lambda row: column.place(row + header + 1))
-
-
-def _roles(table: Table) -> tuple[dict[str, Column], list[str]]:
-    found: dict[str, Column] = {}
-    for column in table.columns:
-        if (role := role_of(column.name)) and found.setdefault(role, column) is not column:
-            raise InputError(f"Both {found[role]} and {column} hold the {role}. Keep one.")
-    if not found.keys() & NUMBERS:
-        raise InputError(f"No column is called estimate or risk. {_FORM}")
-    unused = [column.name for column in table.columns if column.name and not role_of(column.name)]
-    return found, [f"Columns of the claims that were not used: {listed(unused)}."] if unused else []
-
-
-def _numbers(column: Column, mark: str, in_full: bool) -> list[Printed | None]:
-    """Each row's number, or None where the cell is empty."""
-    if in_full:  # a formula that gives NaN has failed; it has not declined to answer
-        column.refuse(column.where(lambda cell: cell == "nan"), "the value is NaN. Correct it, or give None.")
-    finite = ["" if key(cell) in _NONEXISTENT else cell for cell in column.values]
-    values = read_numbers(dataclasses.replace(column, values=finite), mark, optional=True)
-    column.refuse(np.isinf(values), "{} is out of range. Correct it, or write undefined.")
-
-    def printed(cell: Cell, value: float) -> Printed | None:
-        if key(cell) in _NONEXISTENT:
-            return Printed(spell(cell), math.inf)
-        if math.isnan(value):
-            return None
-        if isinstance(cell, str):
-            return Printed.of(re.sub(rf"[^-+\deE{mark}]", "", cell.replace("−", "-")).replace(mark, "."))
-        return Printed(repr(cell), cell) if in_full else Printed.of(spell(cell))
-
-    return [printed(column.values[code], value) for code, value in zip(column.codes, values, strict=True)]
-
-
 def _parameter(model: BoundModel, text: str) -> str:
     """A parameter's name, however a table sets it: Shape, α or θ₁. Any other text is left alone."""
-    letters = unicodedata.normalize("NFKC", text).lower()
-    name = re.sub("[α-ω]", lambda found: unicodedata.name(found[0]).split()[-1].lower(), letters)
-    name = name.replace("lamda", "lambda")  # as Unicode spells it
+    name = plain_letters(text)
     return name if name in model.parameters and text not in model.parameters else text
 
 
@@ -293,18 +219,3 @@ def _reads(parse: Callable[[str], object], text: str) -> bool:
     except InputError:
         return False
     return True
-
-
-def _term(
-    column: Column, row: int, mark: str, parse: Callable[[str], Any], default: Any, needed: bool
-) -> Any:
-    """What a cell that is no claim itself says: a quantity, a loss, a level and so on."""
-    text = spell(column.values[column.codes[row]])
-    if key(text) in MISSING:
-        if needed:
-            raise column.error(row, "the cell is empty. Fill it in on every row that has a number.")
-        return default
-    try:
-        return parse(re.sub(r"(?<=\d),(?=\d)", ".", text) if mark == "," else text)
-    except InputError as refusal:
-        raise column.error(row, str(refusal)) from None

@@ -14,6 +14,7 @@ from lifebayes.errors import NotApplicableError
 from lifebayes.inference.crosscheck import REFERENCES, z_limit
 from lifebayes.inference.methods import CLASSICAL, SAMPLERS, solve
 from lifebayes.inference.methods.asymptotic.approximation import Approximation
+from lifebayes.inference.methods.asymptotic.mle import MaximumLikelihood
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Solution
 from lifebayes.inference.status.estimand import Estimand
@@ -22,8 +23,10 @@ from lifebayes.inference.tails.verdicts import Tail
 from lifebayes.losses.formulas import Loss, as_losses
 from lifebayes.losses.outcome import Row
 from lifebayes.models.quantities import Quantity
+from lifebayes.studies.refereeing.claims.columns import BAYES
 from lifebayes.studies.refereeing.claims.intervals import closest, credible_ends, wald_ends
 from lifebayes.studies.refereeing.claims.sampling import SimulatedRuns
+from lifebayes.studies.refereeing.claims.statistics import OF_FIT, find_statistic
 from lifebayes.studies.refereeing.claims.verdicts import DIFFERENCED, ENDS, FIELDS, Claim, Finding
 
 NUMERICAL = 1e-6  # the relative error allowed to a method that reports none: that of its optimiser
@@ -39,7 +42,25 @@ class Referee:
         self._credible_ends, self._wald_ends = functools.cache(credible_ends), functools.cache(wald_ends)
 
     def find(self, claims: Sequence[Claim], method: str | None = None) -> list[Finding]:
-        """A finding for each claim. With no `method`, what one method leaves undecided passes to the next."""
+        """A finding for each claim, by its own method if it names one, and otherwise by `method`."""
+        z, refusal = z_limit(len(claims)), None
+        unnamed = [claim for claim in claims if not claim.method]
+        findings = self._by_method(unnamed, method, z)
+        for claim in claims:
+            if not claim.method:
+                continue
+            for_posterior = None if method in CLASSICAL else method
+            named = for_posterior if claim.method == BAYES else claim.method
+            try:  # a method that cannot give one number leaves the others to be checked
+                findings |= self._by_method([claim], named, z)
+            except NotApplicableError as error:
+                findings[claim], refusal = Finding(method=named or "", note=str(error)), error
+        if refusal and not self.solutions:
+            raise refusal
+        return [findings[claim] for claim in claims]
+
+    def _by_method(self, claims: Sequence[Claim], method: str | None, z: float) -> dict[Claim, Finding]:
+        """With no `method`, what one method leaves undecided passes to the next."""
         classical = method if method in CLASSICAL else ""
         findings = {c: self._maximum(c, classical or "mle") for c in claims if c.loss is None or classical}
         for name in [method] if method else REFERENCES:
@@ -49,11 +70,11 @@ class Referee:
                     waiting.setdefault(claim.quantity, []).append(claim)
             for of_quantity in waiting.values():
                 try:
-                    findings |= self._answer(name, of_quantity, z_limit(len(claims)))
+                    findings |= self._answer(name, of_quantity, z)
                 except NotApplicableError:
                     if name == (method or REFERENCES[-1]):
                         raise
-        return [findings[claim] for claim in claims]
+        return findings
 
     def _answer(self, method: str, claims: list[Claim], z: float) -> dict[Claim, Finding]:
         """The claims on one quantity's posterior. A sampled value is allowed z standard errors."""
@@ -99,6 +120,9 @@ class Referee:
 
     def _maximum(self, claim: Claim, method: str) -> Finding:
         solution = self._posterior(method)
+        if claim.field in OF_FIT:
+            assert isinstance(solution, MaximumLikelihood)
+            return find_statistic(claim.field, solution)
         if claim.interval:
             try:
                 return closest(claim, self._wald_ends(solution, claim.quantity, claim.interval.level))

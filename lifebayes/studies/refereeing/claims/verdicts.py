@@ -14,6 +14,7 @@ from lifebayes.models.quantities import Quantity
 
 FIELDS = ("estimate", "risk")
 ENDS = ("lower", "upper")
+OF_INTERVAL = (*ENDS, "length")
 CREDIBLE, WALD = ("equal-tailed", "hdi"), ("log-wald", "plain-wald")  # the kinds of interval
 DIFFERENCED = 1e-5  # the relative error allowed to what rests on a numerical derivative
 ARITHMETIC = 1e-9  # the share of a value that the claimant's own double precision may have cost
@@ -53,17 +54,20 @@ class Printed(NamedTuple):
 class ClaimedInterval(NamedTuple):
     kinds: tuple[str, ...]  # all that it may be
     level: float
-    ends: tuple[tuple[str, Printed], ...]  # those of `ENDS` that are claimed
+    ends: tuple[tuple[str, Printed], ...]  # those of `OF_INTERVAL` that are claimed
 
 
 @dataclass(frozen=True)
 class Claim:
     quantity: Quantity
     loss: Loss | None  # None for maximum likelihood; SELF for what concerns the posterior but no loss
-    field: str  # one of `FIELDS` or `ENDS`, the MLE's "standard_error", or the posterior's "sd"
+    # One of `FIELDS` or `OF_INTERVAL`, the MLE's "standard_error", the posterior's "sd", or a statistic of
+    # the whole fit, in which the quantity plays no part.
+    field: str
     printed: Printed
     interval: ClaimedInterval | None = None  # of which it is an end
     effective_draws: float | None = None  # if it was computed by MCMC
+    method: str | None = None  # if the claim names the one to compare it with
 
 
 class Finding(NamedTuple):
