@@ -163,6 +163,10 @@ class Solution:
         """The posterior probability that a statement's margin is positive."""
         raise self._declines("probability of a statement", other_methods(self.target))
 
+    def log_mass(self) -> tuple[float, float]:
+        """ln of the integral of exp(`Target.log_density`) over all the points, and a bound on its error."""
+        raise self._declines("marginal likelihood", "quadrature")
+
     def weighted_points(self) -> tuple[Coordinates, np.ndarray]:
         """Points and weights over which smooth functions of all the parameters can be averaged."""
         raise self._declines("joint posterior", other_methods(self.target))

@@ -14,9 +14,7 @@ from lifebayes.losses.formulas import SELF, Loss
 from lifebayes.losses.outcome import Outcome, Row
 from lifebayes.models.quantities.quantity import Quantity
 
-ONLY_SELF = (
-    "A statement is only true or false. It is estimated under SELF alone, which gives its probability."
-)
+ONLY_SELF = "A statement is only true or false, so it is estimated under SELF alone: that is its probability."
 
 
 class Probability(NamedTuple):

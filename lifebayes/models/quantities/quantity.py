@@ -34,6 +34,7 @@ class Quantity:
     # For a statement such as B10 > 8000: what is positive just where it holds, and what it compares.
     margin: Quantity | None = None
     sides: tuple[Quantity | float, ...] = ()
+    signs: tuple[str, ...] = ()  # between the sides: <, <=, > or >=
 
     @cached_property
     def as_positive(self) -> Quantity:

@@ -10,20 +10,27 @@ import functools
 import math
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifebayes._spelling import closing
+from lifebayes._spelling import closing, spell_term
 from lifebayes.errors import InputError
 from lifebayes.losses.expectations import Values
+from lifebayes.models.design.conditions import spell_conditions
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.symbolic.support import REAL, UNIT_INTERVAL, Coordinates
 
-_SIGN = re.compile(r"[<>=!]=|=[<>]|[<>=≤≥]")
+_SIGN = re.compile(r"[<>=!]=|=[<>]|[<>=]")
 _STRICT = ("<", ">")
-_RISING, _FALLING = ("<", "<=", "≤"), (">", ">=", "≥")
+_RISING, _FALLING = ("<", "<="), (">", ">=")
 _TIE = 1e-50  # the size of the margin where two sides are equal; its sign says whether equality counts
+
+
+class _Comparison(NamedTuple):
+    greater: Quantity | float
+    less: Quantity | float
+    is_strict: bool
 
 
 def as_statement(text: str, quantity_of: Callable[[str], Quantity]) -> Quantity | None:
@@ -31,7 +38,7 @@ def as_statement(text: str, quantity_of: Callable[[str], Quantity]) -> Quantity 
 
     A side is a number or a quantity, and there may be more than two, as in `1 < shape < 3`.
     """
-    text = text.strip()
+    text = text.strip().replace("≤", "<=").replace("≥", ">=")
     if (opening := re.match(r"P?\(", text)) and closing(text, opening.end() - 1) == len(text):
         return as_statement(text[opening.end() : -1], quantity_of)
     words, signs = _split(text)
@@ -48,19 +55,25 @@ def as_statement(text: str, quantity_of: Callable[[str], Quantity]) -> Quantity 
     if not compared:
         raise InputError(f"The statement {text!r} compares only numbers. Name a quantity, as in B10 > 8000.")
     name = "".join(map(_spell, words, sides, [*signs, ""]))
+    comparisons = [
+        _simplified(*((right, left) if sign in _RISING else (left, right)), sign in _STRICT, quantity_of)
+        for left, sign, right in zip(sides, signs, sides[1:], strict=False)
+    ]
+    computed = {side for pair in comparisons for side in pair[:2] if isinstance(side, Quantity)}
     uses = [side.uses for side in compared]
     common: dict[str, Any] = {
         "is_log": False,
-        "cost": sum(side.cost for side in compared if side.cost > 1) or 1,
+        "cost": sum(side.cost for side in computed if side.cost > 1) or 1,
         "uses": None if None in uses else frozenset(n for names in uses for n in names or ()),
     }
-    margin = Quantity(name, functools.partial(_margin, sides, signs), REAL, **common)
+    margin = Quantity(name, functools.partial(_margin, comparisons), REAL, **common)
     return Quantity(
         name,
         lambda x: np.heaviside(margin.function(x), 0),
         UNIT_INTERVAL,
         margin=margin,
         sides=sides,
+        signs=tuple(signs),
         conditions={
             column: value
             for column, value in compared[0].conditions.items()
@@ -111,20 +124,40 @@ def _spell(word: str, side: Quantity | float, sign: str) -> str:
     return word + sign
 
 
+def _simplified(
+    greater: Quantity | float, less: Quantity | float, is_strict: bool, quantity_of: Callable[[str], Quantity]
+) -> _Comparison:
+    """A B-life that takes a root, or may be infinite, is compared with an age through the reliability there.
+
+    B10 > t just where reliability(t) > 0.9, and that margin is cheap, finite and smooth.
+    """
+    life, age = (greater, less) if isinstance(greater, Quantity) else (less, greater)
+    is_life = (
+        isinstance(life, Quantity) and life.kind == "quantile" and (life.cost > 1 or life.may_be_infinite)
+    )
+    if is_life and isinstance(life, Quantity) and isinstance(age, float) and age > 0:
+        reliability = quantity_of(spell_term("reliability", age) + spell_conditions(life.conditions))
+        pair = reliability, 1 - life.argument
+        greater, less = pair if life is greater else pair[::-1]
+    return _Comparison(greater, less, is_strict)
+
+
 @np.errstate(all="ignore")
-def _margin(sides: Sequence[Quantity | float], signs: Sequence[str], x: Coordinates) -> np.ndarray:
+def _margin(comparisons: Sequence[_Comparison], x: Coordinates) -> np.ndarray:
     """The least amount by which any comparison holds: in logarithms, where both of its sides have them."""
-    values = [
-        side(x) if isinstance(side, Quantity) else Values(np.array(side), np.log(side) if side >= 0 else None)
-        for side in sides
-    ]
     margins = []
-    for left, sign, right in zip(values, signs, values[1:], strict=False):
-        in_logs = left.log is not None and right.log is not None
-        a, b = (_logarithm(side) if in_logs else side.value for side in (left, right))
-        tie = -_TIE if sign in _STRICT else _TIE
-        margins.append(np.where(a == b, tie, b - a if sign in _RISING else a - b))
+    for greater, less, is_strict in comparisons:
+        pair = _values(greater, x), _values(less, x)
+        in_logs = all(side.log is not None for side in pair)
+        a, b = (_logarithm(side) if in_logs else side.value for side in pair)
+        margins.append(np.where(a == b, -_TIE if is_strict else _TIE, a - b))
     return functools.reduce(np.minimum, margins)
+
+
+def _values(side: Quantity | float, x: Coordinates) -> Values:
+    if isinstance(side, Quantity):
+        return side(x)
+    return Values(np.array(side), np.log(side) if side >= 0 else None)
 
 
 def _logarithm(theta: Values) -> np.ndarray:

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 _CAN_FAIL = "Share that can fail"
 _FEW_FAILURES = 10
+_AGES, _SHARES = ("quantile", "mttf", "mrl", "rmst"), ("reliability", "incidence")  # kinds of quantity
+_SIGNS = {">": "above", "<": "below", ">=": "at least", "<=": "at most"}
 
 
 class Answer(NamedTuple):
@@ -67,6 +69,51 @@ def find_answer(solution: Solution, quantity: Quantity, row: Row | None, interva
     return Answer(quantity, title, meaning, value, lower, upper, basis, trouble, shaped, end, classical)
 
 
+def statement_answer(solution: Solution, statement: Quantity, unit: str) -> Answer:
+    """The probability that a requirement is met. The answer's ends are that, less and plus its error."""
+    (row,) = solution.estimate_rows("SELF", [statement])
+    p, error = row["estimate"], row["estimate_error"] * (3 if solution.chains else 1)
+    trouble = row["note"] if row["status"] == "unreliable" else ""
+    meaning, basis = _requirement(solution, statement, unit), "" if trouble else row["note"]
+    shaped = solution.shaped_by_prior(statement, 0.95)
+    return Answer(statement, statement.name, meaning, p, p - error, p + error, basis, trouble, shaped)
+
+
+def _requirement(solution: Solution, statement: Quantity, unit: str) -> str:
+    """The statement in words, as "the requirement that B10 life is above 8,000 hours"."""
+    compared = next(side for side in statement.sides if isinstance(side, Quantity))
+
+    def spell(side: Quantity | float) -> str:
+        if isinstance(side, Quantity):
+            title = _words(solution, side, unit)[0]
+            return title if title == side.name or title[1:2].isdigit() else title[0].lower() + title[1:]
+        if compared.kind in _AGES and side > 0:
+            return spell_age(side, unit, 12)
+        return f"{100 * side:.10g}%" if compared.kind in _SHARES else f"{side:.12g}"
+
+    first, *others = map(spell, statement.sides)
+    links = [f"is {_SIGNS[sign]} {other}" for sign, other in zip(statement.signs, others, strict=True)]
+    return f"the requirement that {first} {', which '.join(links)}"
+
+
+def _chance_sentences(answer: Answer) -> tuple[str, str]:
+    """As `sentences`, for a statement. A probability is never rounded to certainty."""
+    p, error = answer.value, answer.upper - answer.value
+    if math.isnan(p):
+        return "not known", "The model and data give it no probability."
+    rarer = min(p, 1 - p)
+    if rarer <= max(error, 1e-3):
+        bound = float(f"{max(rarer + error, 1e-3) * 1.05:.2g}") if rarer + error > 1e-3 else 1e-3
+        met, unmet = f"under {100 * bound:g}%", f"over {100 - 100 * bound:g}%"
+        met, unmet = (met, unmet) if p < 0.5 else (unmet, met)
+    else:
+        met, unmet = (f"{100 * chance:.{int(rarer < 0.02)}f}%" for chance in (p, 1 - p))
+    return (
+        f"{met} probability that it is met",
+        f"Given the model, the priors and the data, the chance that it is not met is {unmet}.",
+    )
+
+
 def has_usual_name(quantity: Quantity) -> bool:
     """Whether a quantity of the distribution has a name such as mttf or B10, and not a user's label."""
     return quantity.name.startswith(quantity.kind) or split_conditions(quantity.name)[0] == quantity.asked
@@ -86,6 +133,7 @@ def _words(solution: Solution, quantity: Quantity, unit: str) -> tuple[str, str]
             f"Mean residual life at {age}",
             "the average life left to the units that have lasted that long",
         ),
+        "rmst": (f"Mean life up to {age}", "the average time that a unit works before that age"),
         "cv": ("Coefficient of variation", "the lives' standard deviation over their mean"),
         "entropy": ("Entropy", "Shannon's, of the distribution of lives"),
         "incidence": (f"Share failed by {age}", "from that mode, with all modes acting"),
@@ -123,6 +171,8 @@ def _for_conditions(model: BoundModel, conditions: Conditions) -> str:
 
 def sentences(answer: Answer, level: float, unit: str) -> tuple[str, str]:
     """The value, and its interval, to no more digits than the interval's width warrants."""
+    if answer.quantity.margin:
+        return _chance_sentences(answer)
     scale, after = _scale(answer, unit)
     width = (answer.upper - answer.lower) / (max(abs(answer.lower), abs(answer.upper)) or 1)
     digits = min(max(3, 2 - math.floor(math.log10(width))), 12) if width > 0 else 3
@@ -150,9 +200,9 @@ def sentences(answer: Answer, level: float, unit: str) -> tuple[str, str]:
 def _scale(answer: Answer, unit: str) -> tuple[int, str]:
     """The factor on the answer's numbers, and what follows them: a percent sign or a unit."""
     kind = answer.quantity.kind
-    if kind in ("reliability", "incidence") or answer.title.startswith(_CAN_FAIL):
+    if kind in _SHARES or answer.title.startswith(_CAN_FAIL):
         return 100, "%"
-    if unit and kind in ("quantile", "mttf", "mrl"):
+    if unit and kind in _AGES:
         multiple, plain = multiple_in(unit)
         return multiple, f" {plain}"
     return 1, f" per {one_of(unit)}" if unit and kind == "hazard" else ""
@@ -180,6 +230,8 @@ def doubts(solution: Solution, answers: Sequence[Answer], level: float = 0.95, u
     """What an engineer should know before using the answers, beyond the method's own notes."""
     data = solution.data
     said = [extrapolation.in_stress(solution, answer.quantity, level) for answer in answers]
+    sides = [side for answer in answers for side in answer.quantity.sides if isinstance(side, Quantity)]
+    said += [extrapolation.in_stress(solution, side, level) for side in sides]
     said = list(dict.fromkeys(filter(None, said)))
     if not data.failures:
         said.append(
@@ -194,7 +246,7 @@ def doubts(solution: Solution, answers: Sequence[Answer], level: float = 0.95, u
     said += [
         f"{answer.title}: {advice.on_prior(answer.shaped)}"
         for answer in answers
-        if answer.shaped and data.failures
+        if answer.shaped and (data.failures or answer.quantity.margin)
     ]
     return said + extrapolation.in_age(solution, [(a.quantity, a.title, a.value) for a in answers], unit)
 

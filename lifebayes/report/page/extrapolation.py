@@ -40,8 +40,12 @@ def in_age(solution: Solution, answers: Iterable[tuple[Quantity, str, float]], u
     """Warnings for the answers, each a quantity with its title and value, that lie beyond the oldest unit."""
     beyond: dict[float, list[str]] = {}
     for quantity, title, value in answers:
-        if quantity.kind and is_beyond(solution, quantity, value):
-            beyond.setdefault(oldest(solution, quantity), []).append(title)
+        # A statement concerns the ages that it names, wherever the lives that it compares may lie.
+        named = max((side for side in quantity.sides if isinstance(side, float)), default=np.nan)
+        compared = [(side, named) for side in quantity.sides if isinstance(side, Quantity)]
+        far = [q for q, at in compared or [(quantity, value)] if q.kind and is_beyond(solution, q, at)]
+        if far:
+            beyond.setdefault(oldest(solution, far[0]), []).append(title)
     oldest_of_all = last_age(solution.data)
     return [
         f"Extrapolated: {'; '.join(titles)}. No unit{'' if last == oldest_of_all else ' of that group'} was "

@@ -39,7 +39,7 @@ def gallery(
     unit: str | None,
 ) -> str:
     """The section of plots. `estimates` has each answered quantity's rows, under the `losses` or SELF."""
-    quantities = list(estimates)
+    quantities = [side for q in estimates for side in q.sides or [q] if isinstance(side, Quantity)]
     figures = [
         *_of_the_fit(solution, quantities, level, at, unit),
         *_of_the_quantities(solution, estimates, losses, unit),
@@ -82,8 +82,13 @@ def _of_the_quantities(
 ) -> Iterator[str]:
     for quantity, rows in list(estimates.items())[:_MOST_PLOTTED]:
         caption = f"The values of {quantity.name} that are plausible after the data."
+        if quantity.margin:
+            caption = (
+                f"The probability of {quantity.name} is the share of the posterior on its side of the line."
+            )
         yield figure(caption, draw_posterior, solution, quantity, rows, height=2.8, unit=unit)
-    first = next(iter(estimates))
+    if not (first := next((quantity for quantity in estimates if not quantity.margin), None)):
+        return
     caption = f"What each possible estimate of {first.name} would cost, against the best."
     arguments = solution, first, as_losses(losses), estimates[first]
     # A reader who named no loss need not be told that one has no curve.

@@ -34,10 +34,15 @@ def blocks(blocks: Iterable[Block]) -> str:
 
 def _card(answer: Answer, level: float, unit: str, failures: int) -> str:
     value, spread = sentences(answer, level, unit)
-    value = value if failures or answer.supported else "the data give no estimate: no unit failed"
+    if not (failures or answer.supported or answer.quantity.margin):
+        value = "the data give no estimate: no unit failed"
     title = f"{answer.title} (unreliable: do not use)" if answer.trouble else answer.title
     lines = [("small", answer.meaning), ("value", value), ("interval", spread)]
-    lines += [("small", answer.basis)] if value.startswith("about") else []
+    lines += (
+        [("small", answer.basis)]
+        if answer.basis and (value.startswith("about") or answer.quantity.margin)
+        else []
+    )
     text = "".join(f'<p class="{kind}">{html_text(line)}</p>' for kind, line in lines)
     kind = "answer unreliable" if answer.trouble else "answer"
     return f'<div class="{kind}"><h3>{html_text(title)}</h3>{text}</div>\n'

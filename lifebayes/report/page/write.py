@@ -38,7 +38,7 @@ from lifebayes.models.quantities import (
 )
 from lifebayes.models.schemes import AppliedScheme, find_scheme
 from lifebayes.report.page import parts
-from lifebayes.report.page.answer import Answer, doubts, find_answer, verdict_on_fit
+from lifebayes.report.page.answer import Answer, doubts, find_answer, statement_answer, verdict_on_fit
 from lifebayes.report.page.gallery import gallery
 from lifebayes.report.tables import layouts
 from lifebayes.report.tables.formats import Footnotes, html_text
@@ -87,7 +87,9 @@ def write_report(
     if not answered:
         raise NotApplicableError(declined[0])
     answers = [
-        find_answer(solution, quantity, rows[0] if losses else None, intervals[quantity][0], said_unit)
+        statement_answer(solution, quantity, said_unit)
+        if quantity.margin
+        else find_answer(solution, quantity, rows[0] if losses else None, intervals[quantity][0], said_unit)
         for quantity, rows in answered.items()
     ]
     if crosscheck is True:
@@ -185,7 +187,9 @@ def _estimate(
     for quantity in quantities:
         try:
             rows = solution.estimate_rows(losses, [quantity], advise=True)
-            intervals[quantity] = solution.interval_rows([quantity], level, advise=True)
+            intervals[quantity] = (
+                [] if quantity.margin else solution.interval_rows([quantity], level, advise=True)
+            )
         except NotApplicableError as refusal:
             declined.append(str(refusal))
         else:

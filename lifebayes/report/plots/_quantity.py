@@ -16,11 +16,23 @@ from lifebayes.inference.points import prior_density
 from lifebayes.inference.posterior import Posterior, solution_of
 from lifebayes.inference.solution import LossesLike, Solution
 from lifebayes.inference.status.plan import Request
+from lifebayes.inference.status.statements import has_no
 from lifebayes.losses.formulas import Loss, as_losses
 from lifebayes.losses.outcome import USABLE, Row
 from lifebayes.losses.quantiles import QuantileLoss
 from lifebayes.models.quantities import Quantity, QuantityLike
-from lifebayes.report.plots._canvas import DATA, FIT, GREY, axes, finish, literal, log_scale, mention, series
+from lifebayes.report.plots._canvas import (
+    ALERT,
+    DATA,
+    FIT,
+    GREY,
+    axes,
+    finish,
+    literal,
+    log_scale,
+    mention,
+    series,
+)
 from lifebayes.report.plots._fitted import (
     UNRELIABLE,
     cautions,
@@ -63,7 +75,7 @@ def posterior(
     """The prior and posterior densities of one quantity, with each loss's estimate marked.
 
     NUTS's draws are a histogram, under the density from `exact`, or from `quadrature` for up to two free
-    parameters.
+    parameters. For a statement such as "B10 > 8000" it shows B10, with a line at 8000.
     """
     solution = solution_of(posterior)
     quantity = one_quantity(solution, of)
@@ -74,6 +86,8 @@ def draw_posterior(
     solution: Solution, quantity: Quantity, rows: list[Row], ax: Axes | None, unit: str | None = None
 ) -> Axes:
     """As `posterior`, given the quantity's estimates."""
+    if quantity.margin:
+        return _draw_statement(solution, quantity, ax, unit)
     quantity = solution.with_sign(quantity)
     draws = _draws(solution, quantity)
     window, said = _window(quantity, draws, rows, 0.002), cautions(solution)
@@ -98,6 +112,26 @@ def draw_posterior(
         said,
         below=True,
     )
+
+
+def _draw_statement(solution: Solution, statement: Quantity, ax: Axes | None, unit: str | None) -> Axes:
+    """The posterior of the one quantity that a statement compares, with a line at each of its numbers."""
+    compared = [side for side in statement.sides if isinstance(side, Quantity)]
+    if len(compared) > 1:
+        raise NotApplicableError(
+            f"{statement.name} compares several quantities, so it has no one density. Plot their ratio."
+        )
+    (row,) = solution.estimate_rows("SELF", [statement])
+    ax = draw_posterior(solution, compared[0], [], ax, unit)
+    low, high = ax.get_xlim()
+    doubt = "" if row["status"] == "ok" else f" ({row['status']})"
+    label = f"{statement.name}: probability {number(row['estimate'], 3)}{doubt}"
+    for limit in (side for side in statement.sides if isinstance(side, float) and low <= side <= high):
+        ax.axvline(limit, color=ALERT, linewidth=1.2, label=label and literal(label, 30))
+        label = ""
+    if label:
+        mention(ax, f"{label}; its line is off the scale")
+    return finish(ax, quantity_label(solution, compared[0], unit), ax.get_ylabel(), below=True)
 
 
 def _draw_histogram(ax: Axes, draws: np.ndarray, window: Window, sound: bool) -> float:
@@ -164,6 +198,8 @@ def draw_expected_loss(
     unit: str | None = None,
 ) -> Axes:
     """As `expected_loss`, given the quantity's estimates under those losses."""
+    if quantity.margin:
+        raise has_no("curve of expected loss", quantity)
     quantity = solution.with_sign(quantity)
     draws = _draws(solution, quantity)
     window = _window(quantity, draws, rows, 0.05)

@@ -31,6 +31,10 @@ class GammaForm:
     def log_integrals(self) -> np.ndarray:
         return -self.a * np.log(self.b / self.b.min())  # less a constant
 
+    def log_densities(self, x: float) -> np.ndarray:
+        """Each term's normalised log density of x = ln θ."""
+        return self.a * (np.log(self.b) + x) - self.b * np.exp(x) - special.gammaln(self.a)
+
     def log_moments(self, moment: Moment) -> Any:
         if moment.kind == "K":
             return -self.a * np.log1p(-moment.s / self.b)
@@ -49,6 +53,10 @@ class BetaForm:
 
     def log_integrals(self) -> np.ndarray:
         return special.betaln(self.a, self.b)
+
+    def log_densities(self, x: float) -> np.ndarray:
+        """Each term's normalised log density of x = logit θ."""
+        return -self.a * np.logaddexp(0, -x) - self.b * np.logaddexp(0, x) - self.log_integrals()
 
     def log_moments(self, moment: Moment) -> Any:
         if moment.kind == "K":
@@ -137,6 +145,16 @@ class ParameterFactor:
         return np.concatenate(
             [log_sum_exp(base[nodes] + chunk @ logs[:, nodes], (1,))[:, 0] for chunk in chunks]
         )
+
+    def log_densities_at_centre(self, step: float) -> np.ndarray:
+        """Each term's normalised log density over the line's u, at its centre."""
+        line = self.line
+        if self.form:  # the coordinate is then linear in u
+            x, further = line.at(line.centre + np.arange(2.0))[0][self.name]
+            return self.form.log_densities(x) + np.log(further - x)
+        z, base, logs = self._tabulate(step)
+        centre, log_width = len(z) // 2, np.log(step * line.closeness * line.scale)
+        return base[centre] + self.powers @ logs[:, centre] - self.log_integrals(step) - log_width
 
     def marginal(self, powers: np.ndarray, log_weight: np.ndarray, step: float) -> Grid:
         """The mixture of the terms with these powers, each normalised and then weighted."""

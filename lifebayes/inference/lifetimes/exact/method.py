@@ -15,7 +15,7 @@ from lifebayes.inference.lifetimes.exact.factors import BetaForm, GammaForm, Par
 from lifebayes.inference.lifetimes.exact.quantiles import MOST_TERMS, ClosedMarginal
 from lifebayes.inference.lifetimes.exact.terms import Expansion, decline
 from lifebayes.inference.lifetimes.problem import LifetimeProblem
-from lifebayes.inference.methods.integration.bounds import widen
+from lifebayes.inference.methods.integration.bounds import SAFETY, widen
 from lifebayes.inference.methods.integration.grid import Grid
 from lifebayes.inference.methods.integration.integrated import Integrated
 from lifebayes.inference.methods.integration.quadrature import Quadrature
@@ -146,6 +146,16 @@ class Exact(Integrated):
         outcome, floor = fine.outcome(on_line), 1e-12 + self._log_weight(_FINE)[1]
         error = widen(outcome, coarse.outcome(on_line), fine.averages(quantity).typical_spread, floor)
         return self._judged(estimand, outcome, error)
+
+    def log_mass(self) -> tuple[float, float]:
+        """At any one point, it is the unnormalised density over the normalised one (Chib, 1995)."""
+        factors = [self._terms.factors[name] for name in self.model.free]
+        coarse, fine = (
+            log_sum_exp(self._log_weight(step)[0] + sum(f.log_densities_at_centre(step) for f in factors))
+            for step in (_COARSE, _FINE)
+        )
+        height = self.target.log_density([np.array(factor.line.centre) for factor in factors])
+        return float(height - fine), float(SAFETY * abs(fine - coarse) + self._log_weight(_FINE)[1])
 
     @functools.cached_property
     def _joint(self) -> Quadrature:

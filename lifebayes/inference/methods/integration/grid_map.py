@@ -54,6 +54,11 @@ class GridMap:
         u = [self._centre[which, j] + self._scale[which, j] * stretch(axis) for j, axis in enumerate(z)]
         return u, sum(map(log_stretch_slope, z))
 
+    @property
+    def log_unit(self) -> np.ndarray:
+        """For each problem, the constant that the logarithm of the Jacobian leaves out."""
+        return np.log(self._scale).reshape(len(self._scale), -1).sum(1)
+
     def inverse(self, points: np.ndarray, which: np.ndarray) -> np.ndarray:
         return unstretch((points - self._centre[which]) / self._scale[which])
 

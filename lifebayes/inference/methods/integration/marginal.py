@@ -74,7 +74,7 @@ class Marginal:
         return float(mass @ below + self._pieces.at_bottom[0] * (max(d, 0) if self._is_log else 0))
 
     def below(self, y: np.ndarray) -> np.ndarray:
-        """The probabilities below the rising values y, on the scale of `spread_out`, summed piece by piece."""
+        """The probabilities below the rising values y, which are on the scale of `spread_out`."""
         return self._pieces.at_bottom[0] + self._pieces.cdf(y[None])[0]
 
     def distance(self, other: Marginal, level: float) -> float:

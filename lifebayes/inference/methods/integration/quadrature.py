@@ -100,6 +100,10 @@ class Quadrature(Integrated):
         coarse, fine, *_ = self._own.settled
         return SAFETY * abs(fine.log_mass[0] - coarse.log_mass[0]) < TOLERANCE
 
+    def log_mass(self) -> tuple[float, float]:
+        _, fine, _, doubt = self._own.settled
+        return float(self._own.log_masses(fine)[0]), SAFETY * float(doubt[0])
+
     def _grids(self, quantity: Quantity) -> tuple[Grid, Grid, Quantity]:
         return self._own.settled.coarse, self._own.settled.fine, quantity
 

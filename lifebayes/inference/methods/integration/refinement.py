@@ -118,6 +118,10 @@ class Refinement:
                 break
         return Settled(grids[0], grids[1], done, doubt)
 
+    def log_masses(self, grid: Grid) -> np.ndarray:
+        """For each posterior, ln of the integral of its unnormalised density, from one of these grids."""
+        return grid.log_mass + self._map.log_unit + self._peaks.ravel()
+
     def _refine(self, integrands: Integrands) -> Iterator[tuple[Grid, np.ndarray]]:
         """Ever finer grids, at least two, each with a relative error for each posterior's integrals."""
         owner, shares, z = self._modes(integrands)

@@ -28,8 +28,6 @@ def sampled_probability(margin: np.ndarray) -> Probability:
         size = min(size, holds.size)
     error, verb = math.hypot(math.sqrt(p * (1 - p) / size), 1 / size), "holds" if p < 0.5 else "fails"
     if not rarer:
-        remark = (
-            f"It {verb} in no draw, which shows only that the chance of that is below about {3 / size:.1g}."
-        )
+        remark = f"It {verb} in no draw, which shows only that this chance is below about {3 / size:.1g}."
         return Probability(p, error, remark=remark)
     return Probability(p, error, remark=f"It {verb} in only {rarer} of the draws." if rarer < _FEW else "")
