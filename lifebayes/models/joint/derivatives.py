@@ -18,7 +18,7 @@ from lifebayes.models.joint.transform import Axis, log_priors, number_symbols
 from lifebayes.models.symbolic.numpy_function import NumpyFunction
 from lifebayes.models.symbolic.scalars import derivative_errors
 from lifebayes.models.symbolic.support import Support
-from lifebayes.models.symbolic.tensor import Expression, operation, pt
+from lifebayes.models.symbolic.tensor import Expression, pt
 
 
 def _indices(size: int, order: int) -> list[tuple[int, ...]]:
@@ -54,23 +54,15 @@ def _inputs(
 def _row_function(
     distribution: Distribution, free: tuple[str, ...], kind: Kinds, order: int, by_value: bool
 ) -> NumpyFunction:
-    from pytensor.graph.traversal import ancestors
-
     by, fixed, values = _inputs(distribution, free, by_value)
     (log_times,), (term,) = terms(distribution, kind, values)
-    # A formula hides a parameter behind `disconnected_grad` where it can give only the first derivative.
-    held = [v for v in ancestors([term]) if operation(v) == "DisconnectedGrad"]
-    hidden = {v.owner.inputs[0] for v in held}
-    refusal = (
-        "This method needs higher derivatives of the likelihood than PyTensor can give for this family{}. "
-        "Use nuts or, with up to 3 free parameters, quadrature."
-    )
-    if names := [name for name in free if values[name] in hidden]:
-        raise NotApplicableError(refusal.format(f", with censored or truncated data and {names[0]} free"))
     try:
         return NumpyFunction(by, [*fixed, *log_times], _partials(term, by, order))
     except derivative_errors() as error:
-        raise NotApplicableError(refusal.format("")) from error
+        raise NotApplicableError(
+            "This method needs higher derivatives of the likelihood than PyTensor can give for this family. "
+            "Use nuts or, with up to 3 free parameters, quadrature."
+        ) from error
 
 
 @functools.lru_cache(maxsize=256)

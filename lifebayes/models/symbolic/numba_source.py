@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 import hashlib
 import inspect
 import math
@@ -20,6 +21,8 @@ from pytensor.link.numba.dispatch.basic import (
 )
 from pytensor.scalar import get_scalar_type
 
+from lifebayes.models.symbolic.incomplete import LogTail
+from lifebayes.models.symbolic.integral import Index, Integral, Integrand, march_on_scalars
 from lifebayes.models.symbolic.numpy_function import Instruction, NumpyFunction
 from lifebayes.models.symbolic.root import Root
 from lifebayes.models.symbolic.solver import secant_solver
@@ -80,11 +83,28 @@ class NumbaSource:
         return names
 
     def extend(self, names: dict[int, str], steps: Sequence[Instruction], indent: str = "") -> None:
+        marches: dict[str, str] = {}  # one call gives an integral and all its first derivatives
         for step in steps:
+            if isinstance(op := step.variable.owner.op, Integral):
+                indices, place = _shared_march(op)
+                function = self.name_of((op.integrand, indices), *_integral(op.integrand, indices))
+                call = f"{function}({', '.join(names[a] for a in step.arguments)})"
+                if call not in marches:
+                    marches[call] = f"v{len(self.lines)}"
+                    self.lines.append(f"{indent}{marches[call]} = {call}")
+                names[step.slot] = f"{marches[call]}[{place}]"
+                continue
             names[step.slot] = f"v{len(self.lines)}"
             self.lines.append(
                 f"{indent}{names[step.slot]} = {self._call(step, [names[a] for a in step.arguments])}"
             )
+
+    def name_of(self, key: tuple[Any, ...], function: Callable[..., Any], cache_key: str | None) -> str:
+        """The name by which the source calls a compiled function."""
+        if key not in self.functions:
+            self.functions[key] = f"f{len(self.functions)}", function
+            self._cache_keys.append(cache_key)
+        return self.functions[key][0]
 
     def _call(self, step: Instruction, arguments: list[str]) -> str:
         """An instruction as source. The commonest are written out, and the rest call PyTensor's code."""
@@ -93,6 +113,9 @@ class NumbaSource:
         if kind in _WRITTEN_OUT:
             return _WRITTEN_OUT[kind].format(*arguments)
         node = step.variable.owner
+        if isinstance(node.op, LogTail):
+            function = self.name_of((node.op,), node.op.on_scalars(_jit), str(node.op))
+            return f"{function}({', '.join([*arguments, '0.0'][:3])})"
         scalar_op = getattr(node.op, "scalar_op", None)
         dtypes = [
             "bool" if v.dtype == "bool" else v.dtype if kind == "ScalarLoop" else "float64"
@@ -104,8 +127,7 @@ class NumbaSource:
                 scalar_op.make_node(*(get_scalar_type(dtype)() for dtype in dtypes)) if scalar_op else node
             )
             function, cache_key = numba_funcify_and_cache_key(scalar_node.op, node=scalar_node)
-            self.functions[key] = f"f{len(self.functions)}", function
-            self._cache_keys.append(cache_key and f"{cache_key}{dtypes}")
+            self.name_of(key, function, cache_key and f"{cache_key}{dtypes}")
         passed = arguments if scalar_op else [f"np.asarray({argument})" for argument in arguments]
         call = f"{self.functions[key][0]}({', '.join(passed)})"
         return (
@@ -124,9 +146,8 @@ class NumbaSource:
         """The key of the compiled code on disk. None, so that it is not kept, if a function has no key."""
         if None in self._cache_keys:
             return None
-        own_code = [
-            inspect.getsource(inspect.getmodule(part) or part) for part in (NumbaSource, secant_solver)
-        ]
+        parts = NumbaSource, secant_solver, LogTail, Integral
+        own_code = [inspect.getsource(inspect.getmodule(part) or part) for part in parts]
         return hashlib.sha256(repr((self.lines, self._cache_keys, own_code)).encode()).hexdigest()
 
     def compile(self, parameters: str = "z, data", **options: Any) -> Callable[..., Any]:
@@ -148,3 +169,57 @@ def _funcify_root(
     choose, same = numba_njit(lambda test, a, b: a if test else b), numba_njit(lambda flag: flag)
     solve = numba_njit(secant_solver(source.compile(), choose, same), **options)
     return numba_njit(lambda *arguments: np.asarray(solve(arguments)), **options), source.digest()
+
+
+@functools.lru_cache(maxsize=64)
+def _jit(function: Callable[..., Any]) -> Callable[..., Any]:
+    return numba_njit(function, error_model="numpy", fastmath=False)
+
+
+@register_funcify_and_cache_key(LogTail)
+def _funcify_tail(op: LogTail, node: Apply, **kwargs: Any) -> tuple[Callable[..., Any], str | None]:
+    return _as_operation(node)
+
+
+@register_funcify_and_cache_key(Integral)
+def _funcify_integral(op: Integral, node: Apply, **kwargs: Any) -> tuple[Callable[..., Any], str | None]:
+    return _as_operation(node)
+
+
+def _as_operation(node: Apply) -> tuple[Callable[..., Any], str | None]:
+    """One of our functions of floats, for PyTensor, whose scalars are arrays."""
+    source, inputs = NumbaSource(), [v.type() for v in node.inputs]
+    names = [f"a{n}" for n in range(len(inputs))]
+    (result,) = source.compute(inputs, [node.op(*inputs)], [f"{name}.item()" for name in names])
+    source.lines.append(f"return np.asarray({result})")
+    return source.compile(", ".join(names)), source.digest()
+
+
+def _shared_march(op: Integral) -> tuple[tuple[Index, ...], int]:
+    """The derivatives that are computed along with this operation, and its own place among the results."""
+    if len(op.index) > 1:
+        return (op.index,), 1
+    return tuple((j,) for j in range(len(op.integrand.inputs) - 1)), 1 + op.index[0] if op.index else 0
+
+
+@functools.lru_cache(maxsize=64)
+def _integral(integrand: Integrand, indices: tuple[Index, ...]) -> tuple[Callable[..., Any], str | None]:
+    """A function of an `Integral`'s arguments, which gives its logarithm and then these derivatives."""
+    function, heights, whole = integrand.function(indices), NumbaSource(), NumbaSource()
+    parameters = [f"a{j}" for j in range(len(integrand.inputs) - 1)]
+    # What hangs on the parameters alone is computed once, and handed to each node in `settled`.
+    outer = whole.block(function, ["s", *parameters], function.early)
+    read = {*function.outputs, *(slot for step in function.late for slot in step.arguments)}
+    handed = [slot for slot in sorted(read & outer.keys()) if slot and function.constants[slot] is None]
+    inner = outer | {slot: f"settled[{n}]" for n, slot in enumerate(handed)}
+    heights.extend(inner, function.late)
+    heights.lines += [f"out[{n}] = {inner[slot]}" for n, slot in enumerate(function.outputs)]
+    heights.lines.append("return out[0]")
+    march = _jit(march_on_scalars(heights.compile("s, settled, out"), _scratch, len(indices)))
+    whole.lines += [
+        f"settled = ({''.join(f'{outer[slot]}, ' for slot in handed)}0.0,)",
+        f"out = scratch({1 + len(indices)})",
+        f"{whole.name_of((march,), march, heights.digest())}(s, direction, settled, out)",
+        f"return ({''.join(f'out[{n}], ' for n in range(1 + len(indices)))})",
+    ]
+    return whole.compile(", ".join(["s", "direction", *parameters])), whole.digest()

@@ -9,9 +9,6 @@ import math
 
 from lifebayes.models.symbolic.tensor import Expression, pt
 
-_TINY = -40.0
-_DEEP = -500.0  # below this log-probability the library functions come near underflow
-
 
 def log_normal_cdf(z: Expression) -> Expression:
     left = z < 0
@@ -49,45 +46,14 @@ def log1p_shortfall(z: Expression) -> Expression:
 
 
 def log_gamma_tail(shape: Expression, z: Expression, *, upper: bool) -> Expression:
-    """The logarithm of the regularised incomplete gamma function, Q if `upper` and else P.
+    """The logarithm of the regularised incomplete gamma function, Q if `upper` and else P."""
+    from lifebayes.models.symbolic.incomplete import log_tail
 
-    PyTensor's derivative in the shape is a slow loop that loses accuracy in the tails. A central
-    difference stands in for it: enough for NUTS, and marked by `disconnected_grad`, so that the methods
-    which need higher derivatives decline.
-    """
-    from pytensor.gradient import disconnected_grad
-
-    held, log_z = disconnected_grad(shape), pt.log(z)
-    tiny = log_z < _TINY  # z itself may underflow, while z^shape does not
-    z = pt.switch(tiny, 1.0, z)
-    deep = (held * pt.log(z) - z - pt.gammaln(held) < _DEEP) & (pt.abs(z - held) > 2 * pt.sqrt(held))
-    small = deep & (z > held if upper else z < held)
-
-    def at(k: Expression) -> Expression:
-        """Less the term -z of the far tail, which would swamp the difference."""
-        far = _far_tail(k, pt.switch(small, z, 2 * k + 10 if upper else k / 2), upper) + k * pt.log(z)
-        return pt.switch(deep, pt.switch(small, far, 0.0), _near_tail(k, pt.switch(deep, k, z), upper))
-
-    step = 1e-5 * pt.minimum(held, pt.sqrt(held))
-    slope = (at(held + step) - at(held - step)) / (2 * step)
-    usual = at(held) - pt.switch(small, z, 0.0) + (shape - held) * disconnected_grad(slope)
-    first_term = shape * pt.switch(tiny, log_z, _TINY) - pt.gammaln(shape + 1)  # of the series for P
-    return pt.switch(tiny, pt.log1mexp(first_term) if upper else first_term, usual)
+    return log_tail(pt.log(z), shape, upper=upper)
 
 
-def _near_tail(k: Expression, z: Expression, upper: bool) -> Expression:
-    p, q = pt.gammainc(k, z), pt.gammaincc(k, z)
-    wanted, other = (q, p) if upper else (p, q)
-    large = wanted > 0.5
-    return pt.switch(large, pt.log1p(-pt.switch(large, other, 0.0)), pt.log(pt.switch(large, 1.0, wanted)))
+def gamma_quantile(shape: Expression, p: Expression) -> Expression:
+    """The z at which P(shape, z) = p."""
+    from lifebayes.models.symbolic.incomplete import gamma_root
 
-
-def _far_tail(k: Expression, z: Expression, upper: bool) -> Expression:
-    """ln(tail / (z^k e^-z)). This far out, the continued fractions of DLMF 8.9 need only a few terms."""
-    fraction = 0.0
-    for n in range(6, 0, -1):
-        if upper:
-            fraction = n * (k - n) / (z - k + 2 * n + 1 + fraction)
-        else:
-            fraction = (k + n - 1) * z / (k + 2 * n - 1 + n * z / (k + 2 * n - fraction))
-    return -pt.gammaln(k) - pt.log(z - k + 1 + fraction if upper else k - fraction)
+    return pt.exp(gamma_root()(pt.log(-pt.log1p(-p)), pt.log(shape)))

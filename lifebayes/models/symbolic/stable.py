@@ -16,6 +16,7 @@ from lifebayes.models.symbolic.tensor import Expression, operation, pt
 
 _ROUNDING = 1e-14
 _NEGLIGIBLE = -40.0  # exp of this, added to 1, is lost in rounding
+_INCOMPLETE = ("GammaInc", "GammaIncC", "BetaInc")
 
 
 def log_add(terms: Sequence[Expression]) -> Expression:
@@ -61,10 +62,18 @@ def log_ratio(log_top: Any, log_bottom: Any, arrays: Any) -> Any:
 
 
 class Stabiliser:
-    """Rewrites expressions in `inputs`, of which those in `positive` are known to be above zero."""
+    """Rewrites expressions in `inputs`, of which those in `positive` are known to be above zero.
 
-    def __init__(self, inputs: Iterable[Expression], positive: Iterable[Expression]) -> None:
-        self._inputs = set(inputs)
+    Those in `fractions` are known to be below 1 too.
+    """
+
+    def __init__(
+        self,
+        inputs: Iterable[Expression],
+        positive: Iterable[Expression],
+        fractions: Iterable[Expression] = (),
+    ) -> None:
+        self._inputs, self._fractions = set(inputs), set(fractions)
         self._rewritten = {variable: variable for variable in self._inputs}
         self._signs = dict.fromkeys(positive, 1)
         self._logs: dict[Expression, Expression] = {}
@@ -93,6 +102,8 @@ class Stabiliser:
         if any(getattr(x, "ndim", 1) for x in v.owner.inputs):  # an array's element, or a random variable
             return v
         match operation(v), v.owner.inputs:
+            case name, _ if name in _INCOMPLETE:
+                return pt.exp(self.log_abs(v))
             case "Log", [x] if self._sign(x) > 0:
                 return self.log_abs(x)
             case "Log", [x] if len(unsigned := [f for f in self._factors(x, 1) if not self._sign(f[0])]) == 1:
@@ -118,6 +129,8 @@ class Stabiliser:
         match operation(v), v.owner.inputs if v.owner else []:
             case "Exp" | "Sigmoid" | "Softplus" | "Sqr" | "Sqrt" | "Erfc" | "Erfcx", _:
                 return 1
+            case name, _ if name in _INCOMPLETE:
+                return 1
             case "Log1mexp", _:
                 return -1
             case "Neg", [x]:
@@ -142,7 +155,11 @@ class Stabiliser:
 
     def _log_sign(self, v: Expression) -> int:
         """1 where |v| is certainly above 1, -1 where certainly below, else 0."""
+        if v in self._fractions or operation(v) in _INCOMPLETE:
+            return -1
         match operation(v), v.owner.inputs if v.owner else []:
+            case "TrueDiv", [x, y] if _number(x) == 1:
+                return -self._log_sign(y)
             case "Exp", [x]:
                 return self._sign(x)
             case "Sigmoid", _:
@@ -166,6 +183,10 @@ class Stabiliser:
     def _log_abs_log(self, v: Expression) -> Expression:
         """ln |ln |v||, which stays finite where |v| rounds to 1."""
         match operation(v), v.owner.inputs if v.owner else []:
+            case name, _ if name in _INCOMPLETE:
+                return log_hazard_from_log_cdf(self._log_incomplete(v, complement=True), self.log_abs(v))
+            case "TrueDiv", [x, y] if _number(x) == 1:
+                return self._log_abs_log(y)
             case "Exp", [x]:
                 return self.log_abs(x)
             case "Neg", [x]:
@@ -188,6 +209,8 @@ class Stabiliser:
         match operation(v), v.owner.inputs if v.owner else []:
             case "Exp", [x]:
                 return self(x)
+            case name, _ if name in _INCOMPLETE:
+                return self._log_incomplete(v, complement=False)
             case ("Neg", [x]) | ("Second", [_, x]):
                 return self.log_abs(x)
             case "Pow", [x, y]:
@@ -214,6 +237,14 @@ class Stabiliser:
             case "Add" | "Sub" as name, terms:
                 return self._log_sum(v, name, terms)
         return pt.log(self(v) if self._sign(v) > 0 else pt.abs(self(v)))
+
+    def _log_incomplete(self, v: Expression, complement: bool) -> Expression:
+        """ln v or ln(1 - v), for an incomplete gamma or beta function."""
+        from lifebayes.models.symbolic.incomplete import log_tail
+
+        *shapes, x = v.owner.inputs
+        u = self(pt.log(x)) - self(pt.log(1 - x)) if operation(v) == "BetaInc" else self(pt.log(x))
+        return log_tail(u, *map(self, shapes), upper=(operation(v) == "GammaIncC") != complement)
 
     def _log_product(self, v: Expression) -> Expression:
         """ln |v| for a product or quotient, as the sum of its factors' logarithms."""

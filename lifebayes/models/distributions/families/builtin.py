@@ -7,6 +7,7 @@ from typing import Any
 
 from lifebayes.models.distributions.families.family import Family
 from lifebayes.models.symbolic.special import (
+    gamma_quantile,
     log1p_shortfall,
     log_gamma_tail,
     log_inverse_gaussian_tail,
@@ -18,10 +19,16 @@ from lifebayes.models.symbolic.tensor import Expression, pt
 FAMILIES: dict[str, Family] = {}
 
 
+class _BuiltIn(Family):
+    """A family that is known by its name. Nothing is tried when it is declared."""
+
+    def _new_identity(self) -> str:
+        return self.name
+
+
 def _declare(name: str, parameters: str | dict[str, str], description: str, **formulas: Any) -> None:
     supports = dict.fromkeys(parameters.split(), "positive") if isinstance(parameters, str) else parameters
-    FAMILIES[name] = Family(name, supports, description=description, check=False, **formulas)
-    FAMILIES[name].identity = name
+    FAMILIES[name] = _BuiltIn(name, supports, description=description, **formulas)
 
 
 def _gamma(x: Expression) -> Expression:
@@ -117,6 +124,7 @@ _declare(
     log_survival=lambda t, shape, rate: log_gamma_tail(shape, rate * t, upper=True),
     log_cdf=lambda t, shape, rate: log_gamma_tail(shape, rate * t, upper=False),
     log_density=lambda t, shape, rate: shape * pt.log(rate * t) - rate * t - pt.log(t) - pt.gammaln(shape),
+    quantile=lambda p, shape, rate: gamma_quantile(shape, p) / rate,
     mean=lambda shape, rate: shape / rate,
 )
 _declare(
@@ -225,6 +233,7 @@ _declare(
     log_density=lambda t, k, shape, scale: (
         k * shape * pt.log(t / scale) - (t / scale) ** shape + pt.log(shape / t) - pt.gammaln(k)
     ),
+    quantile=lambda p, k, shape, scale: scale * gamma_quantile(k, p) ** (1 / shape),
     mean=lambda k, shape, scale: scale * pt.exp(pt.gammaln(k + 1 / shape) - pt.gammaln(k)),
 )
 _declare(
@@ -246,6 +255,7 @@ _declare(
     log_survival=lambda t, scale: log_gamma_tail(_three_halves(), (t / scale) ** 2 / 2, upper=True),
     log_cdf=lambda t, scale: log_gamma_tail(_three_halves(), (t / scale) ** 2 / 2, upper=False),
     log_density=lambda t, scale: pt.log(math.sqrt(2 / math.pi) * t**2 / scale**3) - (t / scale) ** 2 / 2,
+    quantile=lambda p, scale: scale * pt.sqrt(2 * gamma_quantile(_three_halves(), p)),
     mean=lambda scale: scale * math.sqrt(8 / math.pi),
 )
 _declare(

@@ -8,9 +8,11 @@ from lifebayes.errors import InputError
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.distributions.nodes.formulas import Declaration
+from lifebayes.models.distributions.nodes.integrated import total_probability
 
 _LOG_TIMES = np.concatenate([[-700, -200, -50, -20], np.linspace(-10, 10, 161) + 1e-9, [20, 50, 200, 700]])
 _TRIALS = 8
+_TOTAL_TOLERANCE = 1e-6
 
 
 def trial_points(family: Declaration) -> list[dict[str, float]]:
@@ -24,7 +26,11 @@ def check_family(family: Declaration) -> None:
     curves = Curves(Distribution((family,)))
     idle = set(family.parameters)
     for x in trial_points(family):
-        if fault := _shape_fault(family, curves, x) or _agreement_fault(family, curves, x):
+        if (
+            fault := total_fault(family, x)
+            or _shape_fault(family, curves, x)
+            or _agreement_fault(family, curves, x)
+        ):
             at = ", ".join(
                 f"{name} = {support.value(x[name]):.3g}" for name, support in family.parameters.items()
             )
@@ -42,12 +48,24 @@ def check_family(family: Declaration) -> None:
         raise InputError(f"The family {family.name} does not depend on {min(idle)}. Use it or remove it.")
 
 
+def total_fault(family: Declaration, x: Coordinates) -> str:
+    """What is wrong with the integral of a density that is all that the family declares, if anything."""
+    if family.basis != "log_density" or abs((total := total_probability(family, x)) - 1) < _TOTAL_TOLERANCE:
+        return ""
+    over = "from {} to {}".format(*(end if isinstance(end, str) else f"{end:g}" for end in family.support))
+    if np.isnan(total):
+        return f"the integral of the density {over} is infinite or not a number"
+    return f"the density integrates to {total:.7g} {over}, not to 1"
+
+
 def _shape_fault(family: Declaration, curves: Curves, x: Coordinates) -> str:
-    role = "log_survival" if "log_survival" in family.formulas else "log_cdf"
+    role = "log_cdf" if family.basis == "log_cdf" else "log_survival"
     logs = curves.formula(role, x, _LOG_TIMES) + np.zeros(len(_LOG_TIMES))
     if (logs > 1e-9).any():
         return f"{role} is positive, a probability above 1, at t = {_first(logs > 1e-9)}"
     if (missing := np.isnan(logs) & (np.abs(_LOG_TIMES) < 3)).any():
+        if role != family.basis:
+            return f"the integral of exp({family.basis}) is infinite or not a number at t = {_first(missing)}"
         return f"{role} is not a number at t = {_first(missing)}"
     survival = np.exp(logs) if role == "log_survival" else -np.expm1(logs)
     if (rising := np.diff(survival, append=0) > 1e-9).any():
@@ -69,6 +87,8 @@ def _agreement_fault(family: Declaration, curves: Curves, x: Coordinates) -> str
         return "the CDF and the survival function do not add up to 1"
     slope = (np.exp(curves.log_cdf(x, log_t + step)) - np.exp(curves.log_cdf(x, log_t - step))) / (2 * step)
     if not np.allclose(np.exp(curves.log_density(x, log_t) + log_t), slope, rtol=1e-5):
+        if "log_hazard" in family.formulas:
+            return "log_hazard is not the hazard of the distribution"
         return "log_density is not the derivative of the CDF"
     if "mean" in family.formulas:
         integrated = curves.integrated_log_mean(x)

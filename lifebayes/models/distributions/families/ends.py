@@ -7,14 +7,15 @@ t. There the formula is not a number, exceeds 1 or runs backwards, and that show
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
 from lifebayes.models.distributions.nodes.distribution import Distribution
-from lifebayes.models.distributions.nodes.formulas import Declaration, End
+from lifebayes.models.distributions.nodes.formulas import WHOLE_RANGE, Declaration, End
+from lifebayes.models.distributions.nodes.integrated import total_probability
 
 _LOG_TIMES = np.linspace(-12, 12, 2401) + 1e-3 * math.pi
 _NEAR = 0.02  # in ln t
@@ -25,7 +26,7 @@ _SOME = math.log(1e-10)  # a true end has more probability than this near it; me
 def find_range(family: Declaration, trials: Sequence[Coordinates]) -> tuple[tuple[End, End], tuple[str, ...]]:
     """The two ends, each a number or a parameter's name; and the parameters of any end that is neither."""
     curves = Curves(Distribution((family,)))
-    role = "log_survival" if "log_survival" in family.formulas else "log_cdf"
+    role = family.basis
     support: list[End] = [0.0, math.inf]
     hidden: list[str] = []
     for side in (0, 1):
@@ -43,6 +44,29 @@ def find_range(family: Declaration, trials: Sequence[Coordinates]) -> tuple[tupl
         moved = {name: _end(curves, role, {**x, name: x[name] + 0.01}, side)[0] for name in x}
         hidden += [name for name in x if not abs(moved[name] - end) < 1e-6]
     return (support[0], support[1]), tuple(dict.fromkeys(hidden))
+
+
+@np.errstate(all="ignore")
+def range_of_integral(
+    on: Callable[[tuple[End, End]], Declaration], trials: Sequence[Coordinates]
+) -> tuple[End, End]:
+    """The range of a family that has only a density or a hazard. `on` gives the family on any range.
+
+    A density's is the first of the usual ranges over which it integrates to 1. Failing that, it is (0, 1)
+    for a formula that is not a number just above 1.
+    """
+    family = on(WHOLE_RANGE)
+    if family.basis == "log_density":
+        ends: list[End] = [1.0, *(name for name, support in family.parameters.items() if support.low >= 0)]
+        ranges = [WHOLE_RANGE, *(pair for end in ends for pair in ((0.0, end), (end, math.inf)))]
+        for candidate in map(on, ranges):
+            if all(abs(total_probability(candidate, x) - 1) < 1e-4 for x in trials[:2]):
+                return candidate.support
+    curves = Curves(Distribution((family,)))
+    missing = np.isnan(
+        [curves.formula(family.basis, x, np.array([-0.01, 0.01])) + np.zeros(2) for x in trials]
+    )
+    return (0.0, 1.0) if (missing == [False, True]).all() else WHOLE_RANGE
 
 
 def _end(curves: Curves, role: str, x: Coordinates, side: int) -> tuple[float, bool]:

@@ -10,8 +10,10 @@ from typing import Any
 
 from lifebayes.errors import InputError
 from lifebayes.models.distributions.families.checks import check_family, trial_points
-from lifebayes.models.distributions.families.ends import find_range
-from lifebayes.models.distributions.nodes.formulas import Declaration, End, Formula
+from lifebayes.models.distributions.families.ends import find_range, range_of_integral
+from lifebayes.models.distributions.families.rounding import lost_tails
+from lifebayes.models.distributions.nodes.formulas import BASES, Declaration, End, Formula, Formulas
+from lifebayes.models.distributions.nodes.integrated import expressions_of
 from lifebayes.models.symbolic.support import as_support
 
 
@@ -19,9 +21,10 @@ class Family(Declaration):
     """A family of lifetime distributions.
 
     `parameters` maps each name to its support: "positive", "unit", "real" or a pair (low, high).
-    Give `log_survival` or `log_cdf`: a function of t and the parameters, by name, built from
-    `pytensor.tensor` operations on scalars and small arrays. All else is derived. Where you know them,
-    `log_density`, `quantile` (a function of p and the parameters) and `mean` save time and rounding.
+    Give `log_survival`, `log_cdf`, `log_density` or `log_hazard`: a function of t and the parameters, by
+    name, built from `pytensor.tensor` operations on scalars and small arrays. All else is derived, from the
+    last two by numerical integration. Where you know them, more of these, `quantile` (a function of p and
+    the parameters) and `mean` save time and rounding.
 
     The declaration is tried at several parameter values and refused if it is not a distribution;
     `check=False` skips that.
@@ -43,32 +46,54 @@ class Family(Declaration):
         description: str = "",
         check: bool = True,
         support: tuple[float | str, float | str] | None = None,
+        log_hazard: Formula | None = None,
     ) -> None:
         if not isinstance(parameters, Mapping) or not parameters:
             raise InputError(f"Give {name}'s parameters as a dict of supports, as in {{'rate': 'positive'}}.")
         if bad := [p for p in parameters if not str(p).isidentifier() or p == "mttf"]:
             raise InputError(f"{bad[0]!r} cannot name a parameter. Use a Python name other than mttf.")
-        if log_survival is None and log_cdf is None:
-            raise InputError(f"The family {name} has no formula. Give log_survival or log_cdf.")
+        if all(formula is None for formula in (log_survival, log_cdf, log_density, log_hazard)):
+            raise InputError(f"The family {name} has no formula. Give one of {', '.join(BASES)}.")
+        if log_density is not None and log_hazard is not None:
+            raise InputError(f"The family {name} has both log_density and log_hazard. Give only one of them.")
         self.name, self.description = name, description
         self.parameters = {p: as_support(p, support) for p, support in parameters.items()}
         given = {
             "log_survival": log_survival,
             "log_cdf": log_cdf,
             "log_density": log_density,
+            "log_hazard": log_hazard,
             "quantile": quantile,
             "mean": mean,
         }
         self.formulas = {role: formula for role, formula in given.items() if formula is not None}
-        self.identity = uuid.uuid4().hex
+        self.identity = self._new_identity()
         if support is not None:
             self.support = _checked_range(self, support)
-        elif check:
-            textbook = copy.copy(self)  # under another identity, since the curves are cached by it
-            textbook.identity = uuid.uuid4().hex
-            self.support, self.hidden_ends = find_range(textbook, trial_points(self))
+        if self.built_in:
+            return
+        trials, is_integrated = trial_points(self), self.basis in BASES[2:]
+        if support is None and is_integrated:
+            self.support = range_of_integral(self._on, trials)
+        elif support is None:
+            self.support, self.hidden_ends = find_range(self._on(self.support), trials)
+        if not is_integrated:
+            self.lost_tails = lost_tails(self._on(self.support), trials)
         if check:
             check_family(self)
+
+    def _new_identity(self) -> str:
+        return uuid.uuid4().hex
+
+    def _on(self, support: tuple[End, End]) -> Family:
+        """A copy with this range of lives. It has another identity, since the curves are cached by that."""
+        other = copy.copy(self)
+        other.identity, other.support = uuid.uuid4().hex, support
+        return other
+
+    @property
+    def expressions(self) -> type[Formulas]:
+        return expressions_of(self)
 
 
 def _checked_range(family: Family, support: Any) -> tuple[End, End]:

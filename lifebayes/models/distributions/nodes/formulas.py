@@ -16,11 +16,13 @@ from lifebayes.models.symbolic.stable import (
     log_ratio,
 )
 from lifebayes.models.symbolic.support import Support
-from lifebayes.models.symbolic.tensor import Expression, pt
+from lifebayes.models.symbolic.tensor import Expression, operation, pt
+from lifebayes.models.symbolic.textbook import rearranged
 
 Formula = Callable[..., Expression]
 End = float | str  # of the range of lives: a number, or the name of the parameter that is that end
 WHOLE_RANGE = 0.0, math.inf
+BASES = "log_survival", "log_cdf", "log_density", "log_hazard"  # any one of these defines a family
 
 
 def log(positive: Expression) -> Expression:
@@ -38,6 +40,7 @@ class Declaration:
     identity: str  # survives pickling, so that a worker's caches still find the family
     support: tuple[End, End] = WHOLE_RANGE
     hidden_ends: tuple[str, ...] = ()  # parameters that move an end of the range without being that end
+    lost_tails: tuple[int, ...] = ()  # those that the formula loses to rounding: -1 the lower, 1 the upper
     can_fail = True
 
     @property
@@ -48,9 +51,18 @@ class Declaration:
     def declares(self, role: str) -> bool:
         return role in self.formulas
 
+    @property
+    def basis(self) -> str:
+        """The role of the formula from which the curves that are not declared are derived."""
+        return next(role for role in BASES if role in self.formulas)
+
     def at(self, t: Expression, values: Mapping[str, Expression]) -> Expressions:
         """The family's curves at any positive t, in or out of its range."""
-        return self.inside(t, values, lambda age: Formulas(self, age, values))
+        return self.inside(t, values, lambda age: self.expressions(self, age, values))
+
+    @property
+    def expressions(self) -> type[Formulas]:
+        return Formulas
 
     def inside(
         self, t: Expression, values: Mapping[str, Expression], at: Callable[[Expression], Expressions]
@@ -69,7 +81,8 @@ class Declaration:
         before, after = log(t) < log_low if bounded[0] else False, log(t) > log_high if bounded[1] else False
         outside = before | after if all(bounded) else before if bounded[0] else after
         age = pt.exp(pt.switch(outside, harmless, log(t)))
-        return Within(at(age), before, after, at(t).log_of)
+        ended = log(t) >= log_high if bounded[1] else False
+        return Within(at(age), before, after, at(t).log_of, ended)
 
     @property
     def built_in(self) -> bool:
@@ -122,16 +135,23 @@ class Unfailing(Expressions):
 
 
 class Within(Expressions):
-    """The `inner` curves, except where the age is `before` or `after` the range of lives."""
+    """The `inner` curves, except where the age is `before` or `after` the range of lives.
+
+    `ended` holds at the upper end itself too. No unit survives there, though a formula may be 0/0.
+    """
 
     piecewise = True
 
-    def __init__(self, inner: Expressions, before: Any, after: Any, log_of: Callable[[str], Any]) -> None:
+    def __init__(
+        self, inner: Expressions, before: Any, after: Any, log_of: Callable[[str], Any], ended: Any = False
+    ) -> None:
         self._inner, self._before, self._after, self._log_of = inner, before, after, log_of
+        self._ended = after if ended is False else ended
 
     def _curve(self, role: str, before: float, after: float) -> Expression:
         curve = getattr(self._inner, role)
-        for outside, value in ((self._before, before), (self._after, after)):
+        past = self._after if role == "log_density" else self._ended
+        for outside, value in ((self._before, before), (past, after)):
             curve = (
                 curve if outside is False else pt.switch(outside, pt.constant(value, dtype="float64"), curve)
             )
@@ -156,7 +176,9 @@ class Formulas(Expressions):
         self._family, self._t, self._values = family, t, values
         positive = [values[name] for name, support in family.parameters.items() if support.low >= 0]
         self._inputs, self._positive = [t, *values.values()], [t, *positive]
-        self._stable = Stabiliser(self._inputs, self._positive)
+        high = family.support[1]
+        is_fraction = not (family.built_in or isinstance(high, str)) and float(high) <= 1
+        self._stable = Stabiliser(self._inputs, self._positive, [t] * is_fraction)
         self._declared: dict[str, Expression] = {}
 
     def _has(self, role: str) -> bool:
@@ -183,6 +205,10 @@ class Formulas(Expressions):
                     "element-wise operations, such as pt.exp and pt.switch, and with sums, products and "
                     "constant indices of small arrays."
                 ) from error
+            if not self._family.built_in:
+                self._declared[role] = rearranged(
+                    self._declared[role], self._inputs, self._positive, opaque=role in BASES[:2]
+                )
         return self._declared[role]
 
     def _side(self, role: str, other: str) -> Expression:
@@ -206,6 +232,8 @@ class Formulas(Expressions):
 
     @cached_property
     def log_density(self) -> Expression:
+        if self._has("log_hazard"):
+            return self.log_hazard + self.log_survival
         return (
             self._stable(self._raw("log_density")) if self._has("log_density") else self.derived_log_density
         )
@@ -213,17 +241,20 @@ class Formulas(Expressions):
     @cached_property
     def derived_log_density(self) -> Expression:
         """f = S |d ln S/dt| = F d ln F/dt."""
-        role = "log_survival" if self._has("log_survival") else "log_cdf"
-        return self._stable(self._raw(role)) + self._log_slope(role)
+        role = self._family.basis
+        if operation(formula := self._raw(role)) == "Log":
+            return self._log_slope(role, formula.owner.inputs[0])
+        return self._stable(formula) + self._log_slope(role, formula)
 
     @cached_property
     def log_hazard(self) -> Expression:
+        if self._has("log_hazard"):
+            return self._stable(self._raw("log_hazard"))
         if self._has("log_survival") and not self._has("log_density"):
-            return self._log_slope("log_survival")
+            return self._log_slope("log_survival", self._raw("log_survival"))
         return log_ratio(self.log_density, self.log_survival, pt)
 
-    def _log_slope(self, role: str) -> Expression:
-        formula = self._raw(role)
+    def _log_slope(self, role: str, formula: Expression) -> Expression:
         try:
             slope = pt.grad(formula, self._t, disconnected_inputs="ignore")
         except scalars.derivative_errors() as error:
@@ -236,9 +267,7 @@ class Formulas(Expressions):
 
     @property
     def piecewise(self) -> bool:
-        return scalars.is_piecewise(
-            self._raw("log_survival" if self._has("log_survival") else "log_cdf"), self._t
-        )
+        return scalars.is_piecewise(self._raw(self._family.basis), self._t)
 
     def log_of(self, role: str) -> Expression | None:
         return self._stable.log_abs(self._raw(role)) if self._has(role) else None

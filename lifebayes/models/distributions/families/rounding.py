@@ -1,0 +1,46 @@
+"""Find where a user's formula has lost a tail to rounding, as 1 - F does once F is within 1e-16 of 1.
+
+There the tail's slope no longer agrees with the density.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lifebayes.models.distributions.curves.curves import Coordinates, Curves
+from lifebayes.models.distributions.nodes.distribution import Distribution
+from lifebayes.models.distributions.nodes.formulas import Declaration
+
+_STEP, _TOLERANCE = 1e-4, 1e-2  # together they notice a relative error of about 1e-6 in a tail
+_SMALL = -7.0  # ln of a tail below which rounding can matter
+_LOG_TIMES = np.sinh(np.linspace(-6, 6, 1200))
+
+
+@np.errstate(all="ignore")
+def is_lost(curves: Curves, x: Coordinates, log_t: Any, side: int) -> np.ndarray:
+    """Whether S (`side` 1), F (`side` -1) or the density of one component is mere rounding at ln t."""
+    log_tail = curves.log_survival if side > 0 else curves.log_cdf
+    room = functools.reduce(np.minimum, [np.abs(log_t - end) for end in curves.log_ends(x)], 1.0)
+    here, log_density = log_tail(x, log_t), curves.log_density(x, log_t) + log_t
+    slope = np.exp(log_density - here)
+    step = _STEP * room / np.fmax(1, np.nan_to_num(slope, posinf=0.0) / 10)
+    # One side is enough, since the density may jump just here.
+    agrees = [
+        np.abs(side * (here - log_tail(x, log_t + by)) / by - slope) <= _TOLERANCE * slope + 1e-7
+        for by in (-step, step)
+    ]
+    judged = (here < _SMALL) & (room > 1e-6) & ~(np.fmax(here, log_density) < -600)
+    return judged & ~(agrees[0] | agrees[1])
+
+
+def lost_tails(family: Declaration, trials: Sequence[Coordinates]) -> tuple[int, ...]:
+    """The tails that the declared formula loses at any of these points: -1 the lower, and 1 the upper."""
+    curves = Curves(Distribution((family,)))
+    x = {name: np.array([[trial[name]] for trial in trials]) for name in family.parameters}
+    near_ends = [end + sign * np.geomspace(2e-6, 0.5, 100) for end in curves.log_ends(x) for sign in (-1, 1)]
+    log_t = np.hstack([times + np.zeros((len(trials), 1)) for times in (_LOG_TIMES, *near_ends)])
+    return tuple(side for side in (-1, 1) if is_lost(curves, x, log_t, side).any())
