@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytensor
-from pytensor.graph.replace import graph_replace
 
 import lifebayes as lb
 from lifebayes.inference.compatibility import import_arviz
@@ -18,9 +17,7 @@ def evaluator(model):
     in_likelihood = [*plain.observed_RVs, *(term for term in plain.potentials if term.name != "prior")]
     outputs = {"log_prior": plain.logp(in_prior), "log_likelihood": plain.logp(in_likelihood)}
     if plain.deterministics:
-        graphs = graph_replace(
-            plain.deterministics, {rv: plain.rvs_to_values[rv] for rv in plain.free_RVs}, strict=False
-        )
+        graphs = plain.replace_rvs_by_values(plain.deterministics)
         outputs |= {named.name: graph for named, graph in zip(plain.deterministics, graphs, strict=True)}
     function = pytensor.function(plain.value_vars, list(outputs.values()), mode="FAST_COMPILE")
     return lambda **values: dict(zip(outputs, function(**values), strict=True))

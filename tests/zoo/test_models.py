@@ -7,6 +7,8 @@ from scipy import integrate, stats
 import lifebayes as lb
 from tests.zoo.cases import evaluator
 
+pytestmark = pytest.mark.usefixtures("double_precision")
+
 REPAIRS, ENDS = np.array([2.0, 5, 6, 6, 1, 8]), np.array([7.0, 9, 4])
 UNIT, TIME = np.repeat(["b", "a", "c"], 3), np.tile([0.0, 1, 3], 3)
 WEAR = np.array([0, 1.1, 2.9, 0, 2.2, 5.8, 0, 0.4, 1.6])

@@ -7,6 +7,8 @@ from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.model import specify
 from tests.zoo.cases import PAPERS, evaluator
 
+pytestmark = pytest.mark.usefixtures("double_precision")
+
 
 @pytest.mark.parametrize(("paper", "prior"), PAPERS)
 def test_likelihood_and_prior_equal_those_of_lb_papers_point_by_point(paper, prior):

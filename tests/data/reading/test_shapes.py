@@ -232,7 +232,9 @@ def test_the_title_of_the_times(text, title):
     assert table(text).source.time_column == title
 
 
-@pytest.mark.parametrize("name", ["Machine ID", "System", "Serial no", "Truck number", "unit_id"])
+@pytest.mark.parametrize(
+    "name", ["Machine ID", "System", "Serial no", "Truck number", "unit_id", "Computer Number"]
+)
 def test_running_totals_of_repaired_machines_are_noted(name):
     (note,) = table(f"{name},Hours / A,300 / B,280 / A,620 / B,610").notes
     assert repr(name) in note

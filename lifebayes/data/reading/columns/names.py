@@ -51,7 +51,7 @@ _CAUSE = "mode|cause|mechanism|subset"
 _LABEL = "id|no|nr|num|number|name|tag"
 _MACHINE = (
     "unit|item|specimen|sample|part|subject|patient|machine|system|vehicle|truck|car|bus|engine|motor|pump|"
-    "compressor|turbine|aircraft|asset|equipment|device|tag"
+    "compressor|turbine|aircraft|asset|equipment|device|tag|computer|station|workstation"
 )
 _FILLER = "of|to|in|at|the|is|has|was|bounds?|limit|endpoint|interval|indicator|ind|flag|code|type|value"
 _FAILED = "fail|fails|failed|failures?"
