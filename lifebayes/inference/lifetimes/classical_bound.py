@@ -42,6 +42,7 @@ class NoFailures:
         longer = dict(x)
         for name in joint.free:
             power, per = joint.time_units[name]
+            power *= joint.argument_units.get(joint.model.argument_of(name), 1.0)
             longer[name] = x[name] + 0.1 * power * (joint.model.supports[per].value(x[per]) if per else 1)
             if any(name in joint.model.copies_of(share) for share in joint.model.base.shares_that_can_fail):
                 longer[name] = x[name] - 0.1
@@ -104,7 +105,8 @@ def _with_one_unknown(joint: JointModel, quantity: Quantity, log_alpha: float) -
             count = count * rows
 
     def at(step: Any) -> Coordinates:
-        return joint.named([joint.placements[used[0]].shift + step] * len(joint.free))
+        unit = joint.argument_units.get(model.argument_of(used[0]), 1.0)
+        return joint.named([joint.placements[used[0]].shift + unit * step] * len(joint.free))
 
     def excess(step: Any) -> Any:
         return np.where(count > 0, joint.by_row(at(step)), 0) @ count - log_alpha

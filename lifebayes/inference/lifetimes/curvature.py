@@ -51,11 +51,13 @@ class Curvature:
         likelihood, size = self._likelihood, len(self._joint.free)
         offsets, for_gradient, for_hessian = stencil(count := len(likelihood.varying))
         gradient, hessian = np.zeros(size), np.zeros((size, size))
+        units = self._joint.argument_units
+        fixed_steps: list[Any] = [_ARGUMENT_STEP * units.get(name, 1.0) for name in likelihood.varying]
         parts = zip(
             likelihood.groups, likelihood.functions, likelihood.arguments(x), self._matrices, strict=True
         )
         for group, function, arguments, matrices in parts:
-            steps = [_ARGUMENT_STEP if frame is None else _steps(matrix @ frame) for matrix in matrices]
+            steps = fixed_steps if frame is None else [_steps(matrix @ frame) for matrix in matrices]
             (terms,) = function(
                 *(argument + steps[a] * offsets[:, [a]] for a, argument in enumerate(arguments))
             )

@@ -16,6 +16,7 @@ from lifebayes.inference.optimise.modes import Mode
 from lifebayes.inference.target import Widening
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.transform import Transform
+from lifebayes.models.priors.standard import Weak
 from lifebayes.models.priors.weak import LogitNormal, widened
 from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Coordinates
 
@@ -72,6 +73,11 @@ def notes(joint: JointModel, mode: Mode) -> list[str]:
         elif axis.support in (POSITIVE, REAL, UNIT_INTERVAL):
             mu, sigma = prior.numbers[:2]
             centre = 0 if axis.time_scale else getattr(mu, "factor", mu) - joint.placements[name].shift
+            if not axis.time_scale and isinstance(joint.model.priors[name], Weak):
+                centre, sigma = (
+                    centre / joint.placements[name].stretch,
+                    sigma / joint.placements[name].stretch,
+                )
             pull, share = abs(mode.point[j] - centre) * sd / sigma**2, (sd / sigma) ** 2
         else:
             continue

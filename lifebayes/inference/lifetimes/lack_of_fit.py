@@ -230,7 +230,8 @@ class _Tester:
         A cell at an extreme stress pulls the formula to itself, so its distance alone would hide it.
         """
         larger, start = self._with_offsets(offsets.members, formula.x)
-        gradient, hessian = Curvature(larger, flat=False).by_coordinates(larger.named(list(start)))
+        derivatives = Curvature(larger, flat=False).by_coordinates(larger.named(list(start)))
+        gradient, hessian = _in_units(self._units(larger), *derivatives)
         distances = (np.abs(gradient) / np.sqrt(np.abs(np.diag(hessian)) + 1e-9))[len(self.free) :]
         suspects = np.argsort(-distances.round(2), kind="stable")[:_MOST_SUSPECTS]
         alone = [self._fit(offsets.members[:, [k]], formula.x, must_settle=False) for k in suspects]
@@ -249,20 +250,27 @@ class _Tester:
         """The greatest likelihood of the model with these offsets added to the formula."""
         larger, first_point = self._with_offsets(members, start)
         likelihood, curvature = larger.likelihood, Curvature(larger, flat=False)
+        units = self._units(larger)
         top = ascend(
-            lambda point: float(likelihood(larger.named(list(point)))),
-            lambda point: curvature.by_coordinates(larger.named(list(point))),
-            first_point,
+            lambda point: float(likelihood(larger.named(list(point * units)))),
+            lambda point: _in_units(units, *curvature.by_coordinates(larger.named(list(point * units)))),
+            first_point / units,
         )
         if must_settle and not top.settled:
             raise NotApplicableError("The search for the greatest likelihood did not settle.")
-        x, by_cell = larger.named(list(top.point)), np.zeros(len(members) // self.steps)
+        x, by_cell = larger.named(list(top.point * units)), np.zeros(len(members) // self.steps)
         for group, function, arguments in zip(
             likelihood.groups, likelihood.functions, likelihood.arguments(x), strict=True
         ):
             assert group.cell is not None
             by_cell += np.bincount(group.cell, function(*arguments)[0] * group.count, len(by_cell))
         return _Fit(top.value, x, by_cell)
+
+    def _units(self, larger: JointModel) -> np.ndarray:
+        """A typical change of each of the larger model's free coordinates."""
+        arguments = [*map(self.joint.model.argument_of, self.free)]
+        arguments += [self.argument] * (len(larger.free) - len(self.free))
+        return np.array([self.joint.argument_units.get(argument, 1.0) for argument in arguments])
 
     def _with_offsets(self, members: np.ndarray, x: Coordinates) -> tuple[JointModel, np.ndarray]:
         """The larger model, of which only the likelihood may be used, and its free coordinates at x."""
@@ -280,6 +288,10 @@ class _Tester:
         larger.fixed = {name: held for name, held in x.items() if name not in self.free}
         larger.likelihood = Likelihood(plain.distribution, larger.fixed, plain.groups, weights)
         return larger, np.array([x.get(name, 0.0) for name in larger.free], dtype=float)
+
+
+def _in_units(units: np.ndarray, gradient: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return gradient * units, hessian * units * units[:, None]
 
 
 def _rank(matrix: np.ndarray) -> int:

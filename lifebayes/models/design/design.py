@@ -277,9 +277,13 @@ class _Located:
     def components(self) -> list[_Located]:
         return [_Located(part, self._locate) for part in self._curves.components]
 
+    @property
+    def on_line(self) -> _Located:
+        return _Located(self._curves.on_line, self._locate)
+
     def __getattr__(self, name: str) -> Any:
-        if name in ("can_never_fail", "component", "cost"):  # these do not hang on the parameters
+        if name in ("can_never_fail", "component", "cost", "signed"):  # these do not hang on the parameters
             return getattr(self._curves, name)
-        if not name.startswith("log_"):
+        if not name.startswith("log_") and name != "quantile":
             raise AttributeError(name)
         return lambda x, *given, **named: getattr(self._curves, name)(self._locate(x), *given, **named)

@@ -12,7 +12,7 @@ from lifebayes.errors import InputError
 from lifebayes.models.design.conditions import quoted
 from lifebayes.models.design.formula import Formula, read_formula
 from lifebayes.models.distributions.curves.curves import Curves
-from lifebayes.models.distributions.curves.units import time_units
+from lifebayes.models.distributions.curves.units import location, time_units
 from lifebayes.models.distributions.nodes.derived import Shifted
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.distributions.nodes.formulas import Declaration
@@ -66,6 +66,11 @@ class Structure:
         return copied
 
     def _check_stepped(self, base: Distribution) -> None:
+        if base.signed:
+            raise InputError(
+                "Under step-stress a unit's exposure starts at age zero, but this model has lives on the "
+                "whole real line. Use a family of positive lives, such as weibull or lognormal."
+            )
         if not self.stepped:
             raise InputError(
                 "Nothing changes from step to step. Add --by step, or give each step's stress, as in "
@@ -192,6 +197,8 @@ def _time_scales(base: Distribution) -> list[str]:
     for k in base.failing:
         family, names = base.families[k], base.names[k]
         timed = [names[n] for n, unit in time_units(family).items() if unit.power and n not in family.support]
+        if family.signed:  # it is the location that follows the formula
+            timed = [names[name] for name in [location(family)] if name]
         if len(timed) != 1:
             raise InputError(
                 f"No one parameter of {family.name} sets its scale of time. In place of {LIFE}, name the "

@@ -14,21 +14,23 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.design.parameters import Role
 from lifebayes.models.design.predictors import Copies
-from lifebayes.models.distributions.curves.units import TimeUnit
+from lifebayes.models.distributions.curves.units import TimeUnit, location
 from lifebayes.models.distributions.nodes.derived import Shifted
 from lifebayes.models.distributions.nodes.distribution import FAILURES
 from lifebayes.models.distributions.nodes.formulas import Declaration
 from lifebayes.models.joint.rows import RowGroup
+from lifebayes.models.joint.signed import WIDTH, bulk
 from lifebayes.models.joint.transform import Placement
-from lifebayes.models.priors.standard import Beta, Hyper, Prior, Uniform, Weak, is_even
+from lifebayes.models.priors.standard import Beta, Hyper, LogNormal, Normal, Prior, Uniform, Weak, is_even
 from lifebayes.models.priors.weak import (
+    SHAPE_SPREAD,
     first_weak,
     parameter_units,
     placed_by_quantile,
     weak_share,
     weak_slope,
 )
-from lifebayes.models.symbolic.support import Support
+from lifebayes.models.symbolic.support import REAL, Support
 
 _AT_SCALE = -math.expm1(-1)  # 0.632: the share of a Weibull population that fails before its scale
 
@@ -89,6 +91,10 @@ def resolve(
             placements[name] = placements[name]._replace(stretch=linear.stretches.get(name, 1.0))
             if isinstance(model.priors[name], Weak):
                 priors[name] = weak_slope(units[linear.first])
+    for name, (place, default, unit) in _on_the_line(model, groups, samples, units).items():
+        if name in priors:
+            placements[name], units[name] = place, unit
+            priors[name] = default if isinstance(model.priors[name], Weak) else priors[name]
 
     for sample in samples:
         unshared = {n: priors[n] for n in sample.names.values() if uses[n] == 1 and n in priors}
@@ -96,6 +102,46 @@ def resolve(
     timed = {name for name, unit in units.items() if unit.power and name not in limits}
     priors |= _shares_that_can_fail(model, data, samples, timed)
     return priors, placements, units
+
+
+def _on_the_line(
+    model: BoundModel, groups: Sequence[RowGroup], samples: Sequence[_Sample], units: Mapping[str, TimeUnit]
+) -> dict[str, tuple[Placement, Prior, TimeUnit]]:
+    """The placement, default prior and unit of each parameter that the spread of a signed family measures.
+
+    A location lies about the data's centre, and a scale about their spread. Once placed, such a scale acts
+    as a shape does, as the lognormal's sigma: raising it does not make lives longer. So it is given no unit.
+    """
+    signed = [sample for sample in samples if sample.family.signed]
+    if not signed:
+        return {}
+    uses, overall = Counter(name for sample in signed for name in sample.names.values()), bulk(groups)
+    formulas, placed = {linear.first: linear for linear in model.design.linear}, {}
+    for sample in signed:
+        of_sample, shift = (
+            overall if sample.rows is None else bulk(groups, sample.rows),
+            location(sample.family),
+        )
+        for local, name in sample.names.items():
+            unit, support = units[name], sample.family.parameters[local]
+            centre, spread = of_sample if uses[name] == 1 else overall
+            if not unit.power or unit.per or (local == shift and support != REAL):
+                continue
+            if support != REAL:
+                place = Placement(model.supports[name], unit.power * math.log(spread))
+                default = first_weak(place.support, unit, math.log(spread))
+                placed[name] = place, default, TimeUnit() if shift else unit
+                continue
+            centre, stretch = centre * (local == shift), spread**unit.power
+            placed[name] = Placement(REAL, centre, stretch=stretch), Normal(centre, WIDTH * stretch), unit
+            if linear := formulas.get(name):
+                for slope in linear.slopes:
+                    place = Placement(REAL, stretch=stretch * linear.stretches.get(slope, 1.0))
+                    placed[slope] = place, Normal(0, WIDTH * stretch), units[slope]
+                for batches in linear.batches:
+                    place = Placement(model.supports[batches.spread], math.log(stretch))
+                    placed[batches.spread] = place, LogNormal(place.shift, SHAPE_SPREAD), TimeUnit()
+    return placed
 
 
 def _samples(model: BoundModel, data: Lifetimes, groups: Sequence[RowGroup]) -> Iterator[_Sample]:
@@ -144,7 +190,7 @@ def _units(model: BoundModel, samples: Sequence[_Sample]) -> dict[str, TimeUnit]
 def _time_scale(model: BoundModel, sample: _Sample, unshared: Mapping[str, Prior]) -> dict[str, Prior]:
     """The default priors, among the `unshared`, that move to put a quantile at the sample's typical time."""
     family, names = sample.family, sample.names
-    if not sample.failed_by_then or _direct_names(model, sample) != names:
+    if family.signed or not sample.failed_by_then or _direct_names(model, sample) != names:
         return {}
     if isinstance(family, Shifted):
         names, family = {local: names[local] for local in family.base.parameters}, family.base

@@ -18,15 +18,18 @@ from lifebayes.models.design.columns import typed_columns
 from lifebayes.models.design.design import Locator
 from lifebayes.models.design.predictors import CENTRE
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
+from lifebayes.models.distributions.curves.units import time_units
 from lifebayes.models.distributions.nodes.distribution import FAILURES
 from lifebayes.models.distributions.nodes.mixture import Mixture
 from lifebayes.models.joint.defaults import resolve, typical
 from lifebayes.models.joint.likelihood import Likelihood
 from lifebayes.models.joint.log_posterior import LogPosterior
+from lifebayes.models.joint.signed import bulk
 from lifebayes.models.joint.thresholds import free_ends
 from lifebayes.models.joint.transform import Effects, Transform
 from lifebayes.models.priors.standard import Beta, Jeffreys, Prior, Uniform, Weak
 from lifebayes.models.specification import Specification
+from lifebayes.models.symbolic.support import REAL
 
 
 class JointModel(LogPosterior):
@@ -73,8 +76,24 @@ class JointModel(LogPosterior):
             first, is_free = self.free.index(batches.parameters[0]), batches.spread in self.free
             spread = self.free.index(batches.spread) if is_free else None
             places = slice(first, first + len(batches.parameters))
-            blocks.append(Effects(places, spread, self.fixed.get(batches.spread, 0.0), batches.failures))
+            information = batches.failures / self.argument_units.get(batches.argument, 1.0) ** 2
+            blocks.append(Effects(places, spread, self.fixed.get(batches.spread, 0.0), information))
         return blocks
+
+    @cached_property
+    def argument_units(self) -> dict[str, float]:
+        """A typical change of each argument whose coordinate has a unit, as a normal's mu has.
+
+        Any other coordinate is a logarithm, a logit or a pure number, for which a typical change is 1.
+        """
+        base = self.model.base
+        return {
+            names[local]: bulk(self.groups).spread ** unit.power
+            for family, names in zip(base.families, base.names, strict=True)
+            if family.signed
+            for local, unit in time_units(family).items()
+            if unit.power and family.parameters[local] == REAL
+        }
 
     def resolved_priors(self) -> dict[str, str]:
         """What each stated prior came to, under the name by which its parameter is reported."""

@@ -23,8 +23,8 @@ from lifebayes.models.design.conditions import (
 )
 from lifebayes.models.design.design import weighted_sum
 from lifebayes.models.design.parameters import Role
-from lifebayes.models.distributions.curves import averages, mean, summaries
-from lifebayes.models.distributions.curves.curves import Coordinates
+from lifebayes.models.distributions.curves import averages, mean, signed, summaries
+from lifebayes.models.distributions.curves.curves import Coordinates, Curves
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.quantities.setting import Setting, checked
 from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Support
@@ -147,6 +147,8 @@ def _of_life(model: BoundModel, setting: Setting, kind: str, number: float = mat
         restricted = functools.partial(averages.log_restricted_mean, curves, log_t=math.log(number))
         cost = averages.COST * sum(part.cost("quantile") for part in curves.parts)
         return Quantity(name, restricted, Support(0.0, number), cost=cost or 1)
+    if curves.signed and (kind in ("quantile", "cv") or (kind == "mttf" and not endless)):
+        return _of_signed_life(curves, name, kind, number)
     means: dict[str, Callable[[Coordinates], Any]] = {
         "mttf": curves.log_mean,
         "mrl": lambda x: summaries.log_mean_residual_life(curves, x, math.log(number)),
@@ -163,6 +165,16 @@ def _of_life(model: BoundModel, setting: Setting, kind: str, number: float = mat
         (curves.log_hazard, POSITIVE) if kind == "hazard" else (curves.log_survival, UNIT_INTERVAL)
     )
     return Quantity(name, lambda x: curve(x, np.log(number)), support)
+
+
+def _of_signed_life(curves: Curves, name: str, kind: str, p: float) -> Quantity:
+    """A quantile, the mean or the cv of a life that may be negative, and so has no logarithm."""
+    if kind == "quantile":
+        function, endless = functools.partial(curves.quantile, p=p), curves.can_never_fail
+        return Quantity(name, function, REAL, is_log=False, cost=curves.cost(kind), may_be_infinite=endless)
+    summary = signed.mean if kind == "mttf" else signed.variation
+    cost = curves.cost("mean") if kind == "mttf" else averages.COST * curves.cost("quantile")
+    return Quantity(name, functools.partial(summary, curves), REAL, is_log=False, cost=cost)
 
 
 def _of_coordinate(name: str, support: Support, bounds: Support) -> Quantity:

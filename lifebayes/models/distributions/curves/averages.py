@@ -176,6 +176,8 @@ def expectation(curves: Curves, x: Coordinates, g: Callable[..., Any], *argument
 def log_incidence(distribution: Distribution, k: int, x: Coordinates, log_t: float) -> np.ndarray:
     """ln of the chance of failing by component k by t, with all the others acting: ∫ share dF_k."""
     component, system = Curves(distribution, k), Curves(distribution)
+    if system.signed:
+        component, system, log_t = component.on_line, system.on_line, math.exp(log_t)
     if set(distribution.rivals(k)) - set(distribution.removed) <= {k}:  # the share is a constant
         return component.log_weight(x) + component.log_cdf(x, log_t)
     life = _Life.over(shape := _shape((system, x)), system, x)
@@ -210,6 +212,8 @@ def log_outlasts(
     A rival that never fails is not outlasted. Of the chance and its complement, the one that may be small is
     integrated, so both keep their relative accuracy.
     """
+    if curves.signed or rival.signed:
+        curves, rival = curves.on_line, rival.on_line
     shape = _shape((curves, strong), (rival, weak))
     units, other = _Life.over(shape, curves, strong), _Life.over(shape, rival, weak)
     # A guess, as if the rival, or each component of it, always failed at its median. The chance is at least

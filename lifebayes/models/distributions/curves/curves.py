@@ -14,6 +14,7 @@ from lifebayes.models.distributions.nodes.derived import Shifted
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.distributions.nodes.formulas import WHOLE_RANGE
 from lifebayes.models.distributions.nodes.mixture import Mixture
+from lifebayes.models.distributions.nodes.node import Leaves
 from lifebayes.models.symbolic import solver
 from lifebayes.models.symbolic.numpy_function import NumpyFunction
 from lifebayes.models.symbolic.tensor import pt
@@ -48,6 +49,26 @@ def _function(
         )
         output = at.log_of(role) if role in ("mean", "quantile") else getattr(at, role)
     return None if output is None else NumpyFunction([log_t, *inputs], [], [output]).bind()
+
+
+@functools.lru_cache(maxsize=256)
+def _function_on_line(
+    distribution: Distribution, role: str, component: int | None
+) -> Callable[..., list[Any]] | None:
+    """As `_function`, of t itself. A mean or a quantile is a plain value; the latter still takes ln p."""
+    t = pt.dscalar("t")
+    inputs, values = distribution.symbols()
+    leaves = Leaves(lambda k, age: distribution.formulas_on_line(k, age, values), values)
+    if role in ("mean", "quantile"):
+        if component is None:
+            return None
+        output = distribution.formulas(component, pt.exp(t), values).value_of(role)
+    elif role == "log_share":
+        output = sum(distribution.acting.log_share_terms(component or 0, leaves, t), pt.constant(0.0))
+    else:
+        at = distribution.acting.curves(leaves, t) if component is None else leaves.at(component, t)
+        output = getattr(at, role)
+    return None if output is None else NumpyFunction([t, *inputs], [], [output]).bind()
 
 
 @functools.lru_cache(maxsize=128)
@@ -87,7 +108,7 @@ class Curves:
 
     @property
     def components(self) -> list[Curves]:
-        return [Curves(self._distribution, k) for k in range(len(self._distribution.families))]
+        return [type(self)(self._distribution, k) for k in range(len(self._distribution.families))]
 
     @property
     def component(self) -> int | None:
@@ -97,12 +118,23 @@ class Curves:
     def parts(self) -> list[Curves]:
         """The components by which a unit with these curves can fail."""
         acting = self._distribution.acting.components
-        return [Curves(self._distribution, k) for k in acting if self._component in (None, k)]
+        return [type(self)(self._distribution, k) for k in acting if self._component in (None, k)]
 
     @property
     def can_never_fail(self) -> bool:
         """Whether some units with these curves last for ever."""
         return self._distribution.can_never_fail if self._component is None else not self.parts
+
+    @property
+    def signed(self) -> bool:
+        """Whether a life may be negative. A logarithm of a life is then that of max(life, 0)."""
+        distribution, k = self._distribution, self._component
+        return distribution.signed if k is None else distribution.families[k].signed
+
+    @property
+    def on_line(self) -> Curves:
+        """The same curves, but with t itself, of either sign, wherever these take or give ln t."""
+        return _OnLine(self._distribution, self._component)
 
     def log_share(self, part: Curves, x: Coordinates, log_t: Any) -> Any:
         """ln of the factor on the density of one of the `parts`: its weights, and its rivals' survival."""
@@ -180,6 +212,10 @@ class Curves:
     def log_hazard(self, x: Coordinates, log_t: Any) -> Any:
         return self.formula("log_hazard", x, log_t)
 
+    def quantile(self, x: Coordinates, p: Any) -> Any:
+        """The age by which a share p has failed, which may be negative if the curves are `signed`."""
+        return self.on_line.log_quantile(x, p) if self.signed else np.exp(self.log_quantile(x, p))
+
     def log_quantile(self, x: Coordinates, p: Any) -> Any:
         return self.log_quantile_at(x, np.log(p))
 
@@ -200,7 +236,7 @@ class Curves:
 
     @np.errstate(all="ignore")
     def log_mean(self, x: Coordinates) -> Any:
-        """ln of the mean life, which is infinite where the distribution has no mean."""
+        """ln of the mean of a positive life, which is infinite where the distribution has no mean."""
         if self.is_mixed:
             parts = [part.log_weight(x) + part.log_mean(x) for part in self.components]
             return functools.reduce(np.logaddexp, parts)
@@ -221,6 +257,39 @@ class Curves:
             smooth = _is_smooth(self._distribution, self._component)
             log_means[wanted] = mean.integrated_log_mean(of or self, flat, smooth)
         return log_means
+
+
+class _OnLine(Curves):
+    """Curves over the whole real line. They are those of exp(T), but that the density is still T's own.
+
+    So all that hangs only on the order of lives, such as a draw or the chance of outlasting, works as it is.
+    """
+
+    def formula(self, role: str, x: Coordinates, log_t: Any = 0.0) -> Any:
+        if role in ("log_weight", "log_never"):
+            return super().formula(role, x)
+        function = _function_on_line(self._distribution, role, self._component)
+        return function and function(log_t, *[x[name] for name in self._distribution.supports])[0]
+
+    def log_ends(self, x: Coordinates) -> list[Any]:
+        return [*map(np.exp, super().log_ends(x)), *([] if self.signed else [0.0])]
+
+    @np.errstate(all="ignore")
+    def log_quantile_at(self, x: Coordinates, log_p: Any) -> Any:
+        """With no formula it is sought in ln |t|, on the side of zero where it lies, so in any unit."""
+        declared = self.formula("quantile", x, log_p)
+        if declared is not None:
+            return declared
+        names, early = self._distribution.supports, np.all(log_p < -0.69)
+        side = np.where(self.log_cdf(x, 0.0) > log_p, -1.0, 1.0)
+
+        def excess(log_size: np.ndarray, side: np.ndarray, log_p: np.ndarray, *values: np.ndarray) -> Any:
+            at, t = dict(zip(names, values, strict=True)), side * np.exp(log_size)
+            if early:
+                return side * (self.log_cdf(at, t) - log_p)
+            return side * (np.log(-self.log_survival(at, t)) - np.log(-log1mexp(log_p)))
+
+        return side * np.exp(solve_log_time(excess, side, log_p, *(x[name] for name in names)))
 
 
 @np.errstate(all="ignore")

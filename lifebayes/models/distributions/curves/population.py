@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from lifebayes._arrays import log_sum_exp
 from lifebayes.errors import InputError
+from lifebayes.models.distributions.curves import signed
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.distributions.nodes.mixture import Mixture
@@ -63,19 +64,20 @@ class KnownPopulation:
         levels = np.asarray(p, dtype=float)
         if not ((levels > 0) & (levels < 1)).all():
             raise InputError("A quantile's probability is out of range. Give one between 0 and 1.")
-        return np.exp(self._curves.log_quantile(self.coordinates, levels))
+        return self._curves.quantile(self.coordinates, levels)
 
     def mttf(self) -> float:
         """The mean life; infinite if the distribution has none."""
-        return float(np.exp(self._curves.log_mean(self.coordinates)))
+        return float(signed.mean(self._curves, self.coordinates))
 
     def draw(self, size: int, rng: Any = None) -> tuple[np.ndarray, np.ndarray]:
         """Lifetimes, and their components (1, 2, ...; all 0 for a single family). `rng` may be a seed."""
-        lottery = _Lottery(self._curves, self.coordinates, size, np.random.default_rng(rng))
-        log_lives, components = self._distribution.acting.draw(lottery.uniform(), lottery)
+        curves = self._curves.on_line if self._curves.signed else self._curves
+        lottery = _Lottery(curves, self.coordinates, size, np.random.default_rng(rng))
+        drawn, components = self._distribution.acting.draw(lottery.uniform(), lottery)
         count = len(self._distribution.families)
         labels = np.where(components == NO_COMPONENT, count, components + 1)
-        return np.exp(log_lives), labels * (count > 1)
+        return drawn if curves.signed else np.exp(drawn), labels * (count > 1)
 
     def component_shares(self, t: ArrayLike) -> np.ndarray:
         """The chance that a failure at t is of each component, along a new last axis."""

@@ -27,9 +27,15 @@ class Derived(Declaration):
     """A family whose curves follow from those of its `base`. It may add one positive parameter."""
 
     word: ClassVar[str]
+    needs_positive: ClassVar[bool] = True  # whether it makes sense only for a base whose lives are positive
 
     def __init__(self, base: Declaration, added: str | None = None) -> None:
-        self.base, self.added = base, added
+        if base.signed and self.needs_positive:
+            raise InputError(
+                f"{self.word} needs a family of positive lives, and {base.name} lies on the whole real line. "
+                "Use it as it is, or take another family."
+            )
+        self.base, self.added, self.signed = base, added, base.signed
         self.name, self.identity = f"{self.word}({base.name})", f"{self.word}({base.identity})"
         self.description, self.formulas = "", {}
         self.parameters = base.parameters | ({added: POSITIVE} if added else {})
@@ -77,6 +83,7 @@ class Exponentiated(Derived):
     """F(t)^alpha."""
 
     word = "exponentiated"
+    needs_positive = False
 
     def __init__(self, base: Declaration) -> None:
         names = [name for name in ("alpha", "power") if name not in base.parameters]
@@ -117,6 +124,10 @@ class _Power(Expressions):
     def log_of(self, role: str) -> Expression | None:
         root = pt.exp(log(self._t) / self._power)
         return self._family.base_at(root, self._values).log_of(role) if role == "quantile" else None
+
+    def value_of(self, role: str) -> Expression | None:
+        root = pt.exp(log(self._t) / self._power)
+        return self._family.base_at(root, self._values).value_of(role) if role == "quantile" else None
 
 
 class Inverse(Derived):

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from lifebayes.errors import InputError
 from lifebayes.models.distributions.nodes import node
-from lifebayes.models.distributions.nodes.formulas import Declaration, Expressions
+from lifebayes.models.distributions.nodes.formulas import Declaration, Expressions, Within
 from lifebayes.models.distributions.nodes.minimum import Minimum
 from lifebayes.models.distributions.nodes.mixture import Mixture
 from lifebayes.models.distributions.nodes.node import Leaf, Leaves, Node
@@ -104,6 +104,11 @@ class Distribution:
     def can_never_fail(self) -> bool:
         """Whether some units last for ever."""
         return self.acting.can_never_fail
+
+    @property
+    def signed(self) -> bool:
+        """Whether some component lies on the whole real line, so that a life may be negative."""
+        return any(self.families[k].signed for k in self.acting.components)
 
     @cached_property
     def has_failure_modes(self) -> bool:
@@ -232,6 +237,13 @@ class Distribution:
             for j in range(len(steps.times) + 1)
         ]
         return stepped(family, steps.clocks[k], steps.times, each, t)
+
+    def formulas_on_line(self, k: int, t: Expression, values: Symbols) -> Expressions:
+        """As `formulas`, at a t of either sign."""
+        if self.families[k].signed:
+            return self.formulas(k, t, values)
+        inner = self.formulas(k, pt.exp(pt.log(pt.switch(t > 0, t, 1.0))), values)
+        return Within(inner, t <= 0, False, inner.log_of)
 
     def leaves(self, values: Symbols) -> Leaves:
         """What the nodes build their graphs from, at these values of the arguments."""

@@ -1,0 +1,54 @@
+"""Summaries of a life that may be negative. They are plain values, where those of a positive life are logs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from lifebayes.models.distributions.curves.averages import expectation
+from lifebayes.models.distributions.curves.curves import Coordinates, Curves
+
+
+@np.errstate(all="ignore")
+def mean(curves: Curves, x: Coordinates) -> Any:
+    """E[T]. It is infinite if some units never fail, and NaN if its integral does not settle."""
+    if curves.can_never_fail or not curves.signed:
+        return np.exp(curves.log_mean(x))
+    if curves.is_mixed:
+        return sum(np.exp(part.log_weight(x)) * mean(part, x) for part in curves.components)
+    declared = curves.on_line.formula("mean", x)
+    return integrated_mean(curves, x) if declared is None else declared
+
+
+@np.errstate(all="ignore")
+def integrated_mean(curves: Curves, x: Coordinates) -> np.ndarray:
+    """E[T], as the difference of two positive integrals, so that two infinite tails cannot cancel.
+
+    With z the standardised life, z = u(z) - u(-z), where u(z) = (z + √(1 + z²))/2 = exp(asinh z)/2.
+    """
+    centre, spread = _centre_and_spread(curves, x)
+
+    def side(sign: int) -> np.ndarray:
+        return _average(curves, x, lambda z: np.exp(sign * np.arcsinh(z)) / 2, centre, spread)
+
+    return centre + spread * (side(1) - side(-1))
+
+
+@np.errstate(all="ignore")
+def variation(curves: Curves, x: Coordinates) -> np.ndarray:
+    """The standard deviation over the mean, which has the mean's sign."""
+    centre, spread = mean(curves, x), _centre_and_spread(curves, x)[1]
+    return spread * np.sqrt(_average(curves, x, np.square, centre, spread)) / centre
+
+
+def _centre_and_spread(curves: Curves, x: Coordinates) -> tuple[Any, Any]:
+    low, high = curves.quantile(x, 0.25), curves.quantile(x, 0.75)
+    return (low + high) / 2, high - low
+
+
+def _average(curves: Curves, x: Coordinates, g: Any, centre: Any, spread: Any) -> np.ndarray:
+    """E[g((T - centre)/spread)]."""
+    shape = np.broadcast_shapes(*(np.shape(x[name]) for name in curves.arguments))
+    given = (np.broadcast_to(values, shape) for values in (centre, spread))
+    return expectation(curves.on_line, x, lambda _, t, mid, width: g((t - mid) / width), *given)
