@@ -126,6 +126,7 @@ class Problem(Stackable):
     def notes(self) -> list[str]:
         """Warnings that concern the posterior, whatever the method."""
         notes = self.target.default_prior_notes(self.mode)
+        notes += self.target.notes_at(self.target.coordinates(list(self.mode.point)))
         if self._exploration.collapses:
             notes.append(messages.COLLAPSE)
         if self.target.improper and (unchecked := self.marginals.unchecked(self.target.free)):

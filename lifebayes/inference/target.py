@@ -231,6 +231,10 @@ class Target(Density):
         """The ways to make the default priors `factor` times as wide. The first widens all of them."""
         return []
 
+    def notes_at(self, x: Coordinates) -> list[str]:
+        """Warnings on the model as it is fitted at the coordinates x."""
+        return []
+
     def default_prior_notes(self, mode: Mode) -> list[str]:
         """A warning for each default prior that has a real hand in the answer."""
         return []
@@ -306,6 +310,11 @@ class Target(Density):
     has_inexact_likelihood = False  # whether `likelihood_doubt` has anything to check
     circumstances = ""  # what in the data may explain a missing maximum, as " (the data have no failures)"
     one_sided_data: OneSidedData | None = None
+    never_exponentiated: Sequence[str] = ()  # parameters whose coordinates may be huge, yet overflow nothing
+
+    def model_with_maximum(self) -> str:
+        """A like model whose likelihood has a maximum, to suggest where this one's has none; or nothing."""
+        return ""
 
     def check_proper(self) -> None:
         """Raise if the posterior is improper for a reason that no path into the tails would show."""

@@ -2,13 +2,29 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes.experiment import Experiment, Runs
+from lifebayes.errors import InputError
 from lifebayes.models.bound import BoundModel
-from lifebayes.models.distributions.curves.curves import Coordinates
+from lifebayes.models.distributions.curves.curves import Coordinates, Curves
 from lifebayes.models.distributions.curves.population import KnownPopulation
+
+_MOST_BELOW_ZERO = 1e-4  # of the lives; leaving out so few changes their spread by under half a percent
+
+
+class _Observable(KnownPopulation):
+    """A population on the whole real line, without the rare negative lives that no data can hold."""
+
+    def draw(self, size: int, rng: Any = None) -> tuple[np.ndarray, np.ndarray]:
+        rng = np.random.default_rng(rng)
+        lives, labels = super().draw(size, rng)
+        while (negative := lives <= 0).any():
+            lives[negative], labels[negative] = super().draw(int(negative.sum()), rng)
+        return lives, labels
 
 
 class Simulator:
@@ -30,7 +46,21 @@ class Simulator:
         return self.experiment.repeat(self._populations(x), runs, rng, labelled)
 
     def _populations(self, x: Coordinates) -> list[KnownPopulation]:
-        return [KnownPopulation(self._distribution, locate(x), {}) for locate in self._locators]
+        self.check(x)
+        kind = _Observable if self._distribution.signed else KnownPopulation
+        return [kind(self._distribution, locate(x), {}) for locate in self._locators]
+
+    def check(self, x: Coordinates) -> None:
+        """Refuse parameters under which a real share of the lives is negative."""
+        if not self._distribution.signed:
+            return
+        line = Curves(self._distribution).on_line
+        share = max(float(np.exp(line.log_cdf(locate(x), 0.0))) for locate in self._locators)
+        if share > _MOST_BELOW_ZERO:
+            raise InputError(
+                f"Under this model {100 * share:.2g}% of lives are below zero, and data cannot hold those. "
+                "Add a constant to the location and to every time, which changes no other parameter."
+            )
 
 
 def labelled_share(model: BoundModel, data: Lifetimes) -> float:

@@ -74,10 +74,8 @@ def notes(joint: JointModel, mode: Mode) -> list[str]:
             mu, sigma = prior.numbers[:2]
             centre = 0 if axis.time_scale else getattr(mu, "factor", mu) - joint.placements[name].shift
             if not axis.time_scale and isinstance(joint.model.priors[name], Weak):
-                centre, sigma = (
-                    centre / joint.placements[name].stretch,
-                    sigma / joint.placements[name].stretch,
-                )
+                stretch = joint.placements[name].stretch
+                centre, sigma = centre / stretch, sigma / stretch
             pull, share = abs(mode.point[j] - centre) * sd / sigma**2, (sd / sigma) ** 2
         else:
             continue

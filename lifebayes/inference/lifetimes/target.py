@@ -11,7 +11,15 @@ import numpy as np
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError
-from lifebayes.inference.lifetimes import causes, default_priors, degenerate, edges, refusals, searches
+from lifebayes.inference.lifetimes import (
+    below_zero,
+    causes,
+    default_priors,
+    degenerate,
+    edges,
+    refusals,
+    searches,
+)
 from lifebayes.inference.lifetimes.classical_bound import NoFailures
 from lifebayes.inference.lifetimes.curvature import Curvature, ridge_basis
 from lifebayes.inference.lifetimes.groups import plain_groups
@@ -80,6 +88,7 @@ class LifetimeTarget(JointModel, _LifetimeDensity, Target):
         self.has_many_parameters = bound.has_conditions and len(self.free) > MOST_FOLLOWED
         self.most_expanded = _MOST_EXPANDED if bound.has_conditions else np.inf
         self.has_inexact_likelihood = causes.has_causes_on_intervals(self)
+        self.never_exponentiated = [n for n in self.free if bound.argument_of(n) in self.argument_units]
 
     def log_likelihood_at(self, x: Coordinates) -> np.ndarray:
         return self.likelihood(x)
@@ -119,6 +128,9 @@ class LifetimeTarget(JointModel, _LifetimeDensity, Target):
     def data_notes(self) -> list[str]:  # type: ignore[override]
         """What was assumed in reading the data, and what they hold that the model ignores."""
         return [*self.data.notes, *unused_columns(self)]
+
+    def notes_at(self, x: Coordinates) -> list[str]:
+        return below_zero.notes(self, x)
 
     def describe_model(self) -> dict[str, Any]:
         return {
@@ -217,6 +229,15 @@ class LifetimeTarget(JointModel, _LifetimeDensity, Target):
     @property
     def one_sided_data(self) -> NoFailures | None:  # type: ignore[override]
         return None if self.sample_size else NoFailures(self)
+
+    def model_with_maximum(self) -> str:
+        """The generalised gamma nears the lognormal as k grows, and its inverse carries on beyond it."""
+        model, other = self.model, "inverse(generalised-gamma)"
+        if model.name != "generalised-gamma" or model.fixed or model.hyperparameters:
+            return ""
+        inverse = Specification(other, shared=model.shared, **model.structure.description())
+        peaks = Problem(LifetimeTarget(inverse, self.data)).likelihood_search
+        return other if peaks.modes and peaks.stray_value <= peaks.modes[0].value + 1e-3 else ""
 
     def check_proper(self) -> None:
         edges.check_ties(self)

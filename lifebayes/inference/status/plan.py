@@ -18,6 +18,7 @@ from lifebayes.inference.status.integrands import CrossSections, has_own_ridges,
 from lifebayes.inference.tails.paths import Path
 from lifebayes.inference.tails.poles import find_pole
 from lifebayes.inference.tails.verdicts import OUTER_DEPTH, Tail, TailPaths
+from lifebayes.inference.target import Target
 from lifebayes.losses.base import BuiltInLoss
 from lifebayes.losses.expectations import Moment, Values
 from lifebayes.losses.formulas import Loss, check_sign
@@ -48,9 +49,7 @@ def along_tails(
 ) -> tuple[TailPaths, Values]:
     """The paths that bear on a quantity, unless others are given, and its values along them."""
     tail_paths = tail_paths or tail_paths_of(problems, wide=not quantity.parameter)
-    return tail_paths, _along(
-        tail_paths, _coordinates(problems, tail_paths), quantity, problems[0].target.free
-    )
+    return tail_paths, _along(tail_paths, _coordinates(problems, tail_paths), quantity, problems[0].target)
 
 
 def with_sign(problem: Problem, quantity: Quantity) -> Quantity:
@@ -63,11 +62,12 @@ def _coordinates(problems: Sequence[Problem], tail_paths: TailPaths) -> Coordina
     )
 
 
-def _along(tail_paths: TailPaths, x: Coordinates, quantity: Quantity, free: Sequence[str]) -> Values:
+def _along(tail_paths: TailPaths, x: Coordinates, quantity: Quantity, target: Target) -> Values:
     theta = quantity(x).map(lambda array: np.broadcast_to(array, tail_paths.height.shape))
     if quantity.parameter or quantity.linear:
         return theta
-    extreme = np.abs([x[name] for name in free]).max(0) > _OVERFLOW
+    sizes = [np.abs(x[name]) for name in target.free if name not in target.never_exponentiated]
+    extreme = np.max(sizes, axis=0, initial=0) > _OVERFLOW
     overflowed = ~np.isfinite(theta.spread_out)
     # A user's function is not computed on the log scale, so it overflows much sooner.
     spoilt = extreme | (overflowed & (tail_paths.height < -1000))
@@ -99,7 +99,7 @@ def _plans(problems: Sequence[Problem], request: Request) -> list[list[Estimand]
                 tail_paths = tail_paths_of(chosen, wide=not quantity.parameter)
                 by_kind[key] = tail_paths, _coordinates(chosen, tail_paths)
             tail_paths, x = by_kind[key]
-            theta = _along(tail_paths, x, quantity, chosen[0].target.free)
+            theta = _along(tail_paths, x, quantity, chosen[0].target)
             plain = [loss.unbalanced for loss in request.losses]
             asked = _estimands(chosen, quantity, plain, tail_paths, theta, sections)
             for n, estimands in zip(places.tolist(), asked, strict=True):
@@ -254,7 +254,7 @@ def _judge_on_own_ridges(
     )
     which = np.array([n for n, _ in wanted])[tail_paths.owner, None]
     x = density_of(problems).coordinates(list(tail_paths.points.transpose(2, 0, 1)), which)
-    theta = _along(tail_paths, x, quantity, problems[0].target.free)
+    theta = _along(tail_paths, x, quantity, problems[0].target)
     for (n, k), of_problem, (tail,) in zip(
         places,
         ridges,

@@ -66,7 +66,9 @@ def no_mode(target: Target, search: Search) -> InputError:
 
 def why_no_maximum(target: Target, search: Search) -> str:
     way = f"{heading(target, search.stray)}{target.circumstances}"
-    return f"The likelihood has no maximum: it keeps rising, or stays level, as {way}."
+    other = target.model_with_maximum()
+    suggestion = f" Try {other}, whose likelihood has one on these data." if other else ""
+    return f"The likelihood has no maximum: it keeps rising, or stays level, as {way}.{suggestion}"
 
 
 def no_maximum(target: Target, search: Search) -> NotApplicableError:

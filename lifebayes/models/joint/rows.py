@@ -9,6 +9,7 @@ import numpy as np
 
 from lifebayes._condense import FEW, condense
 from lifebayes.data.lifetimes import Lifetimes
+from lifebayes.errors import InputError
 from lifebayes.models.distributions.nodes.distribution import TWO_TIMES, Distribution, RowKind
 from lifebayes.models.labels import labels_of
 
@@ -85,4 +86,13 @@ def group_rows(distribution: Distribution, data: Lifetimes, cell: np.ndarray | N
                 groups.append(
                     RowGroup(kind, component, log_times, count, rows, None if cell is None else cell[rows])
                 )
+    if distribution.signed and any(_is_early_cause(distribution, group) for group in groups):
+        raise InputError(
+            "A unit found failed at its first inspection has a known cause, which cannot be shared among "
+            "failure modes on the whole real line. Leave that cause empty, or use families of positive lives."
+        )
     return groups
+
+
+def _is_early_cause(distribution: Distribution, group: RowGroup) -> bool:
+    return group.kind == "left" and bool(group.component and distribution.rivals(group.component - 1))

@@ -143,12 +143,12 @@ def _of_life(model: BoundModel, setting: Setting, kind: str, number: float = mat
     if kind == "entropy":
         cost = averages.COST * curves.cost("quantile")
         return Quantity(name, functools.partial(summaries.entropy, curves), REAL, is_log=False, cost=cost)
+    if curves.signed and (kind in ("quantile", "cv", "rmst") or (kind == "mttf" and not endless)):
+        return _of_signed_life(curves, name, kind, number)
     if kind == "rmst":
         restricted = functools.partial(averages.log_restricted_mean, curves, log_t=math.log(number))
         cost = averages.COST * sum(part.cost("quantile") for part in curves.parts)
         return Quantity(name, restricted, Support(0.0, number), cost=cost or 1)
-    if curves.signed and (kind in ("quantile", "cv") or (kind == "mttf" and not endless)):
-        return _of_signed_life(curves, name, kind, number)
     means: dict[str, Callable[[Coordinates], Any]] = {
         "mttf": curves.log_mean,
         "mrl": lambda x: summaries.log_mean_residual_life(curves, x, math.log(number)),
@@ -167,11 +167,15 @@ def _of_life(model: BoundModel, setting: Setting, kind: str, number: float = mat
     return Quantity(name, lambda x: curve(x, np.log(number)), support)
 
 
-def _of_signed_life(curves: Curves, name: str, kind: str, p: float) -> Quantity:
-    """A quantile, the mean or the cv of a life that may be negative, and so has no logarithm."""
+def _of_signed_life(curves: Curves, name: str, kind: str, number: float) -> Quantity:
+    """A quantile, a mean or the cv of a life that may be negative, and so has no logarithm."""
     if kind == "quantile":
-        function, endless = functools.partial(curves.quantile, p=p), curves.can_never_fail
+        function, endless = functools.partial(curves.quantile, p=number), curves.can_never_fail
         return Quantity(name, function, REAL, is_log=False, cost=curves.cost(kind), may_be_infinite=endless)
+    if kind == "rmst":
+        restricted, cost = functools.partial(signed.restricted_mean, curves, t=number), averages.COST
+        support = Support(-math.inf, number)
+        return Quantity(name, restricted, support, is_log=False, cost=cost * curves.cost("quantile"))
     summary = signed.mean if kind == "mttf" else signed.variation
     cost = curves.cost("mean") if kind == "mttf" else averages.COST * curves.cost("quantile")
     return Quantity(name, functools.partial(summary, curves), REAL, is_log=False, cost=cost)

@@ -33,7 +33,7 @@ def ages_for(solution: Solution, lines: Sequence[FittedLine], until: float | Non
     if until is not None and parse_number(until, "until") <= 0:
         raise InputError(f"until is {until}. Give the greatest age to show, above zero.")
     first, half, last = _ages_of_interest(solution, lines)
-    if log or last > 30 * half:
+    if (log or last > 30 * half) and not solution.model.base.signed:
         margin = min(max(last / first, 1.01) ** 0.15, 2) if last > first else 2
         end = float(until or last * margin)
         return Ages(np.geomspace(min(first, end) / margin, end, AGES), True)

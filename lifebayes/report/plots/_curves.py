@@ -181,6 +181,7 @@ def probability(
     """The share failed, on the probability paper on which the model's family is a straight line.
 
     The lognormal, log-logistic, inverse Weibull and Pareto have their own; all others get Weibull paper.
+    The normal, logistic and extreme value families have theirs, with a plain axis of ages.
     A point is the middle of a Kaplan-Meier step, or Turnbull's estimate at the end of an interval. There is
     a line for each group, stress or failure mode, and one for each set of conditions `at`.
     """

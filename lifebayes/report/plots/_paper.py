@@ -1,4 +1,7 @@
-"""Probability paper: a scale for the share failed on which a family is a straight line against ln(age)."""
+"""Probability paper: a scale for the share failed on which a family is a straight line against ln(age).
+
+A family on the whole real line is straight against the age itself.
+"""
 
 from __future__ import annotations
 
@@ -45,16 +48,22 @@ class Paper(NamedTuple):
 
 WEIBULL = Paper("Weibull", lambda p: np.log(-np.log1p(-p)), lambda y: -np.expm1(-np.exp(y)))
 _FRECHET = Paper("Fréchet", lambda p: -np.log(-np.log(p)), lambda y: np.exp(-np.exp(-y)))
+_SEV = WEIBULL._replace(name="smallest extreme value")
 _PAPERS = {
     "lognormal": Paper("lognormal", special.ndtri, special.ndtr),
     "log-logistic": Paper("log-logistic", special.logit, special.expit),
     "pareto": Paper("Pareto", lambda p: -np.log1p(-p), lambda y: -np.expm1(-y)),
     "inverse-weibull": _FRECHET,
     "eiwd": _FRECHET,
+    "normal": Paper("normal", special.ndtri, special.ndtr),
+    "logistic": Paper("logistic", special.logit, special.expit),
+    "sev": _SEV,
+    "lev": _FRECHET._replace(name="largest extreme value"),
 }
 
 
 def paper_for(model: BoundModel) -> Paper:
     """The paper on which each of the model's families is straight, if they share one; otherwise Weibull's."""
-    papers = {_PAPERS.get(model.base.families[k].name, WEIBULL) for k in model.base.failing}
-    return papers.pop() if len(papers) == 1 else WEIBULL
+    usual = _SEV if model.base.signed else WEIBULL  # the same heights, against a plain axis
+    papers = {_PAPERS.get(model.base.families[k].name, usual) for k in model.base.failing}
+    return papers.pop() if len(papers) == 1 else usual

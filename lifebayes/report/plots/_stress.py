@@ -82,7 +82,7 @@ def life_stress(
     lives += [_mark(ax, solution, of, use, column, level) for use in marked]
     _shade_failures(ax, model, column, grid)
     mention_batches(ax, solution)
-    _set_limits(ax, grid, log, np.concatenate(lives))
+    _set_limits(ax, grid, log, np.concatenate(lives), model.base.signed)
     return finish(ax, column, age_label(solution.data, unit), cautions(solution), below=True)
 
 
@@ -149,7 +149,7 @@ def _band(solution: Solution, of: str, along: list[dict[str, Any]], level: float
     band = band_of(np.column_stack([life(x).value for life in lives]), level)
     if not np.isfinite(band[1]).any():
         raise NotApplicableError(f"{of} is infinite at every stress. Choose an earlier life, such as B1.")
-    return np.clip(band, 1e-200, 1e200)
+    return np.clip(band, -1e200 if solution.model.base.signed else 1e-200, 1e200)
 
 
 def _draw_data(
@@ -202,12 +202,14 @@ def _mark(
     return ends
 
 
-def _set_limits(ax: Axes, grid: np.ndarray, log: bool, lives: np.ndarray) -> None:
+def _set_limits(ax: Axes, grid: np.ndarray, log: bool, lives: np.ndarray, signed: bool) -> None:
     if log:
         margin = (grid[-1] / grid[0]) ** 0.05
         log_scale(ax, "x", grid[0] / margin, grid[-1] * margin)
     else:
         ax.set_xlim(grid[0] - 0.05 * np.ptp(grid), grid[-1] + 0.05 * np.ptp(grid))
-    lives = lives[(lives > 1e-100) & (lives < 1e100)]
-    if len(lives):
+    lives = lives[(lives > (-1e100 if signed else 1e-100)) & (lives < 1e100)]
+    if len(lives) and signed:
+        ax.set_ylim(lives.min() - 0.05 * np.ptp(lives), lives.max() + 0.05 * np.ptp(lives))
+    elif len(lives):
         log_scale(ax, "y", lives.min() / 1.5, lives.max() * 1.5)

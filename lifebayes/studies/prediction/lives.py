@@ -41,23 +41,36 @@ def remaining_life(
     cloud, shares, wider = averaging.smooth, averaging.shares, averaging.wider
     start = log_survival(curves, cloud, np.log(age))
 
-    def chance_within(log_r: Any) -> np.ndarray:
+    signed = curves.signed and not age  # a new unit's life may be negative, and r is then its size
+
+    def chance_within(log_r: Any, side: Any = 1.0) -> np.ndarray:
         """Shaped (time, point)."""
-        each = -np.expm1(log_lasting(start, log_survival(curves, cloud, np.logaddexp(np.log(age), log_r))))
+        if signed:
+            end = curves.on_line.log_survival(cloud.x, np.reshape(side * np.exp(log_r), (-1, 1)))
+        else:
+            end = log_survival(curves, cloud, np.logaddexp(np.log(age), log_r))
+        each = -np.expm1(log_lasting(start, end))
         return each if units == 1 else betainc(order, units - order + 1, each)
 
-    log_r = solve_log_time(lambda log_r, p: chance_within(log_r) @ cloud.weight - p, shares)
-    at_ends = chance_within(log_r)
-    slopes = (chance_within(log_r + _STEP) - chance_within(log_r - _STEP)) @ cloud.weight / (2 * _STEP)
+    side = np.where(chance_within(-np.inf) @ cloud.weight > shares, -1.0, 1.0) if signed else np.ones(3)
+    log_r = solve_log_time(
+        lambda log_r, p, side: side * (chance_within(log_r, side) @ cloud.weight - p), shares, side
+    )
+    lives, at_ends = side * np.exp(log_r), chance_within(log_r, side)
+    step = np.fmin(_STEP, _STEP * np.ptp(lives) / np.abs(lives)) if signed else _STEP
+    slopes = (
+        (chance_within(log_r + step, side) - chance_within(log_r - step, side)) @ cloud.weight / (2 * step)
+    )
     forecast = LifeForecast(
         cloud,
         trouble=_search_trouble(log_r, at_ends @ cloud.weight, shares),
         sharpness=(at_ends[0] - at_ends[0] @ cloud.weight) ** 2 @ cloud.weight,
     )
-    for name, life, chances, slope in zip(ENDS, np.exp(log_r), at_ends, slopes, strict=True):
+    for name, life, chances, slope in zip(ENDS, lives, at_ends, slopes, strict=True):
         forecast.numbers |= {name: life, f"{name}_error": life * cloud.error(chances) / slope}
     if wider is not None:
-        forecast.shaped = _ends_moved(log_r, at_ends @ wider, slopes, shares)
+        ends, per = (lives, lives) if signed else (log_r, 1.0)
+        forecast.shaped = _ends_moved(ends, at_ends @ wider, slopes / per, shares, not signed)
     if horizon:
         (chances,) = chance_within(math.log(horizon))
         probability = min(chances @ cloud.weight, 1)
@@ -77,12 +90,14 @@ def _search_trouble(log_r: np.ndarray, reached: np.ndarray, shares: np.ndarray) 
     return ""
 
 
-def _ends_moved(log_r: np.ndarray, reached: np.ndarray, slopes: np.ndarray, shares: np.ndarray) -> list[str]:
+def _ends_moved(
+    ends: np.ndarray, reached: np.ndarray, slopes: np.ndarray, shares: np.ndarray, is_log: bool
+) -> list[str]:
     """The quantiles that a wider prior would move, given the chances `reached` at them under that prior.
 
     One Newton step, in normal scores, leads to that prior's quantiles.
     """
     scores = ndtri(shares)
     moves = (scores - ndtri(reached)) * np.exp(-(scores**2) / 2) / (math.sqrt(2 * math.pi) * slopes)
-    spread = (log_r[2] - log_r[1]) / (2 * scores[2])
-    return moved_ends(log_r, log_r + moves, shares[2] - shares[1], spread, True)
+    spread = (ends[2] - ends[1]) / (2 * scores[2])
+    return moved_ends(ends, ends + moves, shares[2] - shares[1], spread, is_log)

@@ -26,6 +26,7 @@ Orders = int | str | Iterable[int | str] | None
 
 _LOG_RANGE = 700.0  # of the logarithms of the times that double precision holds
 _HALVINGS = 26  # which settle a time to five digits
+_SIGNED_HALVINGS = 42  # nine digits, since the spread of such lives can be tiny beside their mean
 # Simulated times, and times × pools, beyond one time for each point.
 _MOST_TIMES, _MOST_BINOMIALS = 50_000, 300_000
 _SHARP = 1 / 8  # see LifeForecast
@@ -72,8 +73,9 @@ def nth_failure(fleets: list[Fleet], averaging: Averaging, order: int, horizon: 
 def _simulated(fleets: list[Fleet], averaging: Averaging, order: int, horizon: float | None) -> Forecast:
     cloud, shares = averaging.sample, averaging.shares
     repeats = max(1, min(_MOST_TIMES, _MOST_BINOMIALS // count_pools(fleets)) // len(cloud.weight))
-    log_times = _log_times(fleets, cloud, order, repeats, np.random.default_rng([averaging.seed, order]))
-    times = np.exp(log_times)
+    signed = any(fleet.curves.signed for fleet in fleets)
+    places = _places(fleets, cloud, order, repeats, np.random.default_rng([averaging.seed, order]), signed)
+    times = _signed_time(places) if signed else np.exp(places)
     forecast = Forecast(cloud, simulated_ends(times, cloud, shares))
     if horizon:
         within = (times <= horizon).mean(0)
@@ -81,18 +83,27 @@ def _simulated(fleets: list[Fleet], averaging: Averaging, order: int, horizon: f
         if not within.any():
             forecast.remark = f"In none of {times.size:,} simulations did it come within the horizon."
     if (wider := averaging.wider_weights(cloud)) is not None:
+        values = times if signed else places
         now, moved = (
-            quantiles(log_times.ravel(), np.tile(weight, repeats), shares) for weight in (cloud.weight, wider)
+            quantiles(values.ravel(), np.tile(weight, repeats), shares) for weight in (cloud.weight, wider)
         )
         spread = (now[2] - now[1]) / (2 * ndtri(shares[2]))
-        forecast.shaped = moved_ends(now, moved, shares[2] - shares[1], spread, True)
+        forecast.shaped = moved_ends(now, moved, shares[2] - shares[1], spread, not signed)
     return forecast
 
 
-def _log_times(
-    fleets: list[Fleet], cloud: Cloud, order: int, repeats: int, rng: np.random.Generator
+def _signed_time(place: np.ndarray) -> np.ndarray:
+    """A rising map of the range of ln(time) onto the times of either sign, even in ln |time|."""
+    return np.sign(place) * np.exp(2 * np.abs(place) - _LOG_RANGE)
+
+
+def _places(
+    fleets: list[Fleet], cloud: Cloud, order: int, repeats: int, rng: np.random.Generator, signed: bool
 ) -> np.ndarray:
-    """Simulated ln(time), shaped (repeat, point); infinite where fewer than `order` units ever fail."""
+    """Simulated ln(time), shaped (repeat, point); infinite where fewer than `order` units ever fail.
+
+    If lives are `signed`, they are the places that `_signed_time` maps to the times.
+    """
     pools = [(fleet.curves, units, np.log(ages)) for fleet in fleets for units, ages in find_pools(fleet)]
     shape = repeats, len(cloud.weight)
     starts = [
@@ -105,7 +116,12 @@ def _log_times(
         by_pool = np.zeros((len(pools), *shape))
         for chance, (curves, _, log_ages), at_ages in zip(by_pool, pools, starts, strict=True):
             for log_age, start in zip(log_ages, at_ages, strict=True):
-                end = curves.log_survival(cloud.x, np.logaddexp(log_age, log_r))
+                if signed:  # only a new unit can fail before the present
+                    span = _signed_time(log_r)
+                    age = np.exp(log_age) + np.maximum(span, 0) if log_age > -math.inf else span
+                    end = curves.on_line.log_survival(cloud.x, age)
+                else:
+                    end = curves.log_survival(cloud.x, np.logaddexp(log_age, log_r))
                 # A formula overflows only at an age that no unit reaches, or at one that all do.
                 end = np.where(np.isnan(end), np.where(log_r > 0, -np.inf, start), end)
                 chance -= np.expm1(log_lasting(start, end)) / len(log_ages)
@@ -116,7 +132,7 @@ def _log_times(
     early, late = np.zeros((len(pools), *shape)), chances(log_r + _LOG_RANGE)
     within = rng.binomial(np.array([units for _, units, _ in pools])[:, None, None], np.clip(late, 0, 1))
     comes = within.sum(0) >= order
-    for _ in range(_HALVINGS):
+    for _ in range(_SIGNED_HALVINGS if signed else _HALVINGS):
         middle, step = chances(log_r), step / 2
         first = rng.binomial(within, np.clip(np.nan_to_num((middle - early) / (late - early)), 0, 1))
         sooner = first.sum(0) >= wanted

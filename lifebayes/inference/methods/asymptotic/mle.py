@@ -63,7 +63,7 @@ class Maximum(Solution):
         return super().provenance() | {"seed": self.resampling.seed, "bootstrap": about}
 
     def _posterior_notes(self) -> list[str]:
-        return [self._no_bootstrap] if self._no_bootstrap else []
+        return [*filter(None, [self._no_bootstrap]), *self.target.notes_at(self.peak_coordinates())]
 
     def interval_rows(self, of: Any, level: float, advise: bool = False) -> list[Row]:
         return super().interval_rows(of, level)

@@ -204,6 +204,19 @@ def log_restricted_mean(curves: Curves, x: Coordinates, log_t: float) -> np.ndar
 
 
 @np.errstate(all="ignore")
+def log_shortfall(curves: Curves, x: Coordinates, t: float) -> np.ndarray:
+    """ln E[max(t - T, 0)], for a life of either sign."""
+    life = _Life.over(shape := _shape((curves, x)), curves.on_line, x)
+
+    def averaged(_: np.ndarray, lives: np.ndarray) -> tuple[Any, Any]:
+        return np.log(np.maximum(t - lives, 0)), 1.0
+
+    log_mean = _average(life, averaged, _EXPECTATION_TOLERANCE, log_end=t).log
+    any_failed = life.curves.log_cdf(life.x, t) + life.zeros > 2 * _LOG_UNSEEN
+    return np.where(any_failed.ravel(), log_mean, -np.inf).reshape(shape)
+
+
+@np.errstate(all="ignore")
 def log_outlasts(
     curves: Curves, strong: Coordinates, rival: Curves, weak: Coordinates, s: int = 1, k: int = 1
 ) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Summaries of a life that may be negative. They are plain values, where those of a positive life are logs."""
+"""Summaries of a life that may be negative. They are plain values, and not logarithms."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.models.distributions.curves.averages import expectation
+from lifebayes.models.distributions.curves.averages import expectation, log_shortfall
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
 
 
@@ -40,6 +40,11 @@ def variation(curves: Curves, x: Coordinates) -> np.ndarray:
     """The standard deviation over the mean, which has the mean's sign."""
     centre, spread = mean(curves, x), _centre_and_spread(curves, x)[1]
     return spread * np.sqrt(_average(curves, x, np.square, centre, spread)) / centre
+
+
+def restricted_mean(curves: Curves, x: Coordinates, t: float) -> np.ndarray:
+    """E[min(T, t)]."""
+    return t - np.exp(log_shortfall(curves, x, t))
 
 
 def _centre_and_spread(curves: Curves, x: Coordinates) -> tuple[Any, Any]:

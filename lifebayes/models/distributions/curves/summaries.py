@@ -80,9 +80,8 @@ def log_variation(curves: Curves, x: Coordinates) -> np.ndarray:
 def entropy(curves: Curves, x: Coordinates) -> np.ndarray:
     """-E[ln f(T)], in nats."""
     x = {name: x[name] for name in curves.arguments}
-    curves = curves.on_line if curves.signed else curves
-    if (
-        curves.shift and not curves.signed
-    ):  # it leaves the entropy as it is, but would round away the times just above it
+    if curves.signed:
+        curves = curves.on_line
+    elif curves.shift:  # it leaves the entropy as it is, but would round away the times just above it
         x[curves.shift] = -1e300
     return expectation(curves, x, lambda y, log_t: -curves.log_density(y, log_t))

@@ -14,6 +14,7 @@ from lifebayes.data.schemes.experiment import Experiment
 from lifebayes.errors import InputError
 from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.models.distributions.curves.population import KnownPopulation
+from lifebayes.models.distributions.curves.units import location
 from lifebayes.models.simulator import Simulator, labelled_share
 from lifebayes.studies.checking.goodness.distances import Fitted
 
@@ -91,9 +92,12 @@ class Resampler:
         simulation, place = np.divmod(np.repeat(np.arange(failing.size), failing.ravel()), len(rows))
         reached = entered[place] - np.log1p(-chance[simulation, place] * (1 - rng.random(len(place))))
         arguments = self.fitted.at(rows[place])
-        lives = np.exp(self.fitted.curves.log_quantile_at(arguments, log1mexp(-reached)))
-        labels = self._labels(arguments, lives, rng)
-        lives = np.maximum(self._rounded(lives, end[simulation, place]), data.entry[rows[place]])
+        lives = self._lives(arguments, log1mexp(-reached))
+        labels = self._labels(arguments, np.maximum(lives, np.finfo(float).tiny), rng)
+        delay = self._delays(lives, simulation, size)
+        lives, end = lives + delay[simulation], end + delay[:, None]
+        entry = np.where(data.entry > 0, data.entry + delay[:, None], 0)
+        lives = np.maximum(self._rounded(lives, end[simulation, place]), entry[simulation, rows[place]])
 
         samples = []
         for n, failed in enumerate(np.split(np.arange(len(place)), failing.sum(1).cumsum()[:-1])):
@@ -106,12 +110,30 @@ class Resampler:
                         np.arange(len(source)) < len(failed),
                         np.append(np.ones(len(failed)), (units - failing[n])[running]),
                         component=np.append(labels[failed], 0 * running),
-                        entry=data.entry[source],
-                        cutoff=data.cutoff[source],
+                        entry=entry[n, source],
+                        cutoff=data.cutoff[source] + delay[n],
                         columns={name: cells[source] for name, cells in self.columns.items()},
                     )
                 )
         return samples
+
+    def _lives(self, arguments: dict[str, Any], log_p: np.ndarray) -> np.ndarray:
+        curves = self.fitted.curves
+        if curves.signed:
+            return curves.on_line.log_quantile_at(arguments, log_p)
+        return np.exp(curves.log_quantile_at(arguments, log_p))
+
+    def _delays(self, lives: np.ndarray, simulation: np.ndarray, size: int) -> np.ndarray:
+        """For each simulation, a time to add to all its ages, so that no life is negative.
+
+        Where every component has a free location, that changes no residual. Otherwise nothing is added, and
+        a data set with a negative life is left out.
+        """
+        base, earliest = self.model.base, np.zeros(size)
+        locations = [base.names[k].get(location(base.families[k]) or "") for k in base.failing]
+        if all(locations) and not set(locations) & set(map(self.model.argument_of, self.model.fixed)):
+            np.minimum.at(earliest, simulation, lives)
+        return -2 * earliest
 
     def _watched(self, size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each failed unit and then each row of survivors: its row in the data, its number of units,

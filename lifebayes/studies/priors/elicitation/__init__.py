@@ -19,7 +19,7 @@ from lifebayes.models.model import Model, specify
 from lifebayes.models.priors.standard import Beta, Dirichlet, Prior, Uniform, Weak, is_even
 from lifebayes.models.priors.weak import parameter_units
 from lifebayes.models.specification import EVERY, PriorsLike, Specification
-from lifebayes.models.symbolic.support import POSITIVE
+from lifebayes.models.symbolic.support import POSITIVE, REAL
 from lifebayes.studies.priors.elicitation.search import BARELY, MET, Match, search
 from lifebayes.studies.priors.elicitation.statements import (
     LIFETIME,
@@ -161,6 +161,12 @@ def _unit(model: Specification, name: str) -> TimeUnit:
     return found.get(name, TimeUnit())
 
 
+def _of_signed(model: Specification) -> set[str]:
+    """The arguments of the families on the whole real line."""
+    pairs = zip(model.base.families, model.base.names, strict=True)
+    return {name for family, names in pairs if family.signed for name in names.values()}
+
+
 def _check_free(model: Specification, name: str) -> None:
     if name in model.fixed:
         raise InputError(f"{name} is fixed, so it takes no prior. Free it, or say nothing of it.")
@@ -238,6 +244,12 @@ def _started(form: Unknown, model: Specification, name: str, statements: Sequenc
 
     if not len(own := ends(name)):
         power = _unit(model, name).power
+        if power and name in _of_signed(model):
+            ages = np.exp(ends(LIFETIME))
+            spread = float(np.ptp(ages) / 4 or ages.mean() / 4) ** power
+            if form.support == REAL:
+                return dataclasses.replace(form, centre=float(ages.mean()) * (power == 1), spread=spread / 2)
+            return dataclasses.replace(form, centre=float(np.log(spread)))
         return dataclasses.replace(form, centre=float(np.clip(power * ends(LIFETIME).mean(), -600, 600)))
     inside = max(one.wanted for one in statements if one.quantity == name)
     spread = np.ptp(own) / (2 * ndtri((1 + inside) / 2)) or form.spread
