@@ -12,7 +12,8 @@ from lifebayes.errors import InputError
 from lifebayes.models.design.conditions import quoted
 from lifebayes.models.design.formula import Formula, read_formula
 from lifebayes.models.distributions.curves.curves import Curves
-from lifebayes.models.distributions.curves.units import location, time_units
+from lifebayes.models.distributions.curves.signed import location
+from lifebayes.models.distributions.curves.units import time_units
 from lifebayes.models.distributions.nodes.derived import Shifted
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.distributions.nodes.formulas import Declaration

@@ -14,7 +14,8 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.design.parameters import Role
 from lifebayes.models.design.predictors import Copies
-from lifebayes.models.distributions.curves.units import TimeUnit, location
+from lifebayes.models.distributions.curves.signed import location
+from lifebayes.models.distributions.curves.units import TimeUnit
 from lifebayes.models.distributions.nodes.derived import Shifted
 from lifebayes.models.distributions.nodes.distribution import FAILURES
 from lifebayes.models.distributions.nodes.formulas import Declaration

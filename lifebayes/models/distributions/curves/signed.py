@@ -1,13 +1,30 @@
-"""Summaries of a life that may be negative. They are plain values, and not logarithms."""
+"""The location and the summaries of a life that may be negative: plain values, and not logarithms."""
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from lifebayes.models.distributions.curves.averages import expectation, log_shortfall
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
+from lifebayes.models.distributions.nodes.distribution import Distribution
+from lifebayes.models.distributions.nodes.formulas import Declaration
+from lifebayes.models.symbolic.support import POSITIVE, REAL
+
+
+@functools.lru_cache(maxsize=256)
+def location(family: Declaration) -> str | None:
+    """The parameter of a signed family that adds to every life, as the normal's mu does, if it has one."""
+    line, x = Curves(Distribution((family,))).on_line, dict.fromkeys(family.parameters, 0.3)
+    t = np.array([-0.5, 0.4, 1.5])
+    for name, support in family.parameters.items() if family.signed else ():
+        if support in (POSITIVE, REAL):
+            moved = x | {name: support.coordinate(support.value(x[name]) + 1)}
+            if np.allclose(line.log_survival(moved, t + 1), line.log_survival(x, t), rtol=1e-7, atol=0):
+                return name
+    return None
 
 
 @np.errstate(all="ignore")

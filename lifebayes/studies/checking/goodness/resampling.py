@@ -14,7 +14,7 @@ from lifebayes.data.schemes.experiment import Experiment
 from lifebayes.errors import InputError
 from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.models.distributions.curves.population import KnownPopulation
-from lifebayes.models.distributions.curves.units import location
+from lifebayes.models.distributions.curves.signed import location
 from lifebayes.models.simulator import Simulator, labelled_share
 from lifebayes.studies.checking.goodness.distances import Fitted
 
