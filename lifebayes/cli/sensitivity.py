@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import re
 import sys
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import lifebayes as lb
+from lifebayes._files import check_writable, replacing
 from lifebayes.cli.options import (
     AtOption,
     DataOptions,
@@ -21,6 +23,8 @@ from lifebayes.cli.options import (
 from lifebayes.errors import InputError
 from lifebayes.report.tables.formats import printable
 from lifebayes.report.tables.sensitivity import sensitivity_layout
+
+_PICTURES = (".png", ".svg", ".pdf")
 
 
 def sensitivity(
@@ -54,10 +58,24 @@ def sensitivity(
         ),
     ] = "nuts",
     at: AtOption = None,
+    needed: Annotated[
+        float,
+        option(
+            "--needed", "P", "The answer to a statement, as --of 'B10 > 8000', is yes above this probability."
+        ),
+    ] = 0.5,
+    plot: Annotated[
+        str | None,
+        option(
+            "--plot",
+            "FILE",
+            "Plot the first quantity, as .png, .svg or .pdf: a curve, if --grid varies one number.",
+        ),
+    ] = None,
     sampler: SamplerOptions,
     out: OutputOptions,
 ) -> None:
-    """Whether the estimates depend on the prior.
+    """Whether the estimates, or a decision, depend on the prior.
 
     The priors of --prior come first, labelled base. With no --against or --grid, they are set against
     weak and jeffreys.
@@ -69,6 +87,12 @@ def sensitivity(
     from lifebayes.models.specification import EVERY
     from lifebayes.studies.priors.candidates import BASE, spell
 
+    if plot:
+        check_writable(plot)
+        if Path(plot).suffix.lower() not in _PICTURES:
+            raise InputError(
+                f"Cannot tell the format of the plot {plot}. End its name with .png, .svg or .pdf."
+            )
     model = modelling.build()
     named: dict[str, dict[str, str]] = {BASE: {}}
     for word in against or ():
@@ -93,8 +117,21 @@ def sensitivity(
         grid=assignments(grid, "--grid", EVERY),
         method=method,
         at=at,
+        needed=needed,
         **sampler.keywords,
     )
     out.emit(rows, rows.attrs, lambda: sensitivity_layout(rows))
     if out.output or out.format == "csv":
         print(printable(rows.attrs["conclusion"]), file=sys.stderr)
+    if plot:
+        _save_plot(rows, plot)
+
+
+def _save_plot(rows: Any, path: str) -> None:
+    from matplotlib.figure import Figure
+
+    height = 4.6 if rows.attrs["sweep"] else min(2.5 + 0.45 * rows["prior"].nunique(), 30)
+    figure = Figure(figsize=(6.8, height), layout="constrained")
+    lb.plots.sensitivity(rows, ax=figure.add_subplot())
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format=Path(path).suffix[1:].lower(), dpi=150)

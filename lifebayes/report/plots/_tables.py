@@ -15,6 +15,7 @@ from lifebayes.inference.methods import SAMPLERS
 from lifebayes.losses.outcome import USABLE
 from lifebayes.models.quantities import without_b_life
 from lifebayes.report.plots._canvas import ALERT, GREY, axes, finish, literal, log_scale, series
+from lifebayes.report.plots._sweep import draw_sweep
 from lifebayes.report.tables.names import rows_as_asked
 from lifebayes.studies.simulation.ranking import interval_flaws
 
@@ -69,13 +70,22 @@ def crosscheck(rows: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 def sensitivity(rows: pd.DataFrame, of: str | None = None, *, ax: Axes | None = None) -> Axes:
     """One quantity's estimates under each prior, from the result of `lb.sensitivity`.
 
-    `of` is by default the table's first quantity. A bar reaches two errors on either side.
+    `of` is by default the table's first quantity. A bar reaches two errors on either side. A grid over one
+    number gives a curve against that number, which for a statement shows where the answer changes side.
     """
     rows = _of(_checked(rows, "sensitivity", "prior quantity loss estimate estimate_error status"), of)
+    if (sweep := rows.attrs.get("sweep")) and rows["prior"].isin(sweep["values"]).sum() > 1:
+        return draw_sweep(rows, _name(rows), ax)
     marks = rows.assign(
         case=rows["prior"], series=rows["loss"], value=rows["estimate"], error=rows["estimate_error"]
     )
     ax, said = _dots(ax, marks, "unreliable")
+    for decision in rows.attrs.get("decisions", ()):
+        if decision["quantity"] == rows["quantity"].iloc[0]:
+            needed = decision["needed"]
+            ax.axvline(needed, color=GREY, linewidth=1, linestyle="--", label=f"needed: {needed:g}")
+            ax.set_xlim(-0.03, 1.03)
+            return finish(ax, f"probability of {_name(rows)}", "prior", said, below=True)
     _log_if_wide(ax, marks["value"])
     return finish(ax, f"estimate of {_name(rows)}", "prior", said, below=True)
 

@@ -10,9 +10,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from lifebayes.errors import InputError
 from lifebayes.models.priors.standard import Jeffreys, Prior, as_prior
 from lifebayes.models.specification import EVERY, PriorsLike, Specification
+from lifebayes.studies.priors.sweep import Sweep, find_sweep
 
 BASE = "base"  # the label of the model's own priors
 MOST_PRIORS = 500
+_NUMBER = r"-?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBERS = re.compile(rf"(?<![\w.|])({_NUMBER}(?:\s*\|\s*{_NUMBER})+)(?=\s*[,)])")  # as 1|2|4
 
 Grid = Mapping[str, Prior | str | Iterable[Prior | str]]
 Named = Mapping[str, PriorsLike] | Sequence[PriorsLike]
@@ -33,6 +36,11 @@ def candidate_models(
         if models.setdefault(label, other).priors != other.priors:
             raise InputError(f"Two different priors are labelled {label}. Give each its own label.")
     return models
+
+
+def sweep_of(grid: Grid | None) -> Sweep | None:
+    """The grid as a sweep, if its priors differ in just one number."""
+    return find_sweep({spell(point): point for point in _points(grid or {})})
 
 
 def _usual_candidates(model: Specification) -> dict[str, Specification]:
@@ -82,8 +90,12 @@ def _points(grid: Grid) -> list[dict[str, Prior]]:
 
 
 def _alternatives(prior: Prior | str) -> list[Prior]:
-    """gamma(1|2, 3) is gamma(1,3) and gamma(2,3)."""
-    term = re.fullmatch(r"([^()]*)\((.*)\)\s*", prior) if isinstance(prior, str) else None
+    """gamma(1|2, 3) is gamma(1,3) and gamma(2,3). Numbers may vary within a formula too, as in x^(1|2)."""
+    if isinstance(prior, str) and len(pieces := _NUMBERS.split(prior)) > 1:
+        options = [piece.split("|") if place % 2 else [piece] for place, piece in enumerate(pieces)]
+        _check_size(math.prod(map(len, options)))
+        return [each for chosen in itertools.product(*options) for each in _alternatives("".join(chosen))]
+    term = re.fullmatch(r"([^()]*)\((.*)\)\s*", prior) if isinstance(prior, str) and "|" in prior else None
     if not term:
         return [as_prior(prior)]
     choices = [argument.split("|") for argument in term[2].split(",")]

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from lifebayes.losses.outcome import USABLE, Row
 
 LARGE_SHIFT = 0.5  # in spreads
 
 
-def conclusion(rows: list[Row], scaling: list[Row], first: str) -> str:
-    """What the estimates' shifts from those under the prior `first` say, and what power-scaling adds."""
-    return f"{_on_shifts(rows, first)} {_on_scaling(scaling, first)}".strip()
+def conclusion(rows: list[Row], scaling: list[Row], first: str, decisions: Sequence[Row] = ()) -> str:
+    """The `decisions`; the other estimates' shifts from those under the prior `first`; and power-scaling."""
+    decided = {decision["quantity"]: decision["conclusion"] for decision in decisions}
+    others = [row for row in rows if row["quantity"] not in decided]
+    on_shifts = _on_shifts(others, first) if others else ""
+    if decided:  # the decision is the conclusion, whatever the estimates do
+        on_shifts = on_shifts.replace("The conclusion", "The rest of the table", 1)
+    return " ".join(filter(None, [*decided.values(), on_shifts, _on_scaling(scaling, first)]))
 
 
 def _on_shifts(rows: list[Row], first: str) -> str:

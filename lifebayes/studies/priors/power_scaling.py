@@ -32,7 +32,8 @@ def power_scaling(solution: Solution, quantities: Sequence[Quantity], seed: int)
     rows, trouble = [], fit_trouble(solution)
     for quantity in quantities:
         # On the log scale, if positive: a few huge draws would otherwise set the distance by themselves.
-        values = np.broadcast_to(quantity(x).spread_out, parts["likelihood"].shape)
+        # A statement is judged by its margin, which has more than two values.
+        values = np.broadcast_to((quantity.margin or quantity)(x).spread_out, parts["likelihood"].shape)
         note = trouble
         if not np.isfinite(values).all() or not np.ptp(values):
             distances = dict.fromkeys(parts, math.nan)

@@ -19,6 +19,7 @@ from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Solution
 from lifebayes.inference.status.estimand import Estimand
 from lifebayes.inference.status.plan import Request
+from lifebayes.inference.status.statements import ONLY_SELF, gives_probability
 from lifebayes.inference.tails.verdicts import Tail
 from lifebayes.losses.formulas import Loss, as_losses
 from lifebayes.losses.outcome import Row
@@ -62,6 +63,8 @@ class Referee:
     def _by_method(self, claims: Sequence[Claim], method: str | None, z: float) -> dict[Claim, Finding]:
         """With no `method`, what one method leaves undecided passes to the next."""
         classical = method if method in CLASSICAL else ""
+        senseless = {claim: Finding(note=ONLY_SELF) for claim in claims if _is_senseless(claim)}
+        claims = [claim for claim in claims if claim not in senseless]
         findings = {c: self._maximum(c, classical or "mle") for c in claims if c.loss is None or classical}
         for name in [method] if method else REFERENCES:
             waiting: dict[Quantity, list[Claim]] = {}
@@ -74,7 +77,7 @@ class Referee:
                 except NotApplicableError:
                     if name == (method or REFERENCES[-1]):
                         raise
-        return findings
+        return findings | senseless
 
     def _answer(self, method: str, claims: list[Claim], z: float) -> dict[Claim, Finding]:
         """The claims on one quantity's posterior. A sampled value is allowed z standard errors."""
@@ -156,6 +159,12 @@ class Referee:
                     finding = finding._replace(error=math.nan)
                 findings[loss, field] = finding
         return findings
+
+
+def _is_senseless(claim: Claim) -> bool:
+    """Whether it claims of a statement something other than its probability, or that estimate's risk."""
+    is_probability = claim.loss and gives_probability(claim.loss) and not claim.interval
+    return bool(claim.quantity.margin) and claim.field not in OF_FIT and not is_probability
 
 
 def _with_sampling(finding: Finding, error: float) -> Finding:

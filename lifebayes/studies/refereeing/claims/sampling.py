@@ -28,7 +28,9 @@ class SimulatedRuns:
     @np.errstate(all="ignore")
     def __init__(self, solution: Solution, quantity: Quantity, effective: float) -> None:
         rng, size = np.random.default_rng(0), round(np.clip(effective, 2, _LARGEST_SAMPLE))
-        if isinstance(solution, Integrated):
+        if quantity.margin:
+            values = 1.0 * (rng.random((_SAMPLES, size)) < solution.probability(quantity).value)
+        elif isinstance(solution, Integrated):
             values = solution.marginals(quantity)[1].quantile(rng.random((_SAMPLES, size)))
         else:
             values = np.broadcast_to(quantity(solution.draw(_SAMPLES * size, rng)).value, _SAMPLES * size)
