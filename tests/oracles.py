@@ -66,6 +66,10 @@ TAILS = {
     "nadarajah-haghighi": lambda t, alpha, rate: _tails(1 - (1 + rate * t) ** alpha),
     "power-lindley": lambda t, alpha, theta: TAILS["lindley"](t**alpha, theta),
     "flexible-weibull": lambda t, alpha, beta: _tails(-mp.exp(alpha * t - beta / t)),
+    "normal": lambda t, mu, sigma: _normal((t - mu) / sigma),
+    "logistic": lambda t, mu, sigma: _tails(-mp.log1p(mp.exp((t - mu) / sigma))),
+    "sev": lambda t, mu, sigma: _tails(-mp.exp((t - mu) / sigma)),
+    "lev": lambda t, mu, sigma: _tails(log_cdf=-mp.exp((mu - t) / sigma)),
 }
 
 SCIPY = {
@@ -88,6 +92,10 @@ SCIPY = {
     "generalised-gamma": lambda k, shape, scale: stats.gengamma(k, shape, scale=scale),
     "inverse-gaussian": lambda mu, shape: stats.invgauss(mu / shape, scale=shape),
     "maxwell": lambda scale: stats.maxwell(scale=scale),
+    "normal": lambda mu, sigma: stats.norm(mu, sigma),
+    "logistic": lambda mu, sigma: stats.logistic(mu, sigma),
+    "sev": lambda mu, sigma: stats.gumbel_l(mu, sigma),
+    "lev": lambda mu, sigma: stats.gumbel_r(mu, sigma),
 }
 
 TRUTH = {
@@ -117,6 +125,10 @@ TRUTH = {
     "nadarajah-haghighi": {"alpha": 0.6, "rate": 1.9},
     "power-lindley": {"alpha": 1.4, "theta": 0.9},
     "flexible-weibull": {"alpha": 0.5, "beta": 1.1},
+    "normal": {"mu": 1.3, "sigma": 0.25},
+    "logistic": {"mu": 1.2, "sigma": 0.08},
+    "sev": {"mu": 1.2, "sigma": 0.08},
+    "lev": {"mu": 1.1, "sigma": 0.3},
 }
 
 

@@ -21,8 +21,9 @@ def notes(joint: JointModel, x: Coordinates) -> list[str]:
     weight = float(np.broadcast_to(by_row, len(data))[data.count > 0].max())
     if not weight > min(_OF_UNITS, _OF_FAILURES * max(data.failures, 1) / data.units):
         return []
+    share = f"{'up to ' * model.has_conditions}{100 * weight:.2g}%"
     return [
-        f"The fitted model puts {'up to ' * model.has_conditions}{100 * weight:.2g}% of lives below zero, where "
-        "none can lie. Early B-lives may be negative, and reliability starts below 1. For the lower tail, "
-        "prefer a family of positive lives, such as weibull or lognormal."
+        f"The fitted model puts {share} of lives below zero, where none can lie. Early B-lives may be "
+        "negative, and reliability starts below 1. For the lower tail, prefer a family of positive lives, "
+        "such as weibull or lognormal."
     ]

@@ -17,6 +17,7 @@ class TimeUnit(NamedTuple):
     """A parameter is measured in time^power, or in time^(power × another parameter) if `per` names one.
 
     For a parameter on the whole line, such as the lognormal's mu, it is its exponential that has the unit.
+    Only in a signed family, such as the normal, does such a parameter have the unit itself.
     """
 
     power: float = 0.0
@@ -37,7 +38,7 @@ def time_units(family: Declaration) -> dict[str, TimeUnit]:
     units = dict.fromkeys(family.parameters, TimeUnit())
     trials = np.random.default_rng(0).uniform(0.1, 0.9, (2, len(family.parameters)))
     points = [dict(zip(family.parameters, trial, strict=True)) for trial in trials]
-    powers = np.array([_powers(Curves(Distribution((family,))), names, x) for x in points])
+    powers = np.array([_powers(family, names, x) for x in points])
     for name, pair in zip(names, powers.T, strict=True):
         units[name] = TimeUnit(float(np.round(2 * pair.mean()) / 2) + 0.0)
         for other, support in family.parameters.items():
@@ -47,13 +48,21 @@ def time_units(family: Declaration) -> dict[str, TimeUnit]:
     return units
 
 
-def _powers(curves: Curves, names: list[str], x: Coordinates) -> np.ndarray:
+def _powers(family: Declaration, names: list[str], x: Coordinates) -> np.ndarray:
     """Solve ∂S/∂ln t + Σ power_j ∂S/∂x_j = 0 over many times; zeros if nothing nearly does."""
-    log_t, step = curves.log_quantile(x, np.linspace(0.02, 0.98, 25)), 1e-5
+    curves = Curves(Distribution((family,)))
+    curves = curves.on_line if family.signed else curves
+    ages, step = curves.log_quantile(x, np.linspace(0.02, 0.98, 25)), 1e-5
+    # What each coordinate gains, and the ages gain, as their logarithms rise by 1.
+    gains = {n: x[n] if family.signed and family.parameters[n] == REAL else 1.0 for n in x}
+    age_gains = ages if family.signed else 1.0
 
     def slope(name: str | None) -> np.ndarray:
         ends = [
-            curves.log_survival({n: v + d * (n == name) for n, v in x.items()}, log_t + d * (name is None))
+            curves.log_survival(
+                {n: v + d * gains[n] * (n == name) for n, v in x.items()},
+                ages + d * age_gains * (name is None),
+            )
             for d in (step, -step)
         ]
         return (np.exp(ends[0]) - np.exp(ends[1])) / (2 * step)

@@ -290,6 +290,52 @@ _declare(
     ),
 )
 
+# On the whole real line. They are the distributions of ln t under the lognormal, the log-logistic, the Weibull
+# and the inverse Weibull.
+_LOCATION_SCALE = {"mu": "real", "sigma": "positive"}
+_EULER = 0.5772156649015329
+_declare(
+    "normal",
+    _LOCATION_SCALE,
+    "t is normal with mean mu and standard deviation sigma",
+    log_survival=lambda t, mu, sigma: log_normal_cdf((mu - t) / sigma),
+    log_cdf=lambda t, mu, sigma: log_normal_cdf((t - mu) / sigma),
+    log_density=lambda t, mu, sigma: -(((t - mu) / sigma) ** 2) / 2 - pt.log(sigma * math.sqrt(2 * math.pi)),
+    quantile=lambda p, mu, sigma: mu - sigma * math.sqrt(2) * pt.erfcinv(2 * p),
+    mean=lambda mu, sigma: mu,
+    support="real",
+)
+_declare(
+    "logistic",
+    _LOCATION_SCALE,
+    "S = 1/(1 + exp((t - mu)/sigma))",
+    log_survival=lambda t, mu, sigma: -pt.log1p(pt.exp((t - mu) / sigma)),
+    log_density=lambda t, mu, sigma: (
+        -pt.log1p(pt.exp((t - mu) / sigma)) - pt.log1p(pt.exp((mu - t) / sigma)) - pt.log(sigma)
+    ),
+    quantile=lambda p, mu, sigma: mu + sigma * (pt.log(p) + _hazard_at(p)),
+    mean=lambda mu, sigma: mu,
+    support="real",
+)
+_declare(
+    "sev",
+    _LOCATION_SCALE,
+    "S = exp(-exp((t - mu)/sigma)), the smallest extreme value",
+    log_survival=lambda t, mu, sigma: -pt.exp((t - mu) / sigma),
+    quantile=lambda p, mu, sigma: mu + sigma * pt.log(_hazard_at(p)),
+    mean=lambda mu, sigma: mu - _EULER * sigma,
+    support="real",
+)
+_declare(
+    "lev",
+    _LOCATION_SCALE,
+    "F = exp(-exp((mu - t)/sigma)), the largest extreme value",
+    log_cdf=lambda t, mu, sigma: -pt.exp((mu - t) / sigma),
+    quantile=lambda p, mu, sigma: mu - sigma * pt.log(-pt.log(p)),
+    mean=lambda mu, sigma: mu + _EULER * sigma,
+    support="real",
+)
+
 # The papers' mixtures: the components, the parameters that they share, and the name of the weight.
 NAMED_MIXTURES: dict[str, tuple[str, tuple[str, ...], str]] = {
     "eiwd-mixture": ("eiwd+eiwd", ("beta",), "w"),

@@ -6,6 +6,7 @@ import numpy as np
 
 from lifebayes.errors import InputError
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
+from lifebayes.models.distributions.families.signed import signed_fault
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.distributions.nodes.formulas import Declaration
 from lifebayes.models.distributions.nodes.integrated import total_probability
@@ -26,11 +27,7 @@ def check_family(family: Declaration) -> None:
     curves = Curves(Distribution((family,)))
     idle = set(family.parameters)
     for x in trial_points(family):
-        if (
-            fault := total_fault(family, x)
-            or _shape_fault(family, curves, x)
-            or _agreement_fault(family, curves, x)
-        ):
+        if fault := total_fault(family, x) or _formula_fault(family, curves, x):
             at = ", ".join(
                 f"{name} = {support.value(x[name]):.3g}" for name, support in family.parameters.items()
             )
@@ -56,6 +53,12 @@ def total_fault(family: Declaration, x: Coordinates) -> str:
     if np.isnan(total):
         return f"the integral of the density {over} is infinite or not a number"
     return f"the density integrates to {total:.7g} {over}, not to 1"
+
+
+def _formula_fault(family: Declaration, curves: Curves, x: Coordinates) -> str:
+    if family.signed:
+        return signed_fault(family, curves, x)
+    return _shape_fault(family, curves, x) or _agreement_fault(family, curves, x)
 
 
 def _shape_fault(family: Declaration, curves: Curves, x: Coordinates) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 import uuid
 from collections.abc import Mapping
 from numbers import Real
@@ -12,6 +13,7 @@ from lifebayes.errors import InputError
 from lifebayes.models.distributions.families.checks import check_family, trial_points
 from lifebayes.models.distributions.families.ends import find_range, range_of_integral
 from lifebayes.models.distributions.families.rounding import lost_tails
+from lifebayes.models.distributions.families.signed import looks_signed
 from lifebayes.models.distributions.nodes.formulas import BASES, Declaration, End, Formula, Formulas
 from lifebayes.models.distributions.nodes.integrated import expressions_of
 from lifebayes.models.symbolic.support import as_support
@@ -31,6 +33,7 @@ class Family(Declaration):
 
     Write the formulas as a paper does, for the range of lives alone. That range is found from them; or give
     it as `support`, whose ends are numbers or parameters' names: (0, 1), or ("scale", math.inf).
+    A family on the whole real line has the support "real", or (-math.inf, math.inf).
     """
 
     def __init__(
@@ -45,7 +48,7 @@ class Family(Declaration):
         mean: Formula | None = None,
         description: str = "",
         check: bool = True,
-        support: tuple[float | str, float | str] | None = None,
+        support: tuple[float | str, float | str] | str | None = None,
         log_hazard: Formula | None = None,
     ) -> None:
         if not isinstance(parameters, Mapping) or not parameters:
@@ -68,16 +71,21 @@ class Family(Declaration):
         }
         self.formulas = {role: formula for role, formula in given.items() if formula is not None}
         self.identity = self._new_identity()
-        if support is not None:
+        self.signed = _is_whole_line(support)
+        if support is not None and not self.signed:
             self.support = _checked_range(self, support)
         if self.built_in:
             return
         trials, is_integrated = trial_points(self), self.basis in BASES[2:]
-        if support is None and is_integrated:
+        self.signed = self.signed or (support is None and looks_signed(self, trials))
+        if self.signed:
+            if is_integrated:
+                raise InputError(f"The family {name} lies on the whole line. Give log_survival or log_cdf.")
+        elif support is None and is_integrated:
             self.support = range_of_integral(self._on, trials)
         elif support is None:
             self.support, self.hidden_ends = find_range(self._on(self.support), trials)
-        if not is_integrated:
+        if not (is_integrated or self.signed):
             self.lost_tails = lost_tails(self._on(self.support), trials)
         if check:
             check_family(self)
@@ -96,6 +104,12 @@ class Family(Declaration):
         return expressions_of(self)
 
 
+def _is_whole_line(support: Any) -> bool:
+    return isinstance(support, str | tuple | list) and (
+        support == "real" or tuple(support) == (-math.inf, math.inf)
+    )
+
+
 def _checked_range(family: Family, support: Any) -> tuple[End, End]:
     def is_end(end: Any) -> bool:
         if isinstance(end, str):
@@ -108,5 +122,6 @@ def _checked_range(family: Family, support: Any) -> tuple[End, End]:
             return low, high
     raise InputError(
         f"The support of {family.name} is {support!r}. Give the two ends of the range of lives, each a "
-        "number of zero or more or a positive parameter's name, as in (0, 1) or ('scale', math.inf)."
+        "number of zero or more or a positive parameter's name, as in (0, 1) or ('scale', math.inf). For "
+        "the whole line write 'real'."
     )

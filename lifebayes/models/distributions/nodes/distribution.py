@@ -25,7 +25,6 @@ TWO_TIMES = ("interval", "window")
 _CONDITIONS: dict[RowKind, RowKind] = {"entry": "survivor", "cutoff": "left", "window": "interval"}
 MOST_COMPONENTS = 10  # the check of the tails takes memory as the fourth power of the number of parameters
 _ONLY_LEAF = Leaf(0)
-Declaration.signed = False
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,7 @@ class Declaration:
     hidden_ends: tuple[str, ...] = ()  # parameters that move an end of the range without being that end
     lost_tails: tuple[int, ...] = ()  # those that the formula loses to rounding: -1 the lower, 1 the upper
     can_fail = True
+    signed = False  # whether lives may be negative; `support` is then the range of those that can be observed
 
     @property
     def declared(self) -> Declaration:
@@ -122,6 +123,11 @@ class Expressions:
         """The logarithm of the `mean`, or of the `quantile` at probability t; None if there is no formula."""
         return None
 
+    def value_of(self, role: str) -> Expression | None:
+        """The `mean` or the `quantile` itself, which for a signed family may be negative."""
+        logarithm = self.log_of(role)
+        return None if logarithm is None else pt.exp(logarithm)
+
 
 class Unfailing(Expressions):
     """The curves of units that never fail."""
@@ -175,7 +181,7 @@ class Formulas(Expressions):
     def __init__(self, family: Declaration, t: Expression, values: Mapping[str, Expression]) -> None:
         self._family, self._t, self._values = family, t, values
         positive = [values[name] for name, support in family.parameters.items() if support.low >= 0]
-        self._inputs, self._positive = [t, *values.values()], [t, *positive]
+        self._inputs, self._positive = [t, *values.values()], positive if family.signed else [t, *positive]
         high = family.support[1]
         is_fraction = not (family.built_in or isinstance(high, str)) and float(high) <= 1
         self._stable = Stabiliser(self._inputs, self._positive, [t] * is_fraction)
@@ -270,4 +276,11 @@ class Formulas(Expressions):
         return scalars.is_piecewise(self._raw(self._family.basis), self._t)
 
     def log_of(self, role: str) -> Expression | None:
+        if self._family.signed and self._has(role):
+            return pt.log(pt.maximum(self._raw(role), 0.0))
         return self._stable.log_abs(self._raw(role)) if self._has(role) else None
+
+    def value_of(self, role: str) -> Expression | None:
+        if self._family.signed and self._has(role):
+            return self._stable(self._raw(role))
+        return super().value_of(role)
