@@ -40,7 +40,7 @@ def _of_statement(rows: pd.DataFrame, answers: Mapping[str, str], notes: Footnot
 
 
 def _of_evidence(evidence: Sequence[Row], notes: Footnotes) -> list[Block]:
-    """Each prior's log marginal likelihood, and its Bayes factor against the best; nothing if none has one."""
+    """Each prior's log marginal likelihood, and Bayes factor against the best; nothing if none has one."""
     known = [value for row in evidence if not math.isnan(value := row["log_marginal_likelihood"])]
     table = [["prior", "log marginal likelihood", "Bayes factor", "status"]]
     for row in evidence if known else ():
