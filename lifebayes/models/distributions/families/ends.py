@@ -32,6 +32,9 @@ def find_range(family: Declaration, trials: Sequence[Coordinates]) -> tuple[tupl
     for side in (0, 1):
         ends, true = np.transpose([_end(curves, role, x, side) for x in trials])
         known = ~np.isnan(ends)
+        if side and all(_stops_at_one(curves, role, x) for x in trials):
+            support[side] = 1.0
+            continue
         if not true.any():
             continue
         candidates: dict[End, Any] = {float(f"{np.exp(ends[known][0]):.6g}"): np.exp(ends[known][0])}
@@ -67,6 +70,16 @@ def range_of_integral(
         [curves.formula(family.basis, x, np.array([-0.01, 0.01])) + np.zeros(2) for x in trials]
     )
     return (0.0, 1.0) if (missing == [False, True]).all() else WHOLE_RANGE
+
+
+def _stops_at_one(curves: Curves, role: str, x: Coordinates) -> bool:
+    """Whether S has fallen to nothing just below t = 1, and is something else, or no number, above it.
+
+    Where S falls steeply, F rounds to 1 too soon for the end to be seen as others are.
+    """
+    logs = curves.formula(role, x, np.array([-1e-1, -1e-2, -1e-4, 1e-4])) + np.zeros(4)
+    *before, after = np.exp(logs) if role == "log_survival" else -np.expm1(logs)
+    return bool(all(-1e-9 < s <= 1 for s in before) and before[-1] < 1e-9 and not abs(after) < 1e-3)
 
 
 def _end(curves: Curves, role: str, x: Coordinates, side: int) -> tuple[float, bool]:

@@ -18,6 +18,7 @@ from lifebayes.models.distributions.nodes.formulas import Declaration
 _STEP, _TOLERANCE = 1e-4, 1e-2  # together they notice a relative error of about 1e-6 in a tail
 _SMALL = -7.0  # ln of a tail below which rounding can matter
 _LOG_TIMES = np.sinh(np.linspace(-6, 6, 1200))
+_ON_THE_WAY = 400  # ages between the median and one that is in doubt
 
 
 @np.errstate(all="ignore")
@@ -44,3 +45,27 @@ def lost_tails(family: Declaration, trials: Sequence[Coordinates]) -> tuple[int,
     near_ends = [end + sign * np.geomspace(2e-6, 0.5, 100) for end in curves.log_ends(x) for sign in (-1, 1)]
     log_t = np.hstack([times + np.zeros((len(trials), 1)) for times in (_LOG_TIMES, *near_ends)])
     return tuple(side for side in (-1, 1) if is_lost(curves, x, log_t, side).any())
+
+
+@np.errstate(all="ignore")
+def rounding_doubt(curves: Curves, x: Coordinates, log_t: Any) -> str:
+    """A warning, if a user's formula has lost its tail by one of these ages. `x` broadcasts with them."""
+    for part in curves.parts:
+        if part.family.declared.built_in:
+            continue
+        ages, *columns = map(np.ravel, np.broadcast_arrays(log_t, *x.values()))
+        by_age = dict(zip(x, columns, strict=True))
+        for side, log_tail in ((1, part.log_survival), (-1, part.log_cdf)):
+            tails = np.where(np.isfinite(ages), log_tail(by_age, ages), 0)
+            if not tails[farthest := np.fmin(tails, 0).argmin()] < _SMALL:
+                continue
+            # Far enough out, the tail and the density both round to zero and agree. So the way is searched.
+            at = {name: column[farthest] for name, column in by_age.items()}
+            way = np.linspace(part.log_quantile(at, 0.5), ages[farthest], _ON_THE_WAY)
+            if is_lost(part, at, way, side).sum() > 1:
+                return (
+                    f"The formula of {part.family.declared.name} loses its {'upper' if side > 0 else 'lower'} "
+                    f"tail to rounding by t = {np.exp(ages[farthest]):.4g}. Give it log_density too, written "
+                    "as a product in which nothing cancels."
+                )
+    return ""
