@@ -90,7 +90,16 @@ def fit(
     if "standard_error" in rows:
         # Under a key of their own, since programs rely on one row of `intervals` for each quantity.
         document["plain_wald"] = [] if intervals is None else intervals[intervals["kind"] == "plain-wald"]
+        document["covariance"] = _covariance(posterior)
     out.emit(rows, document, lambda: _layout(rows, intervals, about, bounds, names_asked(quantities)), flat)
+
+
+def _covariance(posterior: lb.Posterior) -> dict[str, Any] | None:
+    """Each pair of parameters' covariance; None if there is no matrix, for a reason that the rows give."""
+    try:
+        return {str(name): column.to_dict() for name, column in posterior.covariance().items()}
+    except lb.NotApplicableError:
+        return None
 
 
 def _layout(

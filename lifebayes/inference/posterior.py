@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifebayes.errors import InputError
+from lifebayes.errors import InputError, NotApplicableError
 from lifebayes.inference import storage
 from lifebayes.inference.lifetimes.lack_of_fit import formula_tests, formula_warnings
 from lifebayes.inference.methods import CLASSICAL
@@ -62,6 +62,20 @@ class Posterior(Picklable):
         """
         rows = self._solution.interval_rows(at_conditions(of, at), level, advise=True)
         return table([row for row in rows if plain_wald or row["kind"] != "plain-wald"])
+
+    def covariance(self) -> pd.DataFrame:
+        """The covariance matrix of the estimates by `mle` or `mps`: the inverse of the observed information.
+
+        It is on the parameters' own scale. A fit whose maximum is in doubt, or is not regular, has none.
+        """
+        import pandas as pd
+
+        if not hasattr(self._solution, "covariance"):
+            raise NotApplicableError(
+                f"Only mle and mps give a covariance matrix, not {self.method}. Use one."
+            )
+        names, matrix = self._solution.covariance()
+        return pd.DataFrame(matrix, index=names, columns=names)
 
     def density(self, of: QuantityLike, at: ArrayLike) -> np.ndarray:
         """The marginal posterior density of one quantity at the values `at`."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 from lifebayes._spelling import split_term
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes import Population, Scheme
+from lifebayes.data.schemes.each_group import EachGroup
 from lifebayes.data.schemes.experiment import Experiment
 from lifebayes.data.schemes.extremes import RightTruncated
 from lifebayes.data.schemes.joint import JointTest, sample_numbers, samples_or_tests
@@ -27,10 +28,21 @@ ONE_COLUMN = "A scheme is for one test, or one for each level of one column. Lis
 
 
 class AppliedScheme(NamedTuple):
-    """How a data set came about: as one test under `scheme`, or as one for each level of the column `by`."""
+    """How a data set came about: as one test under `scheme`, or as one for each level of the column `by`.
 
-    scheme: Scheme
+    A scheme with a part for each group has the `columns` that tell the groups apart.
+    """
+
+    scheme: Scheme | EachGroup
     by: str | None
+    columns: tuple[str, ...] = ()
+
+    def tests(self, data: Lifetimes) -> list[tuple[Scheme, np.ndarray]]:
+        """Each test's scheme and rows."""
+        if isinstance(self.scheme, EachGroup):
+            return [(group.scheme, group.rows) for group in self.scheme.groups(data, self.columns)]
+        each = [np.arange(len(data))] if self.by is None else rows_by_level(data, self.by).values()
+        return [(self.scheme, rows) for rows in each]
 
     def experiment(self, data: Lifetimes, structure: Structure) -> Experiment | None:
         """The tests that gave `data`, ready to be simulated from a model of this structure.
@@ -38,9 +50,9 @@ class AppliedScheme(NamedTuple):
         It is None if the model gives different distributions to units that the scheme takes as alike.
         """
         schemes, groups = [], []
-        for rows in _tests(data, self.by):
-            schemes.append(_sized(self.scheme, data, rows))
-            groups += _samples(self.scheme, data, rows[data.count[rows] > 0])
+        for scheme, rows in self.tests(data):
+            schemes.append(_sized(scheme, data, rows))
+            groups += _samples(scheme, data, rows[data.count[rows] > 0])
         columns = {}
         for column in structure.data_columns:
             values = data.columns[find_name("column", column, data.columns)]
@@ -51,7 +63,7 @@ class AppliedScheme(NamedTuple):
 
 
 def apply_scheme(
-    scheme: str | Scheme, data: Lifetimes, structures: Sequence[Structure]
+    scheme: str | Scheme | EachGroup, data: Lifetimes, structures: Sequence[Structure]
 ) -> tuple[Lifetimes, AppliedScheme]:
     """The data with the survivors that the scheme implies, for models of these structures.
 
@@ -59,14 +71,16 @@ def apply_scheme(
     that already hold their survivors may be split in any way that `find_scheme` accepts.
     """
     scheme = read_scheme(scheme)
-    columns = next((structure.data_columns for structure in structures if structure.data_columns), ())
+    if isinstance(scheme, EachGroup):
+        return _to_each_group(scheme, data, structures, add=True)
+    columns = _columns_used(structures)
     try:
         if len(columns) > 1:
             raise InputError(ONE_COLUMN)
         known = getattr(data, "columns", ())  # `apply` refuses what is not `Lifetimes`
         by = find_name("column", columns[0], known) if columns and known else None
-        applied = AppliedScheme(*samples_or_tests(scheme, data, by))
-        return applied.scheme.apply(data, by=applied.by), applied
+        each, by = samples_or_tests(scheme, data, by)
+        return each.apply(data, by=by), AppliedScheme(each, by)
     except InputError as refusal:
         if not isinstance(data, Lifetimes):
             raise
@@ -74,28 +88,41 @@ def apply_scheme(
             applied = find_scheme(scheme, data, structures)
         except InputError:
             raise refusal from None
+    assert isinstance(applied.scheme, Scheme)
     return applied.scheme.apply(data, by=applied.by), applied
 
 
-def find_scheme(scheme: str | Scheme, data: Lifetimes, structures: Sequence[Structure]) -> AppliedScheme:
+def _columns_used(structures: Sequence[Structure]) -> Sequence[str]:
+    return next((structure.data_columns for structure in structures if structure.data_columns), ())
+
+
+def _to_each_group(
+    scheme: EachGroup, data: Lifetimes, structures: Sequence[Structure], add: bool
+) -> tuple[Lifetimes, AppliedScheme]:
+    if not isinstance(data, Lifetimes):
+        raise InputError("A scheme for each group is applied to Lifetimes that have the groups' column.")
+    columns = tuple(find_name("column", column, data.columns) for column in _columns_used(structures))
+    return scheme.apply(data, columns, add), AppliedScheme(scheme, None, columns)
+
+
+def find_scheme(
+    scheme: str | Scheme | EachGroup, data: Lifetimes, structures: Sequence[Structure]
+) -> AppliedScheme:
     """How the scheme gave these data, to which nothing is added: for each level of a column that one of the
     models uses, or else as one test. Raises `InputError` if it cannot have."""
     scheme = read_scheme(scheme)
+    if isinstance(scheme, EachGroup):
+        return _to_each_group(scheme, data, structures, add=False)[1]
     for column in dict.fromkeys(column for structure in structures for column in structure.data_columns):
         with suppress(InputError):
             applied = AppliedScheme(
                 *samples_or_tests(scheme, data, find_name("column", column, data.columns))
             )
-            for rows in _tests(data, applied.by):
-                applied.scheme.validate(data.take(rows))
+            for each, rows in applied.tests(data):
+                each.validate(data.take(rows))
             return applied
     scheme.validate(data)
     return AppliedScheme(scheme, None)
-
-
-def _tests(data: Lifetimes, by: str | None) -> Iterable[np.ndarray]:
-    """The rows of each test."""
-    return [np.arange(len(data))] if by is None else rows_by_level(data, by).values()
 
 
 def _samples(scheme: Scheme, data: Lifetimes, rows: np.ndarray) -> list[np.ndarray]:
@@ -113,8 +140,12 @@ def _sized(scheme: Scheme, data: Lifetimes, rows: np.ndarray) -> Scheme:
     return scheme
 
 
-def read_scheme(scheme: str | Scheme) -> Scheme:
-    """As `as_scheme`, and able to read the distribution in the text of random censoring."""
+def read_scheme(scheme: str | Scheme | EachGroup) -> Scheme | EachGroup:
+    """As `as_scheme`, and able to read parts joined by `;`, and the distribution in random censoring."""
+    if isinstance(scheme, EachGroup):
+        return scheme
+    if isinstance(scheme, str) and ";" in scheme:
+        return EachGroup(tuple(parse_scheme(part, _read_population) for part in scheme.split(";")))
     return parse_scheme(scheme, _read_population)
 
 

@@ -35,6 +35,10 @@ def parse_scheme(scheme: str | Scheme, read_population: Callable[[str], Populati
     censoring builds and checks data, but cannot simulate them.
     """
     if not isinstance(scheme, Scheme):
+        if isinstance(scheme, str) and ";" in scheme:
+            raise InputError(
+                f"{scheme!r} has a scheme for each group. Give that text to a fit or a study, as its scheme."
+            )
         name, arguments = split_term(scheme, "censoring scheme")
         kind = _SCHEMES.get(name.replace("generalized", "generalised"))
         if kind is None:

@@ -16,6 +16,7 @@ from lifebayes.report.tables.simulation_intervals import (
     ON_LEADS,
     duration_table,
     interval_table,
+    optimality_table,
     ranking_tables,
     wide_interval_table,
 )
@@ -163,9 +164,11 @@ def _wide_blocks(table: list[list[str]], labels: int, notes: Footnotes) -> list[
 
 
 def _on_schemes(rows: Sequence[Row], notes: Footnotes) -> list[Block]:
-    """How long each scheme's test takes and, if there are several, which is best."""
+    """Each scheme's duration and criteria of optimality and, if there are several, which is best."""
     durations = _pages(duration_table(rows))
     blocks: list[Block] = ["Mean duration of the test", *durations] if durations else []
+    if criteria := _pages(optimality_table(rows, notes)):
+        blocks += ["Mean criteria of optimality, from the estimates' covariance matrix", *criteria]
     ranked = [block for title, table in ranking_tables(rows, notes) for block in (title, *_pages(table))]
     return [*blocks, *ranked, ON_LEADS] if ranked else blocks
 

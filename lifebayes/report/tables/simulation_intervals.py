@@ -15,6 +15,13 @@ from lifebayes.studies.simulation.ranking import CLEAR, best_schemes, interval_f
 # By the prefix of their columns; any other is shown as it is spelt there.
 _KINDS = {"hdi_": "HDI"} | {f"{kind}_".replace("-", "_"): name for kind, name in KINDS.items()}
 
+_MEASURES = {
+    "mse": "MSE",
+    "trace": "trace (A)",
+    "determinant": "determinant (D)",
+    "log_variance": "variance of the log",
+}
+
 
 class _Intervals(NamedTuple):
     """One method's intervals of one kind. `prefix` begins the names of their columns in the `row`."""
@@ -71,16 +78,35 @@ def duration_table(rows: Sequence[Row]) -> list[list[str]]:
     return table
 
 
+def optimality_table(rows: Sequence[Row], notes: Footnotes) -> list[list[str]]:
+    """The criteria of optimality of each scheme and classical method; only the header if there are none."""
+    table = [["scheme", "method", "criterion", "value"]]
+    for (scheme, method), part in grouped(rows, "scheme", "method").items():
+        criteria = [("trace", "trace", part[0]), ("determinant", "determinant", part[0])]
+        for (quantity,), (row, *_) in grouped(part, "quantity").items():
+            criteria.append((f"variance of ln {quantity}", "log_variance", row))
+        for label, name, row in criteria:
+            if not math.isnan(row.get(name, math.nan)):
+                value = " ".join(rounded(row[name], row.get(f"{name}_error", 0))).strip()
+                used, run = row.get("covariances_used", math.inf), row["used"] + row["failed"]
+                note = f"Only {used} of {run} replications gave a covariance matrix." if used < run else ""
+                table.append([scheme, method, label, notes.mark(value, note)])
+    return table
+
+
 def ranking_tables(rows: Sequence[Row], notes: Footnotes) -> Iterator[tuple[str, list[list[str]]]]:
-    """Titles and tables that name the best scheme: one for each quantity and prior, and one for duration."""
-    for (quantity, prior), part in grouped(best_schemes(rows), "quantity", "prior").items():
+    """Titles and tables that name the best scheme: for each quantity and prior, and for the whole test."""
+    winners = [winner | {"timed": winner["measure"] == "duration"} for winner in best_schemes(rows)]
+    for (quantity, prior, timed), part in grouped(winners, "quantity", "prior", "timed").items():
         table = [["by", "best scheme", "lead", "clear"]]
         for one in part:
-            measure = "MSE" if one["measure"] == "mse" else one["measure"]
+            measure = _MEASURES.get(one["measure"], one["measure"])
             by = ", ".join(filter(None, (measure, one["method"], one["loss"])))
             lead = " ".join(rounded(one["lead"], one["lead_error"] or 0)).strip()
             table.append([by, one["scheme"], lead, notes.mark("yes" if one["clear"] else "no", one["note"])])
-        title = f"Best scheme for {quantity}" if quantity else "Quickest scheme"
+        title = (
+            f"Best scheme for {quantity}" if quantity else "Quickest scheme" if timed else "Optimal scheme"
+        )
         yield f"{title}; prior: {prior}" if prior else title, table
 
 

@@ -29,6 +29,7 @@ from lifebayes.models.quantities import QuantitiesLike, as_quantities
 from lifebayes.models.specification import Specification
 from lifebayes.models.symbolic import tanh_sinh
 
+E_BAYES = ", E-Bayes"  # follows a label, in the rows that average over its hyperpriors
 _ORDERS = (2, 3, 5, 8, 13, 21)  # nodes for each hyperparameter, tried in turn
 _MOST_FITS, _MOST_SAMPLED_FITS = 250, 81  # for one order
 _SETTLED, _DOUBTFUL = 1e-6, 1e-2  # relative changes from one order to the next
@@ -91,6 +92,11 @@ class _Hyperprior:
         return np.exp(nodes) if self._in_logs else nodes, vectors[0] ** 2
 
 
+def hyperpriors_of(model: Specification) -> dict[str, _Hyperprior]:
+    """Raises `NotApplicableError` if one of them cannot be averaged over."""
+    return {name: _Hyperprior(model, name) for name in model.hyperparameters}
+
+
 def given_hyperparameters(model: Specification, values: Mapping[str, float]) -> Specification:
     """The model with these numbers in place of its hyperparameters."""
     priors = {}
@@ -114,7 +120,7 @@ def e_bayes_rows(
     sampler: Mapping[str, Any],
 ) -> list[Row]:
     """The E-Bayes estimates. Given the hyperparameters, `exact` replaces a slower method if it can."""
-    hyperpriors = {name: _Hyperprior(model, name) for name in model.hyperparameters}
+    hyperpriors = hyperpriors_of(model)
     first = given_hyperparameters(model, {name: one.quantile(0.5, 0.5) for name, one in hyperpriors.items()})
     names = [quantity.name for quantity in as_quantities(bind(first, data), of)]
     if method in (*REFERENCES, *SAMPLERS):

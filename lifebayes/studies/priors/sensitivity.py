@@ -28,13 +28,12 @@ from lifebayes.models.quantities import (
 from lifebayes.models.specification import Specification
 from lifebayes.studies.priors.candidates import Grid, Named, candidate_models
 from lifebayes.studies.priors.conclusion import conclusion
-from lifebayes.studies.priors.e_bayes import e_bayes_rows, refused_rows
+from lifebayes.studies.priors.e_bayes import E_BAYES, e_bayes_rows, refused_rows
 from lifebayes.studies.priors.power_scaling import power_scaling
 
 if TYPE_CHECKING:
     import pandas as pd
 
-E_BAYES = ", E-Bayes"  # follows a label, in the rows that average over its hyperpriors
 _ONE_SIGMA = math.erf(1 / math.sqrt(2))
 
 

@@ -3,6 +3,7 @@
 `study.json` says which study it belongs to. `replications.sqlite` has a record for each finished
 replication; SQLite's transactions keep it whole, whenever the process is killed. The table `replications`
 holds the estimates and reasons, and `details` the test's duration and the ends of each kind of interval.
+`criteria` has those of optimality, for a replication with a classical fit; formats 1 and 2 had none.
 In a folder of format 2, `weak` is today's `weak(2)`. In one of format 1 it is `weak(1)`, and a replication
 may have no details.
 """
@@ -25,7 +26,9 @@ import numpy as np
 
 from lifebayes._files import write_text
 from lifebayes.errors import InputError
+from lifebayes.inference.methods import CLASSICAL
 from lifebayes.models.quantities import as_quantities
+from lifebayes.studies.simulation.optimality import CRITERIA
 from lifebayes.studies.simulation.replicate import FIELDS, Replication
 from lifebayes.studies.simulation.study import Study
 
@@ -38,8 +41,11 @@ _TABLE = """CREATE TABLE IF NOT EXISTS replications (
 _DETAILS = """CREATE TABLE IF NOT EXISTS details (
     scheme INTEGER, number INTEGER, kinds TEXT, numbers BLOB, checksum INTEGER, PRIMARY KEY (scheme, number)
 )"""  # `numbers` is the duration, and then for each of the `kinds` every cell's lower and upper end
-_BOTH = """SELECT r.*, d.kinds, d.numbers, d.checksum
-FROM replications AS r LEFT JOIN details AS d USING (scheme, number)"""
+_CRITERIA = """CREATE TABLE IF NOT EXISTS criteria (
+    scheme INTEGER, number INTEGER, names TEXT, numbers BLOB, checksum INTEGER, PRIMARY KEY (scheme, number)
+)"""  # `numbers` has each cell's value for each of the `names`, or nothing
+_ALL = """SELECT r.*, d.kinds, d.numbers, d.checksum, c.names, c.numbers, c.checksum FROM replications AS r
+LEFT JOIN details AS d USING (scheme, number) LEFT JOIN criteria AS c USING (scheme, number)"""
 
 
 class Folder:
@@ -49,22 +55,35 @@ class Folder:
         self._database, self._version = database, version
         self.study = study  # as it must go on in this folder
         self.notes = notes  # on the replications that it already holds
-        (bare,) = database.execute(f"SELECT count(*) FROM ({_BOTH}) WHERE kinds IS NULL").fetchone()
+        (bare,) = database.execute(f"SELECT count(*) FROM ({_ALL}) WHERE kinds IS NULL").fetchone()
         if bare and version == 1:
             self.notes.append(
                 f"{bare:,} of the replications were stored without the intervals' ends and the test's "
                 "duration. Lengths, HDI coverage and durations are over the others, and are missing if there "
                 "are none. To have them for all, name a new folder."
             )
+        (older,) = database.execute(f"SELECT count(*) FROM ({_ALL}) WHERE names IS NULL").fetchone()
+        if older and version < 3 and {*study.methods} & {*CLASSICAL}:
+            self.notes.append(
+                f"{older:,} of the replications were stored without the criteria of optimality, which are "
+                "over the others. To have them for all, name a new folder."
+            )
 
     def finished(self) -> Iterator[Replication]:
         """A damaged record is passed over, and so is done again."""
-        for *record, checksum, kinds, details, second_checksum in self._database.execute(_BOTH):
+        for columns in self._database.execute(_ALL):
+            *record, checksum, kinds, details, second_checksum, names, criteria, third_checksum = columns
             if _checksum(record) != checksum:
                 continue
             scheme, number, numbers, reasons = record
             values = np.frombuffer(numbers, "<f8").reshape(-1, len(FIELDS))
             replication = Replication(scheme, number, values, json.loads(zlib.decompress(reasons)))
+            if _checksum([scheme, number, names, criteria]) != third_checksum:
+                if names is not None or self._version >= 3:
+                    continue
+            elif criteria:
+                by_cell = np.frombuffer(criteria, "<f8").reshape(len(values), -1)
+                replication = replication._replace(criteria=by_cell)
             if _checksum([scheme, number, kinds, details]) == second_checksum:
                 stored = np.frombuffer(details, "<f8")
                 ends = zip(json.loads(kinds), stored[1:].reshape(-1, len(values), 2), strict=True)
@@ -73,12 +92,14 @@ class Folder:
                 yield replication
 
     def save(self, replications: Sequence[Replication]) -> None:
-        records: dict[str, list[tuple[Any, ...]]] = {"replications": [], "details": []}
+        records: dict[str, list[tuple[Any, ...]]] = {"replications": [], "details": [], "criteria": []}
         for done in replications:
             reasons = zlib.compress(json.dumps(done.reasons).encode())
             details = b"".join(map(_as_bytes, [done.duration, *done.intervals.values()]))
             records["replications"].append((done.scheme, done.number, _as_bytes(done.values), reasons))
             records["details"].append((done.scheme, done.number, json.dumps(list(done.intervals)), details))
+            criteria = b"" if done.criteria is None else _as_bytes(done.criteria)
+            records["criteria"].append((done.scheme, done.number, json.dumps(CRITERIA), criteria))
         with self._database:
             for table, rows in records.items():
                 self._database.executemany(
@@ -123,8 +144,8 @@ def open_folder(path: str | os.PathLike[str], study: Study) -> Iterator[Folder]:
         )
     try:
         with closing(sqlite3.connect(folder.absolute() / RECORDS, timeout=60)) as database:
-            database.execute(_TABLE)
-            database.execute(_DETAILS)
+            for table in (_TABLE, _DETAILS, _CRITERIA):
+                database.execute(table)
             yield Folder(database, study, notes, version)
     except sqlite3.Error as error:
         raise InputError(

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from lifebayes.inference.methods import CLASSICAL
+from lifebayes.studies.simulation.optimality import CRITERIA
 
 if TYPE_CHECKING:
     from lifebayes.losses.outcome import Row
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 CLEAR = 2.0  # standard errors of the difference
 _SAME = 1e-6  # relative; closer figures differ only by the methods' numerical error
 _ESTIMATOR = ("prior", "method", "loss", "quantity")
+_ORDER = {"length": 1, "duration": 2} | dict.fromkeys(CRITERIA, 3)
 _UNEVEN = (
     "Some replications failed, were unreliable or lack this figure, so the schemes may not be comparable."
 )
@@ -24,6 +26,7 @@ def best_schemes(rows: Iterable[Mapping[str, Any]]) -> list[Row]:
 
     Schemes are compared for one estimator at a time. A classical method has no posterior risk, so its `mse`
     stands in. A key on which a measure does not depend, such as the loss for a length, is empty.
+    Such a method's `trace`, `determinant` and `log_variance` give the A-, D- and quantile-optimal schemes.
     """
     contests: dict[tuple[str, ...], dict[str, Mapping[str, Any]]] = {}
     # Where rows compete for one place, as losses do for a length, that with the most replications has it.
@@ -37,10 +40,13 @@ def best_schemes(rows: Iterable[Mapping[str, Any]]) -> list[Row]:
             ("mse", prior, method, "", quantity) if classical else ("risk", prior, method, loss, quantity),
             ("length", prior, method, "", quantity),
             ("duration", "", "", "", ""),
+            ("trace", "", method, "", ""),
+            ("determinant", "", method, "", ""),
+            ("log_variance", "", method, "", quantity),
         ):
             contests.setdefault(key, {}).setdefault(row["scheme"], row)
             first[key] = min(first.get(key, place), place)
-    order = sorted(contests, key=lambda key: ({"length": 1, "duration": 2}.get(key[0], 0), first[key]))
+    order = sorted(contests, key=lambda key: (_ORDER.get(key[0], 0), first[key]))
     return [
         dict(zip(("measure", *_ESTIMATOR), key, strict=True)) | winner
         for key in order
@@ -73,7 +79,10 @@ def _winner(measure: str, entries: Sequence[Mapping[str, Any]]) -> Row | None:
         measure, ("failed", "unreliable")
     )
     counts = map(interval_flaws, known) if measure == "length" else known
-    if any(count.get(flaw) for count in counts for flaw in flaws):
+    lacking = measure in CRITERIA and any(
+        row.get("covariances_used", math.inf) < row["used"] for row in known
+    )
+    if lacking or any(count.get(flaw) for count in counts for flaw in flaws):
         notes.append(_UNEVEN)
     if measure == "mse" and any("1 outlying:" in str(row.get("note")) for row in known):
         notes.append("One replication gives much of a scheme's MSE, so the errors are rough.")

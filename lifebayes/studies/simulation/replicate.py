@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from lifebayes.errors import InputError
 from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.lifetimes.resampling import Resampling
 from lifebayes.inference.methods import CLASSICAL, METHODS, solve
+from lifebayes.inference.methods.asymptotic.mle import Maximum
 from lifebayes.inference.solution import Solution
 from lifebayes.inference.stack import as_stack
 from lifebayes.inference.status.plan import Request
@@ -25,6 +26,8 @@ from lifebayes.losses.outcome import Row
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.quantities import Quantity, as_quantities
 from lifebayes.models.specification import Specification
+from lifebayes.studies.priors.e_bayes import e_bayes_rows
+from lifebayes.studies.simulation.optimality import CRITERIA, log_variance, of_covariance
 from lifebayes.studies.simulation.study import Study
 
 FIELDS = ("estimate", "risk", "covered")
@@ -44,6 +47,7 @@ class Replication(NamedTuple):
     # The ends of each kind of interval, shaped (cell, 2), and the time at which the test ended.
     intervals: Mapping[str, np.ndarray] = {}
     duration: float = math.nan
+    criteria: np.ndarray | None = None  # of optimality, shaped (cell, criterion), if a fit was classical
 
 
 Ends = Mapping[str, tuple[float, float]]  # of one quantity's intervals, by their kind
@@ -71,6 +75,7 @@ class _Record:
     def __init__(self, cells: int) -> None:
         self.intervals: dict[str, np.ndarray] = defaultdict(lambda: np.full((cells, 2), math.nan))
         self.duration = math.nan
+        self.criteria = np.full((cells, len(CRITERIA)), math.nan)
         # Intervals from a bootstrap, which are the same under each prior.
         self.bootstrapped: dict[Hashable, tuple[Ends, list[tuple[str, str]]]] = {}
         self.values: list[tuple[float, float, float]] = []
@@ -83,14 +88,32 @@ class _Record:
             self.reasons.setdefault(reason, []).append(len(self.values))
         self.values.append(values)
 
+    def add_estimate(
+        self, row: Row, notes: Sequence[str], covered: float, ends: Ends, doubts: Sequence[tuple[str, str]]
+    ) -> None:
+        """Add a fit's row. `notes` concern the whole fit, and `doubts` the quantity's intervals."""
+        estimate, note = row["estimate"], row["note"]
+        if row["status"] == "undefined" or not math.isfinite(estimate):
+            failure = "failed", note or "The estimate is not a number."
+            self.add((math.nan, math.nan, covered), [failure, *doubts], ends)
+            return
+        reasons = [*(("noted", general) for general in notes if general not in note), *doubts]
+        if row["status"] == "unreliable":
+            reasons.append(("unreliable", note))
+        elif note:
+            no_risk = math.isnan(row["risk"]) and row["method"] not in CLASSICAL
+            reasons.append(("no risk" if no_risk else "noted", note))
+        self.add((estimate, row["risk"], covered), reasons, ends)
+
     def fail(self, cause: str, cells: int = 1) -> None:
         for _ in range(cells):
             self.add((math.nan, math.nan, math.nan), [("failed", cause)], {})
 
     def finished(self, scheme: int, number: int) -> Replication:
         reasons = [(*key, at) for key, at in self.reasons.items()]
+        criteria = None if np.isnan(self.criteria).all() else self.criteria
         return Replication(
-            scheme, number, np.array(self.values), reasons, dict(self.intervals), self.duration
+            scheme, number, np.array(self.values), reasons, dict(self.intervals), self.duration, criteria
         )
 
 
@@ -108,8 +131,8 @@ class Replicator:
     def __init__(self, study: Study) -> None:
         self._study = study
         self._requests = [
-            (model, None if model.structure.predicted else self._request(model))
-            for model in study.models.values()
+            (model, None if model.structure.predicted else self._request(model), label in study.e_bayes)
+            for label, model in study.models.items()
         ]
         self._size, self._rows = len(study.cells), len(study.true_values) * len(study.losses)
         self._simulators = list(map(study.true_model.simulator, study.schemes))
@@ -142,12 +165,17 @@ class Replicator:
         problems: dict[int, LifetimeProblem] = {}
         experiment = self._simulators[scheme].experiment
         with ExitStack() as open_stacks:
-            for model, request in self._requests:
+            for model, request, averaged in self._requests:
                 problems = self._problems(model, samples, problems, records)
                 open_stacks.enter_context(as_stack(problems.values()))
                 for number, problem in problems.items():
                     resampling = Resampling(self._study.bootstrap, seeds[number], experiment)
-                    self._fit(records[number], problem, request or self._request(problem.model), resampling)
+                    asked = request or self._request(problem.model)
+                    for method in self._study.methods:
+                        if averaged and method not in CLASSICAL:
+                            self._average(records[number], model, problem.data, method, seeds[number])
+                        else:
+                            self._fit(records[number], problem, method, asked, resampling)
         return [record.finished(scheme, number) for number, record in records.items()]
 
     def _problems(
@@ -166,27 +194,34 @@ class Replicator:
                 records[number].fail(_cause(error), len(self._study.methods) * self._rows)
         return problems
 
+    def _sampler(self, seed: int) -> dict[str, Any]:
+        return {"seed": seed, "draws": self._study.draws, "chains": self._study.chains, "progress": False}
+
     def _fit(
-        self, record: _Record, problem: LifetimeProblem, request: Request, resampling: Resampling
+        self, record: _Record, problem: LifetimeProblem, method: str, request: Request, resampling: Resampling
     ) -> None:
-        """Solve one problem by each method. The seed of `resampling` is the sampler's too."""
+        """Solve one problem by one method. The seed of `resampling` is the sampler's too."""
+        try:
+            bootstrap = resampling if self._study.bootstrap else None
+            solution = solve(problem, method, resampling=bootstrap, **self._sampler(resampling.seed))
+            notes = solution.notes
+        except Exception as error:
+            record.fail(_cause(error), self._rows)
+        else:
+            self._fill(record, solution, request, notes)
+
+    def _average(
+        self, record: _Record, model: Specification, data: Lifetimes, method: str, seed: int
+    ) -> None:
+        """Add the E-Bayes estimates, which have no intervals."""
         study = self._study
-        for method in study.methods:
-            try:
-                solution = solve(
-                    problem,
-                    method,
-                    seed=resampling.seed,
-                    draws=study.draws,
-                    chains=study.chains,
-                    progress=False,
-                    resampling=resampling if study.bootstrap else None,
-                )
-                notes = solution.notes
-            except Exception as error:
-                record.fail(_cause(error), self._rows)
-            else:
-                self._fill(record, solution, request, notes)
+        try:
+            rows = e_bayes_rows(model, data, study.losses, study.quantities, method, self._sampler(seed))
+        except Exception as error:
+            record.fail(_cause(error), self._rows)
+        else:
+            for row in rows:
+                record.add_estimate(row, (), math.nan, {}, ())
 
     def _fill(self, record: _Record, solution: Solution, request: Request, notes: list[str]) -> None:
         """Add to the record the estimate of each quantity under each loss."""
@@ -194,6 +229,7 @@ class Replicator:
             rows: Iterator[Row] = iter(solution.answer(request))
         except Exception:  # one loss or quantity that is refused should not take the others with it
             rows = (_lone_row(solution, Request((q,), (loss,))) for q, loss in itertools.product(*request))
+        of_matrix = of_covariance(solution) if isinstance(solution, Maximum) else None
         for quantity in request.quantities:
             key = solution.method, quantity.name, *solution.ordering.items()
             ends, doubts = intervals = record.bootstrapped.get(key) or self._intervals(solution, quantity)
@@ -204,18 +240,9 @@ class Replicator:
                 (float(ends[k][0] <= truth <= ends[k][1]) for k in MAIN_KINDS if k in ends), math.nan
             )
             for row in itertools.islice(rows, len(request.losses)):
-                estimate, note = row["estimate"], row["note"]
-                if row["status"] == "undefined" or not math.isfinite(estimate):
-                    failure = "failed", note or "The estimate is not a number."
-                    record.add((math.nan, math.nan, covered), [failure, *doubts], ends)
-                    continue
-                reasons = [("noted", general) for general in notes if general not in note] + doubts
-                if row["status"] == "unreliable":
-                    reasons.append(("unreliable", note))
-                elif note:
-                    no_risk = math.isnan(row["risk"]) and solution.method not in CLASSICAL
-                    reasons.append(("no risk" if no_risk else "noted", note))
-                record.add((estimate, row["risk"], covered), reasons, ends)
+                if of_matrix:
+                    record.criteria[len(record.values)] = *of_matrix, log_variance(quantity, row)
+                record.add_estimate(row, notes, covered, ends, doubts)
 
     def _intervals(self, solution: Solution, quantity: Quantity) -> tuple[Ends, list[tuple[str, str]]]:
         """Every kind of interval that the method gives, and the first reasons to miss and to doubt one."""

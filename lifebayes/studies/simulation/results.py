@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from lifebayes.inference.methods import CLASSICAL
 from lifebayes.losses.outcome import Row
+from lifebayes.studies.simulation.optimality import CRITERIA
 from lifebayes.studies.simulation.replicate import FIELDS, MAIN_KINDS, Replication, blocks
 from lifebayes.studies.simulation.study import Study
 
@@ -39,6 +39,8 @@ class Results:
         self._done = np.zeros((len(study.schemes), study.replications), dtype=bool)
         self._values = np.empty((*self._done.shape, len(self._cells), len(FIELDS)))
         self._durations = np.full(self._done.shape, math.nan)
+        classical = bool({*study.methods} & {*CLASSICAL})
+        self._criteria = np.full((*self._values.shape[:3], len(CRITERIA)), math.nan) if classical else None
         # By the prefix of their columns' names: the intervals' ends, shaped (scheme, replication, cell, 2).
         self._ends: dict[str, np.ndarray] = {}
         self._tallies: dict[tuple[int, int], dict[tuple[str, str], _Tally]] = {}
@@ -48,6 +50,8 @@ class Results:
         self._values[replication.scheme, replication.number] = replication.values
         self._done[replication.scheme, replication.number] = True
         self._durations[replication.scheme, replication.number] = replication.duration
+        if replication.criteria is not None and self._criteria is not None:
+            self._criteria[replication.scheme, replication.number] = replication.criteria
         for kind, ends in replication.intervals.items():
             prefix = "" if kind in MAIN_KINDS else re.sub(r"\W+", "_", kind) + "_"
             if prefix not in self._ends:
@@ -84,31 +88,54 @@ class Results:
             for c, cell in enumerate(self._cells):
                 key = {"scheme": str(scheme), **cell._asdict()}
                 causes = self._reasons(s, c)
-                truth, values = self._study.true_values[cell.quantity], self._values[s, :, c]
-                rows.append(
-                    key
-                    | _figures(values, truth, causes)
-                    | _average("mae", np.abs(values[:, 0] - truth))
-                    | self._on_intervals(s, c, truth)
-                    | _average("duration", self._durations[s])
-                    | self._interval_counts(s, c, causes)
-                )
+                rows.append(key | self._row(s, c, causes))
                 reasons += [key | reason for reason in causes]
         return rows, reasons
 
+    def _row(self, scheme: int, cell: int, reasons: list[Row]) -> Row:
+        """One row's figures, each with its error, and the counts of the replications behind them."""
+        terms = self.terms(scheme * len(self._cells) + cell)
+
+        def averages(*names: str) -> Row:
+            return {key: value for name in names for key, value in _average(name, terms[name]).items()}
+
+        kinds = dict.fromkeys(["hdi_", *sorted(self._ends, key=lambda kind: ("bootstrap" in kind, kind))])
+        used = len(terms["mean"])
+        row = {
+            "truth": self._study.true_values[self._cells[cell].quantity],
+            **averages("mean", "bias", "mse", "risk", "coverage"),
+            "used": used,
+            "failed": self._study.replications - used,
+            "unreliable": sum(reason["count"] for reason in reasons if reason["outcome"] == "unreliable"),
+            "risk_missing": used - len(terms["risk"]),
+            "note": " ".join(f"{r['count']} {r['outcome']}: {r['reason']}" for r in reasons),
+            **averages("mae", "length"),
+            **averages(*(prefix + name for prefix in kinds if prefix for name in ("length", "coverage"))),
+            **averages("duration"),
+            **self._interval_counts(scheme, cell, reasons),
+        }
+        if self._criteria is not None:
+            row |= averages(*CRITERIA) | {"covariances_used": len(terms["trace"])}
+        return row
+
     @np.errstate(all="ignore")
-    def _on_intervals(self, scheme: int, cell: int, truth: float) -> dict[str, float]:
-        """Each kind's mean length and coverage. The main kind's coverage is among the `FIELDS`."""
-        figures: dict[str, float] = {}
-        for prefix in dict.fromkeys(
-            ["", "hdi_", *sorted(self._ends, key=lambda kind: ("bootstrap" in kind, kind))]
-        ):
+    def terms(self, row: int) -> dict[str, np.ndarray]:
+        """For each figure in a row of `summary`, the replications' numbers of which it is the mean."""
+        scheme, cell = divmod(row, len(self._cells))
+        estimate, risk, covered = self._values[scheme, :, cell].T
+        truth = self._study.true_values[self._cells[cell].quantity]
+        error = estimate - truth
+        terms = {"mean": estimate, "bias": error, "mse": error**2, "mae": np.abs(error), "risk": risk}
+        terms |= {"coverage": covered, "duration": self._durations[scheme]}
+        if self._criteria is not None:
+            terms |= zip(CRITERIA, self._criteria[scheme, :, cell].T, strict=True)
+        for prefix in {"", "hdi_", *self._ends}:
             lower, upper = self._ends[prefix][scheme, :, cell].T if prefix in self._ends else np.empty((2, 0))
-            figures |= _average(f"{prefix}length", np.where(upper == np.inf, np.inf, upper - lower))
-            if prefix:
-                covered = np.where(np.isnan(lower), math.nan, (lower <= truth) & (truth <= upper))
-                figures |= _average(f"{prefix}coverage", covered)
-        return figures
+            terms[f"{prefix}length"] = np.where(upper == np.inf, np.inf, upper - lower)
+            if prefix:  # the main kind's coverage is among the `FIELDS`
+                holds = (lower <= truth) & (truth <= upper)
+                terms[f"{prefix}coverage"] = np.where(np.isnan(lower), math.nan, holds)
+        return {name: values[~np.isnan(values)] for name, values in terms.items()}
 
     def _interval_counts(self, scheme: int, cell: int, reasons: list[Row]) -> dict[str, int]:
         """How many replications gave each kind of interval, and how many a doubtful one."""
@@ -141,31 +168,9 @@ class Results:
 
 
 @np.errstate(all="ignore")
-def _average(name: str, values: np.ndarray) -> dict[str, float]:
-    """The mean of the numbers that are there, and its standard error."""
-    known = values[~np.isnan(values)]
+def _average(name: str, known: np.ndarray) -> dict[str, float]:
+    """The mean of the numbers, and its standard error."""
     return {
         name: float(known.mean()) if len(known) else math.nan,
         f"{name}_error": float(known.std(ddof=1) / math.sqrt(len(known))) if len(known) > 1 else math.nan,
-    }
-
-
-@np.errstate(all="ignore")
-def _figures(values: np.ndarray, truth: float, reasons: list[Row]) -> dict[str, Any]:
-    estimate, risk, _ = values[~np.isnan(values[:, 0])].T
-    counts: Counter[str] = Counter()
-    for reason in reasons:
-        counts[reason["outcome"]] += reason["count"]
-    return {
-        "truth": truth,
-        **_average("mean", estimate),
-        **_average("bias", estimate - truth),
-        **_average("mse", (estimate - truth) ** 2),
-        **_average("risk", risk),
-        **_average("coverage", values[:, 2]),
-        "used": len(estimate),
-        "failed": len(values) - len(estimate),
-        "unreliable": counts["unreliable"],
-        "risk_missing": int(np.isnan(risk).sum()),
-        "note": " ".join(f"{r['count']} {r['outcome']}: {r['reason']}" for r in reasons),
     }

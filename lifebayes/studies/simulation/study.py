@@ -20,7 +20,7 @@ from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes import Scheme
 from lifebayes.errors import InputError
 from lifebayes.inference.lifetimes.target import LifetimeTarget
-from lifebayes.inference.methods import SAMPLERS, as_method, as_resamples, as_sampling, whole
+from lifebayes.inference.methods import CLASSICAL, SAMPLERS, as_method, as_resamples, as_sampling, whole
 from lifebayes.inference.solution import LossesLike, check_level
 from lifebayes.losses.formulas import as_losses, check_sign
 from lifebayes.models.binding import bind
@@ -38,8 +38,9 @@ from lifebayes.models.quantities import (
 )
 from lifebayes.models.schemes import read_scheme
 from lifebayes.models.specification import PriorsLike, Specification
+from lifebayes.studies.priors.e_bayes import E_BAYES, hyperpriors_of
 from lifebayes.studies.simulation.limits import check_size, read_toml
-from lifebayes.studies.simulation.truth import EachGroup, Truth
+from lifebayes.studies.simulation.truth import Truth
 
 FORMAT_VERSION = 1
 
@@ -65,6 +66,9 @@ class Study:
     `by`, `formulas` and `steps` are as for `Model`. `conditions` lists the groups on test, as "temp=40". Each
     is put under every scheme; or a scheme's text has a part for each, joined by semicolons. `at` gives the
     conditions of the quantities.
+
+    With `e_bayes`, each set of priors that has hyperpriors also gives its E-Bayes estimates, under its name
+    followed by ", E-Bayes".
     """
 
     def __init__(
@@ -92,6 +96,7 @@ class Study:
         conditions: ConditionsLike = None,
         at: ConditionsLike = None,
         bootstrap: int | None = None,
+        e_bayes: bool = False,
     ) -> None:
         _check_version(format_version)
         self.replications = whole("replications", replications, 1, 10**7)
@@ -100,10 +105,11 @@ class Study:
         self.level = None if level is None or level is False else parse_number(level, "the level")
         if self.level is not None:
             check_level(self.level)
-        if not isinstance(labelled, bool):
-            raise InputError(f"labelled is {labelled!r}. Write true or false.")
+        for key, switch in (("labelled", labelled), ("e_bayes", e_bayes)):
+            if not isinstance(switch, bool):
+                raise InputError(f"{key} is {switch!r}. Write true or false.")
         self.labelled = labelled
-        self.schemes = tuple(dict.fromkeys(map(_scheme, _listed("schemes", schemes))))
+        self.schemes = tuple(dict.fromkeys(map(read_scheme, _listed("schemes", schemes))))
         for scheme in self.schemes:
             scheme.check_for_study()
         self.methods = tuple(dict.fromkeys(map(as_method, _listed("methods", methods))))
@@ -128,6 +134,8 @@ class Study:
         with_files(model, lambda path: files.append(path) or path)  # type: ignore[func-returns-value]
         self.family_files = [hashlib.sha256(Path(path).read_bytes()).hexdigest() for path in files]
         self.models = _with_each_prior(self.specification, priors)
+        averaged = _for_e_bayes(self.models, self.methods) if e_bayes else {}
+        self.models, self.e_bayes = self.models | averaged, tuple(averaged)
         self.true_values = self._find_true_values()
         check_size(self.schemes, self.replications, len(self.cells))
         self._check_order()
@@ -192,6 +200,7 @@ class Study:
             "labelled": self.labelled,
             **sampler,
             **({"bootstrap": self.bootstrap} if self.bootstrap else {}),
+            **({"e_bayes": list(self.e_bayes)} if self.e_bayes else {}),
         }
 
     def _find_true_values(self) -> dict[str, float]:
@@ -231,10 +240,20 @@ class Study:
                     )
 
 
-def _scheme(given: Any) -> Scheme | EachGroup:
-    if isinstance(given, str) and ";" in given:
-        return EachGroup(tuple(read_scheme(part) for part in given.split(";")))
-    return read_scheme(given)
+def _for_e_bayes(models: Mapping[str, Specification], methods: Sequence[str]) -> dict[str, Specification]:
+    """The models that have hyperpriors, under the names of their E-Bayes estimates."""
+    averaged = {label + E_BAYES: model for label, model in models.items() if model.hyperparameters}
+    if not averaged or {*methods} <= {*CLASSICAL}:
+        raise InputError(
+            'E-Bayes estimates need a Bayesian method and a hyperprior, as in rate = "gamma(2,b)" with '
+            'b = "uniform(0,1)". Give both, or drop e_bayes.'
+        )
+    for label, model in averaged.items():
+        try:
+            hyperpriors_of(model)
+        except InputError as refusal:
+            raise InputError(f"There is no estimate for {label!r}. {refusal}") from None
+    return averaged
 
 
 def _check_version(version: Any) -> None:

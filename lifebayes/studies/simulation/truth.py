@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from lifebayes._spelling import parse_number
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes.arguments import level_name
+from lifebayes.data.schemes.each_group import EachGroup
 from lifebayes.data.schemes.experiment import Experiment
 from lifebayes.data.schemes.joint import JointTest
 from lifebayes.data.schemes.scheme import Scheme
@@ -20,28 +20,6 @@ from lifebayes.models.design.conditions import find_name
 from lifebayes.models.quantities.named import reported_parameters
 from lifebayes.models.simulator import Simulator
 from lifebayes.models.specification import Specification, check_value
-
-
-@dataclass(frozen=True)
-class EachGroup:
-    """One scheme for each of a study's conditions. Its text joins theirs with semicolons."""
-
-    schemes: tuple[Scheme, ...]
-
-    @property
-    def units(self) -> int:
-        return sum(scheme.units for scheme in self.schemes)
-
-    def duration(self, data: Lifetimes) -> float:
-        """The groups run side by side, so the test ends with the last of them."""
-        return self.schemes[0].duration(data)
-
-    def check_for_study(self) -> None:
-        for scheme in self.schemes:
-            scheme.check_for_study()
-
-    def __str__(self) -> str:
-        return "; ".join(map(str, self.schemes))
 
 
 class Truth:
@@ -148,10 +126,6 @@ def _check_covers(
 ) -> None:
     """Refuse a scheme whose parts or samples are not the groups on test."""
     if isinstance(scheme, EachGroup):
-        if any(isinstance(part, JointTest) for part in scheme.schemes):
-            raise InputError(
-                f"A joint scheme covers all the groups, so it cannot be a part of {scheme}. Give it alone."
-            )
         if len(scheme.schemes) != len(groups):
             raise InputError(
                 f"{scheme} has {len(scheme.schemes)} parts. Give one for each of the conditions."

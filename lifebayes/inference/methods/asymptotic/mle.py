@@ -79,6 +79,32 @@ class Maximum(Solution):
         points, frames, _ = stack_modes(list(map(cls._peak, problems)))
         return list(zip(*_delta_method(density_of(problems), quantity, points, frames), strict=True))
 
+    def covariance(self) -> tuple[list[str], np.ndarray]:
+        """The parameters' names, and the inverse of the observed information on their own scale."""
+        if doubt := self.trouble or self._irregular:
+            raise NotApplicableError(f"There is no covariance matrix. {doubt}")
+        names, factor = self.problem.together(self._covariance_factors, needs=self._peak)
+        with np.errstate(all="ignore"):
+            matrix = factor @ factor.T
+        if not np.isfinite(matrix).all():
+            raise NotApplicableError("There is no covariance matrix: it overflows. Use another unit of time.")
+        return names, matrix
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def _covariance_factors(cls, problems: Sequence[Problem]) -> list[tuple[list[str], np.ndarray]]:
+        """For each problem, the parameters' slopes along the axes of the normal approximation."""
+        target, density = problems[0].target, density_of(problems)
+        points, frames, _ = stack_modes(list(map(cls._peak, problems)))
+        parameters = [q for q in target.quantities(None) if q.name not in target.hyperparameters]
+        rows = []
+        for parameter in parameters:
+            value, slope = _slopes(density, parameter, points, frames)
+            rows.append(slope * np.exp(value)[:, None] if parameter.is_log else slope)
+        factors = np.stack(rows, axis=1)
+        kept = [_independent(factor) for factor in factors]
+        return [([parameters[k].name for k in at], f[at]) for at, f in zip(kept, factors, strict=True)]
+
     def _estimates(self, request: Request, advise: bool) -> list[Row]:
         rows = []
         for quantity in request.quantities:
@@ -188,6 +214,17 @@ def _on_link(link: Support, centre: Any, error: Any) -> tuple[Any, Any]:
     return centre - np.log(rest), np.where(rest == 0, 0.0, error / rest)[()]
 
 
+def _independent(factor: np.ndarray) -> list[int]:
+    """The rows that do not follow from those before them, as a mixture's last weight does."""
+    if len(factor) <= factor.shape[1] or not np.isfinite(factor).all():
+        return list(range(len(factor)))
+    directions, kept = factor / np.linalg.norm(factor, axis=1, keepdims=True).clip(min=1e-300), list[int]()
+    for row in range(len(factor)):
+        if np.linalg.matrix_rank(directions[[*kept, row]], tol=1e-6) > len(kept):
+            kept.append(row)
+    return kept
+
+
 @np.errstate(all="ignore")
 def _delta_method(
     density: Density, quantity: Quantity, points: np.ndarray, frames: np.ndarray
@@ -195,6 +232,14 @@ def _delta_method(
     """The quantity's value and standard error at each maximum; of its logarithm, if it has one."""
     if not len(points):
         return np.empty(0), np.empty(0)
+    value, slope = _slopes(density, quantity, points, frames)
+    return value, np.linalg.norm(slope, axis=1)
+
+
+def _slopes(
+    density: Density, quantity: Quantity, points: np.ndarray, frames: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The quantity, or its logarithm, at each maximum; and its slope along each column of the frame."""
     which = np.arange(len(points))[:, None]
 
     def y(u: list[np.ndarray]) -> np.ndarray:
@@ -203,4 +248,4 @@ def _delta_method(
 
     shrink = np.abs(frames).max((1, 2)).clip(min=1.0)
     value, slope = slopes(over_points(y), points, frames / shrink[:, None, None], 1e-4)
-    return value, shrink * np.linalg.norm(slope, axis=1)
+    return value, shrink[:, None] * slope
