@@ -1,0 +1,265 @@
+"""Read a `pm.Model` into a `PymcModel`. The user's model is only looked at, and may change afterwards."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lifebayes.errors import InputError
+from lifebayes.inference.methods.nuts.compiling import compiling
+from lifebayes.inference.pymc_models.model import LIKELIHOOD, PRIOR, ROWS, VALUE, PymcModel, Variable
+from lifebayes.inference.pymc_models.tracing import evaluate, trace
+from lifebayes.inference.tails.explore import MOST_FOLLOWED
+from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Support, constrain
+from lifebayes.models.symbolic.tensor import pt
+
+_MOST_PARAMETERS = 1000
+
+
+class Graph(NamedTuple):
+    """The log posterior density of the `vector` of coordinates, for a sampler to compile."""
+
+    vector: Any
+    log_density: Any
+
+
+class _Free(NamedTuple):
+    """A free variable. If its range is a fixed interval for each element, those are its parameters.
+
+    Otherwise, as for a Dirichlet, the parameters are PyMC's unbounded ones, and `supports` is None.
+    """
+
+    variable: Any
+    value: Any  # PyMC's unbounded variable
+    start: np.ndarray
+    supports: list[Support] | None
+
+
+def read_model(model: Any) -> tuple[PymcModel, Graph]:
+    from pytensor import config
+
+    _refuse_unsuitable(model)
+    with compiling(), config.change_flags(cxx="", traceback__limit=0):
+        try:
+            return _read(model)
+        except InputError:
+            raise
+        except (NotImplementedError, ValueError, TypeError, RuntimeError, IndexError, AttributeError) as error:
+            cause = f"{type(error).__name__}: {error}".splitlines()[0]
+            raise InputError(
+                f"The model's log density cannot be computed ({cause}). Look for the fault with model.debug()."
+            ) from error
+
+
+def _refuse_unsuitable(model: Any) -> None:
+    if not model.free_RVs:
+        raise InputError("The model has no free variables. Give at least one parameter a prior.")
+    if discrete := [variable.name for variable in model.free_RVs if "float" not in variable.dtype]:
+        raise InputError(
+            f"The model has discrete parameters: {', '.join(discrete)}. Only continuous ones can be fitted. "
+            "Sum them out, as pm.Mixture does, or use pm.sample and pass its draws to lifebayes.estimate."
+        )
+
+
+def _read(model: Any) -> tuple[PymcModel, Graph]:
+    from pytensor.graph.traversal import ancestors
+
+    free = _free_variables(model)
+    names = [_parameter_names(model, part) for part in free]
+    listed = [support for part in free for support in part.supports or [REAL] * part.start.size]
+    supports = dict(zip(itertools.chain(*names), listed, strict=True))
+    if len(supports) > _MOST_PARAMETERS:
+        raise InputError(
+            f"The model has {len(supports):,} parameters, and the limit is {_MOST_PARAMETERS:,}. Use "
+            "pm.sample, and pass its draws to lifebayes.estimate."
+        )
+    as_prior = [v for v in model.potentials if v.name.rpartition("::")[2].partition("_")[0] == "prior"]
+    as_likelihood = [v for v in model.potentials if v not in as_prior]
+    expressions = _expressions(model, free, as_prior, as_likelihood)
+    in_likelihood = set(ancestors([expressions[LIKELIHOOD]]))
+    # PyMC's coordinate runs the other way where there is only an upper bound.
+    signs = np.array([-1.0 if support.ends == (False, True) else 1.0 for support in listed])
+    start = signs * np.concatenate([part.start.ravel() for part in free])
+    vector, expressions = _on_one_vector(expressions, free, signs)
+    log_density = expressions[LIKELIHOOD] + expressions[PRIOR] + _log_jacobian(vector, listed)
+    if len(supports) > MOST_FOLLOWED:
+        expressions |= _gradients(vector, {"likelihood": expressions[LIKELIHOOD], "density": log_density})
+    program = trace(vector, start, expressions)
+
+    shown = [v for v in (*model.free_RVs, *model.deterministics) if VALUE + v.name in expressions]
+    kinds = {part.variable: type(model.rvs_to_transforms[part.variable]).__name__ for part in free}
+    variables = {
+        v.name: _variable(model, v.name, value.shape, v in kinds, kinds.get(v) == "SimplexTransform")
+        for v, value in zip(shown, program(start, [VALUE + v.name for v in shown]), strict=True)
+    }
+    observed = evaluate([model.rvs_to_values[variable] for variable in model.observed_RVs])
+    parents = set(ancestors([given for part in free for given in part.variable.owner.inputs]))
+    by_variable = dict(zip((part.variable for part in free), names, strict=True))
+    in_potentials = set(ancestors(as_prior))
+    read = PymcModel(
+        name=model.name or "a PyMC model",
+        program=program,
+        supports=supports,
+        start=start.tolist(),
+        variables=variables,
+        priors={part.variable.name: _spell_prior(part.variable) for part in free},
+        observed={v.name: values for v, values in zip(model.observed_RVs, observed, strict=True)},
+        improper=[n for v in by_variable if v in in_potentials or _may_be_improper(v) for n in by_variable[v]],
+        hyperparameters=[n for p in free if p.value not in in_likelihood for n in by_variable[p.variable]],
+        parents=[n for v in by_variable if v in parents for n in by_variable[v]],
+        scalars=[n for part in free if part.start.size <= 2 for n in by_variable[part.variable]],
+        transformed=[part.variable.name for part in free if part.supports is None],
+        notes=_on_potentials(as_prior, as_likelihood) + _on_no_data(model, as_likelihood),
+    )
+    return read, Graph(vector, log_density)
+
+
+def _free_variables(model: Any) -> list[_Free]:
+    from pymc.initial_point import make_initial_point_expression
+
+    starts = make_initial_point_expression(
+        free_rvs=model.free_RVs,
+        rvs_to_transforms=model.rvs_to_transforms,
+        initval_strategies={  # a start that is drawn from the prior would differ from fit to fit
+            v: None if isinstance(s, str) else s for v, s in model.rvs_to_initial_values.items()
+        },
+        return_transformed=True,
+    )
+    return [
+        _Free(variable, model.rvs_to_values[variable], np.nan_to_num(start, posinf=0, neginf=0), supports)
+        for variable, start in zip(model.free_RVs, evaluate(starts), strict=True)
+        for supports in [_supports(model, variable, start.shape)]
+    ]
+
+
+def _supports(model: Any, variable: Any, shape: tuple[int, ...]) -> list[Support] | None:
+    from pymc.logprob import transforms
+    from pytensor.graph.traversal import ancestors
+
+    transform = model.rvs_to_transforms[variable]
+    plain = {type(None): REAL, transforms.LogTransform: POSITIVE, transforms.LogOddsTransform: UNIT_INTERVAL}
+    if type(transform) in plain:
+        return [plain[type(transform)]] * math.prod(shape)
+    if not isinstance(transform, transforms.IntervalTransform):
+        return None
+    given = zip(transform.args_fn(*variable.owner.inputs), REAL, strict=True)
+    ends = [pt.as_tensor(default if end is None else end) for end, default in given]
+    if set(ancestors(ends)) & set(model.free_RVs):
+        return None
+    low, high = (np.broadcast_to(end, shape).astype(float).ravel().tolist() for end in evaluate(ends))
+    return list(map(Support, low, high))
+
+
+def _variable(model: Any, name: str, shape: tuple[int, ...], is_free: bool, is_share: bool) -> Variable:
+    """An axis has its `dims`' name and labels where it has them, and otherwise those that ArviZ would give."""
+    stated = [*(model.named_vars_to_dims.get(name) or ()), *[None] * len(shape)]
+    dims, labels = [], []
+    for n, size in enumerate(shape):
+        given = [np.asarray(label).tolist() for label in model.coords.get(stated[n]) or ()]
+        fits = len(set(map(str, given))) == len(given) == size
+        dims.append(str(stated[n] or f"{name}_dim_{n}"))
+        labels.append([v if isinstance(v, int | float) else str(v) for v in given] if fits else [*range(size)])
+    return Variable(name, dims, labels, is_free, is_share)
+
+
+def _parameter_names(model: Any, part: _Free) -> list[str]:
+    name = part.value.name if part.supports is None else part.variable.name
+    return _variable(model, name, part.start.shape, True, False).elements
+
+
+def _expressions(model: Any, free: list[_Free], as_prior: list[Any], as_likelihood: list[Any]) -> dict[str, Any]:
+    """All that the program gives, as functions of PyMC's unbounded variables."""
+    from pymc.logprob.utils import rvs_in_graph
+
+    sources = [*model.free_RVs, *model.observed_RVs, *model.potentials]
+    terms = dict(zip(sources, model.logp(sources, jacobian=False, sum=False), strict=True))
+    if transformed := [part.variable for part in free if part.supports is None]:
+        terms |= zip(transformed, model.logp(transformed, jacobian=True, sum=False), strict=True)
+    shown = [*model.free_RVs, *model.deterministics]
+    values = dict(zip(shown, model.replace_rvs_by_values(shown), strict=True))
+
+    def total(variables: list[Any]) -> Any:
+        return sum((terms[variable].sum() for variable in variables), pt.constant(0.0, dtype="float64"))
+
+    return {
+        LIKELIHOOD: total([*model.observed_RVs, *as_likelihood]),
+        PRIOR: total([*model.free_RVs, *as_prior]),
+        **{VALUE + v.name: value for v, value in values.items() if not rvs_in_graph(value)},
+        **{ROWS + variable.name: terms[variable] for variable in model.observed_RVs},
+    }
+
+
+def _on_one_vector(expressions: dict[str, Any], free: list[_Free], signs: np.ndarray) -> tuple[Any, Any]:
+    """The expressions as functions of one vector, with any `pm.Data` frozen, and made stable as PyMC would."""
+    from pytensor.compile import SharedVariable
+    from pytensor.graph.replace import clone_replace
+    from pytensor.graph.rewriting.utils import rewrite_graph
+    from pytensor.graph.traversal import graph_inputs
+
+    vector, outputs = pt.tensor("coordinates", shape=signs.shape, dtype="float64"), list(expressions.values())
+    replaced = {
+        shared: shared.type.filter_variable(pt.constant(shared.get_value()))
+        for shared in graph_inputs(outputs)
+        if isinstance(shared, SharedVariable) and isinstance(shared.type, pt.TensorType)
+    }
+    signed, first = vector if signs.min() > 0 else vector * signs, 0
+    for _, value, start, _ in free:
+        part = signed[first : first + start.size].reshape(start.shape) if start.ndim else signed[first]
+        replaced[value], first = value.type.filter_variable(part.astype(value.dtype)), first + start.size
+    outputs = rewrite_graph(clone_replace(outputs, replaced), include=("canonicalize", "stabilize"))
+    return vector, dict(zip(expressions, outputs, strict=True))
+
+
+def _log_jacobian(vector: Any, supports: list[Support]) -> Any:
+    total, first = pt.constant(0.0, dtype="float64"), 0
+    for support, run in itertools.groupby(supports):
+        last = first + len(list(run))
+        total, first = total + constrain(support.ends, *support, vector[first:last])[1].sum(), last
+    return total
+
+
+def _gradients(vector: Any, functions: dict[str, Any]) -> dict[str, Any]:
+    """None, if some operation lacks a derivative."""
+    from pytensor.gradient import NullTypeGradError
+
+    try:
+        return {f"gradient of {n}": pt.grad(f, vector, disconnected_inputs="ignore") for n, f in functions.items()}
+    except (NullTypeGradError, NotImplementedError):
+        return {}
+
+
+def _distribution_name(variable: Any) -> str:
+    op = variable.owner.op
+    return str(getattr(op, "_print_name", [type(op).__name__])[0])
+
+
+def _may_be_improper(variable: Any) -> bool:
+    """A density of the user's own need not have a finite mass, and nor need a walk from a flat start."""
+    from pytensor.graph.traversal import ancestors
+
+    kinds = {type(v.owner.op).__name__ for v in ancestors([variable]) if v.owner and (v is variable or not v.name)}
+    return any("Flat" in kind or "Custom" in kind or "ICAR" in kind for kind in kinds)
+
+
+def _spell_prior(variable: Any) -> str:
+    """PyMC would print a gamma's scale where the user wrote its rate, so the numbers are left out."""
+    return _distribution_name(variable).partition("_")[0] or "a density"
+
+
+def _on_potentials(as_prior: list[Any], as_likelihood: list[Any]) -> list[str]:
+    parts = [
+        f"{', '.join(potential.name for potential in potentials)} as part of the {role}"
+        for role, potentials in (("likelihood", as_likelihood), ("prior", as_prior))
+        if potentials
+    ]
+    rule = "One counts as prior only if it is named prior or prior_..."
+    return [f"Potentials were taken so: {'; '.join(parts)}. {rule}"] if parts else []
+
+
+def _on_no_data(model: Any, as_likelihood: list[Any]) -> list[str]:
+    if model.observed_RVs or as_likelihood:
+        return []
+    return ["The model has no observed variable and no Potential for a likelihood, so this is its prior."]
