@@ -9,22 +9,23 @@ from typing import TYPE_CHECKING, Any
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import NotApplicableError
-from lifebayes.inference.lifetimes.problem import LifetimeProblem
+from lifebayes.inference.entry import as_problem
 from lifebayes.inference.methods import METHODS, SAMPLERS, as_method, as_seed, solve
+from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import LossesLike, Solution
 from lifebayes.losses.formulas import as_losses
 from lifebayes.losses.outcome import USABLE, Row, table
-from lifebayes.models.model import Model, specify
+from lifebayes.models.model import Model
 from lifebayes.models.quantities import (
     ConditionsLike,
     QuantitiesLike,
-    as_quantities,
     at_conditions,
     names_asked,
 )
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pymc as pm
 
 REFERENCES = ("exact", "quadrature", "nuts")  # most accurate first; the others are approximations
 FALSE_ALARM = 1e-4  # the chance that a sound sampler is said to disagree anywhere in one table
@@ -32,8 +33,8 @@ _FIELDS = ("estimate", "risk")
 
 
 def crosscheck(
-    model: Model | str,
-    data: Lifetimes,
+    model: Model | str | pm.Model,
+    data: Lifetimes | None = None,
     losses: LossesLike = None,
     of: QuantitiesLike = None,
     *,
@@ -46,6 +47,7 @@ def crosscheck(
 ) -> pd.DataFrame:
     """The rows of `Posterior.estimates` for each method, with a comparison added.
 
+    `model` may be a `pm.Model`, with no `data`.
     `pymc` and `mps` run only if `methods` names them. `reference` names the most accurate sound method
     for that quantity and loss. `estimate_difference` and `risk_difference` are relative to it, and `z` is
     a sampler's larger difference in Monte Carlo errors.
@@ -53,13 +55,11 @@ def crosscheck(
     hold the provenance, the `z_limit`, and under `skipped` why each missing method did not apply.
     """
     sampler = {"seed": seed, "draws": draws, "chains": chains, "progress": progress}
-    return check_methods(
-        LifetimeProblem(specify(model), data), losses, at_conditions(of, at), methods, sampler
-    )
+    return check_methods(as_problem(model, data), losses, at_conditions(of, at), methods, sampler)
 
 
 def check_methods(
-    problem: LifetimeProblem,
+    problem: Problem,
     losses: LossesLike,
     of: QuantitiesLike,
     methods: Iterable[str] | None,
@@ -68,7 +68,7 @@ def check_methods(
 ) -> pd.DataFrame:
     """As `crosscheck`. A solution that is already `done` is used, not found again."""
     seed = as_seed(sampler.get("seed"))
-    quantities, chosen = as_quantities(problem.model, of), as_losses(losses)
+    quantities, chosen = problem.target.quantities(of), as_losses(losses)
     usual = [
         *REFERENCES,
         *(name for name in METHODS if name not in ("pymc", "mps")),
@@ -110,7 +110,7 @@ def check_methods(
     frame = table(row for rows in cells.values() for row in _compare(rows, limit))
     about.pop("method")
     frame.attrs = about | {"seed": seed, "skipped": skipped, "z_limit": limit}
-    frame.attrs["names"] = names_asked(as_quantities(problem.model, of))
+    frame.attrs["names"] = names_asked(quantities)
     return frame
 
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes import Scheme
 from lifebayes.errors import InputError
+from lifebayes.inference.entry import as_problem, is_pymc_model
 from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.lifetimes.resampling import Resampling
 from lifebayes.inference.methods import as_method, as_resamples, as_seed, solve
@@ -15,10 +16,13 @@ from lifebayes.inference.solution import Solution
 from lifebayes.models.model import Model, specify
 from lifebayes.models.schemes import apply_scheme, find_scheme
 
+if TYPE_CHECKING:
+    import pymc as pm
+
 
 def fit(
-    model: Model | str,
-    data: Lifetimes,
+    model: Model | str | pm.Model,
+    data: Lifetimes | None = None,
     method: str = "nuts",
     *,
     seed: int | None = None,
@@ -30,13 +34,25 @@ def fit(
 ) -> Posterior:
     """The posterior of `model` given `data`, by one of the methods that `lifebayes list` shows.
 
+    `model` may be any `pm.Model` with continuous parameters. It holds its own data, so `data` is left out.
+
     `draws`, which is for each chain, and `chains` concern NUTS alone. Without a `seed` one is drawn, and kept
     in the provenance. The progress bar shows on a terminal, unless `progress` says otherwise.
 
     `bootstrap` is a number of resamples, and adds bootstrap intervals to `mle` and `mps`. With a `scheme`,
     the data are taken as that scheme's, as by `Scheme.apply`, and the resamples are simulated under it.
     """
+    if is_pymc_model(model):
+        if scheme is not None or bootstrap:
+            raise InputError(
+                "A PyMC model holds its own data, which cannot be resampled or put under a scheme. Leave out "
+                "`scheme` and `bootstrap`, and write any censoring into the model."
+            )
+        problem = as_problem(model, data)
+        return Posterior(solve(problem, method, seed=seed, draws=draws, chains=chains, progress=progress))
     specification = specify(model)
+    if not isinstance(data, Lifetimes):
+        raise InputError("The data must be Lifetimes. Make them with lb.read(...) or lb.Lifetimes(...).")
     if scheme is not None:
         data, _ = apply_scheme(scheme, data, [specification.structure])
     sampler = {"seed": seed, "draws": draws, "chains": chains, "progress": progress}

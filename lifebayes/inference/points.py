@@ -22,6 +22,11 @@ from lifebayes.models.quantities import Quantity
 from lifebayes.models.specification import Specification
 from lifebayes.models.symbolic.support import UNIT_INTERVAL, Support
 
+NO_LIFETIMES = (
+    "This needs one of lifebayes's lifetime models, since it cannot tell what a life is in a PyMC model. "
+    "Use PyMC's and ArviZ's own tools, on the draws of to_arviz."
+)
+
 
 class Cloud(NamedTuple):
     """Weighted points. `chains` is 0 for the nodes of a grid, which have no Monte Carlo error."""
@@ -47,15 +52,30 @@ def fit_trouble(solution: Solution) -> str:
     if solution.chains:
         doubt = solution.target.likelihood_doubt(solution.problem.mode, flat=False)
         return f"{doubt} {solution.trouble}".strip()
-    try:  # a bounded function of all the parameters, whose mean exists under any prior
-        joint = problem_of(solution).target
-        typical = Quantity(
-            "reliability", lambda x: joint.curves.log_survival(x, joint.log_time), UNIT_INTERVAL
-        )
-        (row,) = solution.estimate_rows("SELF", [typical])
+    try:
+        (row,) = solution.estimate_rows("SELF", [_typical(solution)])
     except NotApplicableError:  # exact, on a mixture: its joint posterior is quadrature's
         return fit_trouble(Quadrature(solution.problem))
     return row["note"] if row["status"] == "unreliable" else ""
+
+
+def _typical(solution: Solution) -> Quantity:
+    """A bounded function of all the parameters, whose mean exists under any prior."""
+    if has_lifetimes(solution):
+        joint = problem_of(solution).target
+        return Quantity("reliability", lambda x: joint.curves.log_survival(x, joint.log_time), UNIT_INTERVAL)
+    mode, free = solution.problem.in_coordinates(solution.problem.mode), solution.target.free
+
+    def log_share(x: Coordinates) -> np.ndarray:
+        offsets = ((x[name] - at) / sd for name, at, sd in zip(free, mode.point, mode.sd, strict=True))
+        return -np.logaddexp(0, sum(offsets) / (2 * len(free)))
+
+    return Quantity("a smooth function of the parameters", log_share, UNIT_INTERVAL)
+
+
+def has_lifetimes(solution: Solution) -> bool:
+    """Whether it is the fit of a lifetime model, and not of a user's `pm.Model`."""
+    return isinstance(solution.problem, LifetimeProblem)
 
 
 def solve_again(solution: Solution, method: str, **sampler: Any) -> Solution:
@@ -66,7 +86,7 @@ def solve_again(solution: Solution, method: str, **sampler: Any) -> Solution:
 def problem_of(solution: Solution) -> LifetimeProblem:
     """The lifetime model and data behind a solution, for a check that fits them in a way of its own."""
     if not isinstance(solution.problem, LifetimeProblem):
-        raise NotApplicableError("This needs a lifetime model and its data.")
+        raise NotApplicableError(NO_LIFETIMES)
     return solution.problem
 
 

@@ -15,7 +15,7 @@ from lifebayes.errors import InputError, NotApplicableError
 from lifebayes.inference import storage
 from lifebayes.inference.lifetimes.lack_of_fit import formula_tests, formula_warnings
 from lifebayes.inference.methods import CLASSICAL
-from lifebayes.inference.points import problem_of
+from lifebayes.inference.points import has_lifetimes, problem_of
 from lifebayes.inference.solution import LossesLike, Solution
 from lifebayes.losses.outcome import table
 from lifebayes.models.distributions.families.family import Family
@@ -32,7 +32,8 @@ class Posterior(Picklable):
 
     def __init__(self, solution: Solution, model: Model | None = None) -> None:
         self._solution = solution
-        self.model, self.data, self.method = model or face(solution.model), solution.data, solution.method
+        self.data, self.method = solution.data, solution.method
+        self.model = model or (face(solution.model) if has_lifetimes(solution) else solution.model)
         if hasattr(solution, "log_likelihood"):
             self.log_likelihood: float = solution.log_likelihood
 
@@ -100,6 +101,8 @@ class Posterior(Picklable):
     @cached_property
     def _formula_warnings(self) -> list[str]:
         """They are not among the solution's notes, which a study reads in every replication."""
+        if not has_lifetimes(self._solution):
+            return []
         return formula_warnings(formula_tests(problem_of(self._solution), self.method in CLASSICAL))
 
     def provenance(self) -> dict[str, Any]:
@@ -107,7 +110,7 @@ class Posterior(Picklable):
         return self._solution.provenance() | {"notes": self.notes}
 
     def __repr__(self) -> str:
-        return f"Posterior({self.method}; {self.model!r}; {self.data!r})"
+        return f"Posterior({self.method}; {self.model!r}{'' if self.data is None else f'; {self.data!r}'})"
 
     def _repr_html_(self) -> str:
         """For Jupyter: the model, the default estimates and any warnings."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -129,9 +129,17 @@ class Problem(Stackable):
         notes += self.target.notes_at(self.target.coordinates(list(self.mode.point)))
         if self._exploration.collapses:
             notes.append(messages.COLLAPSE)
-        if self.target.improper and (unchecked := self.marginals.unchecked(self.target.free)):
+        if self.target.improper and (unchecked := self.unchecked(self.target.free)):
             notes.append(f"Whether the posterior is proper {unchecked}")
         return notes
+
+    def unchecked(self, uses: Iterable[str] | None) -> str:
+        """The end of a sentence on the limits of a verdict on a function that `uses` these parameters."""
+        return self.marginals.unchecked(uses) or self.extent
+
+    @cached_property
+    def extent(self) -> str:
+        return self.target.extent(self.paths(wide=False))
 
     @property
     def data_notes(self) -> Sequence[str]:

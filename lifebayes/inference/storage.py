@@ -23,6 +23,7 @@ from lifebayes._files import replacing
 from lifebayes._spelling import variable_name
 from lifebayes.data.lifetimes import FIELDS, Lifetimes
 from lifebayes.errors import InputError, NotApplicableError
+from lifebayes.inference.datasets import dataset
 from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods import SAMPLERS, method_class, solve
 from lifebayes.inference.methods.nuts.method import Nuts, Run
@@ -62,7 +63,7 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
         "origin": data.origin,
     }
     if isinstance(solution, Nuts):
-        groups = solution.datasets() | {"coordinates": solution.dataset(solution.run.x)}
+        groups = solution.datasets() | {"coordinates": dataset(solution.run.x)}
     else:
         groups = _independent_draws(solution)
     rows = {name: ("row", getattr(data, name)) for name in FIELDS}

@@ -19,13 +19,14 @@ import numpy as np
 
 from lifebayes._spelling import unknown
 from lifebayes.errors import ImproperPosteriorError, InputError, NotApplicableError
-from lifebayes.inference.optimise.modes import Mode, Search
+from lifebayes.inference.optimise.modes import Mode, Path, Search
 from lifebayes.inference.optimise.newton import Expand, Functions
 from lifebayes.losses.outcome import Row
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.symbolic.support import POSITIVE, Coordinates, Support
 from lifebayes.models.symbolic.whitened import WhitenedDensity
 
+Axes = Mapping[str, Sequence[Any]]  # the name and labels of each axis of a vector or matrix
 Widening = Callable[[Coordinates], Any]  # the log weights, up to a constant, that make priors wider
 
 
@@ -180,6 +181,8 @@ class Target(Density):
             uses=frozenset([name]),
         )
 
+    axes: Mapping[str, Axes] = {}  # of what is reported or observed; a reported value with none is a scalar
+
     def reported(self, x: Coordinates) -> dict[str, Any]:
         """The values that are stored and plotted for draws at these coordinates."""
         return self.values(x)
@@ -284,6 +287,19 @@ class Target(Density):
     def review_search(self, peaks: Search, flat: bool) -> Search:
         """A search for the modes, or if `flat` for the likelihood's maxima, mended or made again."""
         return peaks
+
+    @property
+    def mode_is_off_centre(self) -> bool:
+        """Whether the `mode` misjudges where a parameter's bulk lies, as a joint one does among many effects."""
+        return bool(self.effects)
+
+    def review_path(self, path: Path) -> Path:
+        """A path into the tails, mended if the target knows better how it ends."""
+        return path
+
+    def extent(self, paths: Sequence[Path]) -> str:
+        """The end of a sentence on how far these paths reach, if the density gives out before they would end."""
+        return ""
 
     def collapsed(self, points: np.ndarray) -> np.ndarray:
         """Whether each of the points, shaped (point, parameter), is on a spike that tied data make."""

@@ -60,6 +60,16 @@ def stack_modes(modes: Sequence[Mode]) -> tuple[np.ndarray, np.ndarray, np.ndarr
     return points, frames, values
 
 
+class Path(NamedTuple):
+    """Points at growing distances along `direction`, beginning with the mode. `height` is relative to it."""
+
+    direction: tuple[float, ...]
+    distance: np.ndarray
+    points: np.ndarray
+    height: np.ndarray
+    spreads: np.ndarray = np.empty(0)  # on a ridge, the frame of the other parameters
+
+
 class Search(NamedTuple):
     modes: list[Mode]  # highest first
     stray: np.ndarray  # the highest point reached by a search that found no maximum

@@ -14,8 +14,10 @@ import numpy as np
 from lifebayes._spelling import unknown
 from lifebayes.errors import InputError
 from lifebayes.inference.pymc_models.program import Program
+from lifebayes.inference.target import Axes
 from lifebayes.models.quantities import At, QuantitiesLike, Quantity
 from lifebayes.models.quantities.arithmetic import find_terms, parse_arithmetic
+from lifebayes.models.quantities.statements import as_statement
 from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Coordinates, Support
 
 # The names of a program's outputs. The last two are followed by a variable's name.
@@ -30,6 +32,10 @@ class Variable(NamedTuple):
     labels: Sequence[Sequence[Any]]
     is_free: bool
     is_share: bool  # whether its elements are positive and sum to 1
+
+    @property
+    def axes(self) -> Axes:
+        return dict(zip(self.dims, self.labels, strict=True))
 
     @property
     def elements(self) -> list[str]:
@@ -56,6 +62,7 @@ class PymcModel:
     variables: dict[str, Variable]
     priors: dict[str, str]  # each free variable's distribution
     observed: dict[str, np.ndarray]
+    observed_axes: dict[str, Axes]
     improper: list[str]  # the parameters whose priors may have infinite mass
     hyperparameters: list[str]  # those that are not in the likelihood
     parents: list[str]  # those on which another's prior hangs
@@ -124,12 +131,18 @@ class PymcModel:
             if label is None:
                 return elements
             return [replace(q, name=label + q.name[len(text) :] * (len(names) > 1)) for q in elements]
+        if statement := as_statement(text, self._one_number):
+            return [replace(statement, name=label or statement.name)]
         code, texts = find_terms(text, self.parameters)
         terms = list(map(self._element, texts))
         if code == "_0":
             return [replace(terms[0], name=label or terms[0].name)]
         function = parse_arithmetic(text, code, len(terms))
         return [Quantity(label or text, lambda x: function([term(x) for term in terms]), REAL, is_log=False)]
+
+    def _one_number(self, text: str) -> Quantity:
+        quantity, *more = self._quantities(text, None)
+        return self._element(text) if more else quantity
 
     def _element(self, text: str) -> Quantity:
         known = text if text in self.parameters else text.replace(", ", ",").replace("'", "").replace('"', "")

@@ -18,7 +18,19 @@ from lifebayes._arrays import log1mexp
 WALL = -1e250  # in a shaken run, this stands for a log density that the model itself sets to -inf
 _SHAKE = 4 * np.finfo(float).eps
 _ELEMENTS = 2**17  # of the largest array in one pass; more would not stay in the processor's cache
-_EXACT = {"where", "second", "clip", "maximum", "minimum", "abs", "negative", "float", "floor", "ceil", "sign"}
+_EXACT = {
+    "where",
+    "second",
+    "clip",
+    "maximum",
+    "minimum",
+    "abs",
+    "negative",
+    "float",
+    "floor",
+    "ceil",
+    "sign",
+}
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "add": lambda *terms: functools.reduce(np.add, terms),
@@ -52,7 +64,14 @@ def _each(name: str, *arguments: np.ndarray) -> np.ndarray:
 
 def _reduce(how: Sequence[Any], x: np.ndarray) -> np.ndarray:
     name, axes = how
-    function = {"Add": np.sum, "Mul": np.prod, "Maximum": np.max, "Minimum": np.min, "AND": np.all, "OR": np.any}
+    function = {
+        "Add": np.sum,
+        "Mul": np.prod,
+        "Maximum": np.max,
+        "Minimum": np.min,
+        "AND": np.all,
+        "OR": np.any,
+    }
     return function[name](x, axis=tuple(axes))  # type: ignore[operator]
 
 

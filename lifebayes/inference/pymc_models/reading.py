@@ -47,7 +47,14 @@ def read_model(model: Any) -> tuple[PymcModel, Graph]:
             return _read(model)
         except InputError:
             raise
-        except (NotImplementedError, ValueError, TypeError, RuntimeError, IndexError, AttributeError) as error:
+        except (
+            NotImplementedError,
+            ValueError,
+            TypeError,
+            RuntimeError,
+            IndexError,
+            AttributeError,
+        ) as error:
             cause = f"{type(error).__name__}: {error}".splitlines()[0]
             raise InputError(
                 f"The model's log density cannot be computed ({cause}). Look for the fault with model.debug()."
@@ -95,7 +102,7 @@ def _read(model: Any) -> tuple[PymcModel, Graph]:
         v.name: _variable(model, v.name, value.shape, v in kinds, kinds.get(v) == "SimplexTransform")
         for v, value in zip(shown, program(start, [VALUE + v.name for v in shown]), strict=True)
     }
-    observed = evaluate([model.rvs_to_values[variable] for variable in model.observed_RVs])
+    observed = {v.name: evaluate([model.rvs_to_values[v]])[0] for v in model.observed_RVs}
     parents = set(ancestors([given for part in free for given in part.variable.owner.inputs]))
     by_variable = dict(zip((part.variable for part in free), names, strict=True))
     in_potentials = set(ancestors(as_prior))
@@ -106,8 +113,13 @@ def _read(model: Any) -> tuple[PymcModel, Graph]:
         start=start.tolist(),
         variables=variables,
         priors={part.variable.name: _spell_prior(part.variable) for part in free},
-        observed={v.name: values for v, values in zip(model.observed_RVs, observed, strict=True)},
-        improper=[n for v in by_variable if v in in_potentials or _may_be_improper(v) for n in by_variable[v]],
+        observed=observed,
+        observed_axes={
+            n: _variable(model, n, values.shape, False, False).axes for n, values in observed.items()
+        },
+        improper=[
+            n for v in by_variable if v in in_potentials or _may_be_improper(v) for n in by_variable[v]
+        ],
         hyperparameters=[n for p in free if p.value not in in_likelihood for n in by_variable[p.variable]],
         parents=[n for v in by_variable if v in parents for n in by_variable[v]],
         scalars=[n for part in free if part.start.size <= 2 for n in by_variable[part.variable]],
@@ -161,7 +173,9 @@ def _variable(model: Any, name: str, shape: tuple[int, ...], is_free: bool, is_s
         given = [np.asarray(label).tolist() for label in model.coords.get(stated[n]) or ()]
         fits = len(set(map(str, given))) == len(given) == size
         dims.append(str(stated[n] or f"{name}_dim_{n}"))
-        labels.append([v if isinstance(v, int | float) else str(v) for v in given] if fits else [*range(size)])
+        labels.append(
+            [v if isinstance(v, int | float) else str(v) for v in given] if fits else [*range(size)]
+        )
     return Variable(name, dims, labels, is_free, is_share)
 
 
@@ -170,10 +184,10 @@ def _parameter_names(model: Any, part: _Free) -> list[str]:
     return _variable(model, name, part.start.shape, True, False).elements
 
 
-def _expressions(model: Any, free: list[_Free], as_prior: list[Any], as_likelihood: list[Any]) -> dict[str, Any]:
+def _expressions(
+    model: Any, free: list[_Free], as_prior: list[Any], as_likelihood: list[Any]
+) -> dict[str, Any]:
     """All that the program gives, as functions of PyMC's unbounded variables."""
-    from pymc.logprob.utils import rvs_in_graph
-
     sources = [*model.free_RVs, *model.observed_RVs, *model.potentials]
     terms = dict(zip(sources, model.logp(sources, jacobian=False, sum=False), strict=True))
     if transformed := [part.variable for part in free if part.supports is None]:
@@ -187,9 +201,17 @@ def _expressions(model: Any, free: list[_Free], as_prior: list[Any], as_likeliho
     return {
         LIKELIHOOD: total([*model.observed_RVs, *as_likelihood]),
         PRIOR: total([*model.free_RVs, *as_prior]),
-        **{VALUE + v.name: value for v, value in values.items() if not rvs_in_graph(value)},
+        **{VALUE + v.name: value for v, value in values.items() if not _is_random(value)},
         **{ROWS + variable.name: terms[variable] for variable in model.observed_RVs},
     }
+
+
+def _is_random(expression: Any) -> bool:
+    """Whether it draws random numbers of its own, and so is no function of the parameters."""
+    from pytensor.graph.traversal import graph_inputs
+    from pytensor.tensor.random.type import RandomType
+
+    return any(isinstance(source.type, RandomType) for source in graph_inputs([expression]))
 
 
 def _on_one_vector(expressions: dict[str, Any], free: list[_Free], signs: np.ndarray) -> tuple[Any, Any]:
@@ -226,7 +248,9 @@ def _gradients(vector: Any, functions: dict[str, Any]) -> dict[str, Any]:
     from pytensor.gradient import NullTypeGradError
 
     try:
-        return {f"gradient of {n}": pt.grad(f, vector, disconnected_inputs="ignore") for n, f in functions.items()}
+        return {
+            f"gradient of {n}": pt.grad(f, vector, disconnected_inputs="ignore") for n, f in functions.items()
+        }
     except (NullTypeGradError, NotImplementedError):
         return {}
 
@@ -240,7 +264,9 @@ def _may_be_improper(variable: Any) -> bool:
     """A density of the user's own need not have a finite mass, and nor need a walk from a flat start."""
     from pytensor.graph.traversal import ancestors
 
-    kinds = {type(v.owner.op).__name__ for v in ancestors([variable]) if v.owner and (v is variable or not v.name)}
+    kinds = {
+        type(v.owner.op).__name__ for v in ancestors([variable]) if v.owner and (v is variable or not v.name)
+    }
     return any("Flat" in kind or "Custom" in kind or "ICAR" in kind for kind in kinds)
 
 

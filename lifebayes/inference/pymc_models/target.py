@@ -126,7 +126,9 @@ class PymcTarget(Target):
 
     @cached_property
     def axes(self) -> Mapping[str, Axes]:  # type: ignore[override]
-        return {v.name: dict(zip(v.dims, v.labels, strict=True)) for v in self.model.variables.values()}
+        return {
+            name: variable.axes for name, variable in self.model.variables.items()
+        } | self.model.observed_axes
 
     def describe_model(self) -> dict[str, Any]:
         priors = self.model.priors
@@ -166,8 +168,12 @@ class PymcTarget(Target):
         @np.errstate(all="ignore")
         def expand(points: np.ndarray, frames: np.ndarray, owner: np.ndarray) -> Quadratic:
             size = frames.shape[-1]
-            near = points[:, None] + _STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)]) @ frames.mT
-            slopes = (self.model.program(self.origin + self.stretch * near, [name])[0] * self.stretch) @ frames
+            near = (
+                points[:, None] + _STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)]) @ frames.mT
+            )
+            slopes = (
+                self.model.program(self.origin + self.stretch * near, [name])[0] * self.stretch
+            ) @ frames
             hessian = (slopes[:, 1 : size + 1] - slopes[:, size + 1 :]) / (2 * _STEP)
             value = over_points(self.log_likelihood if flat else self.log_density)(points)
             return value, slopes[:, 0], (hessian + hessian.mT) / 2
@@ -203,7 +209,7 @@ class PymcTarget(Target):
         return bool(np.median(np.abs(misfit)) > 1 + size / 20)
 
     @property
-    def mode_is_off_centre(self) -> bool:  # type: ignore[override]
+    def mode_is_off_centre(self) -> bool:
         return self.centre is not None
 
     def review_path(self, path: Path) -> Path:
@@ -227,7 +233,11 @@ class PymcTarget(Target):
     def extent(self, paths: Sequence[Path]) -> str:
         ends = [(path.height[np.append(True, path.height[1:] > -np.inf)][-1], path) for path in paths]
         height, path = min(ends, key=lambda end: -end[0])
-        fall = "has not yet fallen" if height > -2.4 else f"is 1e{max(height / np.log(10), -300):.0f} of its peak"
+        fall = (
+            "has not yet fallen"
+            if height > -2.4
+            else f"is 1e{max(height / np.log(10), -300):.0f} of its peak"
+        )
         where = f" (as {heading(self, path.direction)})" if height > -690 else " or less"
         return f"was judged as far as PyMC's density can be computed: to where it {fall}{where}."
 
@@ -244,7 +254,9 @@ class PymcTarget(Target):
 
     def whitened_density(self, centre: np.ndarray, frame: np.ndarray) -> WhitenedDensity:
         if self.graph is None:
-            raise NotApplicableError("A model that was loaded cannot be sampled again. Fit the pm.Model itself.")
+            raise NotApplicableError(
+                "A model that was loaded cannot be sampled again. Fit the pm.Model itself."
+            )
         return WhitenedGraph(self.graph, self.origin + self.stretch * centre, self.stretch[:, None] * frame)
 
     def pymc_view(self) -> Any:

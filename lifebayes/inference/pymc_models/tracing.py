@@ -32,8 +32,20 @@ _ELEMENTWISE = {
 }
 # The operations that only move elements about, and which of their inputs hold those elements.
 _MOVERS = {"Join": slice(None), "MakeVector": slice(None)} | dict.fromkeys(
-    "DimShuffle Reshape Alloc Split ExtractDiag Repeat SpecifyShape JoinDims SplitDims Subtensor "
-    "AdvancedSubtensor AdvancedSubtensor1".split(),
+    [
+        "DimShuffle",
+        "Reshape",
+        "Alloc",
+        "Split",
+        "ExtractDiag",
+        "Repeat",
+        "SpecifyShape",
+        "JoinDims",
+        "SplitDims",
+        "Subtensor",
+        "AdvancedSubtensor",
+        "AdvancedSubtensor1",
+    ],
     slice(1),
 )
 _SETTERS = ("IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1")
@@ -152,7 +164,9 @@ class _Tracer:
 
         op, kind = node.op, type(node.op).__name__
         axis = getattr(op, "axis", None)
-        axes = [int(a) + 1 for a in (range(np.ndim(self.values[slots[0]])) if axis is None else np.ravel(axis))]
+        axes = [
+            int(a) + 1 for a in (range(np.ndim(self.values[slots[0]])) if axis is None else np.ravel(axis))
+        ]
         if isinstance(op, Elemwise):
             if name := _elementwise_name(op.scalar_op, node.outputs[0].dtype):
                 yield "each", name, slots

@@ -62,7 +62,7 @@ def beyond(problem: Problem, estimands: Sequence[Estimand], seen: Values) -> lis
     spread = _spreads(problem, paths)[:, None]
     log_weight = np.log(lengths / (np.sqrt(2 * np.pi) * spread)) - depth
     outside = ((y < seen.spread_out.min()) | (y > seen.spread_out.max())) & np.isfinite(y + log_weight)
-    if problem.target.effects:
+    if problem.target.mode_is_off_centre:
         # With many effects the joint mode is far from a parameter's bulk, so heights overstate that side.
         # The draws show that about one draw's worth of probability lies beyond them.
         mass = np.where(outside, np.exp(log_weight), 0).sum(1, keepdims=True)

@@ -96,7 +96,8 @@ class Estimand:
     def note(self) -> str:
         """What the verdicts say, whatever the method."""
         if need := _first("undefined", self.for_estimate):
-            return _cause(self.target, self.quantity, need)
+            extent = f" This {self.unchecked}" if self.unchecked.startswith("was judged") else ""
+            return _cause(self.target, self.quantity, need) + extent
         if self.lacking:
             return self.lacking
         notes = [self.remark] if self.remark else []

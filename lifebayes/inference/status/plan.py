@@ -139,7 +139,7 @@ def _estimands(
             parts: dict[Loss, Any] = {f: f.needs for f in formulas} | {
                 e.loss: ((e,), ()) for e in expected_losses
             }
-            unchecked = problem.marginals.unchecked(quantity.uses)
+            unchecked = problem.unchecked(quantity.uses)
             known[key] = [
                 Estimand(
                     problem.target,

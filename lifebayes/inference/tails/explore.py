@@ -75,10 +75,12 @@ def trace_paths(targets: Sequence[Target], modes: Sequence[Mode], kind: str) -> 
     reaches, first = np.array([reach(target) for target in targets]), targets[0]
     given = over_sets(stacked(targets).log_density), np.arange(len(targets)), modes, reaches
     if first.has_many_parameters:
-        return rays(*given, _straight_ways(first, modes[0], kind), close=kind == "ridges")
-    return (
-        ridges(*given) if kind == "ridges" else rays(*given, directions(len(first.free), kind == "diagonals"))
-    )
+        traced = rays(*given, _straight_ways(first, modes[0], kind), close=kind == "ridges")
+    elif kind == "ridges":
+        traced = ridges(*given)
+    else:
+        traced = rays(*given, directions(len(first.free), kind == "diagonals"))
+    return [list(map(target.review_path, paths)) for target, paths in zip(targets, traced, strict=True)]
 
 
 def _straight_ways(target: Target, mode: Mode, kind: str) -> list[tuple[float, ...]]:
@@ -144,7 +146,8 @@ def _lay_paths(
 
 
 def without_spikes(target: Target, paths: list[Path]) -> list[Path]:
-    """Leave out the paths that climb into a component's collapse onto tied times."""
+    """Leave out the paths that climb into a component's collapse onto tied times, and review the rest."""
+    paths = list(map(target.review_path, paths))
     if not target.may_have_many_modes:
         return paths
     return [

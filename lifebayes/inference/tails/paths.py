@@ -6,24 +6,14 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from lifebayes._arrays import padded
 from lifebayes.inference.optimise.modes import Mode, stack_modes
+from lifebayes.inference.optimise.modes import Path as Path
 from lifebayes.inference.optimise.newton import Functions
 from lifebayes.inference.target import Target
-
-
-class Path(NamedTuple):
-    """Points at growing distances along `direction`, beginning with the mode. `height` is relative to it."""
-
-    direction: tuple[float, ...]
-    distance: np.ndarray
-    points: np.ndarray
-    height: np.ndarray
-    spreads: np.ndarray = np.empty(0)  # on a ridge, the frame of the other parameters
 
 
 def reach(target: Target) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -51,7 +51,13 @@ def at_conditions(of: QuantitiesLike, at: ConditionsLike) -> QuantitiesLike:
     return At(of, conditions) if (conditions := as_conditions(at)) else of
 
 
-def as_quantities(model: BoundModel | Specification, of: QuantitiesLike) -> list[Quantity]:
+class NamesQuantities(Protocol):
+    """A model of another kind than ours, such as a user's in PyMC, which reads its quantities itself."""
+
+    def quantities(self, of: QuantitiesLike) -> list[Quantity]: ...
+
+
+def as_quantities(model: BoundModel | Specification | NamesQuantities, of: QuantitiesLike) -> list[Quantity]:
     """The quantities that `of` names; by default the free parameters.
 
     A quantity that lacks conditions is given for each of the data's, if they are few. A plain model needs
@@ -59,6 +65,8 @@ def as_quantities(model: BoundModel | Specification, of: QuantitiesLike) -> list
     """
     if isinstance(model, Specification):
         model = bind_plain(model)
+    if not isinstance(model, BoundModel):
+        return model.quantities(of)
     each_conditions = [checked(model, at) for at in of.conditions] if isinstance(of, At) else [{}]
     quantities: dict[str, Quantity] = {}
     for label, item in _labelled_items(model, of):

@@ -15,6 +15,7 @@ from lifebayes.inference.methods.asymptotic.approximation import (
     MomentsNeeded,
     averaged,
 )
+from lifebayes.inference.methods.asymptotic.differenced import at_maximum, exact_derivatives
 from lifebayes.inference.optimise.newton import fine_differences, over_points
 from lifebayes.inference.problem import Problem, density_of
 from lifebayes.inference.tails.messages import other_methods
@@ -101,12 +102,10 @@ class Lindley(Approximation):
     @np.errstate(all="ignore")
     def _expand(cls, problems: Sequence[Problem]) -> list[_AtMaximum]:
         density, each = density_of(problems), np.arange(len(problems))
-        derivatives = density.derivatives(order=3, by_value=True)
+        derivatives = exact_derivatives(density, order=3, by_value=True)
         if derivatives is None:
-            raise NotApplicableError(
-                f"{cls.method} needs third derivatives, which this model does not give. "
-                f"Use {other_methods(problems[0].target)}."
-            )
+            points, hessians, thirds, slopes = map(np.array, zip(*map(at_maximum, problems), strict=True))
+            return list(map(_AtMaximum, points, *cls._curvature(hessians, thirds), slopes))
         x = density.flat_coordinates(list(np.transpose([p.maximum_likelihood.point for p in problems])), each)
         point = np.transpose([support.value(x[name]) for name, support in density.supports.items()])
         _, gradient, hessian, _ = derivatives.of_likelihood(point, each)

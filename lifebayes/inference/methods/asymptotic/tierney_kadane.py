@@ -19,6 +19,7 @@ from lifebayes.inference.methods.asymptotic.approximation import (
     MomentsNeeded,
     averaged,
 )
+from lifebayes.inference.methods.asymptotic.differenced import exact_derivatives
 from lifebayes.inference.optimise.modes import stack_modes
 from lifebayes.inference.optimise.newton import Quadratic, fine_differences, maximise, over_points
 from lifebayes.inference.problem import Problem, density_of, in_coordinates
@@ -97,13 +98,14 @@ class _Integrands:
     def __init__(
         self,
         density: Density,
+        targets: Sequence[Target],
         tilts: Sequence[_Tilt],
         ends: Sequence[int],
         which: np.ndarray,
         s: np.ndarray,
     ) -> None:
         self._density, self._tilts, self._ends, self._which, self._s = density, tilts, ends, which, s
-        self._derivatives = density.derivatives(order=2, by_value=False)
+        self._targets, self._derivatives = targets, exact_derivatives(density, order=2, by_value=False)
         # Differences magnify the rounding of the values.
         self.rounding = ROUNDING if self._derivatives else ROUNDING / _STEP**2
 
@@ -118,10 +120,12 @@ class _Integrands:
         """L + ρ, at coordinates shaped (integrand, point, parameter)."""
         if self._derivatives:
             return self._derivatives.log_posterior(points, which)
-        target = self._density
-        assert isinstance(target, Target)  # a stack always has derivatives
-        x = target.named(list(np.moveaxis(points, -1, 0)))
-        return target.log_likelihood_at(x) + target.log_prior_at(x)
+        total = np.empty(points.shape[:-1])
+        for n in np.unique(which).tolist():
+            target = self._targets[n]
+            x = target.named(list(np.moveaxis(points[which == n], -1, 0)))
+            total[which == n] = target.log_likelihood_at(x) + target.log_prior_at(x)
+        return total
 
     def _expand_posterior(self, points: np.ndarray, frames: np.ndarray, which: np.ndarray) -> Quadratic:
         """L + ρ, with its gradient and Hessian in the frames."""
@@ -154,7 +158,7 @@ class TierneyKadane(Approximation):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        problem.together(_check, needs=Problem.require_proper)
+        problem.require_proper()
 
     @classmethod
     def _moments(cls, problems: Sequence[Problem], wanted: MomentsNeeded) -> dict[Quantity, Moments]:
@@ -208,7 +212,7 @@ class TierneyKadane(Approximation):
         line, which = np.nonzero(~np.isnan(s))
         run = np.array([0, *(1 + tilts.index(integral.tilt) for integral in integrals)])[line]
         ends = np.bincount(run, minlength=1 + len(tilts)).cumsum().tolist()
-        integrands = _Integrands(density, tilts, ends, which, s[line, which])
+        integrands = _Integrands(density, [p.target for p in problems], tilts, ends, which, s[line, which])
         point, frame = bulk
         peaks = maximise(
             integrands.value,
@@ -243,12 +247,6 @@ class TierneyKadane(Approximation):
         return dict(zip(integrals, ratios, strict=True)), [
             first or (_SKEWED if far else "") for first, far in doubts
         ]
-
-
-def _check(problems: Sequence[Problem]) -> list[None]:
-    """Refuses a likelihood that has no second derivatives."""
-    problems[0].target.derivatives(order=2, by_value=False)
-    return [None] * len(problems)
 
 
 def _centre_and_spread(

@@ -12,8 +12,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from lifebayes._machine.streams import is_terminal
-from lifebayes._spelling import variable_name
 from lifebayes.inference.compatibility import arviz_object
+from lifebayes.inference.datasets import dataset
 from lifebayes.inference.methods.nuts.probability import sampled_probability
 from lifebayes.inference.methods.nuts.sampler import Effort, sample
 from lifebayes.inference.optimise.modes import Mode
@@ -197,26 +197,22 @@ class Nuts(Solution):
         """The draws as ArviZ holds them; with `log_likelihood`, each row's log-likelihood too."""
         groups = self.datasets()
         if log_likelihood:
-            groups["log_likelihood"] = self.dataset(self.target.pointwise_log_likelihood(self._x))
+            groups["log_likelihood"] = dataset(
+                self.target.pointwise_log_likelihood(self._x), self.target.axes
+            )
         return arviz_object(groups)
 
     def datasets(self) -> dict[str, Any]:
         """ArviZ's groups, by name."""
+        axes = self.target.axes
         draws = {
-            name: np.broadcast_to(values, self._shape) for name, values in self.reported(self._x).items()
+            name: values if axes.get(name) else np.broadcast_to(values, self._shape)
+            for name, values in self.reported(self._x).items()
         }
-        groups = {"posterior": self.dataset(draws), "sample_stats": self.dataset(self.run.statistics)}
+        groups = {"posterior": dataset(draws, axes), "sample_stats": dataset(self.run.statistics)}
         if observed := self.target.observed_data():
-            groups["observed_data"] = self.dataset(observed, ("row",))
+            groups["observed_data"] = dataset(observed, axes, leading=())
         return groups
-
-    @staticmethod
-    def dataset(arrays: Mapping[str, np.ndarray], dims: tuple[str, ...] = ("chain", "draw", "row")) -> Any:
-        import xarray
-
-        sizes = dict(zip(dims, next(iter(arrays.values())).shape, strict=False))
-        variables = {variable_name(name): (tuple(sizes), np.array(array)) for name, array in arrays.items()}
-        return xarray.Dataset(variables, {dim: np.arange(size) for dim, size in sizes.items()})
 
 
 def _shortest(ordered: np.ndarray, level: float) -> tuple[float, float]:
