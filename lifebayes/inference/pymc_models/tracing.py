@@ -30,23 +30,10 @@ _ELEMENTWISE = {
     "Maximum": "maximum",
     "Minimum": "minimum",
 }
-# The operations that only move elements about, and which of their inputs hold those elements.
-_MOVERS = {"Join": slice(None), "MakeVector": slice(None)} | dict.fromkeys(
-    [
-        "DimShuffle",
-        "Reshape",
-        "Alloc",
-        "Split",
-        "ExtractDiag",
-        "Repeat",
-        "SpecifyShape",
-        "JoinDims",
-        "SplitDims",
-        "Subtensor",
-        "AdvancedSubtensor",
-        "AdvancedSubtensor1",
-    ],
-    slice(1),
+# The operations that only move the elements of their first input about, and those that put in a second's.
+_MOVERS = (
+    *("DimShuffle", "Reshape", "Alloc", "Split", "ExtractDiag", "Repeat", "SpecifyShape", "JoinDims"),
+    *("SplitDims", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1"),
 )
 _SETTERS = ("IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1")
 
@@ -176,18 +163,20 @@ class _Tracer:
             yield "reshape", shape, slots[:1]
         elif type(getattr(op, "core_op", op)).__name__ == "Dot":
             yield "dot", None, slots
+        elif kind == "MakeVector":
+            yield "gather", None, [self._add(np.arange(len(slots))), *slots]
         elif kind in ("CumOp", "Softmax", "LogSoftmax"):
             yield kind, (op.mode, axes[0]) if kind == "CumOp" else axes, slots
         elif kind in _SETTERS and not op.set_instead_of_inc:
             if not self.varying.intersection(slots[2:]):
                 yield "scatter", None, [self._add(self._pairs(node, slots)), *slots[:2]]
-        elif kind in _MOVERS or kind in _SETTERS:
+        elif kind in (*_MOVERS, *_SETTERS, "Join"):
             yield from self._moves(node, slots, index, shape)
 
     def _moves(self, node: Any, slots: list[int], index: int, shape: Any) -> Iterator[Candidate]:
         """Find where an operation takes each element from, by running it on the elements' own numbers."""
         kind = type(node.op).__name__
-        held = list(range(len(slots)))[_MOVERS.get(kind, slice(2))]
+        held = [0] if kind in _MOVERS else [0, 1]
         if kind == "Join":  # in some releases its first input is the axis
             held = [n for n, variable in enumerate(node.inputs) if variable.ndim]
         if any(slot in self.varying for n, slot in enumerate(slots) if n not in held):
