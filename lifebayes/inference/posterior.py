@@ -118,9 +118,14 @@ class Posterior(Picklable):
         return "".join([paragraphs[0], self.estimates().to_html(index=False, na_rep="-"), *paragraphs[1:]])
 
 
-def load(path: str | os.PathLike[str], families: Family | Iterable[Family] = ()) -> Posterior:
-    """The posterior that `Posterior.save` wrote. Pass any `families` of your own that its model uses."""
-    return Posterior(storage.load(path, families))
+def load(
+    path: str | os.PathLike[str], families: Family | Iterable[Family] = (), *, model: Any = None
+) -> Posterior:
+    """The posterior that `Posterior.save` wrote. Pass any `families` of your own that its model uses.
+
+    A PyMC model is in the file, unless it has an operation that cannot be stored; then pass it as `model`.
+    """
+    return Posterior(storage.load(path, families, model))
 
 
 def solution_of(posterior: Posterior | Solution) -> Solution:

@@ -4,6 +4,8 @@ Format 3. The attribute `lifebayes` of the group `constant_data` is JSON: `forma
 method and the provenance. That group's variables are the data's rows. For NUTS, `posterior` and
 `sample_stats` are as `to_arviz` gives them, and `coordinates` holds the draws of the fitted parameters as
 logarithms and logits; the JSON's `coefficients` say how those make a formula's coefficients.
+A user's PyMC model has the JSON key `pymc_model`, with its arithmetic as a list of named NumPy steps; the
+group's variables are then that model's constants.
 In format 2, `weak` is today's `weak(2)`, and uniform weights count as a default, since the file does not say.
 Format 1 also has no cutoffs, other columns or structure, and its `weak` is today's `weak(1)`.
 """
@@ -15,7 +17,7 @@ import json
 import math
 import os
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -24,10 +26,12 @@ from lifebayes._spelling import variable_name
 from lifebayes.data.lifetimes import FIELDS, Lifetimes
 from lifebayes.errors import InputError, NotApplicableError
 from lifebayes.inference.datasets import dataset
+from lifebayes.inference.entry import is_pymc_model
 from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods import SAMPLERS, method_class, solve
 from lifebayes.inference.methods.nuts.method import Nuts, Run
 from lifebayes.inference.methods.nuts.sampler import Effort
+from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Solution
 from lifebayes.models.design.design import weighted_sum
 from lifebayes.models.design.saved_formulas import saved_formulas
@@ -44,10 +48,36 @@ _DRAWS = 4, 1000  # of an integrated posterior, for ArviZ's sake
 def save(solution: Solution, path: str | os.PathLike[str]) -> None:
     import xarray
 
+    is_ours = isinstance(solution.problem, LifetimeProblem)
+    about, arrays = _lifetime_inputs(solution) if is_ours else _pymc_inputs(solution)
+    about = {"format_version": FORMAT_VERSION, "provenance": solution.provenance()} | about
+    if isinstance(solution, Nuts):
+        groups = solution.datasets() | {"coordinates": dataset(solution.run.x)}
+    else:
+        groups = _independent_draws(solution)
+    groups["constant_data"] = xarray.Dataset(
+        arrays, attrs={"lifebayes": json.dumps(about), "format_version": FORMAT_VERSION}
+    )
+    tree = xarray.DataTree.from_dict(
+        {"/": xarray.Dataset(attrs={"format_version": FORMAT_VERSION}), **groups}
+    )
+    built = io.BytesIO()  # HDF5 crashes the process if a disk fills under it
+    tree.to_netcdf(built, engine="h5netcdf")
+    with replacing(path) as scratch:
+        scratch.write_bytes(built.getvalue())
+
+
+def _pymc_inputs(solution: Solution) -> tuple[dict[str, Any], dict[str, Any]]:
+    from lifebayes.inference.pymc_models.stored import packed
+
+    about, arrays = packed(cast(Any, solution.target))
+    variables = {name: ([f"{name} axis {n}" for n in range(a.ndim)], a) for name, a in arrays.items()}
+    return {"pymc_model": about}, variables
+
+
+def _lifetime_inputs(solution: Solution) -> tuple[dict[str, Any], dict[str, Any]]:
     model, data = solution.model, solution.data
     about = {
-        "format_version": FORMAT_VERSION,
-        "provenance": solution.provenance(),
         "families": [
             {"name": f.name, "built_in": f.built_in, "fingerprint": _fingerprint(f)}
             for f in (part.declared for part in model.base.families)
@@ -62,22 +92,9 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
         "component_names": data.component_names,
         "origin": data.origin,
     }
-    if isinstance(solution, Nuts):
-        groups = solution.datasets() | {"coordinates": dataset(solution.run.x)}
-    else:
-        groups = _independent_draws(solution)
     rows = {name: ("row", getattr(data, name)) for name in FIELDS}
     rows |= {f"column {n}": ("row", _storable(cells)) for n, cells in enumerate(data.columns.values())}
-    groups["constant_data"] = xarray.Dataset(
-        rows, attrs={"lifebayes": json.dumps(about), "format_version": FORMAT_VERSION}
-    )
-    tree = xarray.DataTree.from_dict(
-        {"/": xarray.Dataset(attrs={"format_version": FORMAT_VERSION}), **groups}
-    )
-    built = io.BytesIO()  # HDF5 crashes the process if a disk fills under it
-    tree.to_netcdf(built, engine="h5netcdf")
-    with replacing(path) as scratch:
-        scratch.write_bytes(built.getvalue())
+    return about, rows
 
 
 def _storable(cells: np.ndarray) -> np.ndarray:
@@ -86,17 +103,14 @@ def _storable(cells: np.ndarray) -> np.ndarray:
 
 
 def _independent_draws(solution: Solution) -> dict[str, Any]:
-    import xarray
-
     try:
         x = solution.draw(math.prod(_DRAWS), np.random.default_rng(0))
     except NotApplicableError:
         return {}
-    found = solution.reported(x)
     draws = {
-        variable_name(name): (("chain", "draw"), values.reshape(_DRAWS)) for name, values in found.items()
+        name: values.reshape(*_DRAWS, *values.shape[1:]) for name, values in solution.reported(x).items()
     }
-    return {"posterior": xarray.Dataset(draws, {"chain": np.arange(_DRAWS[0]), "draw": np.arange(_DRAWS[1])})}
+    return {"posterior": dataset(draws, solution.target.axes)}
 
 
 def _fingerprint(family: Any) -> list[float]:
@@ -109,7 +123,9 @@ def _fingerprint(family: Any) -> list[float]:
     return Specification(family).at(**values).quantile([0.1, 0.5, 0.9]).tolist()
 
 
-def load(path: str | os.PathLike[str], families: Family | Iterable[Family] = ()) -> Solution:
+def load(
+    path: str | os.PathLike[str], families: Family | Iterable[Family] = (), model: Any = None
+) -> Solution:
     import xarray
 
     if not os.path.isfile(path):
@@ -123,6 +139,10 @@ def load(path: str | os.PathLike[str], families: Family | Iterable[Family] = ())
                 f"{path} has format version {about['format_version']}, and this lifebayes reads up to "
                 f"version {FORMAT_VERSION}. Upgrade lifebayes."
             )
+        if "pymc_model" in about:
+            return _restore_pymc(groups, about, model)
+        if model is not None:
+            raise InputError(f"{path} holds a lifetime model, and not a PyMC one. Leave out `model`.")
         return _restore(groups, about, [families] if isinstance(families, Family) else list(families))
     except InputError:
         raise
@@ -131,6 +151,26 @@ def load(path: str | os.PathLike[str], families: Family | Iterable[Family] = ())
             f"{path} is damaged, or is not a posterior that lifebayes saved. For other draws, open the file "
             "with ArviZ and use lifebayes.estimate."
         ) from error
+
+
+def _restore_pymc(groups: dict[str, Any], about: dict[str, Any], model: Any) -> Solution:
+    from lifebayes.inference.pymc_models.stored import unpacked
+
+    if model is not None and not is_pymc_model(model):
+        raise InputError(f"`model` is a {type(model).__name__}. Give the pm.Model that was fitted, or none.")
+    made, problem = (
+        about["provenance"],
+        Problem(unpacked(about["pymc_model"], _arrays(groups["constant_data"]), model)),
+    )
+    if made["method"] not in SAMPLERS:
+        return solve(problem, made["method"])
+    x = {name: groups["coordinates"][variable_name(name)].values for name in problem.target.free}
+    effort = Effort(*(made["sampler"][field] for field in Effort._fields))
+    return Nuts(problem, Run(x, _arrays(groups["sample_stats"]), made["seed"], effort))
+
+
+def _arrays(group: Any) -> dict[str, np.ndarray]:
+    return {name: array.values for name, array in group.items()}
 
 
 def _restore(groups: dict[str, Any], about: dict[str, Any], user_families: list[Family]) -> Solution:
@@ -142,9 +182,7 @@ def _restore(groups: dict[str, Any], about: dict[str, Any], user_families: list[
     problem = LifetimeProblem(model, data)
     if made["method"] not in SAMPLERS:
         return solve(problem, made["method"])
-    x, statistics = (
-        {name: array.values for name, array in groups[g].items()} for g in ("coordinates", "sample_stats")
-    )
+    x, statistics = _arrays(groups["coordinates"]), _arrays(groups["sample_stats"])
     bound, effort = problem.model, Effort(*(made["sampler"][field] for field in Effort._fields))
     x |= {name: x[variable_name(name)] for name in bound.free if variable_name(name) in x}
     if bound.has_conditions and about["coefficients"] != bound.design.coefficients:

@@ -107,7 +107,7 @@ def _read(model: Any) -> tuple[PymcModel, Graph]:
     by_variable = dict(zip((part.variable for part in free), names, strict=True))
     in_potentials = set(ancestors(as_prior))
     read = PymcModel(
-        name=model.name or "a PyMC model",
+        name=model.name or "your PyMC model",
         program=program,
         supports=supports,
         start=start.tolist(),
@@ -277,12 +277,12 @@ def _spell_prior(variable: Any) -> str:
 
 def _on_potentials(as_prior: list[Any], as_likelihood: list[Any]) -> list[str]:
     parts = [
-        f"{', '.join(potential.name for potential in potentials)} as part of the {role}"
+        f"{', '.join(repr(potential.name) for potential in potentials)} as {role}"
         for role, potentials in (("likelihood", as_likelihood), ("prior", as_prior))
         if potentials
     ]
     rule = "One counts as prior only if it is named prior or prior_..."
-    return [f"Potentials were taken so: {'; '.join(parts)}. {rule}"] if parts else []
+    return [f"Of the Potentials, lifebayes took {', and '.join(parts)}. {rule}"] if parts else []
 
 
 def _on_no_data(model: Any, as_likelihood: list[Any]) -> list[str]:
