@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable, Mapping
-from dataclasses import fields, replace
 from typing import TypeVar
 
 import numpy as np
@@ -19,6 +18,7 @@ from lifebayes.models.design.parameters import Parameter, Role
 from lifebayes.models.design.predictors import MOST_COEFFICIENTS, Batches, Copies, Linear, Strata, Terms
 from lifebayes.models.design.review import refuse_empty_combination, review
 from lifebayes.models.priors.standard import Hyper, Normal, Prior, Uniform, Weak
+from lifebayes.models.restating import restated
 from lifebayes.models.specification import Specification, check_prior, check_value
 from lifebayes.models.symbolic.support import REAL, Support
 
@@ -34,7 +34,7 @@ def bind(model: Specification | BoundModel, data: Lifetimes) -> BoundModel:
     names = data.component_names if specification.components > 1 else ()
     if not specification.structure.predicted:
         return _plain(specification, names)
-    return _Binder(specification, find_strata(specification.structure, data)).bind(data, names)
+    return restated(_Binder(specification, find_strata(specification.structure, data)).bind(data, names))
 
 
 def bind_plain(specification: Specification) -> BoundModel:
@@ -46,16 +46,17 @@ def bind_plain(specification: Specification) -> BoundModel:
 @functools.lru_cache(maxsize=256)
 def _plain(specification: Specification, component_names: tuple[str, ...]) -> BoundModel:
     """The result is kept, since problems are solved as a stack only if they have the very same model."""
-    return BoundModel(
+    model = BoundModel(
         specification,
         Design(specification.structure, specification.base, _ONE_CELL, {}),
         supports=specification.supports,
         fixed=specification.fixed,
-        priors=specification.priors,
-        stated=specification.priors,
+        priors=specification.parameter_priors,
+        stated=specification.parameter_priors,
         records={name: _record(specification, name) for name in specification.supports},
         component_names=component_names,
     )
+    return restated(model)
 
 
 def _record(specification: Specification, name: str) -> Parameter:
@@ -87,7 +88,8 @@ class _Binder:
             elif name in self.structure.formulas:
                 predictors[name] = self._add_formula(name, data)
             else:
-                self._add(name, _record(given, name), support, given.fixed.get(name), given.priors.get(name))
+                prior = given.parameter_priors.get(name)
+                self._add(name, _record(given, name), support, given.fixed.get(name), prior)
         if len(self.priors) > 2 * MOST_COEFFICIENTS:
             raise InputError(
                 f"The model has {len(self.priors):,} parameters, and the most is {2 * MOST_COEFFICIENTS}. "
@@ -117,18 +119,13 @@ class _Binder:
         given = self.specification
         copies = Copies(argument, self.structure.by, self.strata)
         fixed = self._respelt(given.fixed, argument, copies.parameters)
-        priors = self._respelt(given.priors, argument, copies.parameters)
+        priors = self._respelt(given.parameter_priors, argument, copies.parameters)
         for name, group in zip(copies.parameters, copies.groups, strict=True):
-            prior = priors.get(name, given.priors[argument])
+            prior = priors.get(name, given.parameter_priors[argument])
             # A hyperparameter that names another copied argument means the same group's copy.
-            same_group = {
-                field.name: replace(hyper, name=hyper.name + spell_conditions(group))
-                for field in fields(prior)
-                if isinstance(hyper := getattr(prior, field.name), Hyper)
-                and hyper.name in self.structure.copied
-            }
+            same_group = {name: name + spell_conditions(group) for name in self.structure.copied}
             record = Parameter(Role.COPY, argument, group)
-            self._add(name, record, given.supports[argument], fixed.get(name), replace(prior, **same_group))
+            self._add(name, record, given.supports[argument], fixed.get(name), prior.renamed(same_group))
         return copies
 
     def _add_formula(self, argument: str, data: Lifetimes) -> Linear:
@@ -149,8 +146,9 @@ class _Binder:
         given, terms = self.specification, Terms(argument, formula, self.strata.table)
         names = [f"{argument}:intercept", *terms.names]
         fixed = self._respelt(given.fixed, argument, names)
-        named = self._respelt(given.priors, argument, names)
-        priors = {name: named.get(name, given.priors[f"{argument}:*"]) for name in names if name not in fixed}
+        named = self._respelt(given.parameter_priors, argument, names)
+        for_all = given.parameter_priors[f"{argument}:*"]
+        priors = {name: named.get(name, for_all) for name in names if name not in fixed}
         strengths = dict.fromkeys(names, "firm")
         for name, prior in priors.items():
             check_prior(name, prior, REAL)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -36,6 +37,8 @@ class BoundModel:
     stated: dict[str, Prior]  # the priors under the names that are reported, without the batch effects'
     records: dict[str, Parameter]  # of the parameters, and of the coefficients that are reported for them
     component_names: tuple[str, ...] = ()  # as the data call them
+    # For a reported parameter whose prior is on a quantity, or is a joint one, the key of that prior.
+    keys: dict[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return repr(self.unbound)
@@ -147,6 +150,10 @@ class BoundModel:
             for name, record in self.records.items()
             if record.argument == argument and record.role in (Role.ARGUMENT, Role.COPY)
         ]
+
+    def prior_texts(self, texts: Mapping[str, Any] | None = None) -> dict[str, str]:
+        """The stated priors, or `texts` in their place, under the keys by which the user gave them."""
+        return {self.keys.get(name, name): str(prior) for name, prior in (texts or self.stated).items()}
 
     def has_default(self, name: str) -> bool:
         """Whether this free parameter's prior is the library's choice, and not the user's."""

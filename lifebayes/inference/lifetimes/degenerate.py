@@ -48,10 +48,12 @@ def _component_alone(joint: JointModel, k: int, rows: np.ndarray) -> tuple[Speci
     """Component k as a model by itself, and these rows as its data."""
     model, data, names = joint.model, joint.data, joint.distribution.names[k - 1]
     fixed = {argument: model.fixed[name] for argument, name in names.items() if name in model.fixed}
+    arguments = {name: argument for argument, name in names.items()}
+    unshared = set(arguments) - set(model.shared)
     priors = {
-        argument: model.priors[name]
-        for argument, name in names.items()
-        if name in model.free and name not in model.shared and not model.priors[name].named
+        arguments[name]: model.priors[name].renamed(arguments)
+        for name in arguments
+        if name in model.free and name in unshared and set(model.priors[name].named) <= unshared
     }
     own_data = data.take(rows, entry=0, cutoff=np.inf)
     return Specification(joint.distribution.families[k - 1], fixed, priors), own_data

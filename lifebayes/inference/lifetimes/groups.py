@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
-
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.models.design.conditions import spell_conditions
 from lifebayes.models.design.predictors import Copies
 from lifebayes.models.joint.joint_model import JointModel
-from lifebayes.models.priors.standard import Hyper, Prior
 from lifebayes.models.specification import Specification
 
 
@@ -38,21 +35,11 @@ def plain_groups(joint: JointModel) -> list[tuple[str, Specification, Lifetimes,
         if any(not set(model.priors[name].named) <= set(names.values()) for name in free.values()):
             return []  # a prior names another group's parameter, or a common one
         fixed = {argument: model.fixed[name] for argument, name in names.items() if argument not in free}
-        priors = {argument: _renamed(model.priors[name], names) for argument, name in free.items()}
+        arguments = {name: argument for argument, name in names.items()}
+        priors = {argument: model.priors[name].renamed(arguments) for argument, name in free.items()}
         key = repr((fixed, priors))  # groups with one model are solved as a stack
         if free:
             models[key] = models.get(key) or model.unbound.without_design(fixed, priors)
             rows = model.rows_at(joint.data, levels)
             groups.append((spell_conditions(levels), models[key], joint.data.take(rows), free))
     return groups
-
-
-def _renamed(prior: Prior, names: dict[str, str]) -> Prior:
-    """A group's prior, with the parameters that it names called as the arguments that they stand for."""
-    arguments = {name: argument for argument, name in names.items()}
-    named = {
-        field.name: replace(hyper, name=arguments[hyper.name])
-        for field in fields(prior)
-        if isinstance(hyper := getattr(prior, field.name), Hyper)
-    }
-    return replace(prior, **named) if named else prior

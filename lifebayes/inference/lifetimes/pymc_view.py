@@ -9,6 +9,7 @@ import numpy as np
 from lifebayes._spelling import variable_name
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.pymc_model import named_model
+from lifebayes.models.priors.anchor import OnQuantity
 from lifebayes.models.symbolic.support import Coordinates
 
 
@@ -19,9 +20,15 @@ class LifetimePymcView:
         self.model = named_model(joint)
         self._supports = {name: joint.model.supports[name] for name in joint.priors}  # of all but the effects
         self._batches = joint.model.design.batches
+        self._transform = joint.transform
+        self._on_quantities = {n: p for n, p in joint.priors.items() if isinstance(p, OnQuantity)}
 
     def initial_values(self, x: Coordinates) -> dict[str, Any]:
         values = {name: support.value(x[name]) for name, support in self._supports.items()}
+        for name, coordinate in self._transform.quantities_at(x).items():
+            prior = self._on_quantities[name]
+            del values[name]
+            values[prior.key] = prior.quantity_support.value(coordinate)
         for batches in self._batches:
             effects = np.array([x[name] for name in batches.parameters])
             values[f"{batches.name} (standardised)"] = effects / np.exp(x[batches.spread])

@@ -23,6 +23,8 @@ from lifebayes.models.joint.rows import RowGroup
 from lifebayes.models.joint.signed import WIDTH, bulk
 from lifebayes.models.joint.transform import Placement
 from lifebayes.models.priors.standard import Beta, Hyper, LogNormal, Normal, Prior, Uniform, Weak, is_even
+from lifebayes.models.priors.anchor import OnQuantity
+from lifebayes.models.priors.ranges import Between
 from lifebayes.models.priors.weak import (
     SHAPE_SPREAD,
     first_weak,
@@ -243,6 +245,11 @@ def _standard(model: BoundModel, name: str, place: Placement, unit: TimeUnit, lo
             if place.limits.ends[1]
             else first_weak(within if all(within.ends) else place.support, unit, log_time)
         )
+    if isinstance(prior, OnQuantity):
+        law = prior.law.on(prior.quantity_support) if isinstance(prior.law, Between) else prior.law.standard()
+        return replace(prior, law=law, log_time=log_time)
+    if isinstance(prior, Between):
+        return prior.on(place.support)
     known = {
         field.name: model.fixed[hyper.name] * hyper.factor
         for field in fields(prior)

@@ -27,7 +27,8 @@ from lifebayes.models.joint.log_posterior import LogPosterior
 from lifebayes.models.joint.signed import bulk
 from lifebayes.models.joint.thresholds import free_ends
 from lifebayes.models.joint.transform import Effects, Transform
-from lifebayes.models.priors.standard import Beta, Jeffreys, Prior, Uniform, Weak
+from lifebayes.models.priors.anchor import OnQuantity
+from lifebayes.models.priors.standard import Beta, Prior, Uniform, Weak
 from lifebayes.models.specification import Specification
 from lifebayes.models.symbolic.support import REAL
 
@@ -97,12 +98,17 @@ class JointModel(LogPosterior):
 
     def resolved_priors(self) -> dict[str, str]:
         """What each stated prior came to, under the name by which its parameter is reported."""
-        texts = {name: str(prior) for name, prior in self.priors.items()}
+        texts = {
+            name: str(prior.law if isinstance(prior, OnQuantity) else prior)
+            for name, prior in self.priors.items()
+        }
         for linear in self.model.design.linear:
             for name, fitted in zip(linear.coefficients, [linear.first, *linear.slopes], strict=True):
                 if name != fitted and isinstance(self.model.priors[fitted], Weak):
                     texts[name] = texts[fitted] + (CENTRE if fitted == linear.first else " when standardised")
-        return {name: texts.get(name, str(prior)) for name, prior in self.model.stated.items()}
+                elif isinstance(self.priors.get(fitted), OnQuantity):
+                    texts[name] = texts[fitted] + " in a typical batch" * bool(linear.batches)
+        return self.model.prior_texts({name: texts.get(name, p) for name, p in self.model.stated.items()})
 
     def locate(self, cell: int) -> Locator:
         """The map from the parameters to the arguments of the distribution on test, in one cell."""
@@ -149,14 +155,9 @@ class JointModel(LogPosterior):
 
     @cached_property
     def improper(self) -> list[str]:
-        """The parameters whose priors have infinite mass."""
+        """The parameters whose priors have infinite mass, or are not shown to have a finite one."""
         bounds = self.transform.bounds
-        return [
-            name
-            for name, prior in self.priors.items()
-            if (isinstance(prior, Uniform) and not prior.named and not all(bounds[name].ends))
-            or (isinstance(prior, Jeffreys) and (bounds[name].low == 0 or not all(bounds[name].ends)))
-        ]
+        return [name for name, prior in self.priors.items() if not prior.is_proper(bounds[name])]
 
     @cached_property
     def has_unlabelled_failures(self) -> bool:
@@ -169,7 +170,7 @@ class JointModel(LogPosterior):
         """Put in increasing order, by one parameter, the components that nothing else tells apart."""
         labelled = {group.component - 1 for group in self.groups}
         anonymous = [k for k in self.distribution.failing if k not in labelled]
-        if len(anonymous) < 2 or self.model.has_conditions:
+        if len(anonymous) < 2 or self.model.has_conditions or self.model.keys:
             return {}
         alike: dict[Any, list[str]] = {}
         for k in anonymous:

@@ -12,11 +12,14 @@ from scipy.interpolate import PchipInterpolator
 
 from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.joint.joint_model import JointModel
+from lifebayes.models.priors.anchor import OnQuantity
+from lifebayes.models.priors.formula import Carried, FormulaPrior
 from lifebayes.models.priors.standard import Hyper, Jeffreys, Prior, Uniform, Weak
 from lifebayes.models.priors.weak import OnQuantile
-from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities import Quantity, as_quantities
 from lifebayes.models.symbolic.support import Support
 
+_CONDITIONAL = OnQuantile | OnQuantity | Carried  # priors that hang on other parameters
 _SCORES = np.linspace(-3.5, 3.5, 29)
 _DRAWS: WeakKeyDictionary[JointModel, Coordinates] = WeakKeyDictionary()
 
@@ -26,20 +29,37 @@ def prior_density(joint: JointModel, quantity: Quantity, at: np.ndarray) -> np.n
     """The density at the values `at`, or None if it cannot be had. An improper one is up to a constant."""
     name, ordered = quantity.parameter or "", {*joint.after, *joint.after.values()}
     prior = joint.priors.get(name)
-    if prior and name not in ordered and not prior.named and not isinstance(prior, OnQuantile):
-        bounds = joint.transform.bounds[name]
-        inside = (at >= bounds.low) & (at <= bounds.high)
-        if name in joint.improper:
-            return inside / (at if isinstance(prior, Jeffreys) else 1.0)
-        law = _law(prior, bounds)
-        return inside * law.pdf(at) / (law.cdf(bounds.high) - law.cdf(bounds.low))
+    if prior and name not in ordered and not prior.named and not isinstance(prior, _CONDITIONAL):
+        return _own_density(prior, joint.supports[name], joint.transform.bounds[name], at)
+    for on in joint.priors.values():
+        if isinstance(on, OnQuantity) and _is_on(joint, on, quantity):
+            return _own_density(on.law, on.quantity_support, on.quantity_bounds, at)
     return _density_from_draws(joint, quantity, at) if _can_draw(joint) else None
+
+
+def _own_density(prior: Prior, support: Support, bounds: Support, at: np.ndarray) -> np.ndarray:
+    inside = (at >= bounds.low) & (at <= bounds.high)
+    if isinstance(prior, FormulaPrior):
+        return np.where(inside, np.exp(prior.log_density_at(support.coordinate(at), support)), 0.0)
+    if not prior.is_proper(bounds):
+        return inside / (at if isinstance(prior, Jeffreys) else 1.0)
+    law = _law(prior, bounds)
+    return inside * law.pdf(at) / (law.cdf(bounds.high) - law.cdf(bounds.low))
+
+
+def _is_on(joint: JointModel, prior: OnQuantity, quantity: Quantity) -> bool:
+    """Whether this is the very quantity that has the prior, and the prior is proper and of it alone."""
+    if prior.named or joint.model.has_batches or not prior.is_proper(prior.quantity_bounds):
+        return False
+    (own,) = as_quantities(joint.model, prior.key)
+    return own.name == quantity.name
 
 
 def _can_draw(joint: JointModel) -> bool:
     """Whether `_draws` serves this prior, and the quantities are quick to compute at its points."""
     model = joint.model
     conditional = any(p.named and not isinstance(model.priors[n], Weak) for n, p in joint.priors.items())
+    # A formula in one parameter is drawn from a table; one in several is `conditional`.
     return not (
         joint.improper or conditional or model.has_conditions or model.base.has_failure_modes or joint.ends
     )
@@ -77,6 +97,18 @@ def _law(prior: Prior, bounds: Support) -> stats.rv_continuous:
     return (Uniform(*bounds) if isinstance(prior, Uniform) else prior).to_scipy()
 
 
+def _coordinates(prior: Prior, support: Support, bounds: Support, share: np.ndarray) -> np.ndarray:
+    """The coordinates of the prior's quantiles at these shares."""
+    if isinstance(prior, FormulaPrior):
+        s = np.linspace(-1, 1, 200_001) * (7 if any(support.ends) else 30)
+        line = np.sinh(s)
+        mass = np.exp(prior.log_density_at(line, support) + support.log_slope(line)) * np.cosh(s)
+        return np.interp(share, (mass.cumsum() - mass / 2) / mass.sum(), line)
+    law = _law(prior, bounds)
+    low, high = law.cdf(bounds)
+    return support.coordinate(law.ppf(low + (high - low) * share))
+
+
 def _draws(joint: JointModel) -> Coordinates:
     """Evenly spread points from the joint prior."""
     shares = stats.qmc.Sobol(len(joint.free), rng=0).random_base2(15).T
@@ -85,9 +117,10 @@ def _draws(joint: JointModel) -> Coordinates:
         if isinstance(joint.priors[name], OnQuantile):
             x[name] = stats.norm.ppf(share)
             continue
-        law = _law(_plain(joint.priors[name])[0], joint.transform.bounds[name])
-        low, high = law.cdf(joint.transform.bounds[name])
-        x[name] = supports[name].coordinate(law.ppf(low + (high - low) * share))
+        if isinstance(on := joint.priors[name], OnQuantity):
+            x[name] = _coordinates(on.law, on.quantity_support, on.quantity_bounds, share)
+            continue
+        x[name] = _coordinates(_plain(on)[0], supports[name], joint.transform.bounds[name], share)
     for name in joint.free:
         base, per = _plain(joint.priors[name])
         if isinstance(base, OnQuantile):
@@ -95,6 +128,8 @@ def _draws(joint: JointModel) -> Coordinates:
             per = base.scale.per
             slope = base.power * (supports[per].value(x[per]) if per else 1)
             x[name] = slope * (base.mu + base.sigma * x[name] - offset)
+        elif isinstance(base, OnQuantity):
+            x[name] = base.anchor.on_arrays(base.anchor_numbers, x[name], x)
         elif per:
             x[name] = x[name] + base.numbers[0] * (supports[per].value(x[per]) - 1)
     in_order = np.ones(shares.shape[1], dtype=bool)

@@ -19,7 +19,9 @@ from lifebayes.models.distributions.nodes.distribution import FAILURES, Symbols
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.likelihood import terms
 from lifebayes.models.joint.transform import Axis, in_order
-from lifebayes.models.priors.standard import Hyper, Jeffreys, Uniform
+from lifebayes.models.priors.anchor import OnQuantity
+from lifebayes.models.priors.formula import FormulaPrior
+from lifebayes.models.priors.standard import Hyper, Jeffreys, Prior, Uniform
 from lifebayes.models.priors.weak import OnQuantile
 from lifebayes.models.symbolic import numba_source  # noqa: F401  (it tells Numba how to compile our operations)
 from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Support
@@ -112,20 +114,35 @@ def _variable(joint: JointModel, axis: Axis, values: Mapping[str, Expression]) -
         slope, offset = prior.scale.slope_and_offset(values, *prior.numbers[2:])
         kind = pm.LogNormal if bounds.low == 0 else pm.Normal
         return kind(name, slope * (prior.mu - offset), abs(slope) * prior.sigma)
+    x = joint.coordinates([0.0] * len(joint.free))
+    if not isinstance(prior, OnQuantity):
+        return _with_prior(name, prior, axis.support, bounds, x[axis.name], values)
+    # The quantity is the free variable, and the time scale follows from it.
+    support, start = prior.quantity_support, joint.transform.quantities_at(x)[axis.name]
+    quantity = _with_prior(variable_name(prior.key), prior.law, support, prior.quantity_bounds, start, values)
+    coordinate = prior.anchor.solve(support.coordinate(quantity, pt.log), values, prior.anchor_numbers)
+    return pm.Deterministic(name, axis.support.expression(coordinate))
+
+
+def _with_prior(
+    name: str, prior: Prior, support: Support, bounds: Support, coordinate: float, values: Symbols
+) -> Expression:
+    """A random variable with this prior. Where the prior has no centre, chains start at the `coordinate`."""
     numbers = [n.factor * values[n.name] if isinstance(n, Hyper) else n for n in prior.numbers]
     if isinstance(prior, Uniform) and (numbers or all(bounds.ends)):
         return pm.Uniform(name, *(numbers or bounds))
-    start = float(axis.support.value(joint.coordinates([0.0] * len(joint.free))[axis.name]))
-    if isinstance(prior, Uniform | Jeffreys):
+    start = float(support.value(coordinate))
+    if isinstance(prior, Uniform | Jeffreys | FormulaPrior):
         flat = _flat_from(pm.HalfFlat if bounds.low >= 0 else pm.Flat, start)
         variable = flat(name, **({} if bounds in (POSITIVE, REAL) else _kept_within(bounds, start)))
-        if isinstance(prior, Jeffreys):
-            pm.Potential(f"prior_{name}", prior.log_density(variable))
+        if not isinstance(prior, Uniform):
+            given = (pt.as_tensor_variable(number, dtype="float64") for number in numbers)
+            pm.Potential(f"prior_{name}", prior.kind.log_density(variable, *given))
         return variable
     kind_name, *keywords = prior.in_pymc
     kind, arguments = getattr(pm, kind_name), dict(zip(keywords, numbers, strict=True))
     # The data's limit on a threshold belongs to the likelihood, so it does not truncate the prior.
-    of_prior = axis.support.within(prior.support)
+    of_prior = support.within(prior.support)
     limited = {} if of_prior == bounds else _kept_within(bounds, start)
     if bounds == prior.support == UNIT_INTERVAL:  # PyMC gives its logit-normal no transform
         limited = {"default_transform": transforms.logodds}

@@ -3,6 +3,7 @@
 A point u becomes the parameters in three steps: exchangeable components are put in order; the data's units
 are restored; and the bounds of a prior, or of a threshold, are applied. Where the default prior is on a
 quantile, that quantile's logarithm is the axis, since the data fix it far better than they fix the scale.
+Where the user's prior is on a quantity, that quantity is the axis, and the scale is solved for last.
 Numbers enter the graph as inputs, so one graph serves every data set and every choice of hyperparameters.
 """
 
@@ -19,6 +20,7 @@ import numpy as np
 
 from lifebayes.errors import InputError
 from lifebayes.models.distributions.nodes.formulas import log
+from lifebayes.models.priors.anchor import SUPPORTS, Anchor, OnQuantity
 from lifebayes.models.priors.standard import Hyper, Normal, Prior, Uniform
 from lifebayes.models.priors.weak import OnQuantile, TimeScale
 from lifebayes.models.symbolic.numpy_function import NumpyFunction
@@ -54,10 +56,24 @@ class Axis(NamedTuple):
     on_unit: bool
     cut: tuple[bool, bool]  # the ends at which a prior with random hyperparameters is truncated
     time_scale: TimeScale | None  # set if the axis is a quantile, in place of this parameter
+    # Set if the user's prior is on a quantity. Then all but `name` and `support` are said of that quantity.
+    anchor: Anchor | None = None
+
+    @property
+    def of_quantity(self) -> Axis:
+        """The axis as if the quantity that it is on, if any, were the parameter."""
+        return self._replace(support=SUPPORTS[self.anchor.kind], anchor=None) if self.anchor else self
+
+    @property
+    def size(self) -> int:
+        """How many numbers it takes: its own, its hyperparameters' and then its anchor's."""
+        return _OWN_NUMBERS + len(self.hyperparameters) + (self.anchor.size if self.anchor else 0)
 
     @property
     def follows(self) -> list[str]:
         """The other parameters that the transform needs for this one."""
+        if self.anchor:
+            return self.anchor.follows
         if self.time_scale:
             return [name for _, name in self.time_scale.others]
         bounds = self.hyperparameters if self.prior is Uniform else ()
@@ -77,6 +93,8 @@ def hyperparameters(axis: Axis, values: Mapping[str, Expression], numbers: Seque
 
 def log_prior(axis: Axis, values: Mapping[str, Expression], numbers: Sequence[Any]) -> Expression:
     value = values[axis.name]
+    if axis.anchor:
+        return _log_prior_through_quantity(axis, axis.anchor, values, numbers)
     if axis.time_scale:
         mu, sigma, *rest = numbers
         slope, offset = axis.time_scale.slope_and_offset(values, *rest)
@@ -94,6 +112,18 @@ def log_prior(axis: Axis, values: Mapping[str, Expression], numbers: Sequence[An
         return log_density - axis.prior.log_tail(axis.cut[0], low if axis.cut[0] else high, *hyper)
     below_low, below_high = (axis.prior.log_tail(False, end, *hyper) for end in (low, high))
     return log_density - below_high - pt.log1mexp(below_low - below_high)
+
+
+def _log_prior_through_quantity(
+    axis: Axis, anchor: Anchor, values: Mapping[str, Expression], numbers: Sequence[Any]
+) -> Expression:
+    """The log density of a time scale's value, by a change of variables. Bounds are left out."""
+    value, inner, count = values[axis.name], axis.of_quantity, len(axis.hyperparameters)
+    x = log(value) if axis.support == POSITIVE else value
+    y, log_slope = anchor.quantity(x, values, numbers[count:])
+    log_density = log_prior(inner, {**values, axis.name: inner.support.expression(y)}, numbers[:count])
+    log_density += log_slope + constrain(inner.support.ends, *inner.support, y)[1]
+    return log_density - x if axis.support == POSITIVE else log_density
 
 
 def log_priors(
@@ -122,11 +152,13 @@ def build(axes: Sequence[Axis], u: Sequence[Expression], numbers: Sequence[Expre
     )
     ordered: dict[str, Expression] = {}
     values: dict[str, Expression] = {}
-    coordinates, priors, jacobians = {}, {}, {}
+    coordinates, priors, jacobians, quantities = {}, {}, {}, {}
     for name, (axis, point) in by_name.items():
         ordered[name] = ordered[axis.after] + pt.exp(point) if axis.after else point
     for name in in_order({axis.name: axis.follows for axis in axes}):
-        (axis, point), (shift, stretch, low, high, *hyper) = by_name[name], numbers_of[name]
+        (whole, point), (shift, stretch, low, high, *hyper) = by_name[name], numbers_of[name]
+        axis, count = whole.of_quantity, len(whole.hyperparameters)
+        hyper, of_anchor = hyper[:count], hyper[count:]
         support, y = axis.support, ordered[name]
         if axis.time_scale:  # the prior is over the axis itself, so there is no Jacobian
             mu, sigma, *rest = hyper
@@ -147,25 +179,25 @@ def build(axes: Sequence[Axis], u: Sequence[Expression], numbers: Sequence[Expre
         else:
             coordinate = stretch * y + (shift * values[axis.shift_per] if axis.shift_per else shift)
             value, jacobian = support.expression(coordinate), constrain(support.ends, *support, coordinate)[1]
+        if whole.anchor:
+            quantities[name], coordinate = value, whole.anchor.solve(coordinate, values, of_anchor)
+            value = whole.support.expression(coordinate)
         coordinates[name], values[name] = coordinate, value
         jacobians[name] = jacobian + point if axis.after else jacobian
-    return Graph(
-        [coordinates[axis.name] for axis in axes],
-        [
-            priors[a.name] if a.time_scale else log_prior(a, values, numbers_of[a.name][_OWN_NUMBERS:])
-            for a in axes
-        ],
-        [jacobians[axis.name] for axis in axes],
-    )
+    for axis in (axis for axis in axes if not axis.time_scale):
+        hyper = numbers_of[axis.name][_OWN_NUMBERS:][: len(axis.hyperparameters)]
+        at = values | {axis.name: quantities[axis.name]} if axis.anchor else values
+        priors[axis.name] = log_prior(axis.of_quantity, at, hyper)
+    return Graph(*([part[axis.name] for axis in axes] for part in (coordinates, priors, jacobians)))
 
 
 def _split(axes: Sequence[Axis], numbers: Sequence[Any]) -> dict[str, list[Any]]:
     remaining = iter(numbers)
-    return {a.name: [next(remaining) for _ in range(_OWN_NUMBERS + len(a.hyperparameters))] for a in axes}
+    return {a.name: [next(remaining) for _ in range(a.size)] for a in axes}
 
 
 def number_symbols(axes: Sequence[Axis]) -> list[Expression]:
-    return [pt.dscalar() for axis in axes for _ in range(_OWN_NUMBERS + len(axis.hyperparameters))]
+    return [pt.dscalar() for axis in axes for _ in range(axis.size)]
 
 
 @functools.lru_cache(maxsize=256)
@@ -180,6 +212,19 @@ def _prior_function(axes: tuple[Axis, ...]) -> NumpyFunction:
     coordinates, numbers = [pt.dscalar() for _ in axes], number_symbols(axes)
     values = {axis.name: axis.support.expression(x) for axis, x in zip(axes, coordinates, strict=True)}
     return NumpyFunction(coordinates, numbers, log_priors(axes, values, numbers))
+
+
+@functools.lru_cache(maxsize=64)
+def _quantity_function(axes: tuple[Axis, ...]) -> NumpyFunction:
+    coordinates, numbers = {axis.name: pt.dscalar() for axis in axes}, number_symbols(axes)
+    values = {axis.name: axis.support.expression(coordinates[axis.name]) for axis in axes}
+    numbers_of = _split(axes, numbers)
+    outputs = [
+        axis.anchor.quantity(coordinates[axis.name], values, numbers_of[axis.name][-axis.anchor.size :])[0]
+        for axis in axes
+        if axis.anchor
+    ]
+    return NumpyFunction(list(coordinates.values()), numbers, outputs)
 
 
 @dataclass
@@ -220,12 +265,21 @@ class Transform:
         self.axes = tuple(self._axis(name, prior, placements[name]) for name, prior in priors.items())
 
     def _axis(self, name: str, prior: Prior, place: Placement) -> Axis:
-        bounds, (low, high) = self.bounds[name], prior.support
+        if not isinstance(prior, OnQuantity):
+            return self._plain_axis(name, prior, place, self.bounds[name])
+        support = prior.quantity_support
+        of_quantity = Placement(support, prior.log_time if support == POSITIVE else 0.0)
+        axis = self._plain_axis(name, prior.law, of_quantity, prior.quantity_bounds)
+        self.numbers += prior.anchor_numbers
+        return axis._replace(support=place.support, anchor=prior.anchor)
+
+    def _plain_axis(self, name: str, prior: Prior, place: Placement, bounds: Support) -> Axis:
+        low, high = prior.support
         if not bounds.low < bounds.high:
             raise InputError(
                 f"The data hold {name} within {place.limits}, and {prior} lies outside that. Widen it."
             )
-        random = bool(prior.named) and not isinstance(prior, Uniform)
+        random = bool(prior.named) and prior.can_be_cut and not isinstance(prior, Uniform)
         if isinstance(prior, Uniform) and prior.named:
             ends = (
                 self.bounds[end.name] if isinstance(end, Hyper) else Support(end, end)
@@ -242,7 +296,7 @@ class Transform:
         return Axis(
             name,
             place.support,
-            type(prior),
+            prior.kind,
             tuple(number.name if isinstance(number, Hyper) else None for number in prior.numbers),
             place.per,
             place.after,
@@ -280,6 +334,13 @@ class Transform:
             graph.log_priors.append((log_w - np.exp(log_w) * z**2).sum(-1) / 2)
             graph.log_jacobians.append(0.0)
         return graph
+
+    def quantities_at(self, x: Mapping[str, Any]) -> dict[str, Any]:
+        """For each parameter that gives way to a quantity, that quantity's coordinate."""
+        if not (names := [axis.name for axis in self.axes if axis.anchor]):
+            return {}
+        outputs = _quantity_function(self.axes).bind(*self.numbers)(*[x[axis.name] for axis in self.axes])
+        return dict(zip(names, outputs, strict=True))
 
     def log_priors_at(self, x: Mapping[str, Any]) -> list[Any]:
         """The log prior density of each value, given the coordinates. Batch effects are left out."""

@@ -1,5 +1,7 @@
 """The priors. One whose range is wider than its parameter's is truncated to that parameter's."""
 
+from lifebayes.models.priors.formula import Density
+from lifebayes.models.priors.ranges import Between
 from lifebayes.models.priors.standard import (
     Beta,
     ChiSquare,
@@ -18,7 +20,9 @@ from lifebayes.models.priors.standard import (
 
 __all__ = [
     "Beta",
+    "Between",
     "ChiSquare",
+    "Density",
     "Dirichlet",
     "Gamma",
     "Gumbel2",

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, dataclass, fields, replace
 from typing import Any, ClassVar
 
 from lifebayes._spelling import (
@@ -53,6 +54,7 @@ class Prior:
     range: ClassVar[Support] = POSITIVE
     signed: ClassVar[tuple[str, ...]] = ()  # hyperparameters that need not be positive
     in_pymc: ClassVar[tuple[str, ...]]  # PyMC's distribution, then its names for the hyperparameters
+    can_be_cut: ClassVar[bool] = True  # whether it is renormalised on a parameter's narrower range
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -79,9 +81,44 @@ class Prior:
     def support(self) -> Support:
         return self.range
 
+    @property
+    def kind(self) -> Any:
+        """What gives its `log_density`, and is the same whatever its numbers."""
+        return type(self)
+
+    @property
+    def as_gamma(self) -> tuple[float, float] | None:
+        """The a and b for which it is proportional to θ^(a-1) exp(-b θ), if there are any."""
+        return None
+
+    @classmethod
+    def read(cls, text: str, arguments: str) -> Prior:
+        """The prior of this kind that `text` gives, in whose brackets are the `arguments`."""
+        words = split_outside_brackets(arguments, ",") if arguments else []
+        numbers = [_hyperparameter(word, f"the prior {text!r}") for word in words]
+        if cls is Dirichlet:
+            return Dirichlet(tuple(numbers))
+        required = sum(field.default is MISSING for field in fields(cls))
+        if len(numbers) not in (required, len(fields(cls))):
+            raise InputError(f"Cannot read the prior {text!r}. Write {signature(cls)}.")
+        return cls(*numbers)
+
     def standard(self) -> Prior:
         """The same prior as a member of its wider family."""
         return self
+
+    def renamed(self, names: Mapping[str, str]) -> Prior:
+        """The prior with new `names` for the parameters that it hangs on."""
+        changes = {
+            field.name: replace(hyper, name=names.get(hyper.name, hyper.name))
+            for field in fields(self)
+            if isinstance(hyper := getattr(self, field.name), Hyper)
+        }
+        return replace(self, **changes) if changes else self
+
+    def is_proper(self, bounds: Support) -> bool:
+        """Whether its mass within the bounds is known to be finite, as that of PyMC's distributions is."""
+        return hasattr(self.standard(), "in_pymc")
 
     @staticmethod
     def log_density(*x_and_numbers: Expression) -> Expression:
@@ -159,6 +196,13 @@ class Uniform(Prior):
         ends = zip((self.low, self.high), REAL, strict=True)
         return Support(*(widest if isinstance(end, Hyper) else float(end) for end, widest in ends))
 
+    @property
+    def as_gamma(self) -> tuple[float, float] | None:
+        return (1, 0) if self == Uniform() else None
+
+    def is_proper(self, bounds: Support) -> bool:
+        return bool(self.named) or all(bounds.ends)
+
     @staticmethod
     def log_density(*x_and_numbers: Expression) -> Expression:
         _, *ends = x_and_numbers
@@ -175,6 +219,13 @@ class Jeffreys(Prior):
 
     name = "jeffreys"
 
+    @property
+    def as_gamma(self) -> tuple[float, float] | None:
+        return 0, 0
+
+    def is_proper(self, bounds: Support) -> bool:
+        return bounds.low > 0 and all(bounds.ends)
+
     @staticmethod
     def log_density(*x_and_numbers: Expression) -> Expression:
         return -pt.log(x_and_numbers[0])
@@ -188,6 +239,21 @@ class Gamma(Prior):
     rate: float
     name = "gamma"
     in_pymc = ("Gamma", "alpha", "beta")
+
+    def __post_init__(self) -> None:
+        shape, rate = (_hyperparameter(number, "the prior gamma") for number in self.numbers)
+        if shape == rate == 0:
+            raise InputError("gamma(0,0) is no distribution. For its limit, the density 1/θ, write jeffreys.")
+        if shape == 0 or rate == 0:
+            raise InputError(
+                f"The prior gamma needs a positive {'rate' if shape else 'shape'}, not 0. For an improper "
+                "limit write jeffreys, or a formula such as rate=density(rate^2)."
+            )
+        super().__post_init__()
+
+    @property
+    def as_gamma(self) -> tuple[float, float] | None:
+        return self.shape, self.rate
 
     @staticmethod
     def log_density(*x_and_numbers: Expression) -> Expression:
@@ -346,6 +412,7 @@ class Dirichlet(Prior):
         return self.concentrations
 
 
+# The modules `ranges` and `formula` add their own.
 PRIORS: dict[str, type[Prior]] = {
     kind.name: kind
     for kind in (
@@ -366,18 +433,13 @@ def signature(kind: type[Prior]) -> str:
     return f"{kind.name}({names})" if names and kind is not Weak else kind.name
 
 
-def as_prior(prior: Prior | str) -> Prior:
-    """A prior as it is, or read from text such as gamma(2,1)."""
+def as_prior(prior: Prior | str | Callable[..., Any]) -> Prior:
+    """A prior as it is, or read from text such as gamma(2,1), or made of a function for its log density."""
     if isinstance(prior, Prior):
         return prior
-    name, arguments = split_term(prior, "prior")
-    words = split_outside_brackets(arguments, ",") if arguments else []
-    numbers = [_hyperparameter(word, f"the prior {prior!r}") for word in words]
+    if callable(prior) and not isinstance(prior, type) and not hasattr(prior, "logpdf"):
+        return PRIORS["density"](prior)  # type: ignore[call-arg]
+    name, arguments = split_term(prior, "prior")  # type: ignore[arg-type]
     if name not in PRIORS:
         raise unknown("prior", name, PRIORS)
-    kind = PRIORS[name]
-    if kind is Dirichlet:
-        return Dirichlet(tuple(numbers))
-    if len(numbers) != len(fields(kind)) and (numbers or kind not in (Uniform, Weak)):
-        raise InputError(f"Cannot read the prior {prior!r}. Write {signature(kind)}.")
-    return kind(*numbers)
+    return PRIORS[name].read(str(prior), arguments)

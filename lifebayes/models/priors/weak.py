@@ -25,11 +25,12 @@ from lifebayes.models.distributions.curves.units import TimeUnit, time_units
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.distributions.nodes.formulas import Declaration
 from lifebayes.models.distributions.nodes.quantile import log_quantile
+from lifebayes.models.priors.ranges import LogitNormal
 from lifebayes.models.priors.standard import Hyper, LogNormal, Normal, Prior, Uniform
 from lifebayes.models.symbolic.solver import find_root
 from lifebayes.models.symbolic.stable import Stabiliser
-from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Support
-from lifebayes.models.symbolic.tensor import Expression, pt
+from lifebayes.models.symbolic.support import POSITIVE, REAL, Support
+from lifebayes.models.symbolic.tensor import Expression
 
 # Standard deviations on the log scale: 95% of the prior lies within a factor of 50, or 360, of the centre.
 SHAPE_SPREAD = 2.0
@@ -86,26 +87,8 @@ class OnQuantile(Prior):
     def numbers(self) -> tuple[float, ...]:
         return self.mu, self.sigma, math.log(self.p), self.power, *self.fixed
 
-
-@dataclass(frozen=True)
-class LogitNormal(Prior):
-    """ln(θ/(1-θ)) is normal with mean mu and standard deviation sigma."""
-
-    mu: float
-    sigma: float
-    name = "logit-normal"
-    range = UNIT_INTERVAL
-    signed = ("mu",)
-    in_pymc = ("LogitNormal", "mu", "sigma")
-
-    @staticmethod
-    def log_density(*x_and_numbers: Expression) -> Expression:
-        x, mu, sigma = x_and_numbers
-        log_x, log_rest = pt.log(x), pt.log(1 - x)
-        return Normal.log_density(log_x - log_rest, mu, sigma) - log_x - log_rest
-
-    def in_scipy(self, stats: Any) -> Any:
-        return stats.johnsonsb(-self.mu / self.sigma, 1 / self.sigma)
+    def is_proper(self, bounds: Support) -> bool:
+        return True
 
 
 def weak_share(failures: float, units: float) -> Prior:

@@ -25,6 +25,7 @@ from lifebayes.models.specification.assignment import (
     default_assignment,
     default_prior,
 )
+from lifebayes.models.specification.keys import members, quantity_key
 from lifebayes.models.specification.outline import Outline, check_value
 from lifebayes.models.specification.text import ModelText, read_model_text, write_model_text
 from lifebayes.models.symbolic.support import Support
@@ -103,6 +104,23 @@ class Specification:
     def priors(self) -> dict[str, Prior]:
         return self.assignment.priors
 
+    @cached_property
+    def parameter_priors(self) -> dict[str, Prior]:
+        """The priors under parameters' own keys, for binding to start from.
+
+        A time scale that gives way to a quantity has the default here, and a joint prior stands under each
+        of its parameters.
+        """
+        priors = default_assignment(self.outline, self.fixed).priors
+        for key, prior in self.priors.items():
+            priors |= {name: prior for name in members(key) if not quantity_key(self.outline, name)}
+        return priors
+
+    @cached_property
+    def indirect_keys(self) -> list[str]:
+        """The keys of the priors that are on a quantity, or on several parameters at once."""
+        return [key for key in self.priors if len(members(key)) > 1 or quantity_key(self.outline, key)]
+
     @property
     def default_weights(self) -> frozenset[str]:
         """The weights for which the user gave no prior."""
@@ -140,6 +158,10 @@ class Specification:
 
     def concerns(self, key: str) -> bool:
         """Whether a key for a value or a prior, given to several models at once, is meant for this one."""
+        if len(names := members(key)) > 1:
+            return all(map(self.concerns, names))
+        if quantity_key(self.outline, key):
+            return True
         argument, formulas = split_key(key)[0], self.structure.formulas
         if term := re.sub(r"\s|\[.*?\]", "", key).partition(":")[2]:
             return key in self.supports or (

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import graphlib
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 from lifebayes._spelling import unknown
 from lifebayes.errors import InputError
 from lifebayes.models.distributions.nodes.distribution import Distribution
+from lifebayes.models.priors.anchor import SUPPORTS
+from lifebayes.models.priors.formula import Density
+from lifebayes.models.priors.ranges import Between
 from lifebayes.models.priors.standard import (
     Beta,
     Dirichlet,
@@ -19,15 +22,19 @@ from lifebayes.models.priors.standard import (
     as_prior,
     is_even,
 )
+from lifebayes.models.specification.keys import clash, members, quantity_key, slot
 from lifebayes.models.specification.outline import Outline
 from lifebayes.models.symbolic.support import POSITIVE, REAL, Support
 
-PriorsLike = Mapping[str, Prior | str] | Prior | str | None
+PriorsLike = Mapping[Any, Prior | str | Callable[..., Any]] | Prior | str | None
 EVERY = "*"  # the key of a prior for every positive parameter
 
 
 class Assignment(NamedTuple):
-    """A prior for every free parameter. The key `scale:*` stands for all the coefficients of a formula."""
+    """A prior for every free parameter. The key `scale:*` stands for all the coefficients of a formula.
+
+    A key may also be a quantity, in place of the time scale, or several names with commas between.
+    """
 
     priors: dict[str, Prior]
     hyperparameters: dict[str, Support]  # the names in priors that are not otherwise the model's
@@ -50,20 +57,76 @@ def default_assignment(outline: Outline, fixed: Mapping[str, float]) -> Assignme
 def assign(outline: Outline, fixed: Mapping[str, float], earlier: Assignment, new: PriorsLike) -> Assignment:
     """The `earlier` assignment with the `new` priors in place. A hyperparameter left unnamed goes."""
     named = {} if new is None else new if isinstance(new, Mapping) else {EVERY: new}
-    given = {outline.spelt(key): as_prior(prior) for key, prior in named.items()}
-    given = _for_each_weight(outline, fixed, _for_each_positive(outline, earlier, given))
-    merged = earlier.priors | given
+    given = _read(outline, named)
+    defaults = default_assignment(outline, fixed).priors
+    given = _for_each_positive(outline, fixed, defaults | earlier.priors, given)
+    given = _for_each_weight(outline, fixed, given)
+    merged = _merged(outline, fixed, defaults, earlier.priors, given)
     hyperparameters = _find_hyperparameters(outline, fixed, merged)
     dropped = earlier.hyperparameters.keys() - hyperparameters.keys() - given.keys()
     priors = {name: prior for name, prior in merged.items() if name not in dropped}
     supports = outline.supports | hyperparameters
     for name, prior in priors.items():
-        _check_target(outline, fixed, supports, name, prior)
+        for member in members(name):
+            _check_target(outline, fixed, supports, member, prior)
     _refuse_circles(priors)
-    return Assignment(priors, hyperparameters, earlier.default_weights - set(given))
+    return Assignment(priors, hyperparameters, earlier.default_weights - _slots(outline, fixed, *given))
 
 
-def _for_each_positive(outline: Outline, earlier: Assignment, given: dict[str, Prior]) -> dict[str, Prior]:
+def _read(outline: Outline, named: Mapping[Any, Any]) -> dict[str, Prior]:
+    """The user's priors, under keys that are text."""
+    given = {}
+    for key, written in named.items():
+        names, prior = list(map(outline.spelt, members(key))), as_prior(written)
+        if len(names) > 1 and (
+            not isinstance(prior, Density | Weak) or any("*" in name[-1:] for name in names)
+        ):
+            raise InputError(
+                f"{','.join(names)} cannot take {prior}. Give each a prior of its own, or name each "
+                "in a joint formula, as in shape,scale=density(1/(shape*scale))."
+            )
+        given[",".join(names)] = (
+            prior.as_text(names) if isinstance(prior, Density) and key != EVERY else prior
+        )
+    return given
+
+
+def _slots(outline: Outline, fixed: Mapping[str, float], *keys: str) -> set[str]:
+    """The keys of the parameters whose priors these keys set."""
+    return {slot(outline, fixed, name) for key in keys for name in members(key)}
+
+
+def _merged(
+    outline: Outline,
+    fixed: Mapping[str, float],
+    defaults: dict[str, Prior],
+    earlier: dict[str, Prior],
+    given: dict[str, Prior],
+) -> dict[str, Prior]:
+    """The priors in which the `given` displace the `earlier` ones that fix the same thing."""
+    stated: dict[str, str] = {}  # the key that sets each slot; `weak` is no statement
+    for key in (key for key, prior in given.items() if prior != Weak()):
+        for name in members(key):
+            if (taken := slot(outline, fixed, name)) in stated:
+                raise InputError(clash(stated[taken], key, taken))
+            stated[taken] = key
+    merged, displaced = dict(defaults), _slots(outline, fixed, *given)
+    for key, prior in earlier.items():
+        slots = _slots(outline, fixed, key)
+        if slots & displaced and (left := slots - displaced):
+            raise InputError(f"{key} has a joint prior. To replace it, give {min(left)} a prior too.")
+        if not slots & displaced or (key in given and slots == {key}):
+            merged[key] = prior
+    for key, prior in given.items():
+        if prior != Weak() or _slots(outline, fixed, key) == {key}:
+            merged[key] = prior
+    covered = {name for key in merged for name in _slots(outline, fixed, key) - {key}}
+    return {key: prior for key, prior in merged.items() if key not in covered}
+
+
+def _for_each_positive(
+    outline: Outline, fixed: Mapping[str, float], earlier: Mapping[str, Prior], given: dict[str, Prior]
+) -> dict[str, Prior]:
     """The priors, with the one under EVERY given by name to each positive parameter that has no other."""
     named = dict(given)
     if not (every := named.pop(EVERY, None)):
@@ -71,7 +134,8 @@ def _for_each_positive(outline: Outline, earlier: Assignment, given: dict[str, P
     if isinstance(every, Beta | Dirichlet):
         raise InputError(f"{every} is for a weight. Name it, as in {outline.base.weight}={every}.")
     supports = outline.supports
-    positive = [name for name in earlier.priors if supports.get(name) == POSITIVE and name not in every.named]
+    others = _slots(outline, fixed, *named) - set(named) | set(every.named)
+    positive = [name for name in earlier if supports.get(name) == POSITIVE and name not in others]
     return dict.fromkeys(positive, every) | named
 
 
@@ -124,6 +188,11 @@ def _check_target(
 ) -> None:
     """Refuse a prior for a name that cannot take it."""
     base = outline.base
+    if quantity := quantity_key(outline, name):
+        if prior.named or isinstance(prior, Dirichlet | Weak):
+            raise InputError(f"{name} cannot take {prior}. Give it plain numbers, as in between(low,high).")
+        check_prior(name, prior, SUPPORTS[quantity.kind])
+        return
     if name in fixed:
         raise InputError(f"{name} is both fixed and given a prior. Drop one of the two.")
     if name in outline.structure.formulas:
@@ -148,6 +217,8 @@ def check_prior(name: str, prior: Prior, support: Support) -> None:
     """Refuse a prior that does not suit the parameter's range."""
     if isinstance(prior, Jeffreys) and support.low < 0:
         raise InputError(f"jeffreys is 1/{name}, but {name} can be negative. For a flat prior write uniform.")
+    if isinstance(prior, Between):
+        prior.check_within(name, support)
     common = support.within(prior.support)
     if not common.low < common.high:
         raise InputError(f"The prior {prior} lies outside {name}'s range, {support}. Choose one within it.")

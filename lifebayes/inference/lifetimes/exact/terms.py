@@ -26,7 +26,7 @@ from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.distributions.curves.units import Rate
 from lifebayes.models.distributions.nodes.distribution import TWO_TIMES
 from lifebayes.models.joint.rows import RowGroup
-from lifebayes.models.priors.standard import Beta, Gamma, Jeffreys, Uniform
+from lifebayes.models.priors.standard import Beta
 from lifebayes.models.symbolic.support import POSITIVE, UNIT_INTERVAL
 
 MOST_TERMS = 2**20
@@ -161,10 +161,7 @@ class Expansion:
         factor = ParameterFactor(
             name, self._line(name), base, lambda x: -np.exp(power * x + unit)[None], extra[:, None]
         )
-        prior = self._joint.priors[name]
-        conjugate = (
-            prior.numbers if isinstance(prior, Gamma) else {Jeffreys(): (0, 0), Uniform(): (1, 0)}.get(prior)
-        )
+        conjugate = self._joint.priors[name].as_gamma
         if conjugate and power == 1 and not others and self._joint.transform.bounds[name] == POSITIVE:
             factor.form = GammaForm(conjugate[0] + failures, conjugate[1] + (exposure + extra) * np.exp(unit))
         return factor
