@@ -22,7 +22,7 @@ from lifebayes.models.design.design import MissingConditionsError
 from lifebayes.models.design.parameters import Role
 from lifebayes.models.distributions.curves.curves import Curves
 from lifebayes.models.distributions.nodes.distribution import Distribution
-from lifebayes.models.priors.anchor import SUPPORTS, Anchor, OnQuantity
+from lifebayes.models.priors.anchor import Anchor, OnQuantity
 from lifebayes.models.priors.formula import Carried, Density, Form, FormulaPrior, log_total
 from lifebayes.models.priors.standard import Hyper, Prior, Uniform, Weak
 from lifebayes.models.specification.keys import (
@@ -79,7 +79,7 @@ def restated(model: BoundModel) -> BoundModel:
                 stated |= dict.fromkeys(map(model.reported_name, parameters), special[key])
     model = replace(model, priors=priors, stated=stated, keys=keys)
     for prior in priors.values():
-        if isinstance(prior, OnQuantity) and prior.anchor.kind == "mttf":
+        if isinstance(prior, OnQuantity) and prior.anchor.kind == "mttf" and not prior.anchor.family.signed:
             _require_mean(model, prior)
     return model
 
@@ -147,9 +147,9 @@ def _place(model: BoundModel, name: str) -> _Place:
         return _Place(parameter, model.supports[parameter])
     k = _component(model, name, key)
     family, scale = model.base.families[k], scale_of(model.unbound.outline, model.unbound.fixed, name, k)
-    if key.kind == "mttf" and not scale.rescales:
+    if key.kind == "mttf" and not (scale.rescales and (family.declares("mean") or not family.signed)):
         raise InputError(
-            f"{name} cannot take a prior under {family.name}, since no parameter just stretches its time. "
+            f"{name} cannot take a prior under {family.name}, since the scale cannot be solved for from it. "
             "Give one to a B-life, such as B50."
         )
     sums = _sums(model, name, key, k)
@@ -162,7 +162,7 @@ def _place(model: BoundModel, name: str) -> _Place:
         numbers += free.values()
     anchor = Anchor(family, key.kind, scale, tuple(terms))
     on = OnQuantity(Uniform(), name, anchor, tuple(map(float, numbers)))
-    return _Place(parameter, SUPPORTS[key.kind], on)
+    return _Place(parameter, anchor.support, on)
 
 
 def _sums(model: BoundModel, name: str, key: QuantityKey, k: int) -> dict[str, dict[str, float]]:

@@ -16,8 +16,8 @@ from lifebayes.inference.optimise.modes import Mode
 from lifebayes.inference.target import Widening
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.transform import Transform
-from lifebayes.models.priors.standard import Weak
 from lifebayes.models.priors.ranges import LogitNormal
+from lifebayes.models.priors.standard import Weak
 from lifebayes.models.priors.weak import widened
 from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Coordinates
 

@@ -34,6 +34,7 @@ from lifebayes.models.joint.derivatives import ExactDerivatives
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.log_posterior import LogPosterior, LogPosteriorStack
 from lifebayes.models.joint.unused import unused_columns
+from lifebayes.models.priors.ranges import Between
 from lifebayes.models.priors.standard import Normal, Weak
 from lifebayes.models.quantities import QuantitiesLike, Quantity, as_quantities
 from lifebayes.models.specification import Specification
@@ -135,7 +136,7 @@ class LifetimeTarget(JointModel, _LifetimeDensity, Target):
     def describe_model(self) -> dict[str, Any]:
         return {
             **self.model.description(),
-            "priors": {name: str(prior) for name, prior in self.model.stated.items()},
+            "priors": self.model.prior_texts(),
             "resolved_priors": self.resolved_priors(),
         }
 
@@ -150,7 +151,7 @@ class LifetimeTarget(JointModel, _LifetimeDensity, Target):
 
     def has_normal_prior(self, name: str) -> bool:
         prior = self.model.priors[name]
-        return isinstance(prior, Weak | Normal) and not prior.named
+        return isinstance(prior, Weak | Normal | Between) and not prior.named
 
     def widenings(self, factor: float) -> list[Widening]:
         return default_priors.widenings(self, factor)

@@ -22,9 +22,9 @@ from lifebayes.models.distributions.nodes.formulas import Declaration
 from lifebayes.models.joint.rows import RowGroup
 from lifebayes.models.joint.signed import WIDTH, bulk
 from lifebayes.models.joint.transform import Placement
-from lifebayes.models.priors.standard import Beta, Hyper, LogNormal, Normal, Prior, Uniform, Weak, is_even
 from lifebayes.models.priors.anchor import OnQuantity
 from lifebayes.models.priors.ranges import Between
+from lifebayes.models.priors.standard import Beta, Hyper, LogNormal, Normal, Prior, Uniform, Weak, is_even
 from lifebayes.models.priors.weak import (
     SHAPE_SPREAD,
     first_weak,

@@ -66,7 +66,8 @@ class LogPosterior:
         point = self.transform(u, which)
         prior = sum(map(np.add, point.log_priors, point.log_jacobians))
         for axis, x in zip(self.transform.axes, point.coordinates, strict=False):
-            if (axis.time_scale or axis.anchor) and self._has_densities:
+            is_solved_for = axis.time_scale or (axis.anchor and not axis.anchor.family.signed)
+            if is_solved_for and self._has_densities:
                 prior = np.where(np.abs(x) < _LARGEST_LOG_SCALE, prior, -np.inf)
         return _real(
             (likelihood or self.likelihood)(self.named(point.coordinates), which)

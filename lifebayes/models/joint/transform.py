@@ -20,7 +20,7 @@ import numpy as np
 
 from lifebayes.errors import InputError
 from lifebayes.models.distributions.nodes.formulas import log
-from lifebayes.models.priors.anchor import SUPPORTS, Anchor, OnQuantity
+from lifebayes.models.priors.anchor import Anchor, OnQuantity
 from lifebayes.models.priors.standard import Hyper, Normal, Prior, Uniform
 from lifebayes.models.priors.weak import OnQuantile, TimeScale
 from lifebayes.models.symbolic.numpy_function import NumpyFunction
@@ -62,7 +62,7 @@ class Axis(NamedTuple):
     @property
     def of_quantity(self) -> Axis:
         """The axis as if the quantity that it is on, if any, were the parameter."""
-        return self._replace(support=SUPPORTS[self.anchor.kind], anchor=None) if self.anchor else self
+        return self._replace(support=self.anchor.support, anchor=None) if self.anchor else self
 
     @property
     def size(self) -> int:
@@ -269,6 +269,7 @@ class Transform:
             return self._plain_axis(name, prior, place, self.bounds[name])
         support = prior.quantity_support
         of_quantity = Placement(support, prior.log_time if support == POSITIVE else 0.0)
+        of_quantity = place if support == REAL else of_quantity  # a life on the line lies near its location
         axis = self._plain_axis(name, prior.law, of_quantity, prior.quantity_bounds)
         self.numbers += prior.anchor_numbers
         return axis._replace(support=place.support, anchor=prior.anchor)

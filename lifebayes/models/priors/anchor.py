@@ -2,7 +2,7 @@
 
 The quantity and the other parameters fix the time scale. So the quantity takes the scale's place as an axis
 of the posterior, and its prior is independent of the others'. Most families have a scale x for which
-ln Q_p = x/slope + offset(p, shapes). For the rest, x is the root of H(t) = -ln(1 - p).
+ln Q_p = x/slope + offset(p, shapes). On the whole line, Q_p = x + offset. For the rest, x is the root of H(t) = -ln(1 - p).
 """
 
 from __future__ import annotations
@@ -26,14 +26,19 @@ from lifebayes.models.symbolic.stable import Stabiliser, log_add, log_cdf_from_l
 from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Support
 from lifebayes.models.symbolic.tensor import Expression, pt
 
-SUPPORTS = {"quantile": POSITIVE, "reliability": UNIT_INTERVAL, "mttf": POSITIVE}
+KINDS = ("quantile", "reliability", "mttf")  # of the quantities that can take a prior
 # A mean that has no formula is ∫ Q dp = ∫ Q(H) exp(-H) dH, by the trapezoidal rule in s, ln H = s - exp(-s).
 _MEAN_STEP = 0.25
 _MEAN_NODES = np.arange(-3, 5.1, _MEAN_STEP)
 
 
+def support_of(kind: str, signed: bool) -> Support:
+    """The range of a quantity of this kind, where lives may be negative or not."""
+    return UNIT_INTERVAL if kind == "reliability" else REAL if signed else POSITIVE
+
+
 class Scale(NamedTuple):
-    """The argument of a family that gives way to a quantity. `rescales` if it only stretches time."""
+    """The argument of a family that gives way to a quantity. `rescales` if it only stretches or shifts time."""
 
     name: str
     unit: TimeUnit
@@ -47,6 +52,14 @@ def _free_scales(family: Declaration) -> list[Scale]:
     curves, scales = Curves(Distribution((family,))), []
     x = dict(zip(family.parameters, np.random.default_rng(0).uniform(0.1, 0.5, 99), strict=False))
     shares = np.array([0.1, 0.5, 0.9])
+    if family.signed:
+        return [
+            Scale(name, TimeUnit(1.0), True)
+            for name, support in family.parameters.items()
+            if support == REAL
+            and family.declares("quantile")
+            and np.allclose(curves.quantile(x | {name: x[name] + 1}, shares) - curves.quantile(x, shares), 1)
+        ]
     for name, unit in time_units(family).items():
         if not unit.power:
             continue
@@ -92,9 +105,14 @@ class Anchor(NamedTuple):
     """
 
     family: Declaration
-    kind: str  # a key of SUPPORTS
+    kind: str  # one of KINDS
     scale: Scale
     terms: tuple[tuple[tuple[str, Support], ...], ...]
+
+    @property
+    def support(self) -> Support:
+        """The quantity's range."""
+        return support_of(self.kind, self.family.signed)
 
     @property
     def follows(self) -> list[str]:
@@ -123,6 +141,9 @@ class Anchor(NamedTuple):
         """The coordinate of the parameter that gives way, at which the quantity's coordinate is y."""
         x, family, name = self._arguments(values, numbers), self.family, self.scale.name
         given, at_zero = pt.as_tensor_variable(numbers[0], dtype="float64"), x | {name: 0.0}
+        if family.signed:
+            age, log_p = (pt.exp(given), -pt.softplus(y)) if self.kind == "reliability" else (y, given)
+            return age - self._on_line(log_p, at_zero) - x[name]
         if self.kind == "mttf":
             return self._slope(x) * (y - _log_mean(family, at_zero)) - x[name]
         if self.kind == "quantile":
@@ -133,6 +154,10 @@ class Anchor(NamedTuple):
             return self._slope(x) * (log_t - log_quantile(family, log_p, at_zero)) - x[name]
         others = [x[other] for other in x if other != name]
         return _scale_root(family, self.scale)(log_t, log_h, *others) - x[name]
+
+    def _on_line(self, log_p: Expression, x: Mapping[str, Any]) -> Expression:
+        """A signed family's mean, if that is the quantity, and otherwise its quantile at p."""
+        return _curves(self.family, log_p, x).value_of("mean" if self.kind == "mttf" else "quantile")
 
     def on_arrays(self, numbers: Sequence[float], y: np.ndarray, x: Mapping[str, Any]) -> np.ndarray:
         """`solve` by NumPy, given the other parameters' coordinates."""
@@ -150,6 +175,10 @@ class Anchor(NamedTuple):
         given = pt.as_tensor_variable(numbers[0], dtype="float64")
         x[name] = x[name] + own
         log_stretch = -pt.log(pt.abs(pt.as_tensor_variable(self._slope(x), dtype="float64")))
+        if family.signed and self.kind != "reliability":
+            return self._on_line(given, x), log_stretch
+        if family.signed:  # a shift of 1 is a stretch by 1/t
+            log_stretch = -given
         if self.kind == "mttf":
             return _log_mean(family, x), log_stretch
         log_t = log_quantile(family, given, x) if self.kind == "quantile" else given
@@ -243,7 +272,7 @@ class OnQuantity(Prior):
 
     @property
     def quantity_support(self) -> Support:
-        return SUPPORTS[self.anchor.kind]
+        return self.anchor.support
 
     @property
     def quantity_bounds(self) -> Support:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from lifebayes._spelling import unknown
 from lifebayes.errors import InputError
 from lifebayes.models.distributions.nodes.distribution import Distribution
-from lifebayes.models.priors.anchor import SUPPORTS
+from lifebayes.models.priors.anchor import support_of
 from lifebayes.models.priors.formula import Density
 from lifebayes.models.priors.ranges import Between
 from lifebayes.models.priors.standard import (
@@ -191,7 +191,7 @@ def _check_target(
     if quantity := quantity_key(outline, name):
         if prior.named or isinstance(prior, Dirichlet | Weak):
             raise InputError(f"{name} cannot take {prior}. Give it plain numbers, as in between(low,high).")
-        check_prior(name, prior, SUPPORTS[quantity.kind])
+        check_prior(name, prior, support_of(quantity.kind, base.signed))
         return
     if name in fixed:
         raise InputError(f"{name} is both fixed and given a prior. Drop one of the two.")

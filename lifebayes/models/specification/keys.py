@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from lifebayes._spelling import parse_term, split_outside_brackets
 from lifebayes.errors import InputError
 from lifebayes.models.design.conditions import read_conditions, spell_conditions, split_conditions
-from lifebayes.models.priors.anchor import SUPPORTS, Scale, find_scale
+from lifebayes.models.priors.anchor import Scale, find_scale
 from lifebayes.models.specification.outline import Outline
 
 COMPONENT = "component"
@@ -51,7 +51,6 @@ def quantity_key(outline: Outline, name: str) -> QuantityKey | None:
     if kind != "mttf" and (len(numbers) != 1 or not 0 < numbers[0] < limit):
         wanted = "a share between 0 and 1, as in B10" if kind == "quantile" else "one time above zero"
         raise InputError(f"Cannot give {name} a prior: it needs {wanted}.")
-    assert kind in SUPPORTS
     return QuantityKey(head, kind, numbers[0] if numbers else 1.0, read_conditions(tail) if tail else {})
 
 
