@@ -13,6 +13,8 @@ import numpy as np
 from lifebayes._arrays import log1mexp
 from lifebayes.errors import InputError, NotApplicableError
 from lifebayes.models.joint.joint_model import JointModel
+from lifebayes.models.priors.anchor import OnQuantity
+from lifebayes.models.priors.formula import Carried, FormulaPrior
 from lifebayes.models.priors.standard import Jeffreys, Prior, Uniform
 from lifebayes.models.priors.weak import OnQuantile
 from lifebayes.models.symbolic.support import Support
@@ -38,7 +40,10 @@ def _log_orders(joint: JointModel) -> float:
 
 @np.errstate(all="ignore")
 def _log_mass(prior: Prior, support: Support) -> float:
-    if prior.named or isinstance(prior, OnQuantile):  # normalised at each value of the other parameters
+    if isinstance(prior, OnQuantity):
+        return _log_mass(prior.law, prior.quantity_support)
+    # These are normalised already, jointly or at each value of the other parameters.
+    if prior.named or isinstance(prior, OnQuantile | FormulaPrior | Carried):
         return 0.0
     low, high = support.within(prior.support)
     if isinstance(prior, Uniform):

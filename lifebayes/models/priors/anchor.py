@@ -2,7 +2,8 @@
 
 The quantity and the other parameters fix the time scale. So the quantity takes the scale's place as an axis
 of the posterior, and its prior is independent of the others'. Most families have a scale x for which
-ln Q_p = x/slope + offset(p, shapes). On the whole line, Q_p = x + offset. For the rest, x is the root of H(t) = -ln(1 - p).
+ln Q_p = x/slope + offset(p, shapes). On the whole line, Q_p = x + offset. For the rest, x is
+the root of H(t) = -ln(1 - p).
 """
 
 from __future__ import annotations
@@ -38,7 +39,7 @@ def support_of(kind: str, signed: bool) -> Support:
 
 
 class Scale(NamedTuple):
-    """The argument of a family that gives way to a quantity. `rescales` if it only stretches or shifts time."""
+    """The argument that gives way to a quantity. `rescales` if it only stretches or shifts time."""
 
     name: str
     unit: TimeUnit
