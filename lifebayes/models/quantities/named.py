@@ -25,6 +25,7 @@ from lifebayes.models.design.design import weighted_sum
 from lifebayes.models.design.parameters import Role
 from lifebayes.models.distributions.curves import averages, mean, signed, summaries
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
+from lifebayes.models.distributions.families.rounding import rounding_doubt
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.quantities.setting import Setting, checked
 from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Support
@@ -126,11 +127,23 @@ def _at(setting: Setting, quantity: Quantity, kind: str = "", number: float = ma
         quantity,
         name=setting.name(quantity.name),
         function=(lambda x: function(locate(x))) if locate.sums else function,
+        doubt=lambda x: _rounding_doubt(setting, kind, number, x),
         kind=kind,
         argument=number,
         conditions=setting.used,
         uses=setting.uses,
         note=" ".join(filter(None, [quantity.note, setting.note])),
+    )
+
+
+def _rounding_doubt(setting: Setting, kind: str, number: float, x: Coordinates) -> str:
+    """A warning, if the age that a quantity is about lies in a tail that a user's formula has lost."""
+    if math.isnan(number) or all(family.declared.built_in for family in setting.distribution.families):
+        return ""
+    curves, x = setting.curves, setting.locate(x)
+    arguments = {name: x[name] for name in curves.arguments}
+    return rounding_doubt(
+        curves, arguments, curves.log_quantile(x, number) if kind == "quantile" else np.log(number)
     )
 
 

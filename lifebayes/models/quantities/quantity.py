@@ -30,6 +30,7 @@ class Quantity:
     conditions: Mapping[str, Any] = field(default_factory=dict)  # those that it hangs on
     uses: frozenset[str] | None = None  # the parameters that it hangs on, if known
     note: str = ""  # for every row about it
+    doubt: Callable[[Coordinates], str] = lambda x: ""  # why its value at a point cannot be trusted, if so
     asked: str = ""  # as "B10", if it was asked for under another name than `name`
     # For a statement such as B10 > 8000: what is positive just where it holds, and what it compares.
     margin: Quantity | None = None

@@ -12,7 +12,7 @@ from lifebayes._arrays import log1mexp
 from lifebayes.models.distributions.curves import mean
 from lifebayes.models.distributions.nodes.derived import Shifted
 from lifebayes.models.distributions.nodes.distribution import Distribution
-from lifebayes.models.distributions.nodes.formulas import WHOLE_RANGE
+from lifebayes.models.distributions.nodes.formulas import WHOLE_RANGE, Declaration
 from lifebayes.models.distributions.nodes.mixture import Mixture
 from lifebayes.models.distributions.nodes.node import Leaves
 from lifebayes.models.symbolic import solver
@@ -113,6 +113,11 @@ class Curves:
     @property
     def component(self) -> int | None:
         return self._component
+
+    @property
+    def family(self) -> Declaration:
+        """The family of one component."""
+        return self._distribution.families[self._component or 0]
 
     @property
     def parts(self) -> list[Curves]:

@@ -78,14 +78,12 @@ class Family(Declaration):
             return
         trials, is_integrated = trial_points(self), self.basis in BASES[2:]
         self.signed = self.signed or (support is None and looks_signed(self, trials))
-        if self.signed:
-            if is_integrated:
-                raise InputError(f"The family {name} lies on the whole line. Give log_survival or log_cdf.")
-        elif support is None and is_integrated:
+        is_open = support is None and not self.signed
+        if is_open and is_integrated:
             self.support = range_of_integral(self._on, trials)
-        elif support is None:
+        elif is_open:
             self.support, self.hidden_ends = find_range(self._on(self.support), trials)
-        if not (is_integrated or self.signed):
+        if not is_integrated:
             self.lost_tails = lost_tails(self._on(self.support), trials)
         if check:
             check_family(self)

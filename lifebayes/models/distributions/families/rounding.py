@@ -23,10 +23,13 @@ _ON_THE_WAY = 400  # ages between the median and one that is in doubt
 
 @np.errstate(all="ignore")
 def is_lost(curves: Curves, x: Coordinates, log_t: Any, side: int) -> np.ndarray:
-    """Whether S (`side` 1), F (`side` -1) or the density of one component is mere rounding at ln t."""
+    """Whether S (`side` 1), F (`side` -1) or the density of one component is mere rounding at ln t.
+
+    For a signed family the curves are those `on_line`, and t stands in place of ln t.
+    """
     log_tail = curves.log_survival if side > 0 else curves.log_cdf
     room = functools.reduce(np.minimum, [np.abs(log_t - end) for end in curves.log_ends(x)], 1.0)
-    here, log_density = log_tail(x, log_t), curves.log_density(x, log_t) + log_t
+    here, log_density = log_tail(x, log_t), curves.log_density(x, log_t) + (0 if curves.signed else log_t)
     slope = np.exp(log_density - here)
     step = _STEP * room / np.fmax(1, np.nan_to_num(slope, posinf=0.0) / 10)
     # One side is enough, since the density may jump just here.
@@ -41,6 +44,7 @@ def is_lost(curves: Curves, x: Coordinates, log_t: Any, side: int) -> np.ndarray
 def lost_tails(family: Declaration, trials: Sequence[Coordinates]) -> tuple[int, ...]:
     """The tails that the declared formula loses at any of these points: -1 the lower, and 1 the upper."""
     curves = Curves(Distribution((family,)))
+    curves = curves.on_line if family.signed else curves
     x = {name: np.array([[trial[name]] for trial in trials]) for name in family.parameters}
     near_ends = [end + sign * np.geomspace(2e-6, 0.5, 100) for end in curves.log_ends(x) for sign in (-1, 1)]
     log_t = np.hstack([times + np.zeros((len(trials), 1)) for times in (_LOG_TIMES, *near_ends)])
@@ -50,10 +54,11 @@ def lost_tails(family: Declaration, trials: Sequence[Coordinates]) -> tuple[int,
 @np.errstate(all="ignore")
 def rounding_doubt(curves: Curves, x: Coordinates, log_t: Any) -> str:
     """A warning, if a user's formula has lost its tail by one of these ages. `x` broadcasts with them."""
-    for part in curves.parts:
-        if part.family.declared.built_in:
+    for component in curves.parts:
+        if (family := component.family.declared).built_in:
             continue
-        ages, *columns = map(np.ravel, np.broadcast_arrays(log_t, *x.values()))
+        part, ages = (component.on_line, np.exp(log_t)) if family.signed else (component, log_t)
+        ages, *columns = map(np.ravel, np.broadcast_arrays(ages, *x.values()))
         by_age = dict(zip(x, columns, strict=True))
         for side, log_tail in ((1, part.log_survival), (-1, part.log_cdf)):
             tails = np.where(np.isfinite(ages), log_tail(by_age, ages), 0)
@@ -63,9 +68,10 @@ def rounding_doubt(curves: Curves, x: Coordinates, log_t: Any) -> str:
             at = {name: column[farthest] for name, column in by_age.items()}
             way = np.linspace(part.log_quantile(at, 0.5), ages[farthest], _ON_THE_WAY)
             if is_lost(part, at, way, side).sum() > 1:
+                age = ages[farthest] if family.signed else np.exp(ages[farthest])
                 return (
-                    f"The formula of {part.family.declared.name} loses its {'upper' if side > 0 else 'lower'} "
-                    f"tail to rounding by t = {np.exp(ages[farthest]):.4g}. Give it log_density too, written "
+                    f"The formula of {family.name} loses its {'upper' if side > 0 else 'lower'} "
+                    f"tail to rounding by t = {age:.4g}. Give it log_density too, written "
                     "as a product in which nothing cancels."
                 )
     return ""

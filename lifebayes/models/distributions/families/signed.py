@@ -12,6 +12,7 @@ from lifebayes.models.distributions.curves import signed
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.distributions.nodes.formulas import Declaration
+from lifebayes.models.distributions.nodes.integrated import total_probability
 
 _TIMES = np.sinh(np.linspace(-14, 14, 281)) + 1e-9
 
@@ -19,11 +20,13 @@ _TIMES = np.sinh(np.linspace(-14, 14, 281)) + 1e-9
 @np.errstate(all="ignore")
 def looks_signed(family: Declaration, trials: Sequence[Coordinates]) -> bool:
     """Whether the formula leaves some probability below zero, and is a distribution when it is counted."""
-    if not (family.declares("log_survival") or family.declares("log_cdf")):
+    if family.basis == "log_hazard":
         return False
     trial = copy.copy(family)  # under another identity, since the curves are cached by it
     trial.identity, trial.signed = uuid.uuid4().hex, True
     line = Curves(Distribution((trial,))).on_line
+    if family.basis == "log_density" and not abs(total_probability(trial, trials[0]) - 1) < 1e-4:
+        return False
     at_zero = np.array([np.exp(line.formula(_declared_tail(family), x, 0.0)) for x in trials])
     if not ((at_zero > 1e-3) & (at_zero < 1 - 1e-3)).any():
         return False
@@ -54,7 +57,7 @@ def signed_fault(family: Declaration, curves: Curves, x: Coordinates) -> str:
 
 
 def _declared_tail(family: Declaration) -> str:
-    return "log_survival" if family.declares("log_survival") else "log_cdf"
+    return "log_cdf" if family.basis == "log_cdf" else "log_survival"
 
 
 def _shape_fault(family: Declaration, line: Curves, x: Coordinates) -> str:

@@ -1,7 +1,7 @@
 """Curves that are integrals of a family's density or hazard.
 
-They are taken over s, which maps the range of lives onto the real line: ln t for the usual range, and
-logit t for (0, 1).
+They are taken over s, which maps the range of lives onto the real line: ln t for the usual range,
+logit t for (0, 1), and asinh t for a signed family.
 """
 
 from __future__ import annotations
@@ -40,6 +40,8 @@ def _ends(family: Declaration, values: Values) -> list[Any]:
 
 def _age(family: Declaration, s: Expression, values: Values) -> tuple[Expression, Expression]:
     """t at s, and ln(dt/ds)."""
+    if family.signed:
+        return pt.sinh(s), pt.softplus(2 * s) - s - math.log(2)
     low, high = _ends(family, values)
     if high is None:
         return pt.exp(s) if low is None else low + pt.exp(s), s
@@ -50,6 +52,8 @@ def _age(family: Declaration, s: Expression, values: Values) -> tuple[Expression
 
 def _place(family: Declaration, t: Expression, values: Values) -> Expression:
     """s at t."""
+    if family.signed:
+        return pt.arcsinh(t)
     low, high = _ends(family, values)
     s = log(t) if low is None else pt.maximum(pt.log(t - low), -700.0)
     if high is None:
@@ -81,8 +85,10 @@ def _integral(family: Declaration) -> Integral:
 def total_probability(family: Declaration, x: Mapping[str, Any]) -> float:
     """The integral of the density over the range of lives, at one point. NaN if it does not settle."""
     integral, point = _integral(family), [x[name] for name in family.parameters]
-    heights = integral.integrand.function(()).bind(*point)(_SEARCHED)[0] + np.zeros(len(_SEARCHED))
-    peak = _SEARCHED[np.fmax(heights, -np.inf).argmax()]
+    log_height, peak = integral.integrand.function(()).bind(*point), 0.0
+    for zoom in (1, 1e-3):
+        s = peak + zoom * _SEARCHED
+        peak = s[np.fmax(log_height(s)[0] + 0 * s, -np.inf).argmax()]
     return float(np.exp(integral.on_arrays(peak, np.array([-1.0, 1.0]), *point)).sum())
 
 
@@ -152,8 +158,9 @@ class Mended(_Integrated):
         tail = self._log_integral(direction)
         mended = pt.neq(direction, 0) & (tail < _LOST / 2) & (tail > -math.inf)
         # Where the formula is not used its derivative may be NaN, and these switches stop that.
-        log_t, *coordinates = (pt.switch(mended, -0.5, x) for x in (log(self._t), *self._coordinates))
-        kept = Formulas(family, pt.exp(log_t), _values(family, coordinates))
+        age = self._t if family.signed else log(self._t)
+        age, *coordinates = (pt.switch(mended, -0.5, x) for x in (age, *self._coordinates))
+        kept = Formulas(family, age if family.signed else pt.exp(age), _values(family, coordinates))
         rest = pt.log1mexp(pt.switch(mended, tail, -1.0))
         return (
             pt.switch(mended, pt.switch(direction < 0, tail, rest), kept.log_cdf),
