@@ -17,6 +17,7 @@ from lifebayes.cli.options import (
     SamplerOptions,
     option,
 )
+from lifebayes.cli.pymc_model import pymc_model
 from lifebayes.errors import InputError
 from lifebayes.report.tables.claims import claims_layout
 from lifebayes.report.tables.layouts import crosscheck_layout
@@ -77,8 +78,10 @@ def check(
             )
         if claimed == source.data == "-":
             raise InputError("The data and the claims cannot both be standard input. Put one in a file.")
-    model = modelling.build()
-    data = source.read(model)
+    model, data = pymc_model(modelling, source), None
+    if model is None:
+        model = modelling.build()
+        data = source.read(model)
     if claimed is None:
         rows, layout = (
             lb.crosscheck(model, data, loss, of, methods=method, at=at, **sampler.keywords),

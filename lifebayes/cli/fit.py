@@ -18,6 +18,7 @@ from lifebayes.cli.options import (
     SamplerOptions,
     option,
 )
+from lifebayes.cli.pymc_model import pymc_model
 from lifebayes.report.tables.classical import classical_layout
 from lifebayes.report.tables.formats import Block
 from lifebayes.report.tables.layouts import fit_layout
@@ -57,20 +58,12 @@ def fit(
     Example:
       lifebayes fit carbon-fibre --model weibull --of B10 --loss SELF --loss 'GE(2)'
     """
-    from lifebayes.inference.fit import solve_under
-    from lifebayes.inference.lifetimes.problem import LifetimeProblem, check_request
-    from lifebayes.models.binding import bind
-    from lifebayes.models.model import specify
+    from lifebayes.inference.posterior import solution_of
     from lifebayes.models.quantities import as_quantities, at_conditions, names_asked
 
-    model, wanted = modelling.build(), at_conditions(of, at)
-    check_request(specify(model), loss, wanted, level)
-    data = source.read(model)
-    check_request(bind(specify(model), data), loss, wanted, level)
-    solution = solve_under(
-        LifetimeProblem(specify(model), data), method, source.scheme, bootstrap, **sampler.keywords
-    )
-    posterior = lb.Posterior(solution, model)
+    wanted = at_conditions(of, at)
+    posterior = _posterior(source, modelling, (loss, wanted, level), method, bootstrap, sampler)
+    solution = solution_of(posterior)
     rows, about = posterior.estimates(loss, wanted), posterior.provenance()
     try:
         intervals, bounds = (
@@ -92,6 +85,31 @@ def fit(
         document["plain_wald"] = [] if intervals is None else intervals[intervals["kind"] == "plain-wald"]
         document["covariance"] = _covariance(posterior)
     out.emit(rows, document, lambda: _layout(rows, intervals, about, bounds, names_asked(quantities)), flat)
+
+
+def _posterior(
+    source: DataOptions,
+    modelling: ModelOptions,
+    request: tuple[Any, Any, float],
+    method: str,
+    bootstrap: int | None,
+    sampler: SamplerOptions,
+) -> lb.Posterior:
+    """The fit. The `request`, of losses, quantities and level, is checked before any time is spent on it."""
+    from lifebayes.inference.entry import as_problem
+    from lifebayes.inference.fit import solve_under
+    from lifebayes.inference.lifetimes.problem import check_request
+    from lifebayes.models.model import specify
+
+    model = None
+    if (written := pymc_model(modelling, source)) is not None:
+        problem = as_problem(written, None)
+    else:
+        model = modelling.build()
+        check_request(specify(model), *request)
+        problem = as_problem(model, source.read(model))
+    check_request(problem.target.model, *request)
+    return lb.Posterior(solve_under(problem, method, source.scheme, bootstrap, **sampler.keywords), model)
 
 
 def _covariance(posterior: lb.Posterior) -> dict[str, Any] | None:
@@ -123,6 +141,8 @@ def _beyond_the_oldest(
     from lifebayes.report.page.extrapolation import in_age
     from lifebayes.report.words import unit_of
 
+    if solution.data is None:
+        return []
     values = rows.groupby("quantity")["estimate"].first()
     if intervals is not None:
         values = intervals.groupby("quantity")["median"].first().fillna(values)

@@ -103,7 +103,8 @@ class FamilyOptions:
         option(
             "--model",
             "MODEL",
-            "A name from `lifebayes list`, a mixture A+B, competing risks min(A,B), or FILE.py:FAMILY.",
+            "A name from `lifebayes list`, a mixture A+B, competing risks min(A,B), or FILE.py:FAMILY. "
+            "For fit, check and sensitivity, also FILE.py:FUNCTION, which makes a PyMC model of the table.",
         ),
     ]
     fix: Annotated[

@@ -12,6 +12,7 @@ from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.lifetimes.resampling import Resampling
 from lifebayes.inference.methods import as_method, as_resamples, as_seed, solve
 from lifebayes.inference.posterior import Posterior
+from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Solution
 from lifebayes.models.model import Model, specify
 from lifebayes.models.schemes import apply_scheme, find_scheme
@@ -42,30 +43,25 @@ def fit(
     `bootstrap` is a number of resamples, and adds bootstrap intervals to `mle` and `mps`. With a `scheme`,
     the data are taken as that scheme's, as by `Scheme.apply`, and the resamples are simulated under it.
     """
-    if is_pymc_model(model):
-        if scheme is not None or bootstrap:
-            raise InputError(
-                "A PyMC model holds its own data, which cannot be resampled or put under a scheme. Leave out "
-                "`scheme` and `bootstrap`, and write any censoring into the model."
-            )
-        problem = as_problem(model, data)
-        return Posterior(solve(problem, method, seed=seed, draws=draws, chains=chains, progress=progress))
-    specification = specify(model)
-    if not isinstance(data, Lifetimes):
-        raise InputError("The data must be Lifetimes. Make them with lb.read(...) or lb.Lifetimes(...).")
     if scheme is not None:
-        data, _ = apply_scheme(scheme, data, [specification.structure])
+        if is_pymc_model(model) or data is None:
+            raise InputError("A scheme needs a lifetime model and its data. In PyMC, write the censoring in.")
+        data, _ = apply_scheme(scheme, data, [specify(model).structure])
     sampler = {"seed": seed, "draws": draws, "chains": chains, "progress": progress}
-    solution = solve_under(LifetimeProblem(specification, data), method, scheme, bootstrap, **sampler)
+    solution = solve_under(as_problem(model, data), method, scheme, bootstrap, **sampler)
     return Posterior(solution, model if isinstance(model, Model) else None)
 
 
 def solve_under(
-    problem: LifetimeProblem, method: str, scheme: str | Scheme | None, bootstrap: int | None, **sampler: Any
+    problem: Problem, method: str, scheme: str | Scheme | None, bootstrap: int | None, **sampler: Any
 ) -> Solution:
     """As `fit`, for data to which the scheme has been applied."""
     if not (resamples := as_resamples(bootstrap, [as_method(method)])):
         return solve(problem, method, **sampler)
+    if not isinstance(problem, LifetimeProblem):
+        raise InputError(
+            "A PyMC model holds its own data, which cannot be resampled. Leave out the bootstrap."
+        )
     experiment = None
     if scheme is not None:
         data, structure = problem.data, problem.model.structure

@@ -128,6 +128,12 @@ def load(
     return Posterior(storage.load(path, families, model))
 
 
+def lifetime_solution_of(posterior: Posterior | Solution) -> Solution:
+    """As `solution_of`, for work that cannot be done on a user's PyMC model."""
+    problem_of(solution := solution_of(posterior))
+    return solution
+
+
 def solution_of(posterior: Posterior | Solution) -> Solution:
     """What lies behind the result of `fit`."""
     if isinstance(posterior, Posterior):

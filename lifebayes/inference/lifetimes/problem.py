@@ -49,7 +49,7 @@ def check_request(
 ) -> None:
     """Refuse a mistyped loss, quantity or level before any time is spent on a fit."""
     as_losses(losses)
-    if isinstance(model, BoundModel) or not (model.components > 1 or model.structure.predicted):
+    if not isinstance(model, Specification) or not (model.components > 1 or model.structure.predicted):
         # Otherwise the names hang on the data, and are checked once it is bound.
         as_quantities(model, of)
     check_level(level)

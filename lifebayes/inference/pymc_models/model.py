@@ -51,7 +51,7 @@ class Variable(NamedTuple):
 class PymcModel:
     """The `program` takes the coordinates of the parameters in `supports`, which are scalars.
 
-    They are the free variables' elements; but for a variable that is `transformed`, such as a Dirichlet,
+    They are the free variables' elements; but for a variable with no fixed range, such as a Dirichlet,
     they are PyMC's unbounded ones, and its own elements are functions of them.
     """
 
@@ -67,7 +67,7 @@ class PymcModel:
     hyperparameters: list[str]  # those that are not in the likelihood
     parents: list[str]  # those on which another's prior hangs
     scalars: list[str]  # those that are not among the many elements of a vector
-    transformed: list[str]
+    is_normalised: bool  # whether all its densities are known to have their constants
     notes: list[str]
 
     def __repr__(self) -> str:

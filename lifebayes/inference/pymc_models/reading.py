@@ -123,8 +123,11 @@ def _read(model: Any) -> tuple[PymcModel, Graph]:
         hyperparameters=[n for p in free if p.value not in in_likelihood for n in by_variable[p.variable]],
         parents=[n for v in by_variable if v in parents for n in by_variable[v]],
         scalars=[n for part in free if part.start.size <= 2 for n in by_variable[part.variable]],
-        transformed=[part.variable.name for part in free if part.supports is None],
-        notes=_on_potentials(as_prior, as_likelihood) + _on_no_data(model, as_likelihood),
+        is_normalised=not model.potentials
+        and all(_is_normalised(model, variable) for variable in model.basic_RVs),
+        notes=_on_potentials(as_prior, as_likelihood)
+        + _on_no_data(model, as_likelihood)
+        + _on_transformed(free),
     )
     return read, Graph(vector, log_density)
 
@@ -270,6 +273,15 @@ def _may_be_improper(variable: Any) -> bool:
     return any("Flat" in kind or "Custom" in kind or "ICAR" in kind for kind in kinds)
 
 
+def _is_normalised(model: Any, variable: Any) -> bool:
+    """A transform of the user's choice, such as `ordered`, leaves out part of the prior's mass."""
+    from pymc.distributions.transforms import _default_transform
+
+    transform, usual = model.rvs_to_transforms.get(variable), _default_transform(variable.owner.op, variable)
+    is_whole = variable in model.observed_RVs or type(transform) is type(usual)
+    return is_whole and not _may_be_improper(variable)
+
+
 def _spell_prior(variable: Any) -> str:
     """PyMC would print a gamma's scale where the user wrote its rate, so the numbers are left out."""
     return _distribution_name(variable).partition("_")[0] or "a density"
@@ -283,6 +295,15 @@ def _on_potentials(as_prior: list[Any], as_likelihood: list[Any]) -> list[str]:
     ]
     rule = "One counts as prior only if it is named prior or prior_..."
     return [f"Of the Potentials, lifebayes took {', and '.join(parts)}. {rule}"] if parts else []
+
+
+def _on_transformed(free: list[_Free]) -> list[str]:
+    if not (names := [part.variable.name for part in free if part.supports is None]):
+        return []
+    return [
+        f"The range of {' and '.join(names)} is not one fixed interval, so lindley and tierney-kadane expand in "
+        "PyMC's unbounded coordinates for it."
+    ]
 
 
 def _on_no_data(model: Any, as_likelihood: list[Any]) -> list[str]:

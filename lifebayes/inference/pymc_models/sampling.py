@@ -23,13 +23,13 @@ class WhitenedGraph:
 
     def pymc_model(self) -> Any:
         import pymc as pm
-        from pytensor.graph.replace import clone_replace
+        from pytensor.graph.replace import graph_replace
 
         (vector, log_density), size = self._graph, self.size
         with pm.Model() as model:
             data, z = pm.Data("data", self.data), pm.Flat("z", shape=size)
             x = data[:size] + (data[size:].reshape((size, size)) * z).sum(1)
-            pm.Potential("log_density", clone_replace(log_density, {vector: vector.type.filter_variable(x)}))
+            pm.Potential("log_density", graph_replace(log_density, {vector: vector.type.filter_variable(x)}))
         return model
 
     def numba_source(self) -> None:

@@ -45,6 +45,7 @@ class PymcTarget(Target):
         super().__init__(model.supports)
         self.model, self.graph, self.centre = model, graph, centre
         self._is_bounded = np.array([support != REAL for support in self.supports.values()])
+        self.never_exponentiated = [name for name, support in self.supports.items() if support == REAL]
         self.hyperparameters, self.model_notes = model.hyperparameters, model.notes
         self.has_many_parameters = len(self.free) > MOST_FOLLOWED
         self.sample_size = max(model.program.width, sum(map(np.size, model.observed.values())))
@@ -141,6 +142,14 @@ class PymcTarget(Target):
     def improper(self) -> list[str]:
         return self.model.improper
 
+    def log_prior_mass(self) -> float:
+        if not self.model.is_normalised:
+            raise NotApplicableError(
+                "It needs normalised densities, and this model has a Potential, a flat prior, a density of "
+                "your own or a transform that cuts a prior short."
+            )
+        return 0.0
+
     # The shape of the posterior.
 
     @cached_property
@@ -201,7 +210,9 @@ class PymcTarget(Target):
         if not peaks.modes:
             is_walled = self._is_walled(peaks.stray + 0.1 * normal).any()
             is_hierarchy = bool(self.model.parents) and size > 2
-            return peaks.stray_value > -np.inf and bool(is_hierarchy or is_walled or not self.improper)
+            around = over_points(self.log_density)(peaks.stray + 3 * np.vstack([np.eye(size), -np.eye(size)]))
+            is_corner = np.abs(peaks.stray).max() < _FAR and (around < peaks.stray_value - 1).all()
+            return peaks.stray_value > -np.inf and bool(is_hierarchy or is_walled or is_corner)
         if not self.has_many_parameters:
             return False
         point, frame, value = peaks.modes[0]
@@ -217,14 +228,16 @@ class PymcTarget(Target):
         last = int(np.flatnonzero(np.append(True, path.height[1:] > -np.inf))[-1])
         if path.height[last] < -10 * OUTER_DEPTH:
             return path
-        strides = (path.distance[last] or 0.1) * np.array([0.01, 0.1, 0.5, 1, 3])
-        way = (path.points[last] - path.points[0]) / path.distance[last] if last else np.array(path.direction)
-        ahead = path.points[last] + strides[:, None] * way
-        if not self._is_walled(ahead)[-2:].all():
+        if last + 1 < len(path.height):
+            stride, ahead = path.distance[last + 1] - path.distance[last], path.points[last + 1]
+        else:  # a ridge that was lost, perhaps against a wall
+            stride = path.distance[last] or 1.0
+            ahead = path.points[last] + (path.points[last] - path.points[0] if last else path.direction)
+        if not self._is_walled(ahead[None])[0]:
             return path
         return Path(
             path.direction,
-            np.append(path.distance[: last + 1], path.distance[last] + strides[-2]),
+            np.append(path.distance[: last + 1], path.distance[last] + stride),
             np.vstack([path.points[: last + 1], path.points[last]]),
             np.append(path.height[: last + 1], -1e100),
             np.concatenate([path.spreads[: last + 1], path.spreads[last : last + 1]]),

@@ -19,7 +19,7 @@ from lifebayes.inference.crosscheck import REFERENCES, check_methods
 from lifebayes.inference.lifetimes.lack_of_fit import formula_tests, formula_warnings
 from lifebayes.inference.methods import SAMPLERS
 from lifebayes.inference.points import problem_of
-from lifebayes.inference.posterior import Posterior, solution_of
+from lifebayes.inference.posterior import Posterior, lifetime_solution_of
 from lifebayes.inference.solution import LossesLike, Solution, check_level
 from lifebayes.inference.tails.messages import MOST_INTEGRATED
 from lifebayes.losses.formulas import Loss, as_losses
@@ -74,7 +74,7 @@ def write_report(
     reproduce the page, in place of one made from the posterior. `at` gives the quantities' conditions.
     `scheme` is the censoring scheme that the data came from, under which the test of fit is simulated.
     """
-    solution = solution_of(posterior)
+    solution = lifetime_solution_of(posterior)
     require_method(solution.method)
     check_level(level)
     check_writable(path)

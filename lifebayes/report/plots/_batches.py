@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lifebayes.errors import NotApplicableError
-from lifebayes.inference.posterior import Posterior, solution_of
+from lifebayes.inference.posterior import Posterior, lifetime_solution_of
 from lifebayes.models.design.conditions import find_name
 from lifebayes.models.symbolic.support import POSITIVE, UNIT_INTERVAL
 from lifebayes.report.plots._ages import band_of
@@ -23,7 +23,7 @@ def batches(
 
     `term` chooses among several batch terms, as in "scale:lot"; by default the first.
     """
-    solution = solution_of(posterior)
+    solution = lifetime_solution_of(posterior)
     terms = {one.name: one for one in solution.model.design.batches}
     if not terms:
         raise NotApplicableError("The model has no batch effects. Add a term such as (1|lot) to a formula.")

@@ -7,7 +7,9 @@ from matplotlib.axes import Axes
 
 from lifebayes._spelling import variable_name
 from lifebayes.errors import NotApplicableError
-from lifebayes.inference.compatibility import plot_chains
+from lifebayes.inference.compatibility import arviz_object, plot_chains
+from lifebayes.inference.datasets import dataset
+from lifebayes.inference.points import has_lifetimes
 from lifebayes.inference.posterior import Posterior, solution_of
 from lifebayes.inference.solution import Solution
 from lifebayes.report.plots._canvas import axes, finish, log_scale, series
@@ -27,7 +29,11 @@ def rank(posterior: Posterior, of: str | None = None, *, ax: Axes | None = None)
 
 
 def _chains(kind: str, solution: Solution, of: str | None, ax: Axes | None) -> Axes:
-    name, draws = variable_name(one_quantity(solution, of).name), solution.to_arviz()
+    quantity, draws = one_quantity(solution, of), solution.to_arviz()
+    name = variable_name(quantity.name)
+    if not has_lifetimes(solution):  # ArviZ would draw all of a vector's elements
+        values = quantity(solution.weighted_points()[0]).value.reshape(solution.chains, -1)
+        draws = arviz_object({"posterior": dataset({name: values})})
     if name not in draws.posterior.data_vars:
         raise NotApplicableError(
             f"A {kind} plot shows a parameter, not {name}. "

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from lifebayes.data.empirical import Empirical
 from lifebayes.data.lifetimes import Lifetimes
-from lifebayes.inference.posterior import Posterior, solution_of
+from lifebayes.inference.posterior import Posterior, lifetime_solution_of
 from lifebayes.inference.solution import Solution
 from lifebayes.models.quantities import ConditionsLike
 from lifebayes.report.plots._ages import (
@@ -48,7 +48,7 @@ def reliability(
     or stress in the data, and one for each set of conditions `at`. `unit` names the unit of the ages, such
     as "hours", in place of the time column's title.
     """
-    solution = solution_of(posterior)
+    solution = lifetime_solution_of(posterior)
     drawn = lines(solution, at)
     ages, lowest = ages_for(solution, drawn, until), 1.0
     bands = [np.exp(log_band(solution, line.curves.log_survival, ages, level)) for line in drawn]
@@ -93,7 +93,7 @@ def hazard(
     unit: str | None = None,
 ) -> Axes:
     """The failure rate at each age, with its credible band; under competing risks, each cause's too."""
-    solution = solution_of(posterior)
+    solution = lifetime_solution_of(posterior)
     drawn = [line._replace(remark="") for line in lines(solution, at, by_mode=True)]
     ages = ages_for(solution, drawn, until)
     bands = np.exp([log_band(solution, line.curves.log_hazard, ages, level) for line in drawn])
@@ -127,7 +127,7 @@ def density(
     bars add up to the share estimated to fail within the ages observed, not to one. Where there are several
     lines, they have no bars or components.
     """
-    solution = solution_of(posterior)
+    solution = lifetime_solution_of(posterior)
     drawn = lines(solution, at)
     drawn = drawn if len(drawn) == 1 else [line._replace(remark="") for line in drawn]
     ages, base = ages_for(solution, drawn, until), solution.model.base
@@ -185,7 +185,7 @@ def probability(
     A point is the middle of a Kaplan-Meier step, or Turnbull's estimate at the end of an interval. There is
     a line for each group, stress or failure mode, and one for each set of conditions `at`.
     """
-    solution = solution_of(posterior)
+    solution = lifetime_solution_of(posterior)
     drawn = lines(solution, at, by_mode=True)
     ages = ages_for(solution, drawn, until, log=True)
     bands = -100 * np.expm1(

@@ -11,7 +11,7 @@ import numpy as np
 
 from lifebayes.data.empirical import Empirical, empirical
 from lifebayes.errors import InputError, NotApplicableError
-from lifebayes.inference.points import equal_points, solve_again
+from lifebayes.inference.points import equal_points, has_lifetimes, solve_again
 from lifebayes.inference.solution import Solution
 from lifebayes.models.distributions.curves.curves import Coordinates
 from lifebayes.models.quantities import Quantity, QuantityLike, as_quantities
@@ -59,7 +59,7 @@ def is_sound(solution: Solution) -> bool:
 @kept
 def integrated(solution: Solution) -> Solution | None:
     """The same problem solved without sampling, where that can be done quickly."""
-    for method in ["exact", *(["quadrature"] if len(solution.model.free) <= 2 else [])]:
+    for method in ["exact", *(["quadrature"] if len(solution.target.free) <= 2 else [])]:
         try:
             return solve_again(solution, method)
         except NotApplicableError:
@@ -70,7 +70,7 @@ def integrated(solution: Solution) -> Solution | None:
 def cautions(solution: Solution) -> list[str]:
     """The warnings that go above every plot of this posterior."""
     said = [] if is_sound(solution) else [UNRELIABLE]
-    if not solution.data.failures:
+    if has_lifetimes(solution) and not solution.data.failures:
         return [*said, "No failures: the priors shape this plot."]
     return said + (["The default prior shapes this plot."] if solution.default_prior_notes else [])
 

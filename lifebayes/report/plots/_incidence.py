@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from lifebayes.data.empirical import Empirical
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import NotApplicableError
-from lifebayes.inference.posterior import Posterior, solution_of
+from lifebayes.inference.posterior import Posterior, lifetime_solution_of
 from lifebayes.inference.solution import Solution
 from lifebayes.models.distributions.curves.curves import Curves
 from lifebayes.models.quantities import ConditionsLike, as_conditions
@@ -33,7 +33,7 @@ def incidence(
 
     The modes add up to the share failed. A model with groups or stresses needs one set of conditions `at`.
     """
-    solution = solution_of(posterior)
+    solution = lifetime_solution_of(posterior)
     whole, failing = _one_line(solution, at), solution.model.base.failing
     ages = ages_for(solution, [whole], until)
     bands = [band_of(100 * shares, level) for shares in fitted_incidence(solution, whole.curves, ages.values)]

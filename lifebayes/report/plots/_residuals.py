@@ -9,7 +9,7 @@ from lifebayes._arrays import log1mexp, log_sum_exp
 from lifebayes.data.empirical import empirical
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import NotApplicableError
-from lifebayes.inference.posterior import Posterior, solution_of
+from lifebayes.inference.posterior import Posterior, lifetime_solution_of
 from lifebayes.inference.solution import Solution
 from lifebayes.models.distributions.curves.curves import Curves
 from lifebayes.report.plots._ages import paper_points
@@ -26,7 +26,7 @@ def residuals(posterior: Posterior, *, ax: Axes | None = None) -> Axes:
 
     A unit's residual is its cumulative hazard, at its own conditions and given its truncation.
     """
-    solution = solution_of(posterior)
+    solution = lifetime_solution_of(posterior)
     seen = empirical(cox_snell(solution))
     at, failed = paper_points(seen)
     if not len(at):

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from lifebayes._spelling import spell_rounded
 from lifebayes.errors import InputError, NotApplicableError
-from lifebayes.inference.posterior import Posterior, solution_of
+from lifebayes.inference.posterior import Posterior, lifetime_solution_of
 from lifebayes.inference.solution import Solution, check_level
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.design.conditions import Conditions, find_name
@@ -49,7 +49,7 @@ def life_stress(
     `stress` is a column that a formula takes as a number; by default the first. There is a line for each
     combination of the other columns in the data, if they are few, and in `at`.
     """
-    solution = solution_of(posterior)
+    solution = lifetime_solution_of(posterior)
     check_level(level)
     model = solution.model
     column = _stress_column(model, stress)

@@ -41,9 +41,14 @@ def heading(about: Mapping[str, Any]) -> list[Block]:
     structure += (
         [f"; steps at {', '.join(f'{t:g}' for t in about['steps']['times'])}"] if "steps" in about else []
     )
+    if "observed" in data:  # of a PyMC model
+        held = (
+            ", ".join(f"{size} of {name}" for name, size in data["observed"].items()) or "in its Potentials"
+        )
+    else:
+        held = f"{data['units']} units, {data['failed']} failed"
     lines: list[Block] = [
-        f"Model: {about['model']}{fixed and f' with {fixed}'}{''.join(structure)}. "
-        f"Data: {data['units']} units, {data['failed']} failed."
+        f"Model: {about['model']}{fixed and f' with {fixed}'}{''.join(structure)}. Data: {held}."
     ]
     if "log_likelihood" in about:
         return [*lines, f"Method: maximum likelihood. Log-likelihood: {number(about['log_likelihood'], 9)}."]

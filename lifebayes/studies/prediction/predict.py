@@ -17,7 +17,7 @@ from lifebayes._spelling import parse_number
 from lifebayes.errors import InputError
 from lifebayes.inference.methods import as_seed
 from lifebayes.inference.points import fit_trouble
-from lifebayes.inference.posterior import Posterior, solution_of
+from lifebayes.inference.posterior import Posterior, lifetime_solution_of
 from lifebayes.inference.solution import Solution, check_level
 from lifebayes.inference.status import advice
 from lifebayes.losses.outcome import Row, table
@@ -69,7 +69,7 @@ def predict(
     still to come among the survivors. With `among`, a number m, the row is `nth-new` instead: the age at the
     j-th failure of m new units. The column `order` holds j.
     """
-    solution = solution_of(posterior)
+    solution = lifetime_solution_of(posterior)
     horizon, checked_ages = check_prediction(horizon, ages, level)
     orders, among = check_orders(nth, among)
     about = solution.provenance()

@@ -27,7 +27,7 @@ def load(source: Any, options: ReadOptions, needs_sheet: bool = True) -> Table:
     """
     if isinstance(source, pd.DataFrame | pd.Series):
         return from_frame(pd.DataFrame(source))
-    content = _fetch(source)
+    content = fetch(source)
     if isinstance(content, bytes) and is_workbook(content):
         return read_workbook(content, options)
     if options.sheet is not None and needs_sheet:
@@ -42,7 +42,8 @@ def load(source: Any, options: ReadOptions, needs_sheet: bool = True) -> Table:
     return table
 
 
-def _fetch(source: Any) -> bytes | str:
+def fetch(source: Any) -> bytes | str:
+    """The content of a file, a bundled data set, a stream or pasted text."""
     if hasattr(source, "read"):
         return _drain(source)
     if not isinstance(source, str | os.PathLike):

@@ -167,7 +167,16 @@ def _find(part: Part, declared: Sequence[Declaration]) -> Declaration:
 def _from_file(path: Path, name: str | None) -> Family:
     if not path.is_file():
         raise InputError(f"There is no file {path}. Write the model as FILE.py:FAMILY.")
-    declared = _run(path.resolve(), path.stat().st_mtime_ns)
+    if function_in_file(f"{path}:{name}"):
+        raise InputError(
+            f"{name} in {path} is a function, so it is taken to make a PyMC model. Only the commands fit, check "
+            "and sensitivity take one, as the whole of --model; the rest need a lifetime model or a Family."
+        )
+    families = {name: value for name, value in _variables(path).items() if isinstance(value, Family)}
+    declared = {family.name: family for family in families.values()} | families
+    functions = [n for n, value in _variables(path).items() if _is_written_in(path, value)]
+    if not declared and functions:
+        raise unknown(f"function in {path},", name or "", functions)
     if not name and len(set(declared.values())) == 1:
         return next(iter(declared.values()))
     if not declared:
@@ -177,20 +186,39 @@ def _from_file(path: Path, name: str | None) -> Family:
     return declared[name]
 
 
+def function_in_file(text: str) -> tuple[Path, Callable[..., Any]] | None:
+    """The file and the function that FILE.py:FUNCTION names; None if the text names something else."""
+    in_file = _IN_FILE.fullmatch(text.strip())
+    if not (in_file and in_file[2] and (path := Path(in_file[1])).is_file()):
+        return None
+    variables = _variables(path)
+    is_family = any(isinstance(value, Family) and value.name == in_file[2] for value in variables.values())
+    named = variables.get(in_file[2])
+    return (path, named) if callable(named) and not is_family and not isinstance(named, Family) else None
+
+
+def _is_written_in(path: Path, value: Any) -> bool:
+    return getattr(getattr(value, "__code__", None), "co_filename", None) == str(path.resolve())
+
+
+def failure_in(path: Path, error: BaseException) -> str:
+    """A sentence on an error in a user's file, with its line."""
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [frame.lineno for frame in frames if frame.filename == str(path.resolve())]
+    where = f" at line {lines[-1]}" if lines else ""
+    return f"{path.name} failed{where}: {type(error).__name__}: {error}. Correct the file."
+
+
+def _variables(path: Path) -> dict[str, Any]:
+    return _run(path.resolve(), path.stat().st_mtime_ns)
+
+
 @functools.lru_cache(maxsize=32)
-def _run(path: Path, version: int) -> dict[str, Family]:
-    """The file's families, under their own names and their variables'. It runs once for each `version`."""
+def _run(path: Path, version: int) -> dict[str, Any]:
+    """The file's variables. It runs once for each `version`."""
     try:
-        variables = runpy.run_path(str(path))
+        return runpy.run_path(str(path))
     except InputError:
         raise
     except (Exception, SystemExit) as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-        ]
-        where = f" at line {lines[-1]}" if lines else ""
-        raise InputError(
-            f"{path.name} failed{where}: {type(error).__name__}: {error}. Correct the file."
-        ) from error
-    families = {name: value for name, value in variables.items() if isinstance(value, Family)}
-    return {family.name: family for family in families.values()} | families
+        raise InputError(failure_in(path, error)) from error

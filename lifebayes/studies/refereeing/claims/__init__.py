@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from lifebayes._spelling import parse_number
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError
-from lifebayes.inference.lifetimes.problem import LifetimeProblem
+from lifebayes.inference.entry import as_problem, is_pymc_model
 from lifebayes.inference.methods import CLASSICAL, as_method, as_seed
 from lifebayes.losses.outcome import table
 from lifebayes.models.model import Model, specify
@@ -25,12 +25,13 @@ from lifebayes.studies.refereeing.claims.verdicts import FIELDS, Claim, judge
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pymc as pm
 
 
 def check_claims(
-    model: Model | str,
-    data: Lifetimes,
-    claimed: Any,
+    model: Model | str | pm.Model,
+    data: Lifetimes | None = None,
+    claimed: Any = None,
     *,
     method: str | None = None,
     tolerance: float = 0.0,
@@ -48,6 +49,8 @@ def check_claims(
     bic, ks and the like; and method, which takes the place of `method` in its row. For values from MCMC,
     `claimed_draws` or a column draws (or ess) says how many draws, and their error is then allowed for.
 
+    `model` may be a `pm.Model`, with no `data`.
+
     The claims are compared with `method`; by default with the first of exact, quadrature and nuts that
     gives a sound value. A number `matches` if ours, give or take its error, rounds or truncates to it, or
     if it is within the share `tolerance` of ours. Otherwise it `differs`, as does any number claimed for a
@@ -55,13 +58,17 @@ def check_claims(
 
     There is one row a number, with `claimed`, `computed`, `verdict` and `note`; `attrs` hold the provenance.
     """
-    problem = LifetimeProblem(specify(model), data)
+    if is_pymc_model(model) and claimed is None and not isinstance(data, Lifetimes):
+        data, claimed = None, data
+    if claimed is None:
+        raise InputError("No claims are given. Pass a table of them, or its file, as `claimed`.")
+    problem = as_problem(model, data)
     method = None if method is None else as_method(method)
     if not 0 <= (share := parse_number(tolerance, "the tolerance")) < 1:
         raise InputError(f"The tolerance is {tolerance}. Give a share from 0 to below 1, as 0.01 for 1%.")
     sampled = None if claimed_draws is None else read_count(claimed_draws)
     claims, notes = read_claims(
-        claimed, problem.model, data, "MLE" if method in CLASSICAL else "SELF", sampled
+        claimed, problem.target.model, data, "MLE" if method in CLASSICAL else "SELF", sampled
     )
     referee = Referee(problem, seed=as_seed(seed), draws=draws, chains=chains, progress=progress)
     frame = table(

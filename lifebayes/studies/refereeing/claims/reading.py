@@ -48,7 +48,7 @@ _WORDS = Vocabulary(role_of, NUMBERS, "estimate or risk", _FORM)
 
 
 def read_claims(
-    source: Any, model: BoundModel, data: Lifetimes, default_loss: str, draws: float | None = None
+    source: Any, model: BoundModel, data: Any, default_loss: str, draws: float | None = None
 ) -> tuple[list[Claim], list[str]]:
     """A claim for each number in the table, and notes on how it was read.
 
@@ -81,7 +81,10 @@ def _claimed_rows(
 
     @functools.cache  # equal texts give the very same object
     def quantity_of(text: str) -> Quantity:
-        return as_quantities(model, _parameter(model, text))[0]
+        quantity, *more = as_quantities(model, _parameter(model, text))
+        if more and not isinstance(model, BoundModel):
+            raise InputError(f"{text} is a vector. Name one of its elements, such as {quantity.name}.")
+        return quantity
 
     def statistic_of(text: str) -> str | None:
         statistic = statistic_named(text)
