@@ -193,6 +193,11 @@ class Solution:
         target = self.target
         return target.likelihood_doubt(self.problem.mode, flat=False) if target.has_inexact_likelihood else ""
 
+    def doubt_about(self, quantity: Quantity) -> str:
+        """Why no number about this quantity can be trusted, whatever the method."""
+        is_inexact = self.target.has_inexact_likelihood
+        return self._doubt or (quantity.doubt(self.peak_coordinates()) if is_inexact else "")
+
     def _posterior_notes(self) -> list[str]:
         return self.problem.notes
 
@@ -222,7 +227,7 @@ class Solution:
             chance = self.probability(statement)
         shaped = advice.on_prior(self.shaped_by_prior(statement, 0.95)) if advise else ""
         return chance._replace(
-            trouble=self._doubt or chance.trouble, remark=f"{chance.remark} {shaped}".strip()
+            trouble=self.doubt_about(statement) or chance.trouble, remark=f"{chance.remark} {shaped}".strip()
         )
 
     def _estimates(self, request: Request, advise: bool) -> list[Row]:
@@ -230,8 +235,13 @@ class Solution:
         estimands = plan(self.problem, request)
         with np.errstate(all="ignore"):
             outcomes = iter(self.defined_outcomes(request))
-        if self._doubt:
-            outcomes = (replace(outcome, trouble=self._doubt) for outcome in outcomes)
+        if self.target.has_inexact_likelihood:
+            doubt = functools.cache(self.doubt_about)
+            asked = (estimand.quantity for estimand in estimands if estimand.defined)
+            outcomes = (
+                replace(outcome, trouble=doubt(quantity) or outcome.trouble)
+                for quantity, outcome in zip(asked, outcomes, strict=True)
+            )
         rows = [
             report(estimand, next(outcomes) if estimand.defined else None, self.method)
             for estimand in estimands
@@ -324,7 +334,7 @@ class Solution:
                 unbounded = (
                     f"No upper limit: {quantity.name} is infinite with more probability than is left out."
                 )
-                trouble = trouble or self._doubt
+                trouble = trouble or self.doubt_about(quantity)
                 if np.isnan(lower) or np.isnan(upper):
                     trouble = trouble or f"{quantity.name} is not a number over part of the posterior."
                 notes = [trouble] if trouble else [*remarks, remark, unbounded if upper == np.inf else ""]

@@ -23,6 +23,7 @@ from lifebayes.inference.lifetimes import (
 from lifebayes.inference.lifetimes.classical_bound import NoFailures
 from lifebayes.inference.lifetimes.curvature import Curvature, ridge_basis
 from lifebayes.inference.lifetimes.groups import plain_groups
+from lifebayes.inference.lifetimes.own_families import formula_doubt, has_own_family
 from lifebayes.inference.optimise.modes import Mode, Search
 from lifebayes.inference.optimise.newton import Functions, over_sets
 from lifebayes.inference.problem import Problem
@@ -88,7 +89,7 @@ class LifetimeTarget(JointModel, _LifetimeDensity, Target):
         self.has_moving_ends, self.has_formulas = bool(self.ends), bound.has_formulas
         self.has_many_parameters = bound.has_conditions and len(self.free) > MOST_FOLLOWED
         self.most_expanded = _MOST_EXPANDED if bound.has_conditions else np.inf
-        self.has_inexact_likelihood = causes.has_causes_on_intervals(self)
+        self.has_inexact_likelihood = causes.has_causes_on_intervals(self) or has_own_family(self)
         self.never_exponentiated = [n for n in self.free if bound.argument_of(n) in self.argument_units]
 
     def log_likelihood_at(self, x: Coordinates) -> np.ndarray:
@@ -245,7 +246,8 @@ class LifetimeTarget(JointModel, _LifetimeDensity, Target):
         degenerate.check_components(self, lambda *alone: Problem(LifetimeTarget(*alone)).require_proper())
 
     def likelihood_doubt(self, peak: Mode, flat: bool) -> str:
-        return causes.cause_doubt(self, self.flat_transform if flat else self.transform, peak)
+        transform = self.flat_transform if flat else self.transform
+        return formula_doubt(self, transform, peak) or causes.cause_doubt(self, transform, peak)
 
     def irregularity(self, point: np.ndarray, flat: bool) -> str:
         return edges.irregularity(self, self.flat_transform if flat else self.transform, point)

@@ -189,6 +189,7 @@ def _of_terms(
         is_log=False,
         cost=sum(term.cost for term in terms if term.cost > 1) or 1,
         conditions=inherited,
+        doubt=lambda x: next(filter(None, (term.doubt(x) for term in terms)), ""),
         uses=frozenset().union(*(term.uses or () for term in terms)),
         note=" ".join(dict.fromkeys(term.note for term in terms if term.note)),
     )

@@ -72,6 +72,7 @@ def as_statement(text: str, quantity_of: Callable[[str], Quantity]) -> Quantity 
         lambda x: np.heaviside(margin.function(x), 0),
         UNIT_INTERVAL,
         margin=margin,
+        doubt=lambda x: next(filter(None, (side.doubt(x) for side in compared)), ""),
         sides=sides,
         signs=tuple(signs),
         conditions={

@@ -119,7 +119,8 @@ class Maximum(Solution):
                     f"{self._irregular} There is no standard error or Wald interval; use "
                     f"{other_methods(self.target)}."
                 )
-            outcome = Outcome(value, trouble=self.trouble, remark=" ".join(filter(None, remarks)))
+            trouble = self.trouble or self.doubt_about(quantity)
+            outcome = Outcome(value, trouble=trouble, remark=" ".join(filter(None, remarks)))
             status, note = "ok", ""
             if (quantity.uses or set()) & set(self.target.hyperparameters):
                 status, note = "undefined", "A hyperparameter is not in the likelihood, so it has no maximum."
