@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from lifebayes.errors import InputError
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.design.structure import FormulasLike, StepsLike
 from lifebayes.models.distributions.curves.population import KnownPopulation

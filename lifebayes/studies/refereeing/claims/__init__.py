@@ -15,7 +15,7 @@ from lifebayes.errors import InputError
 from lifebayes.inference.entry import as_problem, is_pymc_model
 from lifebayes.inference.methods import CLASSICAL, as_method, as_seed
 from lifebayes.losses.outcome import table
-from lifebayes.models.model import Model, specify
+from lifebayes.models.model import Model
 from lifebayes.models.quantities import names_asked
 from lifebayes.studies.refereeing.claims.columns import read_count
 from lifebayes.studies.refereeing.claims.reading import read_claims
