@@ -145,7 +145,7 @@ def _beyond_the_oldest(
         return []
     values = rows.groupby("quantity")["estimate"].first()
     if intervals is not None:
-        values = intervals.groupby("quantity")["median"].first().fillna(values)
+        values = intervals.groupby("quantity")["median"].first().reindex(values.index).fillna(values)
     return in_age(solution, [(q, q.name, values[q.name]) for q in quantities], unit_of(solution.data))
 
 

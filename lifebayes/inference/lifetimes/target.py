@@ -24,6 +24,7 @@ from lifebayes.inference.lifetimes.classical_bound import NoFailures
 from lifebayes.inference.lifetimes.curvature import Curvature, ridge_basis
 from lifebayes.inference.lifetimes.groups import plain_groups
 from lifebayes.inference.lifetimes.own_families import formula_doubt, has_own_family
+from lifebayes.inference.lifetimes.prior_mass import log_prior_mass
 from lifebayes.inference.optimise.modes import Mode, Search
 from lifebayes.inference.optimise.newton import Functions, over_sets
 from lifebayes.inference.problem import Problem
@@ -149,6 +150,9 @@ class LifetimeTarget(JointModel, _LifetimeDensity, Target):
     @cached_property
     def bounds(self) -> Mapping[str, Support]:
         return dict.fromkeys(self.effects, REAL) | self.transform.bounds
+
+    def log_prior_mass(self) -> float:
+        return log_prior_mass(self)
 
     def has_normal_prior(self, name: str) -> bool:
         prior = self.model.priors[name]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,11 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError, NotApplicableError
+from lifebayes.inference.evidence import log_marginal_likelihood
 from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods import CLASSICAL, SAMPLERS, as_method, as_seed, solve
 from lifebayes.inference.solution import LossesLike, Solution
+from lifebayes.inference.status.statements import gives_probability
 from lifebayes.losses.base import Loss
-from lifebayes.losses.formulas import as_losses
+from lifebayes.losses.formulas import SELF, as_losses
 from lifebayes.losses.outcome import USABLE, Row, table
 from lifebayes.models.binding import bind
 from lifebayes.models.model import Model, specify
@@ -26,8 +29,9 @@ from lifebayes.models.quantities import (
     names_asked,
 )
 from lifebayes.models.specification import Specification
-from lifebayes.studies.priors.candidates import Grid, Named, candidate_models
+from lifebayes.studies.priors.candidates import Grid, Named, candidate_models, sweep_of
 from lifebayes.studies.priors.conclusion import conclusion
+from lifebayes.studies.priors.decision import check_needed, decide
 from lifebayes.studies.priors.e_bayes import E_BAYES, e_bayes_rows, refused_rows
 from lifebayes.studies.priors.power_scaling import power_scaling
 
@@ -51,6 +55,7 @@ def sensitivity(
     chains: int = 4,
     progress: bool | None = None,
     at: ConditionsLike = None,
+    needed: float = 0.5,
 ) -> pd.DataFrame:
     """The rows of `Posterior.estimates` under each prior, with each estimate's `shift` from the first's.
 
@@ -64,7 +69,12 @@ def sensitivity(
     `shift` is in units of `spread`: half the width of the first prior's central 68% interval, which is
     the standard deviation of a normal posterior. The frame's `attrs` hold the
     `conclusion`, the `power_scaling` diagnostics, each label's priors under `compared`, the `names` under
-    which quantities were asked for, and the provenance.
+    which quantities were asked for, and the provenance. `marginal_likelihoods` has each prior's
+    `log_marginal_likelihood`, or a note on why it has none.
+
+    The answer to a statement, such as "B10 > 8000", is yes if its probability is above `needed`. `decisions`
+    says for each whether that changes with the prior. If the grid varies one number, `sweep` has its values,
+    and each decision its `turning_points`.
     """
     if not isinstance(data, Lifetimes):
         raise InputError("The data must be Lifetimes. Make them with lb.read(...) or lb.Lifetimes(...).")
@@ -73,6 +83,10 @@ def sensitivity(
         raise NotApplicableError(f"{method} takes no notice of priors. Use nuts, or another Bayesian method.")
     of, chosen = at_conditions(list(of) if isinstance(of, Iterator) else of, at), as_losses(losses)
     quantities = _common_quantities(models, data, of)
+    needed, sweep = check_needed(needed), sweep_of(grid)
+    statements = [quantity.name for quantity in next(iter(quantities.values())) if quantity.margin]
+    if statements and not any(map(gives_probability, chosen)):
+        chosen = [SELF(), *chosen]
     seed = as_seed(seed) if method in SAMPLERS or seed is not None else 0
     sampler: dict[str, Any] = {"seed": seed, "draws": draws, "chains": chains}
     first, findings = next(iter(models)), _Findings()
@@ -96,6 +110,23 @@ def sensitivity(
         findings.add_diagnostics(label, solution, quantities[label], seed)
     rows = _with_shifts(findings.rows, spreads)
     fitted = [row for row in rows if row["prior"] not in findings.e_bayes]
+
+    def refit(name: str, given: dict[Any, Any]) -> Row:
+        solution = solve(LifetimeProblem(specify(model).with_priors(given), data), method)
+        return solution.estimate_rows("SELF", [q for q in solution.target.quantities(of) if q.name == name])[
+            0
+        ]
+
+    loss = next((str(loss) for loss in chosen if gives_probability(loss)), "")
+    decisions = [
+        decide(
+            [row for row in fitted if (row["quantity"], row["loss"]) == (name, loss)],
+            needed,
+            sweep,
+            None if method in SAMPLERS else functools.partial(refit, name),
+        )
+        for name in statements
+    ]
     frame = table(rows)
     frame.attrs = reference.provenance() | {
         "notes": list(dict.fromkeys([*findings.notes, *reference.data_notes])),
@@ -103,7 +134,10 @@ def sensitivity(
         "power_scaling": findings.power_scaling,
         "e_bayes": findings.e_bayes,
         "names": names_asked(quantities[first]),
-        "conclusion": conclusion(fitted, findings.power_scaling, first),
+        "conclusion": conclusion(fitted, findings.power_scaling, first, decisions),
+        "decisions": decisions,
+        "sweep": sweep and {"prior": sweep.spell(), "values": dict(sweep.values)},
+        "marginal_likelihoods": findings.marginal_likelihoods,
     }
     return frame
 
@@ -128,6 +162,7 @@ class _Findings:
 
     rows: list[Row] = field(default_factory=list)
     power_scaling: list[Row] = field(default_factory=list)
+    marginal_likelihoods: list[Row] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     e_bayes: list[str] = field(default_factory=list)
 
@@ -158,7 +193,17 @@ class _Findings:
     def add_diagnostics(
         self, label: str, solution: Solution, quantities: Sequence[Quantity], seed: int
     ) -> None:
-        """Add the fit's warnings, other than those on the data, and its power-scaling diagnostics."""
+        """Add the fit's warnings, other than those on the data; its marginal likelihood; and power-scaling."""
+        value, error, method, remark = log_marginal_likelihood(solution)
+        self.marginal_likelihoods.append(
+            {
+                "prior": label,
+                "log_marginal_likelihood": value,
+                "error": error,
+                "method": method,
+                "note": remark,
+            }
+        )
         on_data = solution.data_notes
         self.notes += [f"Under {label}: {note}" for note in solution.notes if note not in on_data]
         try:

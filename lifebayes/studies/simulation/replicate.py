@@ -246,7 +246,7 @@ class Replicator:
 
     def _intervals(self, solution: Solution, quantity: Quantity) -> tuple[Ends, list[tuple[str, str]]]:
         """Every kind of interval that the method gives, and the first reasons to miss and to doubt one."""
-        if self._study.level is None or type(solution).intervals is Solution.intervals:
+        if self._study.level is None or quantity.margin or type(solution).intervals is Solution.intervals:
             return {}, []
         try:
             rows = solution.interval_rows([quantity], self._study.level)

@@ -156,6 +156,12 @@ class ParameterFactor:
         centre, log_width = len(z) // 2, np.log(step * line.closeness * line.scale)
         return base[centre] + self.powers @ logs[:, centre] - self.log_integrals(step) - log_width
 
+    def shares(self, terms: np.ndarray, nodes: slice, step: float) -> np.ndarray:
+        """The share of each of these terms at each of these nodes, which must hold nearly all its mass."""
+        z, base, logs = self._tabulate(step)
+        heights = (base + log_stretch_slope(z))[nodes] + self.powers[terms] @ logs[:, nodes]
+        return np.exp(heights - log_sum_exp(heights, (1,)))
+
     def marginal(self, powers: np.ndarray, log_weight: np.ndarray, step: float) -> Grid:
         """The mixture of the terms with these powers, each normalised and then weighted."""
         z, base, logs = self._tabulate(step)

@@ -12,6 +12,7 @@ from scipy.special import gammaln
 from lifebayes._arrays import log_sum_exp
 from lifebayes._condense import condense
 from lifebayes.inference.lifetimes.exact.factors import BetaForm, GammaForm, ParameterFactor, closed_moment
+from lifebayes.inference.lifetimes.exact.pairs import pair_grid
 from lifebayes.inference.lifetimes.exact.quantiles import MOST_TERMS, ClosedMarginal
 from lifebayes.inference.lifetimes.exact.terms import Expansion, decline
 from lifebayes.inference.lifetimes.problem import LifetimeProblem
@@ -92,6 +93,18 @@ class Exact(Integrated):
         name, quantity = self._factor_of(quantity)
         name = name or self._free_in(quantity)[0]
         return self._marginal(name, _COARSE), self._marginal(name, _FINE), quantity
+
+    def _margin_grids(self, margin: Quantity) -> tuple[Grid, Grid, Quantity]:
+        if len(names := self._free_in(margin)) != 2:
+            return self._grids(margin)
+        factors = [self._terms.factors[name] for name in names]
+        coarse, fine = (
+            pair_grid(
+                factors, [self._marginal(name, step) for name in names], self._log_weight(step)[0], step
+            )
+            for step in (_COARSE, _FINE)
+        )
+        return coarse, fine, margin
 
     def _distributions(self, quantity: Quantity) -> tuple[QuantileSource, QuantileSource]:
         name = self._factor_of(quantity)[0]

@@ -51,6 +51,10 @@ class Integrated(Solution):
         """A coarser and a finer grid for the quantity's distribution, and the quantity as they know it."""
         raise NotImplementedError
 
+    def _margin_grids(self, margin: Quantity) -> tuple[Grid, Grid, Quantity]:
+        """As `_grids`, for a statement's margin."""
+        return self._grids(margin)
+
     @property
     def _grid_trouble(self) -> str:
         """Why two grids that agree on a quantity's distribution may both be wrong; usually empty."""
@@ -69,7 +73,7 @@ class Integrated(Solution):
         Two grids can agree by chance at one value, so the error is from their largest gap near it.
         """
         assert statement.margin
-        rough, best = settled_marginal(*self._grids(statement.margin), level=0.99)
+        rough, best = settled_marginal(*self._margin_grids(statement.margin), level=0.99)
         if not (rough.sound[0] and best.sound[0]):
             return not_a_number(statement)
         p = float(np.clip(1 - best.below(np.zeros(1))[0], 0, 1))
