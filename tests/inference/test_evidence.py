@@ -9,7 +9,7 @@ from lifebayes.inference.evidence import log_marginal_likelihood
 from lifebayes.inference.posterior import solution_of
 
 TIMES = np.array([3.0, 5, 9, 11, 14, 20, 22, 31, 40])
-DATA, N, TOTAL = lb.Lifetimes(TIMES, TIMES), len(TIMES), TIMES.sum()
+DATA, N, TOTAL = lb.Lifetimes(lower=TIMES, upper=TIMES), len(TIMES), TIMES.sum()
 NODES, WEIGHTS = special.roots_legendre(400)
 
 
@@ -68,7 +68,9 @@ def test_priors_that_are_cut_or_lack_their_constant(prior, law, method):
 
 
 def test_exact_on_a_censored_mixture_against_the_binomial_sum():
-    data = lb.Lifetimes([*TIMES, 40], [*TIMES, np.inf], count=[1] * 9 + [6], component=[1, 1, 2] * 3 + [0])
+    data = lb.Lifetimes(
+        lower=[*TIMES, 40], upper=[*TIMES, np.inf], count=[1] * 9 + [6], component=[1, 1, 2] * 3 + [0]
+    )
     k, second = np.arange(7), TIMES[2::3].sum()
     terms = special.comb(6, k) * special.beta(8 + k, 12 - k) / special.beta(2, 3)
     terms *= conjugate(2, 30, 6, TOTAL - second + 40 * k) * conjugate(2, 30, 3, second + 40 * (6 - k))
@@ -125,12 +127,16 @@ def test_a_regression_against_the_multivariate_normal():
     model = lb.Model("lognormal", {"sigma": 0.8}, priors=priors, formulas="mu ~ load")
     law = stats.multivariate_normal(np.full(9, 2), 1 + 0.09 * np.outer(load, load) + 0.64 * np.eye(9))
     assert_is(
-        law.pdf(np.log(TIMES)) / TIMES.prod(), model, lb.Lifetimes(TIMES, TIMES, columns={"load": load})
+        law.pdf(np.log(TIMES)) / TIMES.prod(),
+        model,
+        lb.Lifetimes(lower=TIMES, upper=TIMES, columns={"load": load}),
     )
 
 
 def test_the_default_prior_changes_with_the_unit_as_a_density_does():
-    hours, minutes = (evidence("weibull", lb.Lifetimes(TIMES * unit, TIMES * unit)) for unit in (1, 60))
+    hours, minutes = (
+        evidence("weibull", lb.Lifetimes(lower=TIMES * unit, upper=TIMES * unit)) for unit in (1, 60)
+    )
     assert hours.value - minutes.value == pytest.approx(N * np.log(60), abs=1e-5)
     assert "default prior" in hours.note
 

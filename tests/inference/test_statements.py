@@ -8,7 +8,7 @@ import lifebayes as lb
 from lifebayes.inference.methods.nuts.probability import sampled_probability
 
 TIMES = np.array([0.3, 0.5, 0.9, 1.1, 1.4, 2.0, 2.2, 3.1, 4.0])
-DATA = lb.Lifetimes(TIMES, TIMES)
+DATA = lb.Lifetimes(lower=TIMES, upper=TIMES)
 MODEL = lb.Model("exponential", priors="gamma(2,1)")
 RATE = stats.gamma(2 + len(TIMES), scale=1 / (1 + TIMES.sum()))
 KNOWN = {
@@ -41,7 +41,7 @@ def test_probabilities_against_the_gamma_posterior(method):
 @pytest.mark.parametrize("method", ["exact", "quadrature"])
 def test_the_order_of_two_rates_against_the_incomplete_beta(method):
     lot = np.array(list("AAABABBBB"))
-    data = lb.Lifetimes(TIMES, TIMES, columns={"lot": lot})
+    data = lb.Lifetimes(lower=TIMES, upper=TIMES, columns={"lot": lot})
     (a, s), (b, t) = ((2 + (lot == name).sum(), 1 + TIMES[lot == name].sum()) for name in "AB")
     posterior = lb.fit(lb.Model("exponential", priors="gamma(2,1)", by="lot"), data, method)
     rows = posterior.estimates(of=["rate[lot=B] < rate[lot=A]", "mttf > 2"])
@@ -52,7 +52,9 @@ def test_the_order_of_two_rates_against_the_incomplete_beta(method):
 
 
 def test_exact_compares_the_rates_of_a_censored_mixture_as_quadrature_does():
-    data = lb.Lifetimes([*TIMES, 4], [*TIMES, np.inf], count=[1] * 9 + [6], component=[1, 1, 2] * 3 + [0])
+    data = lb.Lifetimes(
+        lower=[*TIMES, 4], upper=[*TIMES, np.inf], count=[1] * 9 + [6], component=[1, 1, 2] * 3 + [0]
+    )
     model = lb.Model("exponential+exponential", {"w": 0.6}, priors="gamma(2,1)")
     exact, grid = (lb.fit(model, data, m).estimates(of="rate1 < rate2") for m in ("exact", "quadrature"))
     assert 0.1 < exact.estimate[0] < 0.9
@@ -74,7 +76,7 @@ def test_a_weibull_b_life_against_scipy():
 
 
 def test_a_b_life_that_may_be_infinite_against_scipy():
-    data = lb.Lifetimes([*TIMES, 6], [*TIMES, np.inf], count=[1] * 9 + [9])
+    data = lb.Lifetimes(lower=[*TIMES, 6], upper=[*TIMES, np.inf], count=[1] * 9 + [9])
     model = lb.Model("exponential+never", {"rate1": 0.5}, priors={"w": "beta(1,1)"})
     failed = -np.expm1(-0.5 * np.array([6, 8]))
     below = special.betainc(10, 10, failed[0] * np.array([0.5 / failed[1], 1]))
@@ -125,7 +127,7 @@ def test_bad_statements_are_refused(text):
 
 
 def test_the_default_prior_is_named_where_it_decides():
-    survivors = lb.Lifetimes(TIMES, TIMES * np.inf)
+    survivors = lb.Lifetimes(lower=TIMES, upper=TIMES * np.inf)
     notes = [
         lb.fit("exponential", d, "quadrature").estimates(of="mttf > 2").note[0] for d in (survivors, DATA)
     ]

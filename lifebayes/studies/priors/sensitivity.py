@@ -193,7 +193,7 @@ class _Findings:
     def add_diagnostics(
         self, label: str, solution: Solution, quantities: Sequence[Quantity], seed: int
     ) -> None:
-        """Add the fit's warnings, other than those on the data; its marginal likelihood; and power-scaling."""
+        """Add the fit's warnings, but not those on the data; its marginal likelihood; and power-scaling."""
         value, error, method, remark = log_marginal_likelihood(solution)
         self.marginal_likelihoods.append(
             {

@@ -17,7 +17,9 @@ TIMES = np.array([0.3, 0.5, 0.9, 1.1, 1.4, 2.0, 2.2, 3.1, 4.0])
 
 def analyse(**options):
     options = {"of": "mttf > 1.6", "method": "exact"} | options
-    return lb.sensitivity(lb.Model("exponential", priors="gamma(2,1)"), lb.Lifetimes(TIMES, TIMES), **options)
+    return lb.sensitivity(
+        lb.Model("exponential", priors="gamma(2,1)"), lb.Lifetimes(lower=TIMES, upper=TIMES), **options
+    )
 
 
 def shape_at(probability):

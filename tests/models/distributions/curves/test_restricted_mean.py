@@ -32,8 +32,10 @@ def test_against_scipy(name, t):
 
 
 def test_it_exists_where_the_mean_life_does_not():
-    """With one failure and Jeffreys' prior the rate is exponential, and Frullani's integral gives the mean."""
-    posterior = lb.fit(lb.Model("exponential", priors="jeffreys"), lb.Lifetimes([2.0], [2.0]), "quadrature")
+    """With one failure and Jeffreys' prior the rate is exponential, and the mean is Frullani's integral."""
+    posterior = lb.fit(
+        lb.Model("exponential", priors="jeffreys"), lb.Lifetimes(lower=[2.0], upper=[2.0]), "quadrature"
+    )
     rows = posterior.estimates(of=["mttf", "rmst(3)"])
     assert list(rows.status) == ["undefined", "ok"]
     assert rows.estimate[1] == pytest.approx(2 * np.log(5 / 2), rel=1e-6)
