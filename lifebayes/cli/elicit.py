@@ -20,7 +20,7 @@ class KindOptions(FamilyOptions):
         option(
             "--prior",
             "[NAME=]KIND",
-            "The kind of prior to find, such as lognormal or 'gamma(2,?)'. One given in full is held. "
+            "The kind of prior to find, such as between, lognormal or 'gamma(2,?)'. One given in full is held. "
             "Default: gamma, or beta or normal as the range demands. Repeatable.",
         ),
     ] = None
@@ -40,7 +40,7 @@ def elicit(
     parameter: Annotated[
         list[str] | None,
         option(
-            "--parameter", "NAME=LOW,HIGH,P", "A parameter lies between these with probability P. Repeatable."
+            "--parameter", "NAME=LOW,HIGH,P", "A parameter, or a quantity such as B10, lies between these with probability P. Repeatable."
         ),
     ] = None,
     out: OutputOptions,
@@ -56,7 +56,7 @@ def elicit(
 
     parameters: dict[str, list[list[str]]] = {}
     for word in parameter or ():
-        name, equals, interval = word.partition("=")
+        name, equals, interval = word.rpartition("=")
         if not equals:
             raise InputError(f"Cannot read --parameter {word!r}. Write it as in shape=1.5,3,0.9.")
         parameters.setdefault(name.strip(), []).append(interval.split(","))

@@ -37,7 +37,8 @@ from lifebayes.models.design.design import weighted_sum
 from lifebayes.models.design.saved_formulas import saved_formulas
 from lifebayes.models.distributions.families.family import Family
 from lifebayes.models.labels import takes_labels
-from lifebayes.models.priors.standard import Uniform
+from lifebayes.models.priors.formula import Density
+from lifebayes.models.priors.standard import Prior, Uniform
 from lifebayes.models.specification import Specification
 
 FORMAT_VERSION = 3
@@ -75,6 +76,15 @@ def _pymc_inputs(solution: Solution) -> tuple[dict[str, Any], dict[str, Any]]:
     return {"pymc_model": about}, variables
 
 
+def _prior_text(name: str, prior: Prior) -> str:
+    if isinstance(prior, Density) and not isinstance(prior.formula, str):
+        raise InputError(
+            f"The prior of {name} is a Python function that no formula can say, so it cannot be saved. Write "
+            "it with + - * / ** and pt.exp, log, sqrt, abs and gammaln alone, or keep the draws with to_arviz."
+        )
+    return str(prior)
+
+
 def _lifetime_inputs(solution: Solution) -> tuple[dict[str, Any], dict[str, Any]]:
     model, data = solution.model, solution.data
     about = {
@@ -82,7 +92,7 @@ def _lifetime_inputs(solution: Solution) -> tuple[dict[str, Any], dict[str, Any]
             {"name": f.name, "built_in": f.built_in, "fingerprint": _fingerprint(f)}
             for f in (part.declared for part in model.base.families)
         ],
-        "priors": {name: str(prior) for name, prior in model.unbound.priors.items()},
+        "priors": {name: _prior_text(name, prior) for name, prior in model.unbound.priors.items()},
         "default_weights": sorted(model.unbound.default_weights),
         "coefficients": model.design.coefficients,
         "columns": list(data.columns),

@@ -234,6 +234,10 @@ class Target(Density):
         """The ways to make the default priors `factor` times as wide. The first widens all of them."""
         return []
 
+    def prior_options(self, quantity: Quantity | None) -> list[str]:
+        """The keys under which a user can replace the default priors that bear on a quantity, or on any."""
+        return []
+
     def notes_at(self, x: Coordinates) -> list[str]:
         """Warnings on the model as it is fitted at the coordinates x."""
         return []
@@ -323,6 +327,7 @@ class Target(Density):
 
     # Checks, and the words for what they find.
 
+    why_not_smooth = ""  # a wall in the prior that `bounds` does not show, and that no expansion would see
     has_inexact_likelihood = False  # whether `likelihood_doubt` has anything to check
     circumstances = ""  # what in the data may explain a missing maximum, as " (the data have no failures)"
     one_sided_data: OneSidedData | None = None

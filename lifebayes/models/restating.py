@@ -71,17 +71,25 @@ def restated(model: BoundModel) -> BoundModel:
                 if name in model.fixed:
                     raise InputError(f"{key} is given a prior, but {name} is fixed. Drop one of the two.")
                 if other := taken.get(name) or (is_general and general.get(name)):
-                    raise InputError(clash(other, key, model.reported_name(name)))
-                (general if is_general else taken)[name] = key
+                    raise InputError(clash(other, ",".join(names), model.reported_name(name)))
+                (general if is_general else taken)[name] = ",".join(names)
             priors |= _priors_of(model, special[key], members(key), names, places)
             if len(names) > 1 or places[0].on:
                 keys |= dict.fromkeys(map(model.reported_name, parameters), ",".join(names))
                 stated |= dict.fromkeys(map(model.reported_name, parameters), special[key])
     model = replace(model, priors=priors, stated=stated, keys=keys)
     for prior in priors.values():
-        if isinstance(prior, OnQuantity) and prior.anchor.kind == "mttf" and not prior.anchor.family.signed:
+        if isinstance(prior, OnQuantity) and prior.anchor.kind == "mttf":
             _require_mean(model, prior)
     return model
+
+
+def giving_way(model: BoundModel, key: str) -> str:
+    """The parameter that would give way to a prior on this quantity; an error if it can take none."""
+    parameter, _, on = _place(model, key)
+    if on and on.anchor.kind == "mttf":
+        _require_mean(model, on)
+    return parameter
 
 
 def _is_specific(model: BoundModel, key: str) -> bool:
@@ -226,6 +234,8 @@ def _priors_of(
 @np.errstate(all="ignore")
 def _require_mean(model: BoundModel, prior: OnQuantity) -> None:
     """Refuse a prior on the mean life if the shapes' priors allow it to be infinite."""
+    if prior.anchor.family.signed:
+        return
     anchor, numbers, x = prior.anchor, iter(prior.anchor_numbers[1:]), {}
     shares = np.random.default_rng(0).uniform(-3, 3, (len(anchor.follows), 200))
     points = {
@@ -236,10 +246,21 @@ def _require_mean(model: BoundModel, prior: OnQuantity) -> None:
     }
     for argument, terms in zip(anchor.family.parameters, anchor.terms, strict=True):
         x[argument] = next(numbers) + sum(next(numbers) * points[name] for name, _ in terms)
-    x[anchor.scale.name] = 0.0
-    if np.isposinf(Curves(Distribution((anchor.family,))).log_mean(x)).any():
+    offset, x[anchor.scale.name] = x[anchor.scale.name], 0.0
+    log_means = Curves(Distribution((anchor.family,))).log_mean(x)
+    if np.isposinf(log_means).any():
         shapes = " and ".join(name for name in anchor.family.parameters if name != anchor.scale.name)
         raise InputError(
             f"{prior.key} cannot take a prior: under {anchor.family.name} it is infinite for some values of "
             f"{shapes}. Rule those out with uniform(low,high), or give the prior to a B-life, such as B50."
+        )
+    if anchor.family.declares("mean"):
+        return
+    # The scale that is solved for from a mean of 1 must give that mean.
+    x[anchor.scale.name] = anchor.on_arrays(prior.anchor_numbers, np.zeros(shares.shape[1]), points) + offset
+    errors = np.abs(Curves(Distribution((anchor.family,))).log_mean(x))
+    if not (errors[(np.abs(shares) < 1).all(0)] < 1e-4).all():
+        raise InputError(
+            f"{prior.key} cannot take a prior: {anchor.family.name} has no formula for its mean, and its "
+            "tail is too long to integrate. Declare the mean, or give the prior to a B-life, such as B50."
         )

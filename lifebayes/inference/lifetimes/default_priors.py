@@ -7,12 +7,20 @@ prior where it was, so each end is also widened alone.
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lifebayes.inference.optimise.modes import Mode
+from lifebayes.errors import InputError
+from lifebayes.inference.status.advice import options_to_add
+from lifebayes.models.design.conditions import spell_conditions, split_conditions
+from lifebayes.models.priors.anchor import KINDS
+from lifebayes.models.quantities import Quantity
+from lifebayes.models.restating import giving_way
 from lifebayes.inference.target import Widening
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.transform import Transform
@@ -20,6 +28,8 @@ from lifebayes.models.priors.ranges import LogitNormal
 from lifebayes.models.priors.standard import Weak
 from lifebayes.models.priors.weak import widened
 from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Coordinates
+
+_MOST_OPTIONS = 4
 
 
 def widenings(joint: JointModel, factor: float) -> list[Widening]:
@@ -59,6 +69,41 @@ def _log_widening(joint: JointModel, factor: float, x: Coordinates) -> Any:
     return of_normals + sum(_log_widening_at_end(joint, factor, upper, x) for upper in (False, True))
 
 
+def options(joint: JointModel, quantity: Quantity | None) -> list[str]:
+    """The keys of the priors that would replace the defaults on which a quantity hangs; shapes' come last."""
+    uses = quantity.uses if quantity and quantity.uses and not quantity.parameter else joint.by_default
+    uses = {*uses, *joint.model.structure.spreads}
+    keys = _keys(joint, quantity)
+    names = [name for name in joint.by_default if name in uses]
+    first = [quantity.parameter] if quantity else []
+    names.sort(key=lambda name: (name not in first, not joint.time_units[name].power))
+    return [keys[name] for name in names[:_MOST_OPTIONS]]
+
+
+def _keys(joint: JointModel, quantity: Quantity | None) -> dict[str, str]:
+    """The key for a prior on each parameter that has the default. A time scale goes by a life, if it can."""
+    model = joint.model
+    keys = {name: model.reported_name(name) for name in joint.by_default}
+    cell = next(iter(model.design.tested(10**6) or []), {})
+    cell |= dict.fromkeys(model.structure.of_steps[:1], 1)
+    heads = ["B50"]
+    if quantity:
+        cell |= {c: v for c, v in quantity.conditions.items() if c not in model.design.batch_columns}
+        cell.pop("without", None)
+        if quantity.kind in KINDS:
+            heads.insert(0, split_conditions(quantity.asked or quantity.name)[0])
+    places = [cell | {"component": k + 1} for k in model.base.failing] if model.components > 1 else [cell]
+    asked = quantity.parameter if quantity else None
+    for head, place in itertools.product(reversed(heads), places):
+        key = head + spell_conditions(place)
+        with contextlib.suppress(InputError):
+            name = giving_way(model, key)
+            # Without conditions or a quantity to go by, a plain parameter's own name is the clearer.
+            if name in keys and name != asked and (quantity or keys[name] != name):
+                keys[name] = key
+    return keys
+
+
 def notes(joint: JointModel, mode: Mode) -> list[str]:
     """A warning for each default prior that has a real hand in the answer."""
     names = []
@@ -82,8 +127,9 @@ def notes(joint: JointModel, mode: Mode) -> list[str]:
             continue
         if pull > 0.5 or share > 0.2 or not joint.data.failures:
             names.append(name)
+    keys = _keys(joint, None)
     return [
         f"The data say little about {name}, so the default prior shapes the answer. "
-        "Give it a prior of your own."
+        + options_to_add([keys[name]])
         for name in names
     ]

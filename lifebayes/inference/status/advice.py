@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import shlex
 from collections.abc import Sequence
 
 from lifebayes._spelling import spell_rounded
@@ -14,15 +15,24 @@ USE_MEDIAN = "Report its posterior median and interval, which exist."
 MEDIAN_ELSEWHERE = "Its posterior median and interval exist, and a fit by nuts gives them."
 
 
-def on_prior(numbers: Sequence[str]) -> str:
-    """The warning that the default prior shapes the numbers of these names."""
+def on_prior(numbers: Sequence[str], keys: Sequence[str] = ()) -> str:
+    """The warning that the default prior shapes the numbers of these names, and the priors to give."""
     if not numbers:
         return ""
     listed = " and ".join(filter(None, [", ".join(numbers[:-1]), numbers[-1]]))
     return (
         f"The default prior shapes the {listed}: a wider one would give a materially different value. "
-        "Give a prior of your own; `lifebayes elicit` helps."
+        f"{options_to_add(keys)}"
     )
+
+
+def options_to_add(keys: Sequence[str]) -> str:
+    """How to give a prior under each of these keys."""
+    if not keys:
+        return "Give a prior of your own; `lifebayes elicit` helps."
+    options = " ".join(f"--prior {shlex.quote(f'{key}=between(LOW,HIGH)')}" for key in keys)
+    ranges = "a range" if len(keys) == 1 else "ranges"
+    return f"Give a prior of your own: add {options}, with {ranges} that you were 95% sure of beforehand."
 
 
 def on_median(interval: Row, shaped: bool) -> str:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lifebayes._arrays import log1mexp
 from lifebayes.errors import InputError
 from lifebayes.models.distributions.curves.curves import Curves
 from lifebayes.models.distributions.curves.units import TimeUnit, time_units
@@ -23,7 +24,7 @@ from lifebayes.models.distributions.nodes.formulas import WHOLE_RANGE, Declarati
 from lifebayes.models.distributions.nodes.quantile import log_quantile
 from lifebayes.models.priors.standard import Prior
 from lifebayes.models.symbolic.numpy_function import NumpyFunction
-from lifebayes.models.symbolic.stable import Stabiliser, log_add, log_cdf_from_log_hazard
+from lifebayes.models.symbolic.stable import Stabiliser, log_add
 from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Support
 from lifebayes.models.symbolic.tensor import Expression, pt
 
@@ -52,7 +53,7 @@ def _free_scales(family: Declaration) -> list[Scale]:
     """The arguments with a unit of time that, whatever the others are, can give any reliability."""
     curves, scales = Curves(Distribution((family,))), []
     x = dict(zip(family.parameters, np.random.default_rng(0).uniform(0.1, 0.5, 99), strict=False))
-    shares = np.array([0.1, 0.5, 0.9])
+    shares, log_ages = np.array([0.1, 0.5, 0.9]), np.array([-3.0, 0.0, 3.0])
     if family.signed:
         return [
             Scale(name, TimeUnit(1.0), True)
@@ -68,10 +69,9 @@ def _free_scales(family: Declaration) -> list[Scale]:
         moved = curves.log_quantile(x | {name: x[name] + slope}, shares) - curves.log_quantile(x, shares)
         if np.allclose(moved, 1, rtol=0, atol=1e-8):
             scales.append(Scale(name, unit, True))
-        elif (
-            curves.log_cdf(x | {name: 40 * slope}, 0.0) < -15
-            and curves.log_survival(x | {name: -40 * slope}, 0.0) < -15
-        ):
+        elif (curves.log_cdf(x | {name: 60 * slope}, log_ages) < -15).all() and (
+            curves.log_survival(x | {name: -60 * slope}, log_ages) < -15
+        ).all():
             scales.append(Scale(name, unit, False))
     return scales
 
@@ -238,12 +238,8 @@ def _log_mean(family: Declaration, x: Mapping[str, Any]) -> Expression:
         return declared
     log_h = _MEAN_NODES - np.exp(-_MEAN_NODES)
     log_weights = log_h - np.exp(log_h) + np.log1p(np.exp(-_MEAN_NODES)) + np.log(_MEAN_STEP)
-    return log_add(
-        [
-            log_quantile(family, log_cdf_from_log_hazard(pt.constant(node, dtype="float64")), x) + weight
-            for node, weight in zip(log_h, log_weights, strict=True)
-        ]
-    )
+    nodes = zip(log1mexp(-np.exp(log_h)), log_weights, strict=True)
+    return log_add([log_quantile(family, log_p, x) + log_weight for log_p, log_weight in nodes])
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ import numpy as np
 
 from lifebayes._spelling import spell_number
 from lifebayes.errors import InputError
-from lifebayes.models.priors.mass import log_mass
+from lifebayes.models.priors.mass import find_pole, log_mass
 from lifebayes.models.priors.standard import PRIORS, Hyper, Prior, Uniform
 from lifebayes.models.symbolic import scalars
 from lifebayes.models.symbolic.arithmetic import UnreadableError, evaluate, parse
@@ -293,6 +293,11 @@ def log_total(form: Form, held: tuple[Any, ...]) -> float:
         raise InputError(
             f"{Density(form.formula)} is not a finite positive number at {where}. Write the density itself, "
             "not its logarithm, for the whole range of each parameter."
+        )
+    if len(supports) == 1 and (pole := find_pole(function)) is not None:
+        raise InputError(
+            f"{Density(form.formula)} is infinite at {supports[0].value(pole):.4g}, inside the parameter's "
+            "range, and no method can be trusted there. Write a formula that is finite."
         )
     return log_mass(function, supports)
 

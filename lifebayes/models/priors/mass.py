@@ -15,6 +15,7 @@ _GRIDS = {1: (200_001, 600.0), 2: (1201, 48.0), 3: (121, 24.0)}
 _STRETCH = 20.0  # a lone parameter on the whole line is sinh(coordinate/this)
 _FALL = math.log(0.6)  # 1/(θ ln θ) falls only by 0.71 from one outer band to the next, and has no integral
 _AGREEMENT = 1e-4
+_ZOOMS = 3  # of the grid onto where the mass lies, if it is too coarse
 
 
 @np.errstate(all="ignore")
@@ -29,19 +30,12 @@ def log_mass(log_density: Callable[..., Any], supports: Sequence[Support]) -> fl
     if len(supports) not in _GRIDS:
         return math.inf
     count, reach = _GRIDS[len(supports)]
-    line, step = np.linspace(-reach, reach, count, retstep=True)
-    x = np.meshgrid(*[line] * len(supports), indexing="ij", sparse=True)
-    log_cells = sum(s.log_slope(axis) + math.log(step) for s, axis in zip(supports, x, strict=True))
-    if list(supports) == [REAL]:
-        x, log_cells = [np.sinh(line / _STRETCH)], np.log(np.cosh(line / _STRETCH) * step / _STRETCH)
-    terms = np.broadcast_to(log_density(*x) + log_cells, (count,) * len(supports))
+    line, axes = np.linspace(-reach, reach, count), range(len(supports))
+    terms = _log_terms(log_density, supports, [line] * len(supports))
     if not (terms < np.inf).all():
         return math.inf
     total = float(logsumexp(terms))
-    coarse = logsumexp(terms[(slice(None, None, 2),) * len(supports)]) + len(supports) * math.log(2)
-    if not abs(coarse - total) < _AGREEMENT:
-        return math.inf
-    for axis in range(len(supports)):
+    for axis in axes:
         for side in (line, -line):
             inner, outer = (
                 logsumexp(terms.compress((side > low * reach) & (side <= (low + 0.25) * reach), axis))
@@ -49,4 +43,45 @@ def log_mass(log_density: Callable[..., Any], supports: Sequence[Support]) -> fl
             )
             if outer > -np.inf and not outer < min(inner + _FALL, total + math.log(_AGREEMENT)):
                 return math.inf
-    return total
+    lines = [line] * len(supports)
+    for _ in range(_ZOOMS):
+        coarse = logsumexp(terms[(slice(None, None, 2),) * len(supports)]) + len(supports) * math.log(2)
+        if abs(coarse - (total := float(logsumexp(terms)))) < _AGREEMENT:
+            return total
+        places = np.nonzero(terms > terms.max() - 25)
+        if not len(places[0]):
+            break
+        lines = [
+            np.linspace(old[max(held.min() - 2, 0)], old[min(held.max() + 2, count - 1)], count)
+            for old, held in zip(lines, places, strict=True)
+        ]
+        terms = _log_terms(log_density, supports, lines)
+    return math.inf
+
+
+def _log_terms(
+    log_density: Callable[..., Any], supports: Sequence[Support], lines: Sequence[np.ndarray]
+) -> np.ndarray:
+    """ln of the mass about each point of the grid that has these evenly spaced lines."""
+    x = list(np.meshgrid(*lines, indexing="ij", sparse=True))
+    log_cells = sum(support.log_slope(axis) for support, axis in zip(supports, x, strict=True))
+    if list(supports) == [REAL]:
+        x, log_cells = [np.sinh(lines[0] / _STRETCH)], np.log(np.cosh(lines[0] / _STRETCH) / _STRETCH)
+    log_steps = sum(math.log(line[1] - line[0]) for line in lines)
+    return np.broadcast_to(log_density(*x) + log_cells + log_steps, tuple(map(len, lines)))
+
+
+@np.errstate(all="ignore")
+def find_pole(log_density: Callable[..., Any]) -> float | None:
+    """A coordinate at which the density of one parameter is infinite, if any of its peaks rises for ever."""
+    line, step = np.linspace(-40, 40, 80_001, retstep=True)
+    heights = np.broadcast_to(log_density(line), line.shape)
+    sharpness = 2 * heights[1:-1] - heights[:-2] - heights[2:]
+    is_peak = (heights[1:-1] >= heights[:-2]) & (heights[1:-1] >= heights[2:]) & (sharpness > 0.01)
+    for peak in line[1:-1][is_peak][:20]:
+        for width in step * np.array([1, 1e-3, 1e-6]):
+            near = peak + width * np.linspace(-1, 1, 2001)
+            peak = near[np.nan_to_num(log_density(near), nan=-np.inf).argmax()]
+        if log_density(peak) > log_density(peak + 1e-9) + 1:
+            return float(peak)
+    return None

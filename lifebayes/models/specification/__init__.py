@@ -156,6 +156,13 @@ class Specification:
         wholes = [mixture.weight for mixture in self.base.mixtures]
         return list(dict.fromkeys([*self.parameters, *self.base.weights, *wholes]))
 
+    def is_prior_key(self, text: str) -> bool:
+        """Whether the text is a key for a prior, and so cannot be the label of a set of priors."""
+        return all(
+            split_key(name)[0] in (EVERY, *self.settable) or quantity_key(self.outline, name)
+            for name in members(text)
+        )
+
     def concerns(self, key: str) -> bool:
         """Whether a key for a value or a prior, given to several models at once, is meant for this one."""
         if len(names := members(key)) > 1:

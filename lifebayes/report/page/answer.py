@@ -54,7 +54,7 @@ def find_answer(solution: Solution, quantity: Quantity, row: Row | None, interva
     if row and row["status"] in USABLE and lower <= row["estimate"] <= upper:
         value, basis = row["estimate"], f"The estimate under the loss {row['loss']}."
         shaped = [name for name in shaped if name != "median"]
-        if advice.on_prior(["estimate"]) in row["note"]:
+        if advice.on_prior(["estimate"], solution.target.prior_options(quantity)) in row["note"]:
             shaped.insert(0, "estimate")
     else:
         value = interval["median"]
@@ -244,7 +244,8 @@ def doubts(solution: Solution, answers: Sequence[Answer], level: float = 0.95, u
             "too few to tell whether the model suits them."
         )
     said += [
-        f"{answer.title}: {advice.on_prior(answer.shaped)}"
+        f"{answer.title}: "
+        + advice.on_prior(answer.shaped, solution.target.prior_options(answer.quantity))
         for answer in answers
         if answer.shaped and (data.failures or answer.quantity.margin)
     ]

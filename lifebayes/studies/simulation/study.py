@@ -309,14 +309,12 @@ def _with_each_prior(model: Specification, priors: Any) -> dict[str, Specificati
     if not isinstance(priors, Mapping):
         priors = {str(prior): prior for prior in map(as_prior, _listed("priors", priors))}
     lone = [str(label) for label, given in priors.items() if not isinstance(given, Mapping)]
-    if len(lone) == len(priors) and {re.split(r"[\[:]", key)[0] for key in lone} <= {
-        *model.parameters,
-        model.distribution.weight,
-        "*",
-    }:
+    if len(lone) == len(priors) and all(map(model.is_prior_key, lone)):
         priors, lone = {"given": priors}, []
     for label in lone:  # a parameter's prior, taken for a set, would go to every parameter
-        if near := difflib.get_close_matches(label, model.parameters, n=1, cutoff=0.75):
+        if near := difflib.get_close_matches(label, model.parameters, n=1, cutoff=0.75) or (
+            [label] * (label != "*" and model.is_prior_key(label))
+        ):
             raise InputError(
                 f"In priors, {label!r} names a set of priors but looks like the parameter {near[0]}. "
                 f"Put each parameter's prior within a named set, as in [priors.mine] and then {near[0]} = ..."

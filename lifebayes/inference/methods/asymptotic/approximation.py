@@ -67,7 +67,7 @@ class Approximation(Solution):
             reason = f"{self.method} does not handle batch effects."
         elif target.has_moving_ends:
             reason = target.irregularity(problem.mode.point, flat=False)
-        if reason:
+        if reason := reason or target.why_not_smooth:
             raise NotApplicableError(f"{reason} Use {other_methods(target)}.")
 
     @classmethod

@@ -1,4 +1,4 @@
-"""Hyperparameters from an expert's probabilities for intervals of lifetime, or of a parameter."""
+"""Hyperparameters from an expert's probabilities for intervals of lifetime, a parameter or a quantity."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ from lifebayes.inference.solution import versions
 from lifebayes.losses.outcome import Row, table
 from lifebayes.models.distributions.curves.units import TimeUnit
 from lifebayes.models.model import Model, specify
+from lifebayes.models.priors.ranges import Between
+from lifebayes.models.specification.keys import members, quantity_key
 from lifebayes.models.priors.standard import Beta, Dirichlet, Prior, Uniform, Weak, is_even
 from lifebayes.models.priors.weak import parameter_units
 from lifebayes.models.specification import EVERY, PriorsLike, Specification
@@ -27,6 +29,7 @@ from lifebayes.studies.priors.elicitation.statements import (
     achieved,
     as_statements,
     contradictory,
+    supports_of,
 )
 from lifebayes.studies.priors.elicitation.unknowns import Unknown, as_unknown, default_kind
 
@@ -50,14 +53,16 @@ def elicit(
     `lifetimes` are intervals of a unit's life, met through the prior predictive distribution.
     `parameters` maps a parameter to an interval for it, or to several. `priors` names the kinds to look
     among, as "lognormal" or "gamma(2,?)"; the default is gamma, or beta or normal as the range demands.
+    A quantity such as B10 may stand for the time scale, and for it the default kind is "between".
     A prior given in full, here or in the model, is held.
 
     Each row sets the `achieved` probability beside the `wanted` one. `attrs["priors"]` is ready for
     `Model(priors=...)`; `attrs` also hold `met`, `determined`, `alternatives` and the `conclusion`.
     """
     spec = specify(model)
-    if spec.structure.predicted or any(prior.named for prior in spec.priors.values()):
+    if spec.structure.predicted or any(p.named or len(members(key)) > 1 for key, p in spec.priors.items()):
         raise InputError("elicit needs one population and independent priors. Use the plain family.")
+    spec = _with_quantities(spec, [*(parameters if isinstance(parameters, Mapping) else ())], priors)
     statements = _statements(spec, lifetimes, parameters or {})
     held, unknowns = _plan(spec, statements, priors)
     statements += _equal_tails(spec, statements, unknowns)
@@ -98,7 +103,7 @@ class _Equations:
             name: form.prior(list(itertools.islice(remaining, form.size)))
             for name, form in self.unknowns.items()
         }
-        return {name: priors[name] for name in self.model.free if name in priors}
+        return {name: priors[name] for name in self.model.priors if name in priors}
 
     def misses(self, priors: Mapping[str, Prior], accuracy: int) -> np.ndarray:
         """The achieved less the wanted probabilities, in log-odds."""
@@ -150,7 +155,19 @@ def _spelled(priors: Mapping[str, Prior]) -> dict[str, str]:
 
 def _round(prior: Prior, form: Unknown, digits: int) -> Prior:
     pairs = zip(prior.numbers, form.given, strict=True)
-    return form.kind(*(float(f"{found:.{digits}g}") if given is None else given for found, given in pairs))
+    numbers = [float(f"{found:.{digits}g}") if given is None else given for found, given in pairs]
+    if form.kind is Between and not form.support.low < numbers[0] < numbers[1] < form.support.high:
+        return prior
+    return form.kind(*numbers)
+
+
+def _with_quantities(model: Specification, spoken: Sequence[str], priors: PriorsLike) -> Specification:
+    """The model in which each quantity that is spoken of has a flat prior, in place of its time scale's."""
+    names = [*spoken, *(priors if isinstance(priors, Mapping) else ())]
+    quantities = [name for name in names if isinstance(name, str) and quantity_key(model.outline, name)]
+    if quantities:  # this refuses two that fix the same thing
+        model.with_priors(dict.fromkeys([*quantities, *set(names) & set(model.free)], Uniform()))
+    return model.with_priors({name: Uniform() for name in quantities if name not in model.priors})
 
 
 def _unit(model: Specification, name: str) -> TimeUnit:
@@ -170,8 +187,8 @@ def _of_signed(model: Specification) -> set[str]:
 def _check_free(model: Specification, name: str) -> None:
     if name in model.fixed:
         raise InputError(f"{name} is fixed, so it takes no prior. Free it, or say nothing of it.")
-    if name not in model.free:
-        raise unknown(f"{model.name} parameter", name, model.free)
+    if name not in model.priors:
+        raise unknown(f"{model.name} parameter", name, model.priors)
 
 
 def _statements(
@@ -184,7 +201,7 @@ def _statements(
     found = as_statements(LIFETIME, lifetimes, POSITIVE)
     for name, intervals in parameters.items():
         _check_free(model, name)
-        found += as_statements(name, intervals, model.distribution.supports[name])
+        found += as_statements(name, intervals, supports_of(model)[name])
     if not found:
         raise InputError(
             "There is nothing to elicit from. Give an interval and its probability, for the lifetime "
@@ -206,8 +223,8 @@ def _plan(
     for name in named:
         _check_free(model, name)
     held, unknowns = {}, {}
-    for name in model.free:
-        support, own = distribution.supports[name], model.priors[name]
+    for name in model.priors:
+        support, own = supports_of(model)[name], model.priors[name]
         given = named.get(name, every if support == POSITIVE else None)
         if not spoken & {name, LIFETIME}:
             if name in named:
@@ -219,6 +236,8 @@ def _plan(
             if weight:
                 open_ = (open_ or own == Uniform()) and name in spoken
             given = default_kind(support) if open_ else own
+            if name not in model.free and own == Uniform():
+                given = Between.name
         form = as_unknown(given, support)
         if isinstance(form, Unknown):
             unknowns[name] = _started(form, model, name, statements)
@@ -243,7 +262,7 @@ def _started(form: Unknown, model: Specification, name: str, statements: Sequenc
         return found[np.isfinite(found)]
 
     if not len(own := ends(name)):
-        power = _unit(model, name).power
+        power = _unit(model, name).power if name in model.free else float(form.support == POSITIVE)
         if power and name in _of_signed(model):
             ages = np.exp(ends(LIFETIME))
             spread = float(np.ptp(ages) / 4 or ages.mean() / 4) ** power
@@ -254,6 +273,8 @@ def _started(form: Unknown, model: Specification, name: str, statements: Sequenc
     inside = max(one.wanted for one in statements if one.quantity == name)
     spread = np.ptp(own) / (2 * ndtri((1 + inside) / 2)) or form.spread
     spread = min(spread, 3) if any(form.support.ends) else spread
+    if form.kind is Between:
+        form = dataclasses.replace(form, given=(None, None, inside))
     return dataclasses.replace(form, centre=float(own.mean()), spread=float(spread))
 
 
@@ -265,7 +286,7 @@ def _equal_tails(
     for name, form in unknowns.items():
         own, (low, high) = (
             [one for one in statements if one.quantity == name],
-            model.distribution.supports[name],
+            form.support,
         )
         if form.size == 2 and len(own) == 1 and low < own[0].lower and own[0].upper < high:
             note = "Assumed: what lies outside the interval is split equally between its two sides."

@@ -15,6 +15,9 @@ from scipy.stats import qmc
 from lifebayes._spelling import parse_number
 from lifebayes.errors import InputError
 from lifebayes.models.distributions.curves.curves import Curves
+from lifebayes.models.binding import bind_plain
+from lifebayes.models.priors.anchor import OnQuantity
+from lifebayes.models.priors.ranges import Between
 from lifebayes.models.priors.standard import Prior
 from lifebayes.models.specification import Specification
 from lifebayes.models.symbolic.support import Support
@@ -78,10 +81,17 @@ def contradictory(statements: Sequence[Statement]) -> list[str]:
     return found
 
 
+def supports_of(model: Specification) -> dict[str, Support]:
+    """The range of each parameter, and of each quantity that has a prior."""
+    on_quantities = (prior for prior in bind_plain(model).priors.values() if isinstance(prior, OnQuantity))
+    return model.distribution.supports | {prior.key: prior.quantity_support for prior in on_quantities}
+
+
 class Truncated:
     """A prior within its parameter's range."""
 
     def __init__(self, prior: Prior, support: Support) -> None:
+        prior = prior.on(support) if isinstance(prior, Between) else prior
         self._frozen, self.support = prior.to_scipy(), support
         self._below, top = self._frozen.cdf(support)
         self._mass = max(top - self._below, np.finfo(float).tiny)
@@ -119,7 +129,8 @@ def achieved(
     model: Specification, priors: Mapping[str, Prior], statements: Sequence[Statement], accuracy: int
 ) -> np.ndarray:
     """Each statement's probability; for a lifetime, under the prior predictive distribution."""
-    own = {name: Truncated(prior, model.distribution.supports[name]) for name, prior in priors.items()}
+    supports = supports_of(model)
+    own = {name: Truncated(prior, supports[name]) for name, prior in priors.items()}
     cdf = {0.0: 0.0, math.inf: 1.0}
     if times := {t for one in statements if one.quantity == LIFETIME for t in (one.lower, one.upper)}:
         scores, weight = _rule(len(own), accuracy)
@@ -128,6 +139,9 @@ def achieved(
             name: np.interp(score, line, prior.coordinates(line))
             for (name, prior), score in zip(own.items(), scores, strict=True)
         }
+        for name, on in bind_plain(model).priors.items():
+            if isinstance(on, OnQuantity):
+                x[name] = on.anchor.on_arrays(on.anchor_numbers, x[on.key], x)
         curves = Curves(model.distribution)
         for t in times - set(cdf):
             cdf[t] = float(-np.expm1(curves.log_survival(x, math.log(t))) @ weight)

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from statistics import NormalDist
 
 from lifebayes._spelling import parse_number, split_term, unknown
 from lifebayes.errors import InputError
+from lifebayes.models.priors.ranges import USUAL, Between
 from lifebayes.models.priors.standard import PRIORS, Normal, Prior, as_prior, signature
 from lifebayes.models.symbolic.support import REAL, Support
 
@@ -40,6 +42,8 @@ class Unknown:
 
     def prior(self, steps: Sequence[float]) -> Prior:
         """The prior at these unit-free distances from the start, one for each missing hyperparameter."""
+        if self.kind is Between:
+            return self._range(*steps)
         value, spread = float(self.support.value(self.centre)), self.spread
         if self.kind is Normal:
             spread *= math.exp(self.support.log_slope(self.centre))
@@ -56,6 +60,15 @@ class Unknown:
             numbers.append(given)
         return self.kind(*numbers)
 
+    def _range(self, shift: float, stretch: float) -> Prior:
+        """A `between` prior, whose ends are kept where a float can tell them apart."""
+        p = self.given[2] or USUAL
+        half = max(NormalDist().inv_cdf((1 + p) / 2) * self.spread * math.exp(stretch), 1e-9 * self.spread)
+        limit = {2: 15.0, 1: 300.0, 0: math.inf}[sum(self.support.ends)]
+        centre, half = min(max(self.centre + 2 * self.spread * shift, -limit), limit), min(half, limit)
+        low, high = (float(self.support.value(centre + side * half)) for side in (-1, 1))
+        return Between(low, max(high, math.nextafter(low, math.inf)), p)
+
 
 def default_kind(support: Support) -> str:
     if support == REAL or support.low < 0:
@@ -70,10 +83,13 @@ def as_unknown(prior: Prior | str, support: Support) -> Unknown | Prior:
     name, arguments = split_term(prior, "prior")
     if name not in PRIORS:
         raise unknown("prior", name, PRIORS)
+    if name == Between.name and arguments.replace(" ", "") in ("", "?,?"):
+        return Unknown(Between, (None, None, USUAL), support)
     if "?" not in arguments and (arguments or name not in _NEAR):
         return as_prior(prior)
     if name not in _NEAR:
-        raise InputError(f"The numbers of {name} cannot be elicited. Choose from: {', '.join(_NEAR)}.")
+        raise InputError(f"The numbers of {name} cannot be elicited. "
+ f"Write between alone, or choose from: {', '.join(_NEAR)}.")
     kind = PRIORS[name]
     words = arguments.split(",") if arguments else ["?"] * len(fields(kind))
     if len(words) != len(fields(kind)):
