@@ -20,7 +20,7 @@ class KindOptions(FamilyOptions):
         option(
             "--prior",
             "[NAME=]KIND",
-            "The kind of prior to find, such as between, lognormal or 'gamma(2,?)'. One given in full is held. "
+            "The kind to find, such as between, lognormal or 'gamma(2,?)'. One given in full is held. "
             "Default: gamma, or beta or normal as the range demands. Repeatable.",
         ),
     ] = None
@@ -40,7 +40,9 @@ def elicit(
     parameter: Annotated[
         list[str] | None,
         option(
-            "--parameter", "NAME=LOW,HIGH,P", "A parameter, or a quantity such as B10, lies between these with probability P. Repeatable."
+            "--parameter",
+            "NAME=LOW,HIGH,P",
+            "A parameter, or a quantity such as B10, lies between these with probability P. Repeatable.",
         ),
     ] = None,
     out: OutputOptions,

@@ -225,7 +225,7 @@ class Solution:
     def _chance(self, statement: Quantity, advise: bool) -> Probability:
         with np.errstate(all="ignore"):
             chance = self.probability(statement)
-        shaped = advice.on_prior(self.shaped_by_prior(statement, 0.95)) if advise else ""
+        shaped = self._on_prior(statement, self.shaped_by_prior(statement, 0.95)) if advise else ""
         return chance._replace(
             trouble=self.doubt_about(statement) or chance.trouble, remark=f"{chance.remark} {shaped}".strip()
         )
@@ -265,9 +265,12 @@ class Solution:
         if usable and self._influence:
             for estimand, field in zip(usable, self._influence.on_estimates(list(usable)), strict=True):
                 if field and not np.isnan(usable[estimand][field]):
-                    notes[estimand] = advice.on_prior([field])
+                    notes[estimand] = self._on_prior(quantity, [field])
         instead = self._instead(quantity) if len(usable) < len(rows) else ""
         return [notes.get(estimand, instead) for estimand, _ in rows]
+
+    def _on_prior(self, quantity: Quantity, numbers: Sequence[str]) -> str:
+        return advice.on_prior(numbers, self.target.prior_options(quantity)) if numbers else ""
 
     def _instead(self, quantity: Quantity) -> str:
         """What to use in place of a flagged estimate."""
@@ -356,7 +359,7 @@ class Solution:
     def _interval_advice(self, quantity: Quantity, level: float) -> tuple[str, list[str]]:
         """The classical bound, which leads the note of any row; and remarks for a row that is sound."""
         data, end = self.target.one_sided_data, self.supported_end(quantity)
-        on_prior = advice.on_prior(self.shaped_by_prior(quantity, level))
+        on_prior = self._on_prior(quantity, self.shaped_by_prior(quantity, level))
         if not (data and end):
             return "", [on_prior]
         if self.by_default:

@@ -80,7 +80,7 @@ def _prior_text(name: str, prior: Prior) -> str:
     if isinstance(prior, Density) and not isinstance(prior.formula, str):
         raise InputError(
             f"The prior of {name} is a Python function that no formula can say, so it cannot be saved. Write "
-            "it with + - * / ** and pt.exp, log, sqrt, abs and gammaln alone, or keep the draws with to_arviz."
+            "it with + - * / ** and pt.exp, log, sqrt, abs and gammaln alone."
         )
     return str(prior)
 

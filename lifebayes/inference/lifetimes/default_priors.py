@@ -14,19 +14,19 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.inference.optimise.modes import Mode
 from lifebayes.errors import InputError
+from lifebayes.inference.optimise.modes import Mode
 from lifebayes.inference.status.advice import options_to_add
-from lifebayes.models.design.conditions import spell_conditions, split_conditions
-from lifebayes.models.priors.anchor import KINDS
-from lifebayes.models.quantities import Quantity
-from lifebayes.models.restating import giving_way
 from lifebayes.inference.target import Widening
+from lifebayes.models.design.conditions import spell_conditions, split_conditions
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.transform import Transform
+from lifebayes.models.priors.anchor import KINDS
 from lifebayes.models.priors.ranges import LogitNormal
 from lifebayes.models.priors.standard import Weak
 from lifebayes.models.priors.weak import widened
+from lifebayes.models.quantities import Quantity
+from lifebayes.models.restating import giving_way
 from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Coordinates
 
 _MOST_OPTIONS = 4

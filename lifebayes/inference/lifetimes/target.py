@@ -161,6 +161,14 @@ class LifetimeTarget(JointModel, _LifetimeDensity, Target):
     def widenings(self, factor: float) -> list[Widening]:
         return default_priors.widenings(self, factor)
 
+    def prior_options(self, quantity: Quantity | None) -> list[str]:
+        return default_priors.options(self, quantity)
+
+    @property
+    def why_not_smooth(self) -> str:  # type: ignore[override]
+        cut = [self.priors[axis.name] for axis in self.transform.axes if axis.anchor and axis.narrowed]
+        return f"An expansion about the mode cannot see the bounds of {cut[0]}." if cut else ""
+
     def default_prior_notes(self, mode: Mode) -> list[str]:
         return default_priors.notes(self, mode)
 

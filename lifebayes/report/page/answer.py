@@ -244,8 +244,7 @@ def doubts(solution: Solution, answers: Sequence[Answer], level: float = 0.95, u
             "too few to tell whether the model suits them."
         )
     said += [
-        f"{answer.title}: "
-        + advice.on_prior(answer.shaped, solution.target.prior_options(answer.quantity))
+        f"{answer.title}: " + advice.on_prior(answer.shaped, solution.target.prior_options(answer.quantity))
         for answer in answers
         if answer.shaped and (data.failures or answer.quantity.margin)
     ]

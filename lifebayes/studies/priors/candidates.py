@@ -64,7 +64,7 @@ def _labelled(model: Specification, priors: Named | None) -> list[tuple[str, Pri
     if not isinstance(priors, Mapping):
         return [(spell(given), given) for given in ([priors] if isinstance(priors, str | Prior) else priors)]
     for label, given in priors.items():
-        if label in model.parameters and isinstance(given, str | Prior):
+        if isinstance(given, str | Prior) and label != EVERY and model.is_prior_key(str(label)):
             raise InputError(
                 f"{label} is a parameter, but the keys of priors are labels. "
                 f"Write priors={{'mine': {{'{label}': '{given}'}}}}, or use grid."

@@ -8,7 +8,6 @@ import hashlib
 import inspect
 import math
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple

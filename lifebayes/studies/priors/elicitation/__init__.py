@@ -17,10 +17,10 @@ from lifebayes.losses.outcome import Row, table
 from lifebayes.models.distributions.curves.units import TimeUnit
 from lifebayes.models.model import Model, specify
 from lifebayes.models.priors.ranges import Between
-from lifebayes.models.specification.keys import members, quantity_key
 from lifebayes.models.priors.standard import Beta, Dirichlet, Prior, Uniform, Weak, is_even
 from lifebayes.models.priors.weak import parameter_units
 from lifebayes.models.specification import EVERY, PriorsLike, Specification
+from lifebayes.models.specification.keys import members, quantity_key
 from lifebayes.models.symbolic.support import POSITIVE, REAL
 from lifebayes.studies.priors.elicitation.search import BARELY, MET, Match, search
 from lifebayes.studies.priors.elicitation.statements import (

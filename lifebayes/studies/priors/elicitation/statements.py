@@ -14,8 +14,8 @@ from scipy.stats import qmc
 
 from lifebayes._spelling import parse_number
 from lifebayes.errors import InputError
-from lifebayes.models.distributions.curves.curves import Curves
 from lifebayes.models.binding import bind_plain
+from lifebayes.models.distributions.curves.curves import Curves
 from lifebayes.models.priors.anchor import OnQuantity
 from lifebayes.models.priors.ranges import Between
 from lifebayes.models.priors.standard import Prior

@@ -88,8 +88,10 @@ def as_unknown(prior: Prior | str, support: Support) -> Unknown | Prior:
     if "?" not in arguments and (arguments or name not in _NEAR):
         return as_prior(prior)
     if name not in _NEAR:
-        raise InputError(f"The numbers of {name} cannot be elicited. "
- f"Write between alone, or choose from: {', '.join(_NEAR)}.")
+        raise InputError(
+            f"The numbers of {name} cannot be elicited. "
+            f"Write between alone, or choose from: {', '.join(_NEAR)}."
+        )
     kind = PRIORS[name]
     words = arguments.split(",") if arguments else ["?"] * len(fields(kind))
     if len(words) != len(fields(kind)):
