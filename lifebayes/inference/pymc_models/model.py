@@ -30,8 +30,9 @@ class Variable(NamedTuple):
     name: str
     dims: Sequence[str]
     labels: Sequence[Sequence[Any]]
-    is_free: bool
-    is_share: bool  # whether its elements are positive and sum to 1
+    is_free: bool = False
+    is_share: bool = False  # whether its elements are positive and sum to 1
+    uses: Sequence[str] = ()  # the parameters that it may hang on
 
     @property
     def axes(self) -> Axes:
@@ -138,7 +139,8 @@ class PymcModel:
         if code == "_0":
             return [replace(terms[0], name=label or terms[0].name)]
         function = parse_arithmetic(text, code, len(terms))
-        return [Quantity(label or text, lambda x: function([term(x) for term in terms]), REAL, is_log=False)]
+        uses = frozenset().union(*(term.uses or () for term in terms))
+        return [Quantity(label or text, lambda x: function([t(x) for t in terms]), REAL, False, uses=uses)]
 
     def _one_number(self, text: str) -> Quantity:
         quantity, *more = self._quantities(text, None)
@@ -168,7 +170,8 @@ class PymcModel:
             value = self.value(variable.name, x)[(..., *index)]
             return np.log(value) if variable.is_share else value
 
-        return Quantity(name, of_all, UNIT_INTERVAL if variable.is_share else REAL, is_log=variable.is_share)
+        support = UNIT_INTERVAL if variable.is_share else REAL
+        return Quantity(name, of_all, support, is_log=variable.is_share, uses=frozenset(variable.uses))
 
     def _of_function(self, function: Callable[..., Any], label: str) -> Quantity:
         """A user's function, whose arguments are named after variables."""
@@ -191,4 +194,5 @@ class PymcModel:
                     "name, and return one number a draw. A vector's elements are on its last axis: w[..., 0]."
                 ) from error
 
-        return Quantity(label, evaluate, REAL, is_log=False)
+        uses = frozenset().union(*(self.variables[name].uses for name in names))
+        return Quantity(label, evaluate, REAL, is_log=False, uses=uses)

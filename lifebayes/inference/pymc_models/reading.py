@@ -11,12 +11,13 @@ import numpy as np
 from lifebayes.errors import InputError
 from lifebayes.inference.methods.nuts.compiling import compiling
 from lifebayes.inference.pymc_models.model import LIKELIHOOD, PRIOR, ROWS, VALUE, PymcModel, Variable
+from lifebayes.inference.pymc_models.program import Program
 from lifebayes.inference.pymc_models.tracing import evaluate, trace
-from lifebayes.inference.tails.explore import MOST_FOLLOWED
 from lifebayes.models.symbolic.support import POSITIVE, REAL, UNIT_INTERVAL, Support, constrain
 from lifebayes.models.symbolic.tensor import pt
 
 _MOST_PARAMETERS = 1000
+MOST_DIFFERENCED = 12  # parameters; the curvature of more is found from the gradient
 
 
 class Graph(NamedTuple):
@@ -36,6 +37,7 @@ class _Free(NamedTuple):
     value: Any  # PyMC's unbounded variable
     start: np.ndarray
     supports: list[Support] | None
+    names: list[str]  # of its parameters
 
 
 def read_model(model: Any) -> tuple[PymcModel, Graph]:
@@ -57,7 +59,7 @@ def read_model(model: Any) -> tuple[PymcModel, Graph]:
         ) as error:
             cause = f"{type(error).__name__}: {error}".splitlines()[0]
             raise InputError(
-                f"The model's log density cannot be computed ({cause}). Look for the fault with model.debug()."
+                f"The model's log density cannot be computed ({cause}). Look for why with model.debug()."
             ) from error
 
 
@@ -72,64 +74,85 @@ def _refuse_unsuitable(model: Any) -> None:
 
 
 def _read(model: Any) -> tuple[PymcModel, Graph]:
-    from pytensor.graph.traversal import ancestors
-
     free = _free_variables(model)
-    names = [_parameter_names(model, part) for part in free]
-    listed = [support for part in free for support in part.supports or [REAL] * part.start.size]
-    supports = dict(zip(itertools.chain(*names), listed, strict=True))
-    if len(supports) > _MOST_PARAMETERS:
-        raise InputError(
-            f"The model has {len(supports):,} parameters, and the limit is {_MOST_PARAMETERS:,}. Use "
-            "pm.sample, and pass its draws to lifebayes.estimate."
-        )
+    supports = _parameters(free)
     as_prior = [v for v in model.potentials if v.name.rpartition("::")[2].partition("_")[0] == "prior"]
     as_likelihood = [v for v in model.potentials if v not in as_prior]
     expressions = _expressions(model, free, as_prior, as_likelihood)
-    in_likelihood = set(ancestors([expressions[LIKELIHOOD]]))
-    # PyMC's coordinate runs the other way where there is only an upper bound.
-    signs = np.array([-1.0 if support.ends == (False, True) else 1.0 for support in listed])
-    start = signs * np.concatenate([part.start.ravel() for part in free])
-    vector, expressions = _on_one_vector(expressions, free, signs)
-    log_density = expressions[LIKELIHOOD] + expressions[PRIOR] + _log_jacobian(vector, listed)
-    if len(supports) > MOST_FOLLOWED:
-        expressions |= _gradients(vector, {"likelihood": expressions[LIKELIHOOD], "density": log_density})
-    program = trace(vector, start, expressions)
-
-    shown = [v for v in (*model.free_RVs, *model.deterministics) if VALUE + v.name in expressions]
-    kinds = {part.variable: type(model.rvs_to_transforms[part.variable]).__name__ for part in free}
-    variables = {
-        v.name: _variable(model, v.name, value.shape, v in kinds, kinds.get(v) == "SimplexTransform")
-        for v, value in zip(shown, program(start, [VALUE + v.name for v in shown]), strict=True)
-    }
+    uses = {name: _used(free, [expression]) for name, expression in expressions.items()}
+    program, start, graph = _traced(expressions, free, list(supports.values()))
     observed = {v.name: evaluate([model.rvs_to_values[v]])[0] for v in model.observed_RVs}
-    parents = set(ancestors([given for part in free for given in part.variable.owner.inputs]))
-    by_variable = dict(zip((part.variable for part in free), names, strict=True))
-    in_potentials = set(ancestors(as_prior))
+    doubtful = [part.variable for part in free if _may_be_improper(part.variable)]
+    in_potentials = _used(free, as_prior)
     read = PymcModel(
         name=model.name or "your PyMC model",
         program=program,
         supports=supports,
         start=start.tolist(),
-        variables=variables,
+        variables=_variables(model, program, start, uses),
         priors={part.variable.name: _spell_prior(part.variable) for part in free},
         observed=observed,
-        observed_axes={
-            n: _variable(model, n, values.shape, False, False).axes for n, values in observed.items()
-        },
-        improper=[
-            n for v in by_variable if v in in_potentials or _may_be_improper(v) for n in by_variable[v]
-        ],
-        hyperparameters=[n for p in free if p.value not in in_likelihood for n in by_variable[p.variable]],
-        parents=[n for v in by_variable if v in parents for n in by_variable[v]],
-        scalars=[n for part in free if part.start.size <= 2 for n in by_variable[part.variable]],
-        is_normalised=not model.potentials
-        and all(_is_normalised(model, variable) for variable in model.basic_RVs),
+        observed_axes={name: _variable(model, name, values.shape).axes for name, values in observed.items()},
+        improper=[n for p in free for n in p.names if p.variable in doubtful or n in in_potentials],
+        hyperparameters=[name for name in supports if name not in uses[LIKELIHOOD]],
+        parents=_used(free, [given for part in free for given in part.variable.owner.inputs]),
+        scalars=[name for part in free if part.start.size <= 2 for name in part.names],
+        is_normalised=not model.potentials and all(_is_normalised(model, v) for v in model.basic_RVs),
         notes=_on_potentials(as_prior, as_likelihood)
         + _on_no_data(model, as_likelihood)
         + _on_transformed(free),
     )
-    return read, Graph(vector, log_density)
+    return read, graph
+
+
+def _parameters(free: list[_Free]) -> dict[str, Support]:
+    supports = {
+        name: support
+        for part in free
+        for name, support in zip(part.names, part.supports or [REAL] * part.start.size, strict=True)
+    }
+    if len(supports) > _MOST_PARAMETERS:
+        raise InputError(
+            f"The model has {len(supports):,} parameters, and the limit is {_MOST_PARAMETERS:,}. Use "
+            "pm.sample, and pass its draws to lifebayes.estimate."
+        )
+    return supports
+
+
+def _used(free: list[_Free], expressions: list[Any]) -> list[str]:
+    """The parameters that some expressions hang on."""
+    from pytensor.graph.traversal import ancestors
+
+    sources = set(ancestors(expressions))
+    return [name for part in free if sources & {part.variable, part.value} for name in part.names]
+
+
+def _traced(
+    expressions: dict[str, Any], free: list[_Free], supports: list[Support]
+) -> tuple[Program, np.ndarray, Graph]:
+    """The program, the coordinates of PyMC's initial point, and the graph for a sampler."""
+    # PyMC's coordinate runs the other way where there is only an upper bound.
+    signs = np.array([-1.0 if support.ends == (False, True) else 1.0 for support in supports])
+    start = signs * np.concatenate([part.start.ravel() for part in free])
+    vector, expressions = _on_one_vector(expressions, free, signs)
+    log_density = expressions[LIKELIHOOD] + expressions[PRIOR] + _log_jacobian(vector, supports)
+    if len(supports) > MOST_DIFFERENCED:
+        expressions |= _gradients(vector, {"likelihood": expressions[LIKELIHOOD], "density": log_density})
+    return trace(vector, start, expressions), start, Graph(vector, log_density)
+
+
+def _variables(
+    model: Any, program: Program, start: np.ndarray, uses: dict[str, list[str]]
+) -> dict[str, Variable]:
+    shown = [v for v in (*model.free_RVs, *model.deterministics) if VALUE + v.name in program.outputs]
+    return {
+        v.name: _variable(model, v.name, value.shape)._replace(
+            is_free=v in model.free_RVs,
+            is_share=type(model.rvs_to_transforms.get(v)).__name__ == "SimplexTransform",
+            uses=uses[VALUE + v.name],
+        )
+        for v, value in zip(shown, program(start, [VALUE + v.name for v in shown]), strict=True)
+    }
 
 
 def _free_variables(model: Any) -> list[_Free]:
@@ -143,11 +166,12 @@ def _free_variables(model: Any) -> list[_Free]:
         },
         return_transformed=True,
     )
-    return [
-        _Free(variable, model.rvs_to_values[variable], np.nan_to_num(start, posinf=0, neginf=0), supports)
-        for variable, start in zip(model.free_RVs, evaluate(starts), strict=True)
-        for supports in [_supports(model, variable, start.shape)]
-    ]
+    free = []
+    for variable, start in zip(model.free_RVs, evaluate(starts), strict=True):
+        value, supports = model.rvs_to_values[variable], _supports(model, variable, start.shape)
+        names = _variable(model, (value if supports is None else variable).name, start.shape).elements
+        free.append(_Free(variable, value, np.nan_to_num(start, posinf=0, neginf=0), supports, names))
+    return free
 
 
 def _supports(model: Any, variable: Any, shape: tuple[int, ...]) -> list[Support] | None:
@@ -168,8 +192,8 @@ def _supports(model: Any, variable: Any, shape: tuple[int, ...]) -> list[Support
     return list(map(Support, low, high))
 
 
-def _variable(model: Any, name: str, shape: tuple[int, ...], is_free: bool, is_share: bool) -> Variable:
-    """An axis has its `dims`' name and labels where it has them, and otherwise those that ArviZ would give."""
+def _variable(model: Any, name: str, shape: tuple[int, ...]) -> Variable:
+    """An axis has the name and labels of its `dims`, or else those that ArviZ would give."""
     stated = [*(model.named_vars_to_dims.get(name) or ()), *[None] * len(shape)]
     dims, labels = [], []
     for n, size in enumerate(shape):
@@ -179,12 +203,7 @@ def _variable(model: Any, name: str, shape: tuple[int, ...], is_free: bool, is_s
         labels.append(
             [v if isinstance(v, int | float) else str(v) for v in given] if fits else [*range(size)]
         )
-    return Variable(name, dims, labels, is_free, is_share)
-
-
-def _parameter_names(model: Any, part: _Free) -> list[str]:
-    name = part.value.name if part.supports is None else part.variable.name
-    return _variable(model, name, part.start.shape, True, False).elements
+    return Variable(name, dims, labels)
 
 
 def _expressions(
@@ -218,7 +237,7 @@ def _is_random(expression: Any) -> bool:
 
 
 def _on_one_vector(expressions: dict[str, Any], free: list[_Free], signs: np.ndarray) -> tuple[Any, Any]:
-    """The expressions as functions of one vector, with any `pm.Data` frozen, and made stable as PyMC would."""
+    """The expressions as functions of one vector, with `pm.Data` frozen, and made stable as PyMC would."""
     from pytensor.compile import SharedVariable
     from pytensor.graph.replace import clone_replace
     from pytensor.graph.rewriting.utils import rewrite_graph
@@ -231,7 +250,7 @@ def _on_one_vector(expressions: dict[str, Any], free: list[_Free], signs: np.nda
         if isinstance(shared, SharedVariable) and isinstance(shared.type, pt.TensorType)
     }
     signed, first = vector if signs.min() > 0 else vector * signs, 0
-    for _, value, start, _ in free:
+    for _, value, start, *_ in free:
         part = signed[first : first + start.size].reshape(start.shape) if start.ndim else signed[first]
         replaced[value], first = value.type.filter_variable(part.astype(value.dtype)), first + start.size
     outputs = rewrite_graph(clone_replace(outputs, replaced), include=("canonicalize", "stabilize"))
@@ -258,11 +277,6 @@ def _gradients(vector: Any, functions: dict[str, Any]) -> dict[str, Any]:
         return {}
 
 
-def _distribution_name(variable: Any) -> str:
-    op = variable.owner.op
-    return str(getattr(op, "_print_name", [type(op).__name__])[0])
-
-
 def _may_be_improper(variable: Any) -> bool:
     """A density of the user's own need not have a finite mass, and nor need a walk from a flat start."""
     from pytensor.graph.traversal import ancestors
@@ -284,7 +298,8 @@ def _is_normalised(model: Any, variable: Any) -> bool:
 
 def _spell_prior(variable: Any) -> str:
     """PyMC would print a gamma's scale where the user wrote its rate, so the numbers are left out."""
-    return _distribution_name(variable).partition("_")[0] or "a density"
+    op = variable.owner.op
+    return str(getattr(op, "_print_name", [type(op).__name__])[0]).partition("_")[0] or "a density"
 
 
 def _on_potentials(as_prior: list[Any], as_likelihood: list[Any]) -> list[str]:
@@ -301,8 +316,8 @@ def _on_transformed(free: list[_Free]) -> list[str]:
     if not (names := [part.variable.name for part in free if part.supports is None]):
         return []
     return [
-        f"The range of {' and '.join(names)} is not one fixed interval, so lindley and tierney-kadane expand in "
-        "PyMC's unbounded coordinates for it."
+        f"The range of {' and '.join(names)} is not one fixed interval, so lindley and tierney-kadane "
+        "expand in PyMC's unbounded coordinates for it."
     ]
 
 

@@ -13,7 +13,7 @@ from lifebayes.inference.optimise.modes import Mode, Search
 from lifebayes.inference.optimise.newton import Expand, Quadratic, over_points
 from lifebayes.inference.pymc_models.model import LIKELIHOOD, PRIOR, ROWS, VALUE, PymcModel
 from lifebayes.inference.pymc_models.program import WALL
-from lifebayes.inference.pymc_models.reading import Graph
+from lifebayes.inference.pymc_models.reading import MOST_DIFFERENCED, Graph
 from lifebayes.inference.pymc_models.sampling import WhitenedGraph, pilot_centre
 from lifebayes.inference.tails.explore import MOST_FOLLOWED
 from lifebayes.inference.tails.messages import heading
@@ -26,7 +26,6 @@ from lifebayes.models.symbolic.whitened import WhitenedDensity
 
 _FAR = 10.0  # beyond this, on any axis, a density is believed only if a shaken run confirms it
 _LARGEST_LOG = 600.0  # a value whose logarithm is beyond this nears the limits of double precision
-_MOST_EXPANDED = 12
 _WIDEST = 1e4  # a pilot run that spreads further than this has wandered off
 _LADDER = 2.0 ** np.arange(-50, 60)
 _MOVES = np.concatenate([-_LADDER[::-1], [0], _LADDER])
@@ -39,7 +38,7 @@ class PymcTarget(Target):
     `graph` is None for a model that was loaded from a file. `centre` is a pilot run's, if one was needed.
     """
 
-    most_expanded = _MOST_EXPANDED
+    most_expanded = MOST_DIFFERENCED
 
     def __init__(self, model: PymcModel, graph: Graph | None, centre: Mode | None = None) -> None:
         super().__init__(model.supports)
@@ -158,7 +157,7 @@ class PymcTarget(Target):
         if not self.has_many_parameters:
             return list(range(len(self.free)))
         main = {*self.model.parents, *self.model.scalars, *self.improper}
-        return [j for j, name in enumerate(self.free) if name in main or len(self.free) <= _MOST_EXPANDED]
+        return [j for j, name in enumerate(self.free) if name in main or len(self.free) <= MOST_DIFFERENCED]
 
     @cached_property
     def slopes(self) -> list[str]:  # type: ignore[override]
@@ -171,7 +170,7 @@ class PymcTarget(Target):
 
     def curvature(self, flat: bool, scaled: bool = False) -> Expand | None:
         name = f"gradient of {'likelihood' if flat else 'density'}"
-        if name not in self.model.program.outputs or len(self.free) <= _MOST_EXPANDED:
+        if name not in self.model.program.outputs or len(self.free) <= MOST_DIFFERENCED:
             return None
 
         @np.errstate(all="ignore")
