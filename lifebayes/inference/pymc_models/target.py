@@ -251,7 +251,7 @@ class PymcTarget(Target):
             else f"is 1e{max(height / np.log(10), -300):.0f} of its peak"
         )
         where = f" (as {heading(self, path.direction)})" if height > -690 else " or less"
-        return f"was judged as far as PyMC's density can be computed: to where it {fall}{where}."
+        return f"was judged as far as the tails could be computed: to where the density {fall}{where}."
 
     # Checks, and the words for what they find.
 
