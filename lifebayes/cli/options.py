@@ -179,6 +179,13 @@ class DataOptions:
         ),
     ] = None
 
+    @functools.cached_property
+    def table(self) -> pd.DataFrame:
+        """The file as it stands, for a PyMC model. It is read once, since it may be standard input."""
+        from lifebayes.data.reading.frame import read_frame
+
+        return read_frame(self.data, self.reading)
+
     def read(self, *models: Model) -> Lifetimes:
         """The data, with their columns taken as these models need them."""
         from lifebayes.data.reading import read

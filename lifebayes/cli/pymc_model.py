@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 from lifebayes.cli.options import DataOptions, FamilyOptions
@@ -21,18 +22,29 @@ def pymc_model(modelling: FamilyOptions, source: DataOptions) -> Any:
             f"A PyMC model states its own priors, structure and censoring. Leave out --{unused[0]}, and "
             "write that into the model's function."
         )
-    from lifebayes.data.reading.frame import read_frame
-
-    return built(modelling.model, read_frame(source.data, source.reading))
+    return _built(modelling.model, source.table)
 
 
-def built(text: str, table: Any) -> Any:
+def labelled_models(words: Sequence[str], source: DataOptions) -> dict[str, Any]:
+    """The models of `--against 'LABEL: FILE.py:FUNCTION'`. The label is by default the function's name."""
+    models = {}
+    for word in words:
+        label, _, text = word.partition(":")
+        if label.strip().endswith(".py") or text.startswith("\\"):  # the colon is the path's
+            label, text = word.rpartition(":")[2], word
+        if label.strip() in models:
+            raise InputError(f"Two models are labelled {label.strip()}. Give each its own label.")
+        models[label.strip()] = _built(text.strip() or word, source.table)
+    return models
+
+
+def _built(text: str, table: Any) -> Any:
     """The model that FILE.py:FUNCTION makes of a copy of the table."""
     from lifebayes.inference.entry import is_pymc_model
     from lifebayes.models.distributions.families.lookup import failure_in, function_in_file
 
     if not (in_file := function_in_file(text)):
-        raise InputError(f"{text} names no function. Write it as FILE.py:FUNCTION.")
+        raise InputError(f"{text} is no function in a file. Write a PyMC model as FILE.py:FUNCTION.")
     path, function = in_file
     try:
         model = function(table.copy())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,6 +21,7 @@ from lifebayes.cli.options import (
     assignments,
     option,
 )
+from lifebayes.cli.pymc_model import labelled_models, pymc_model
 from lifebayes.errors import InputError
 from lifebayes.report.tables.formats import printable
 from lifebayes.report.tables.sensitivity import sensitivity_layout
@@ -36,7 +38,8 @@ def sensitivity(
         option(
             "--against",
             "[LABEL:]PRIORS",
-            "Other priors to try, such as 'expert: shape=gamma(9,3); scale=jeffreys'. Repeatable.",
+            "Other priors to try, such as 'expert: shape=gamma(9,3); scale=jeffreys'; for a PyMC "
+            "model, 'LABEL: FILE.py:FUNCTION'. Repeatable.",
         ),
     ] = None,
     grid: Annotated[
@@ -85,7 +88,6 @@ def sensitivity(
       lifebayes sensitivity carbon-fibre --model weibull --of B10 --grid 'shape=gamma(2|20,1|4)'
     """
     from lifebayes.models.specification import EVERY
-    from lifebayes.studies.priors.candidates import BASE, spell
 
     if plot:
         check_writable(plot)
@@ -93,21 +95,12 @@ def sensitivity(
             raise InputError(
                 f"Cannot tell the format of the plot {plot}. End its name with .png, .svg or .pdf."
             )
-    model = modelling.build()
-    named: dict[str, dict[str, str]] = {BASE: {}}
-    for word in against or ():
-        label, colon, text = word.partition(":")
-        if not colon or (
-            re.split(r"\W", label.rpartition(";")[2].strip())[0] in model.parameters and text[:1] != " "
-        ):
-            label, text = "", word  # the colon is a coefficient's, as in scale:intercept
-        priors = assignments([part for part in text.split(";") if part.strip()], "--against", EVERY)
-        if not priors:
-            raise InputError(f"--against {word!r} holds no prior. Write --against 'LABEL: NAME=PRIOR'.")
-        label = label.strip() or spell(priors)
-        if named.setdefault(label, priors) != priors:
-            raise InputError(f"Two different priors are labelled {label}. Give each its own label.")
-    data = source.read(model)
+    model, data = pymc_model(modelling, source), None
+    if model is not None:
+        named = labelled_models(against or (), source)
+    else:
+        model = modelling.build()
+        named, data = _labelled_priors(against or (), model), source.read(model)
     rows = lb.sensitivity(
         model,
         data,
@@ -125,6 +118,26 @@ def sensitivity(
         print(printable(rows.attrs["conclusion"]), file=sys.stderr)
     if plot:
         _save_plot(rows, plot)
+
+
+def _labelled_priors(words: Sequence[str], model: lb.Model) -> dict[str, Any]:
+    from lifebayes.models.specification import EVERY
+    from lifebayes.studies.priors.candidates import BASE, spell
+
+    named: dict[str, dict[str, str]] = {BASE: {}}
+    for word in words:
+        label, colon, text = word.partition(":")
+        if not colon or (
+            re.split(r"\W", label.rpartition(";")[2].strip())[0] in model.parameters and text[:1] != " "
+        ):
+            label, text = "", word  # the colon is a coefficient's, as in scale:intercept
+        priors = assignments([part for part in text.split(";") if part.strip()], "--against", EVERY)
+        if not priors:
+            raise InputError(f"--against {word!r} holds no prior. Write --against 'LABEL: NAME=PRIOR'.")
+        label = label.strip() or spell(priors)
+        if named.setdefault(label, priors) != priors:
+            raise InputError(f"Two different priors are labelled {label}. Give each its own label.")
+    return named
 
 
 def _save_plot(rows: Any, path: str) -> None:

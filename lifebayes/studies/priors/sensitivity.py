@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import InputError, NotApplicableError
+from lifebayes.inference.entry import as_problem
 from lifebayes.inference.evidence import log_marginal_likelihood
 from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods import CLASSICAL, SAMPLERS, as_method, as_seed, solve
+from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import LossesLike, Solution
 from lifebayes.inference.status.statements import gives_probability
 from lifebayes.losses.base import Loss
@@ -34,17 +36,19 @@ from lifebayes.studies.priors.conclusion import conclusion
 from lifebayes.studies.priors.decision import check_needed, decide
 from lifebayes.studies.priors.e_bayes import E_BAYES, e_bayes_rows, refused_rows
 from lifebayes.studies.priors.power_scaling import power_scaling
+from lifebayes.studies.priors.pymc_candidates import are_pymc_models, pymc_problems
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pymc as pm
 
 _ONE_SIGMA = math.erf(1 / math.sqrt(2))
 
 
 def sensitivity(
-    model: Model | str,
-    data: Lifetimes,
-    priors: Named | None = None,
+    model: Model | str | pm.Model,
+    data: Lifetimes | None = None,
+    priors: Named | Mapping[str, pm.Model] | None = None,
     losses: LossesLike = None,
     of: QuantitiesLike = None,
     *,
@@ -63,6 +67,8 @@ def sensitivity(
     first. `grid` maps parameters to lists of priors, or to text such as "gamma(1|2|4, 0.5|1)", and adds
     every combination. With neither, the model's priors are set against `weak` and `jeffreys`.
 
+    For a `pm.Model`, leave out `data`, and let `priors` map labels to other models. It comes first, as `base`.
+
     A prior with hyperpriors gives hierarchical estimates, and is followed by its E-Bayes estimates, whose
     label ends in ", E-Bayes".
 
@@ -76,9 +82,14 @@ def sensitivity(
     says for each whether that changes with the prior. If the grid varies one number, `sweep` has its values,
     and each decision its `turning_points`.
     """
-    if not isinstance(data, Lifetimes):
+    models: Mapping[str, Any]  # of specifications; or for PyMC models, which hold their data, of problems
+    if are_pymc_models(model):
+        models = pymc_problems(model, data, priors, grid)
+    elif isinstance(data, Lifetimes):
+        models = candidate_models(specify(model), priors, grid)
+    else:
         raise InputError("The data must be Lifetimes. Make them with lb.read(...) or lb.Lifetimes(...).")
-    models, method = candidate_models(specify(model), priors, grid), as_method(method)
+    method = as_method(method)
     if method in CLASSICAL:
         raise NotApplicableError(f"{method} takes no notice of priors. Use nuts, or another Bayesian method.")
     of, chosen = at_conditions(list(of) if isinstance(of, Iterator) else of, at), as_losses(losses)
@@ -92,7 +103,8 @@ def sensitivity(
     first, findings = next(iter(models)), _Findings()
     for label, candidate in models.items():
         try:
-            solution = solve(LifetimeProblem(candidate, data), method, progress=progress, **sampler)
+            problem = candidate if data is None else LifetimeProblem(candidate, data)
+            solution = solve(problem, method, progress=progress, **sampler)
             rows = solution.estimate_rows(chosen, quantities[label])
         except InputError as refusal:
             if label == first:
@@ -105,14 +117,14 @@ def sensitivity(
         elif solution.ordering != reference.ordering:
             _doubt_labels(rows, quantities[label])
         findings.add(label, rows)
-        if candidate.hyperparameters:
+        if data is not None and candidate.hyperparameters:
             findings.add_e_bayes(label, candidate, data, chosen, quantities[label], method, sampler)
         findings.add_diagnostics(label, solution, quantities[label], seed)
     rows = _with_shifts(findings.rows, spreads)
     fitted = [row for row in rows if row["prior"] not in findings.e_bayes]
 
     def refit(name: str, given: dict[Any, Any]) -> Row:
-        solution = solve(LifetimeProblem(specify(model).with_priors(given), data), method)
+        solution = solve(as_problem(specify(model).with_priors(given), data), method)
         return solution.estimate_rows("SELF", [q for q in solution.target.quantities(of) if q.name == name])[
             0
         ]
@@ -130,7 +142,7 @@ def sensitivity(
     frame = table(rows)
     frame.attrs = reference.provenance() | {
         "notes": list(dict.fromkeys([*findings.notes, *reference.data_notes])),
-        "compared": {label: {n: str(p) for n, p in m.priors.items()} for label, m in models.items()},
+        "compared": {label: _priors_of(candidate) for label, candidate in models.items()},
         "power_scaling": findings.power_scaling,
         "e_bayes": findings.e_bayes,
         "names": names_asked(quantities[first]),
@@ -142,17 +154,24 @@ def sensitivity(
     return frame
 
 
+def _priors_of(candidate: Specification | Problem) -> dict[str, str]:
+    priors = candidate.target.model.priors if isinstance(candidate, Problem) else candidate.priors
+    return {name: str(prior) for name, prior in priors.items()}
+
+
 def _common_quantities(
-    models: Mapping[str, Specification], data: Lifetimes, of: QuantitiesLike
+    models: Mapping[str, Any], data: Lifetimes | None, of: QuantitiesLike
 ) -> dict[str, list[Quantity]]:
     """For each label, its model's version of the quantities that all the models have."""
     by_label: dict[str, list[Quantity]] = {}
     for label, model in models.items():
         try:
-            by_label[label] = as_quantities(bind(model, data), of)
+            by_label[label] = as_quantities(model.target.model if data is None else bind(model, data), of)
         except InputError as error:  # such as a hyperparameter that this prior does without
             raise InputError(f"Under the prior {label}: {error}" if by_label else str(error)) from None
     common = set.intersection(*({q.name for q in quantities} for quantities in by_label.values()))
+    if not common:
+        raise InputError("The models have no quantity in common. Give each a pm.Deterministic of one name.")
     return {label: [q for q in quantities if q.name in common] for label, quantities in by_label.items()}
 
 
