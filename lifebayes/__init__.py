@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from lifebayes.studies.priors.sensitivity import sensitivity as sensitivity
     from lifebayes.studies.refereeing.claims import check_claims as check_claims
     from lifebayes.studies.refereeing.published.papers import reproduce as reproduce
-    from lifebayes.studies.simulation.run import simulate as simulate
+    from lifebayes.studies.refereeing.simulated import simulate as simulate
     from lifebayes.studies.simulation.study import Study as Study
 
 # Each public name, and the module that it is or that holds it.
@@ -58,7 +58,7 @@ _PUBLIC = {
     "check_claims": "studies.refereeing.claims",
     "reproduce": "studies.refereeing.published.papers",
     "Study": "studies.simulation.study",
-    "simulate": "studies.simulation.run",
+    "simulate": "studies.refereeing.simulated",
     "predict": "studies.prediction.predict",
     "compare": "studies.checking.comparison",
     "sensitivity": "studies.priors.sensitivity",

@@ -19,7 +19,7 @@ VERDICTS = ("matches", "differs", "not-checkable")
 _SETTINGS = ("data", "n", "true_shape", "true_scale", "beta", "prior", "quantity")
 
 
-def _counts(rows: pd.DataFrame) -> str:
+def verdict_counts(rows: pd.DataFrame) -> str:
     matches, differs, unchecked = ((rows["verdict"] == verdict).sum() for verdict in VERDICTS)
     parts = [
         f"{matches} match{'es' if matches == 1 else ''}",
@@ -64,7 +64,7 @@ def claims_layout(rows: pd.DataFrame) -> list[Block]:
         )
     if about["tolerance"]:
         general.append(f"Differences of up to {100 * about['tolerance']:g}% were let pass.")
-    return [*heading(about), table, *notes.paragraphs, *general, _counts(rows)]
+    return [*heading(about), table, *notes.paragraphs, *general, verdict_counts(rows)]
 
 
 def reproduce_layout(rows: pd.DataFrame) -> list[Block]:
@@ -87,7 +87,12 @@ def reproduce_layout(rows: pd.DataFrame) -> list[Block]:
         f"{text} ({count} value{'s' if count > 1 else ''})"
         for text, (_, count) in zip(notes.paragraphs, causes, strict=True)
     ]
-    return [*blocks, *(f"Note: {note}" for note in rows.attrs["notes"]), *_existence(rows), _counts(rows)]
+    return [
+        *blocks,
+        *(f"Note: {note}" for note in rows.attrs["notes"]),
+        *_existence(rows),
+        verdict_counts(rows),
+    ]
 
 
 def _printed_values(title: str, rows: pd.DataFrame, notes: Footnotes) -> list[Block]:

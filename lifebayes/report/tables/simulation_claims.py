@@ -19,7 +19,9 @@ def simulation_claims_layout(rows: pd.DataFrame) -> list[Block]:
     rows = rows_as_asked(rows)
     notes, blocks = Footnotes(), study_heading(rows.attrs)
     blocks += ["± is one Monte Carlo standard error of ours. A correct value lies in the range allowed.", ""]
-    for (quantity, scheme, prior), part in grouped(rows.to_dict("records"), "quantity", "scheme", "prior").items():
+    for (quantity, scheme, prior), part in grouped(
+        rows.to_dict("records"), "quantity", "scheme", "prior"
+    ).items():
         lines = [["estimator", "field", "claimed", "computed", "allowed", "verdict"]]
         for row in part:
             limits = (rounded(row[end], row["computed_error"])[0] for end in ("low", "high"))

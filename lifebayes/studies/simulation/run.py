@@ -1,4 +1,4 @@
-"""`simulate`: run a study's replications in blocks, wherever the workers are, and sum them up."""
+"""Run a study's replications in blocks, wherever the workers are, and sum them up."""
 
 from __future__ import annotations
 
@@ -40,33 +40,26 @@ if TYPE_CHECKING:
 _TASK_SECONDS = 0.5  # long enough that sending and saving cost nothing, short enough to lose to a kill
 
 
-def simulate(
+def as_study(study: Study | str | os.PathLike[str]) -> Study:
+    if isinstance(study, str | os.PathLike):
+        return Study.read(study)
+    if not isinstance(study, Study):
+        raise InputError(f"Cannot simulate a {type(study).__name__}. Give a Study, or a TOML file's path.")
+    return study
+
+
+def run_study(
     study: Study | str | os.PathLike[str],
-    *,
     workers: int | None = None,
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
-) -> pd.DataFrame:
-    """Run a `Study`, or the one in a TOML file: a row for each scheme, prior, method, loss and quantity.
-
-    `mean`, `bias`, `mse`, `mae`, `risk`, `coverage`, `length`, `hdi_coverage` and `hdi_length` each have a
-    Monte Carlo `_error`. The estimate's figures are taken over the `used` replications; the rest `failed`.
-    Those of the intervals are over `intervals_used`, since an interval can exist where an estimate does not.
-    `note`, and `attrs["reasons"]`, count the causes. `duration` is over all. `attrs["best"]` names the best
-    scheme.
-
-    It runs on `workers` local processes (default: one a core), or on the Dask cluster whose `scheduler` has
-    that address; the results are the same. Finished replications are kept in the folder `out`, and a second
-    call resumes from them. Progress shows on a terminal and in Jupyter, unless `progress` says otherwise.
-    """
+) -> tuple[pd.DataFrame, Results]:
+    """The rows that `lifebayes.simulate` returns, and the replications that they sum up."""
     if workers is not None and scheduler is not None:
         raise InputError("Both workers and a scheduler are given. A cluster has its own workers: drop one.")
     count = usable_processes(cores() if workers is None else whole("workers", workers, 1, 1024))
-    if isinstance(study, str | os.PathLike):
-        study = Study.read(study)
-    if not isinstance(study, Study):
-        raise InputError(f"Cannot simulate a {type(study).__name__}. Give a Study, or a TOML file's path.")
+    study = as_study(study)
     notes = _notes(study)
     with nullcontext() if out is None else open_folder(out, study) as folder:
         if folder:
@@ -87,7 +80,7 @@ def simulate(
     frame.attrs = study.description() | {"reasons": reasons, "notes": notes, "versions": versions()}
     frame.attrs["best"] = best_schemes(rows)
     frame.attrs["names"] = names_asked(as_quantities(study.true_model.model, study.quantities))
-    return frame
+    return frame, results
 
 
 def _pool(study: Study, count: int, scheduler: str | None) -> AbstractContextManager[Pool]:

@@ -26,6 +26,8 @@ def test_mae_length_and_duration_against_exponential_theory():
         ("mse", "complete(30)", True),
         ("length", "complete(30)", True),
         ("duration", "type-2(40,8)", True),
+        ("trace", "complete(30)", True),
+        ("determinant", "complete(30)", True),
     ]
 
 

@@ -5,11 +5,16 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lifebayes.losses.outcome import Row, table
+from lifebayes.studies.refereeing.claims.verdicts import Printed
 from lifebayes.studies.refereeing.published.entries import Entry, read_entries
-from lifebayes.studies.simulation.run import simulate
+from lifebayes.studies.refereeing.simulated.keys import KEYS
+from lifebayes.studies.refereeing.simulated.reading import read_figures
+from lifebayes.studies.refereeing.simulated.referee import rows_of
+from lifebayes.studies.refereeing.simulated.verdicts import Figure, verdict
+from lifebayes.studies.simulation.run import run_study
 from lifebayes.studies.simulation.study import Study
 
 if TYPE_CHECKING:
@@ -22,8 +27,6 @@ CITATION = (
 _PAPERS_REPLICATIONS = 1000
 _Z = 3.5  # of 504 sound entries, one lies beyond this in about one run of five
 _HALF_DIGIT = 5e-6
-_WIDEST = {"mean": 0.25, "mse": math.log(2)}  # a wider allowance makes agreement no evidence
-_KEYS = ("scheme", "prior", "method", "loss", "quantity")
 _NOTES = [
     f"A value matches if it is within {_Z} standard errors of ours, counting the Monte Carlo error of both "
     "studies; MSEs are compared by their logarithms. Where that allows over a quarter of a true value, or "
@@ -63,29 +66,32 @@ def reproduce(
     progress: bool | None = None,
 ) -> pd.DataFrame:
     """A row for each printed mean and MSE, with our simulation's value and that by quadrature."""
-    simulated = simulate(study(replications, seed), workers=workers, out=out, progress=progress)
-    frame = table(compare(read_entries("weibull-lomax"), simulated.to_dict("records")))
+    design = study(replications, seed)
+    simulated, _ = run_study(design, workers, out=out, progress=progress)
+    frame = table(compare(read_entries("weibull-lomax"), design, simulated.to_dict("records")))
     notes = _NOTES + simulated.attrs["notes"]
     frame.attrs = simulated.attrs | {"paper": "weibull-lomax", "citation": CITATION, "notes": notes}
     return frame
 
 
-def compare(entries: Sequence[Entry], simulated: Sequence[Row]) -> list[Row]:
-    ours = {tuple(row[key] for key in _KEYS): row for row in simulated}
-    means = {tuple(c[key] for key in _KEYS): float(c["printed"]) for c in entries if c["field"] == "mean"}
+def compare(entries: Sequence[Entry], design: Study, simulated: Sequence[Row]) -> list[Row]:
+    """The entries read and judged as a claimed table, with quadrature and any known cause beside each."""
+    printed = [{name: entry[name] for name in KEYS} | {entry["field"]: entry["printed"]} for entry in entries]
+    claims, _ = read_figures(printed, design)
+    ours = {tuple(row[key] for key in KEYS): row for row in simulated}
+    means = {tuple(c[key] for key in KEYS): float(c["printed"]) for c in entries if c["field"] == "mean"}
     rows = []
-    for entry in entries:
-        # The MLE is the same under every prior and loss.
-        key = {name: entry[name] or simulated[0][name] for name in _KEYS}
-        own, field, claimed = ours[tuple(key.values())], entry["field"], float(entry["printed"])
+    for entry, claim, place in zip(entries, claims, rows_of(claims, simulated), strict=True):
+        own, field, claimed = simulated[place], entry["field"], claim.printed.value
+        key = {name: own[name] for name in KEYS}
         exact = {} if entry["method"] == "mle" else ours[tuple((key | {"method": "quadrature"}).values())]
-        verdict, doubt = _verdict(claimed, own, field)
-        bias = means[tuple(entry[name] for name in _KEYS)] - own["truth"]
-        cause = _against_bias(claimed, bias) if field == "mse" and verdict != "matches" else ""
+        outcome, doubt = _verdict(claimed, own, field)
+        bias = means[tuple(entry[name] for name in KEYS)] - own["truth"]
+        cause = _against_bias(claimed, bias) if field == "mse" and outcome != "matches" else ""
         rows.append(
             {
                 "table": int(entry["table"]),
-                **{name: entry[name] for name in _KEYS},
+                **{name: entry[name] for name in KEYS},
                 "loss": entry["loss"] or "MLE",
                 "field": field,
                 "printed": entry["printed"],
@@ -96,7 +102,7 @@ def compare(entries: Sequence[Entry], simulated: Sequence[Row]) -> list[Row]:
                 "quadrature_error": exact.get(f"{field}_error", math.nan),
                 **{name: own[name] for name in ("used", "failed", "unreliable")},
                 "quadrature_failed": exact.get("failed", 0),
-                "verdict": verdict,
+                "verdict": outcome,
                 "cause": cause,
                 "note": " ".join(filter(None, (cause, doubt, own["note"]))),
             }
@@ -104,22 +110,12 @@ def compare(entries: Sequence[Entry], simulated: Sequence[Row]) -> list[Row]:
     return rows
 
 
-def _verdict(claimed: float, own: Mapping[str, float], field: str) -> tuple[str, str]:
-    """The paper gives no Monte Carlo error, so it is taken from the spread of our replications."""
-    value, error = own[field], own[f"{field}_error"]
-    if own["used"] < 30 or not error < math.inf:
-        return "not-checkable", "Fewer than 30 of our replications gave a number. Run more."
-    allowed = _Z * error * math.sqrt(1 + own["used"] / _PAPERS_REPLICATIONS)
-    nearest = min(max(value, claimed - _HALF_DIGIT), claimed + _HALF_DIGIT)
-    if field == "mse":
-        gap, allowed = abs(math.log(nearest / value)), allowed / value
-    else:
-        gap, allowed = abs(nearest - value) / own["truth"], allowed / own["truth"]
-    if gap > allowed:
-        return "differs", ""
-    if allowed > _WIDEST[field]:
-        return "not-checkable", "Our Monte Carlo error is too large to tell."
-    return "matches", ""
+def _verdict(claimed: float, own: Mapping[str, Any], field: str) -> tuple[str, str]:
+    """The verdict of any printed study, under the limits that `_NOTES` state. The paper rounds its values."""
+    ours = Figure(field, own[field], own[f"{field}_error"], own["used"])
+    nearest = min(max(ours.value, claimed - _HALF_DIGIT), claimed + _HALF_DIGIT) if ours.used else claimed
+    widest = 2.0 if field == "mse" else own["truth"] / 4
+    return verdict(Printed(str(claimed), nearest), ours, _PAPERS_REPLICATIONS, _Z, widest)
 
 
 def _against_bias(mse: float, bias: float) -> str:

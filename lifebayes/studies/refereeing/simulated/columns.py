@@ -46,7 +46,9 @@ FIGURES = tuple(_FIGURES)
 
 def role_of(title: Any) -> str | None:
     name = bare(str(title))
-    return next((role for role, pattern in (_SETTINGS | _FIGURES).items() if re.fullmatch(pattern, name)), None)
+    return next(
+        (role for role, pattern in (_SETTINGS | _FIGURES).items() if re.fullmatch(pattern, name)), None
+    )
 
 
 WORDS = Vocabulary(

@@ -78,7 +78,7 @@ class StudyKeys:
         alike = [name for name in choices if _squashed(text) in map(_squashed, (name, self._as_asked(name)))]
         if len(alike) != 1:
             raise InputError(
-                f"The study has no {key} {text[:80]!r}; it has {listed(choices)}. Correct the one or the other."
+                f"The study has no {key} {text[:80]!r}; it has {listed(choices)}. Make them agree."
             )
         return alike[0]
 
@@ -92,7 +92,9 @@ class StudyKeys:
         if (method := read_method(text)) not in (BAYES, SAMPLED):
             return method
         exact = [name for name in (*REFERENCES, *SAMPLERS) if name in self.bayesian]
-        return next(iter(exact or (self.bayesian if method == BAYES and len(self.bayesian) == 1 else [])), text)
+        return next(
+            iter(exact or (self.bayesian if method == BAYES and len(self.bayesian) == 1 else [])), text
+        )
 
 
 def _squashed(text: str) -> str:

@@ -19,7 +19,13 @@ from lifebayes.data.reading.tables.table import Table
 from lifebayes.data.reading.tables.workbook import is_workbook
 from lifebayes.errors import InputError
 from lifebayes.inference.methods import CLASSICAL
-from lifebayes.studies.refereeing.claims.cells import find_roles, naming, printed_numbers, read_file, read_term
+from lifebayes.studies.refereeing.claims.cells import (
+    find_roles,
+    naming,
+    printed_numbers,
+    read_file,
+    read_term,
+)
 from lifebayes.studies.refereeing.claims.columns import read_level
 from lifebayes.studies.refereeing.claims.verdicts import CREDIBLE, WALD, Printed
 from lifebayes.studies.refereeing.simulated.columns import OF_INTERVALS, WORDS
@@ -45,7 +51,10 @@ def read_figures(source: Any, study: Study) -> tuple[list[ClaimedFigure], list[s
         columns, notes = find_roles(table, WORDS)
         if any(name.endswith("_error") for name in (column.name for column in table.columns)):
             notes = []  # the rows of a study, whose other columns claim nothing
-        columns = {role: _without_percent(column) if "coverage" in role else column for role, column in columns.items()}
+        columns = {
+            role: _without_percent(column) if "coverage" in role else column
+            for role, column in columns.items()
+        }
         numbers, mark = printed_numbers(columns, table.delimiter, WORDS)
         claims = [
             claim
@@ -68,7 +77,9 @@ def _table(source: Any, keys: StudyKeys) -> Table:
                 column.place = lambda row: f"Line {frame.index[row]}"
             return table
         else:
-            return read_file(io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content), WORDS)
+            return read_file(
+                io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content), WORDS
+            )
     try:
         return load(pd.DataFrame(source), ReadOptions())
     except InputError:
@@ -113,7 +124,9 @@ class _Row:
                 self._term("level", self._check_level)
             if role in OF_INTERVALS:
                 usual = WALD if key["method"] in CLASSICAL else CREDIBLE
-                kinds = self._term("interval", lambda text, key=key: self._kinds(text, key["method"])) or usual  # type: ignore[misc]
+                kinds = (
+                    self._term("interval", lambda text, key=key: self._kinds(text, key["method"])) or usual
+                )  # type: ignore[misc]
                 fields = tuple(PREFIXES[kind] + role for kind in kinds)
             elif role == "absolute_bias":  # papers mean either
                 fields = ("mae", role)
@@ -165,7 +178,9 @@ class _Row:
 
     def _check_level(self, text: str) -> None:
         if self.study.level is not None and abs(read_level(text) - self.study.level) > 1e-9:
-            raise InputError(f"The level is {text}, and the study's is {self.study.level:g}. Make them the same.")
+            raise InputError(
+                f"The level is {text}, and the study's is {self.study.level:g}. Make them the same."
+            )
 
     def _check_truth(self, text: str, quantity: str) -> None:
         truth = self.study.true_values[quantity]

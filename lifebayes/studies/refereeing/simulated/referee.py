@@ -32,7 +32,9 @@ def rows_of(claims: Sequence[ClaimedFigure], rows: Sequence[Row]) -> list[int]:
 
     @functools.cache
     def places(given: tuple[bool, ...]) -> dict[tuple[str, ...], int]:
-        keys = [tuple(row[name] if used else "" for name, used in zip(KEYS, given, strict=True)) for row in rows]
+        keys = [
+            tuple(row[name] if used else "" for name, used in zip(KEYS, given, strict=True)) for row in rows
+        ]
         return {key: place for place, key in reversed(list(enumerate(keys)))}
 
     return [places(tuple(map(bool, claim.key)))[claim.key] for claim in claims]
@@ -74,7 +76,10 @@ def _z(claims: int, used: float) -> float:
 def _misfit(judged: Sequence[Row]) -> tuple[int, int, float]:
     """How badly one reading of some claims fits. One for which we have no figure comes last."""
     gaps = [abs(row["claimed"] - row["computed"]) / (row["high"] - row["low"] or 1) for row in judged]
-    lacking, wrong = sum(not row["used"] for row in judged), sum(row["verdict"] == "differs" for row in judged)
+    lacking, wrong = (
+        sum(not row["used"] for row in judged),
+        sum(row["verdict"] == "differs" for row in judged),
+    )
     return lacking, wrong, float(np.nansum(gaps))
 
 
@@ -106,9 +111,10 @@ def _judged(
         numbers[1:] = allowed = limits(ours, theirs, z)
         coarse = compared.unit > (weak if field in SIGNED else abs(ours.value) / 2)
         if outcome == "matches" and (coarse or width(ours, allowed) > weak):
-            remark = f"A weak check: {'too few digits are printed' if coarse else 'the Monte Carlo error is large'}."
+            cause = "too few digits are printed" if coarse else "the Monte Carlo error is large"
+            remark = f"A weak check: {cause}."
     if not ours.used:
-        remark = "None of our replications gave this figure. See that the study has its method, level and quantity."
+        remark = "None of our replications gave this figure. See that the study asks for it."
     value, low, high = np.sqrt(numbers).tolist() if field == "rmse" else numbers
     return {
         "field": field,

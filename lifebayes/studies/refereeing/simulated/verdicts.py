@@ -82,7 +82,10 @@ def verdict(printed: Printed, ours: Figure, theirs: float, z: float, widest: flo
     if ours.used < FEWEST or not ours.error < math.inf:
         return "not-checkable", f"Fewer than {FEWEST} of our replications gave a number. Run more."
     if math.isinf(printed.value):
-        return "not-checkable", "It is finite in all our replications, but one of theirs may have had no value."
+        return (
+            "not-checkable",
+            "It is finite in all our replications, but one of theirs may have had no value.",
+        )
     allowed = limits(ours, theirs, z)
     if not within(printed, allowed):
         if ours.extremes and within(printed, with_one_extreme(ours, theirs)):

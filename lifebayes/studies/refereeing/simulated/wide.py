@@ -28,7 +28,8 @@ _NO_FIGURE = re.compile(r"-\s*\[\d+\]")
 _RULE = re.compile(r"-+(?:  -+)+")
 _TITLE = re.compile(r"(\w+) \((\w+)\)")
 _SUBJECT = re.compile(
-    r" of (?:(?:(?P<level>[\d.]+%) )?intervals for )?(?P<quantity>.+?) = (?P<truth>[^\s;]+); prior: (?P<prior>.+)"
+    r" of (?:(?:(?P<level>[\d.]+%) )?intervals for )?(?P<quantity>.+?) = "
+    r"(?P<truth>[^\s;]+); prior: (?P<prior>.+)"
 )
 _LATEX = {"backslash": "\\", "asciitilde": "~", "asciicircum": "^", "less": "<", "greater": ">", "bar": "|"}
 _LATEX |= {"endash": "–", "asciigrave": "`"}
@@ -45,10 +46,14 @@ def typeset_lines(text: str) -> list[Line] | None:
 
 
 def _from_latex(line: str) -> list[str]:
-    line = re.sub(r"\\(?:hline|(?:top|mid|bottom)rule|medskip|nopagebreak|(?:begin|end)\{.*)|\\\\\s*$", "", line)
+    line = re.sub(
+        r"\\(?:hline|(?:top|mid|bottom)rule|medskip|nopagebreak|(?:begin|end)\{.*)|\\\\\s*$", "", line
+    )
     cells = []
     for cell in re.split(r"(?<!\\)&", line) if line.strip() else ():
-        cell = re.sub(r"(?<!\\)[{}$]", "", re.sub(r"\\text([a-z]+)\{\}", lambda m: _LATEX.get(m[1], m[0]), cell))
+        cell = re.sub(
+            r"(?<!\\)[{}$]", "", re.sub(r"\\text([a-z]+)\{\}", lambda m: _LATEX.get(m[1], m[0]), cell)
+        )
         cell = re.sub(r"U\+([0-9A-F]{4})", lambda m: chr(int(m[1], 16)), cell)
         cells.append(re.sub(r"\\([&%$#_{}])", r"\1", cell).strip())
     return cells
@@ -103,7 +108,9 @@ def long_table(lines: Sequence[Line], keys: StudyKeys) -> pd.DataFrame:
         roles = list(map(role_of, header))
         if header == ["scheme", "rules"]:
             legend |= {cells[0]: cells[-1] for _, cells in rows}
-        elif any(_PAIR.fullmatch(cell) for _, cells in rows for cell in cells) or {*roles} & {*FIGURES} - {"duration"}:
+        elif any(_PAIR.fullmatch(cell) for _, cells in rows for cell in cells) or {*roles} & {*FIGURES} - {
+            "duration"
+        }:
             for number, cells in rows:
                 try:
                     for record in _records(title, header, cells, keys):
@@ -143,7 +150,9 @@ def _tables(lines: Sequence[Line]) -> Iterator[tuple[str, list[str], list[Line]]
 def _records(title: str, header: list[str], cells: list[str], keys: StudyKeys) -> Iterator[dict[str, str]]:
     """The figures on one line, each with the settings that the title, the line and its column give it."""
     if not header:
-        raise InputError("Figures stand under no header. Name a column scheme, method or quantity above them.")
+        raise InputError(
+            "Figures stand under no header. Name a column scheme, method or quantity above them."
+        )
     if len(cells) != len(header):
         raise InputError(f"It has {len(cells)} cells, and the header {len(header)}. Correct it.")
     fields, common = _from_title(title)
