@@ -17,7 +17,7 @@ import pandas as pd
 from lifebayes.data.reading.columns.cells import MISSING, Cell, Column, key, listed, spell
 from lifebayes.data.reading.columns.numbers import find_decimal_mark, read_numbers
 from lifebayes.data.reading.options import ReadOptions
-from lifebayes.data.reading.tables.source import _fetch, load
+from lifebayes.data.reading.tables.source import fetch, load
 from lifebayes.data.reading.tables.table import HEAD, Table
 from lifebayes.errors import InputError
 from lifebayes.studies.refereeing.claims.verdicts import Printed
@@ -53,7 +53,7 @@ def naming(subject: str) -> Iterator[None]:
 
 def read_file(source: Any, words: Vocabulary) -> Table:
     """The reader of lifetimes does not know our column names, so we take every row and find the header."""
-    table, row, titles = _with_header(_fetch(source), words)
+    table, row, titles = _with_header(fetch(source), words)
     columns = [_below(column, row, title) for column, title in zip(table.columns, titles, strict=True)]
     last = max(at for at, title in enumerate(titles) if title)
     for column in columns[last + 1 :]:

@@ -14,7 +14,7 @@ import pandas as pd
 from lifebayes.data.reading.columns.cells import Column, listed, spell
 from lifebayes.data.reading.options import ReadOptions
 from lifebayes.data.reading.tables.decoding import decode, tidy
-from lifebayes.data.reading.tables.source import _fetch, load
+from lifebayes.data.reading.tables.source import fetch, load
 from lifebayes.data.reading.tables.table import Table
 from lifebayes.data.reading.tables.workbook import is_workbook
 from lifebayes.errors import InputError
@@ -66,7 +66,7 @@ def read_figures(source: Any, study: Study) -> tuple[list[ClaimedFigure], list[s
 
 def _table(source: Any, keys: StudyKeys) -> Table:
     if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
-        content = _fetch(source)
+        content = fetch(source)
         workbook = isinstance(content, bytes) and is_workbook(content)
         text = "" if workbook else tidy(decode(content, None) if isinstance(content, bytes) else content)
         if text.lstrip().startswith("{"):
