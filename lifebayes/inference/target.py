@@ -226,6 +226,10 @@ class Target(Density):
         """The range to which its prior and the data hold each free parameter."""
         return self.supports
 
+    def log_prior_mass(self) -> float:
+        """ln of the integral of exp(`log_prior_at`) over the values. Declines if it is infinite or unknown."""
+        raise NotApplicableError("The prior is improper, or its normalising constant is not known.")
+
     def has_normal_prior(self, name: str) -> bool:
         """Whether the prior of a parameter's coordinate is a normal of fixed mean and spread."""
         return False

@@ -70,7 +70,7 @@ def test_a_weibull_b_life_against_scipy():
     def holds(k):
         return weight(k) * special.gammainc(len(TIMES), (TIMES**k).sum() * -np.log(0.9) / 0.4**k)
 
-    expected = integrate.quad(holds, 0, 20)[0] / integrate.quad(weight, 0, 20)[0]
+    expected = integrate.quad(holds, 0, 20, epsabs=0)[0] / integrate.quad(weight, 0, 20, epsabs=0)[0]
     posterior = lb.fit(lb.Model("weibull", priors="jeffreys"), DATA, "quadrature")
     assert_within_errors(posterior.estimates(of=["B10 > 0.4", "reliability(0.4) > 0.9"]), expected)
 
