@@ -23,6 +23,7 @@ Give a family's name to `--model` or `lb.Model`. Greek letters are spelt out the
 # Formulas for the families that describe themselves in words.
 FORMULAS = {
     "lognormal": "F = Φ((ln(t) - mu)/sigma)",
+    "normal": "F = Φ((t - mu)/sigma)",
     "birnbaum-saunders": "F = Φ((√(t/scale) - √(scale/t))/shape)",
     "generalised-gamma": "f = shape/(t Γ(k)) (t/scale)^(k shape) exp(-(t/scale)^shape)",
     "power-lindley": "S = (1 + theta t^alpha/(1 + theta)) exp(-theta t^alpha)",

@@ -26,6 +26,8 @@ from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.symbolic.support import REAL, Coordinates
 
 _OVERFLOW = 600.0  # beyond this coordinate a parameter's value nears the limits of double precision
+_LIVES = ("quantile", "mttf", "rmst", "cv")  # which are computed stably even where they have no logarithm
+_FAR_FROM_ZERO = 10.0  # in a quantity's own spreads
 _SEVERITY = {"finite": 0, "remote": 1, "bulk": 2, "undefined": 3}
 
 Sections = Callable[[tuple[Problem, ...]], CrossSections]  # which are kept for the next quantity
@@ -71,7 +73,7 @@ def _along(tail_paths: TailPaths, x: Coordinates, quantity: Quantity, target: Ta
     overflowed = ~np.isfinite(theta.spread_out)
     # A user's function is not computed on the log scale, so it overflows much sooner.
     spoilt = extreme | (overflowed & (tail_paths.height < -1000))
-    if quantity.is_log:
+    if quantity.is_log or quantity.kind in _LIVES:
         spoilt = overflowed & (extreme | (not quantity.may_be_infinite))
     return theta.map(lambda array: np.where(spoilt, np.nan, array))
 
@@ -221,13 +223,32 @@ def _judge(
     tail_paths: TailPaths, theta: Values, shared: Sequence[Averaged], separate: Sequence[Sequence[Averaged]]
 ) -> list[list[Tail]]:
     """For each posterior, the verdicts on the `shared` expectations and then on its `separate` ones."""
-    sizes = [averaged.log_size(theta) for averaged in shared]
+    centred = _centred(tail_paths, theta)
+    sizes = [
+        averaged.log_size(centred if isinstance(averaged, Moment) and averaged.kind == "M" else theta)
+        for averaged in shared
+    ]
     for each in zip(*separate, strict=True):
         values = (theta.map(operator.itemgetter(tail_paths.owner == n)) for n in range(len(each)))
         sizes.append(
             np.concatenate([expectation.log_size(at) for expectation, at in zip(each, values, strict=True)])
         )
     return tail_paths.judge(np.array(sizes))
+
+
+def _centred(tail_paths: TailPaths, theta: Values) -> Values:
+    """The size of a signed quantity as measured from its value at the mode, if that is far from zero.
+
+    The same moments exist. But a tail that is negligible beside E[θ²] can still make most of the variance.
+    """
+    if theta.log is not None:
+        return theta
+    centre = theta.value[tail_paths.members[tail_paths.owner, 0], :1]
+    distance = np.abs(theta.value - centre)
+    near = np.where((tail_paths.height > -2) & np.isfinite(distance), distance, 0).max(1)
+    spread = near[tail_paths.members].max(1)[tail_paths.owner, None]
+    is_far = (np.abs(centre) > _FAR_FROM_ZERO * spread) & (spread > 1e-12 * np.abs(centre))
+    return Values(np.where(is_far, np.hypot(distance, spread), theta.value), None)
 
 
 def _judge_on_own_ridges(

@@ -290,8 +290,8 @@ _declare(
     ),
 )
 
-# On the whole real line. They are the distributions of ln t under the lognormal, the log-logistic, the Weibull
-# and the inverse Weibull.
+# On the whole real line. They are the distributions of ln t under the lognormal, the log-logistic, the
+# Weibull and the inverse Weibull.
 _LOCATION_SCALE = {"mu": "real", "sigma": "positive"}
 _EULER = 0.5772156649015329
 _declare(

@@ -66,7 +66,7 @@ TIMES = {
     "gompertz": USUAL_TIMES[:-1],
     "chen": USUAL_TIMES[:-1],
     "flexible-weibull": USUAL_TIMES[:-1],
-    "sev": (*USUAL_TIMES[:4], 30.0),
+    "sev": USUAL_TIMES[:5],
     "pareto": (0.30001, *USUAL_TIMES[3:]),
     "kumaraswamy": (*USUAL_TIMES[:3], 0.5, 0.99999),
 }
