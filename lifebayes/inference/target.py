@@ -227,7 +227,7 @@ class Target(Density):
         return self.supports
 
     def log_prior_mass(self) -> float:
-        """ln of the integral of exp(`log_prior_at`) over the values. Declines if it is infinite or unknown."""
+        """ln of the integral of exp(`log_prior_at`) over the values. Declines if infinite or unknown."""
         raise NotApplicableError("The prior is improper, or its normalising constant is not known.")
 
     def has_normal_prior(self, name: str) -> bool:

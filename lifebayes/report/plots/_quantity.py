@@ -21,6 +21,7 @@ from lifebayes.losses.formulas import Loss, as_losses
 from lifebayes.losses.outcome import USABLE, Row
 from lifebayes.losses.quantiles import QuantileLoss
 from lifebayes.models.quantities import Quantity, QuantityLike
+from lifebayes.models.symbolic.support import Support
 from lifebayes.report.plots._canvas import (
     ALERT,
     DATA,
@@ -83,14 +84,19 @@ def posterior(
 
 
 def draw_posterior(
-    solution: Solution, quantity: Quantity, rows: list[Row], ax: Axes | None, unit: str | None = None
+    solution: Solution,
+    quantity: Quantity,
+    rows: list[Row],
+    ax: Axes | None,
+    unit: str | None = None,
+    limits: Sequence[float] = (),
 ) -> Axes:
-    """As `posterior`, given the quantity's estimates."""
+    """As `posterior`, given the quantity's estimates. The axis also reaches any `limits` that lie near."""
     if quantity.margin:
         return _draw_statement(solution, quantity, ax, unit)
     quantity = solution.with_sign(quantity)
     draws = _draws(solution, quantity)
-    window, said = _window(quantity, draws, rows, 0.002), cautions(solution)
+    window, said = _window(quantity, draws, rows, 0.002, limits), cautions(solution)
     ax, top = axes(ax), 0.0
     solved = integrated(solution) if solution.chains else solution
     if solved is not solution:
@@ -122,11 +128,12 @@ def _draw_statement(solution: Solution, statement: Quantity, ax: Axes | None, un
             f"{statement.name} compares several quantities, so it has no one density. Plot their ratio."
         )
     (row,) = solution.estimate_rows("SELF", [statement])
-    ax = draw_posterior(solution, compared[0], [], ax, unit)
+    limits = [side for side in statement.sides if isinstance(side, float)]
+    ax = draw_posterior(solution, compared[0], [], ax, unit, limits)
     low, high = ax.get_xlim()
     doubt = "" if row["status"] == "ok" else f" ({row['status']})"
     label = f"{statement.name}: probability {number(row['estimate'], 3)}{doubt}"
-    for limit in (side for side in statement.sides if isinstance(side, float) and low <= side <= high):
+    for limit in (limit for limit in limits if low <= limit <= high):
         ax.axvline(limit, color=ALERT, linewidth=1.2, label=label and literal(label, 30))
         label = ""
     if label:
@@ -269,7 +276,9 @@ def _caption(row: Row) -> str:
     )
 
 
-def _window(quantity: Quantity, draws: np.ndarray, rows: list[Row], tail: float) -> Window:
+def _window(
+    quantity: Quantity, draws: np.ndarray, rows: list[Row], tail: float, limits: Sequence[float] = ()
+) -> Window:
     """All but the tails of the posterior, and every sound estimate; logarithmic if that is very skewed."""
     finite = draws[np.abs(draws) < 1e100]
     if not len(finite) or not np.ptp(finite):
@@ -278,6 +287,8 @@ def _window(quantity: Quantity, draws: np.ndarray, rows: list[Row], tail: float)
             "Choose another quantity."
         )
     ends = [*np.quantile(finite, [tail, 1 - tail]), *(r["estimate"] for r in rows if r["status"] in USABLE)]
+    near = Support(min(ends) - np.ptp(ends), max(ends) + np.ptp(ends)).within(quantity.support)
+    ends += filter(near.holds, limits)
     low, high = min(ends), max(ends)
     if quantity.support.low >= 0 and high > 6 * np.median(finite) > 0:
         low = max(low, np.median(finite) * 1e-12)
