@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import lifebayes as lb
-from tests.zoo.cases import PAPERS, eiwd_mixture, emed, weibull, weibull_lomax
+from tests.zoo.cases import eiwd_mixture, emed, weibull, weibull_lomax
 
 LOSSES = ["SELF", "PLF", "GE(0.5)", "LINEX(0.5)"]
 
@@ -16,7 +16,13 @@ def slow(*values):
 
 @pytest.mark.parametrize("method", ["quadrature", "lindley", "tierney-kadane", "mle"])
 @pytest.mark.parametrize(
-    ("paper", "prior"), [case if case == (emed, "gamma") else slow(*case) for case in PAPERS]
+    ("paper", "prior"),
+    [
+        (emed, "gamma"),
+        slow(weibull, "jeffreys"),
+        slow(eiwd_mixture, "uniform"),
+        slow(weibull_lomax, "informative"),
+    ],
 )
 def test_a_papers_plain_model_gives_the_numbers_and_statuses_of_lb_papers(paper, prior, method):
     plain, model, data = paper(prior)

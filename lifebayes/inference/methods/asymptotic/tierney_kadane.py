@@ -31,6 +31,7 @@ from lifebayes.models.symbolic.support import POSITIVE, REAL
 
 _NUDGE = 3e-3  # the s, in reciprocal standard deviations, at which slopes at s = 0 are taken
 _STEP = 0.02  # standard deviations, for a target that has no exact derivatives
+_EXACT_TOLERANCE = 1e-17  # how closely exact derivatives place a mode
 _FARTHEST = 1.5  # standard deviations between the modes on the parameters' own scales and on the log scale
 _SKEWED = "The posterior is too skewed for an expansion about its mode."
 _NO_MODE = "The posterior, or its product with the averaged function, has no mode."
@@ -108,6 +109,8 @@ class _Integrands:
         self._targets, self._derivatives = targets, exact_derivatives(density, order=2, by_value=False)
         # Differences magnify the rounding of the values.
         self.rounding = ROUNDING if self._derivatives else ROUNDING / _STEP**2
+        # Nor do they place a skewed peak as closely. This is a squared distance, in standard deviations.
+        self.tolerance = _EXACT_TOLERANCE if self._derivatives else 1e-12
 
     def _runs(self, chosen: np.ndarray) -> Iterator[tuple[_Tilt, slice, np.ndarray]]:
         """Each tilt, with its places among the `chosen` integrands, which are in order, and their s."""
@@ -214,16 +217,17 @@ class TierneyKadane(Approximation):
         ends = np.bincount(run, minlength=1 + len(tilts)).cumsum().tolist()
         integrands = _Integrands(density, [p.target for p in problems], tilts, ends, which, s[line, which])
         point, frame = bulk
-        peaks = maximise(
+        climb = functools.partial(
+            maximise,
             integrands.value,
-            point[which],
-            frame[which],
-            np.arange(len(which)),
-            integrands.expand,
-            tolerance=1e-17,
-            steps=40,
+            owner=np.arange(len(which)),
+            expand=integrands.expand,
+            tolerance=integrands.tolerance,
             team=which,
         )
+        peaks = climb(point[which], frame[which], steps=40)
+        if integrands.tolerance > _EXACT_TOLERANCE:  # get as close as the differences allow
+            peaks = climb(peaks.point, peaks.frame, steps=2)
         log_slopes = np.transpose(
             [
                 support.log_slope(x)
