@@ -49,8 +49,10 @@ class PymcTarget(Target):
         self.has_many_parameters = len(self.free) > MOST_FOLLOWED
         self.sample_size = max(model.program.width, sum(map(np.size, model.observed.values())))
         self.origin, self.stretch = np.array(model.start), np.ones(len(self.free))
+        # A hierarchy's spread comes last: while its members are all equal, it would shrink to nothing.
+        order = sorted(range(len(self.free)), key=lambda axis: self.free[axis] in model.parents)
         for _ in range(2 if self.has_many_parameters else 4):
-            for axis in range(len(self.free)):
+            for axis in order:
                 self._place(axis)
 
     @np.errstate(all="ignore")
@@ -61,7 +63,8 @@ class PymcTarget(Target):
         best = int(heights.argmax())
         low = moves[(heights < heights[best] - 1) & (heights > -np.inf)] - moves[best]
         lost = heights[moves == 0][0] == -np.inf < heights[best]
-        if lost or (low.size and low.min() < 0 < low.max()):
+        is_higher = heights[best] > heights[moves == 0][0] + 0.01
+        if lost or (is_higher and low.size and low.min() < 0 < low.max()):
             self.origin[axis] += moves[best] * self.stretch[axis]
         if low.size and not self._is_bounded[axis]:
             self.stretch[axis] *= 2 * np.abs(low).min()
