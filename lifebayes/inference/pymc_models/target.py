@@ -197,6 +197,8 @@ class PymcTarget(Target):
 
     def review_search(self, peaks: Search, flat: bool) -> Search:
         """A hierarchy's joint density may have no mode, or one far from its mass; so may one with a wall."""
+        if not peaks.modes and not peaks.stray_value > -np.inf:
+            raise self._nowhere_finite()
         if flat or not self._needs_pilot(peaks):
             return peaks
         if self.centre is None:
@@ -214,7 +216,7 @@ class PymcTarget(Target):
             is_hierarchy = bool(self.model.parents) and size > 2
             around = over_points(self.log_density)(peaks.stray + 3 * np.vstack([np.eye(size), -np.eye(size)]))
             is_corner = np.abs(peaks.stray).max() < _FAR and (around < peaks.stray_value - 1).all()
-            return peaks.stray_value > -np.inf and bool(is_hierarchy or is_walled or is_corner)
+            return bool(is_hierarchy or is_walled or is_corner)
         if not self.has_many_parameters:
             return False
         point, frame, value = peaks.modes[0]
@@ -257,6 +259,16 @@ class PymcTarget(Target):
         return f"was judged as far as the tails could be computed: to where the density {fall}{where}."
 
     # Checks, and the words for what they find.
+
+    def _nowhere_finite(self) -> InputError:
+        observed = list(self.model.observed)
+        rows = self.model.program(self.origin, [ROWS + name for name in observed]) if observed else []
+        faulty = [name for name, terms in zip(observed, rows, strict=True) if not np.isfinite(terms).all()]
+        return InputError(
+            f"The density of {' and '.join(faulty) or 'the model'} is zero, or not a number, wherever it was "
+            "tried. Look for missing data and for values outside a distribution's range, or give the "
+            "variables an initval at which it is finite."
+        )
 
     def refuse_unbounded(self, heading: str) -> InputError:
         remedy = "Give that parameter a proper prior" if self.improper else "Check the likelihood there"
