@@ -1,4 +1,4 @@
-"""Whole processes, from start to exit: `fit` and `report` on the Weibull-Lomax model."""
+"""Whole processes, from start to exit: `fit` and `report` on the Weibull-Lomax model; `check` on a user's."""
 
 import compileall
 import os
@@ -26,6 +26,14 @@ def _calls(name: str, folder: str) -> tuple[list[str], list[str]]:
     return given, [sys.executable, str(Path(__file__).with_name("by_hand.py")), name, str(path)]
 
 
+def _own_model_calls(folder: str) -> tuple[list[str], list[str]]:
+    """`check` on a user's two-parameter model, and `pm.sample` on the same."""
+    path, script = Path(folder, "fibres.csv"), str(Path(__file__).with_name("own_model.py"))
+    path.write_text("\n".join(["time", *map(str, lb.read("carbon-fibre").lower)]))
+    check = [*COMMAND, "check", str(path), "--model", f"{script}:weibull", "--seed", "1"]
+    return check, [sys.executable, script, str(path)]
+
+
 def run() -> None:
     compileall.compile_dir(Path(lb.__file__).parent, quiet=1)  # as installing a wheel does
     with tempfile.TemporaryDirectory() as folder:
@@ -45,10 +53,14 @@ def run() -> None:
         for method in OTHER_METHODS:
             once[method] = seconds([*fit, "--method", method], tempfile.mkdtemp(dir=folder))
         once["report"] = seconds(report, ours)
+        check, sample = _own_model_calls(folder)
+        once |= {"check cold": seconds(check, ours), "sample cold": seconds(sample, theirs)}
         rounds = []
         for _ in range(REPEATS):  # the two sides alternate, so that a slow spell of the machine falls on both
             took = {"warm": seconds(fit, ours), "script warm": seconds(script, theirs)}
             took |= {
+                "check warm": seconds(check, ours),
+                "sample warm": seconds(sample, theirs),
                 "import": seconds([sys.executable, "-c", "import pymc"], theirs),
             }
             rounds.append(took | {word: seconds([*COMMAND, word], ours) for word in ("--help", "list")})
@@ -63,6 +75,13 @@ def run() -> None:
         )
     for state, target in (("cold", 2), ("warm", 2.5)):
         say(f"`fit` with NUTS, {state}", median[state], median[f"script {state}"], target)
+        say(
+            f"`check` on a PyMC model, {state}",
+            median[f"check {state}"],
+            median[f"sample {state}"],
+            0.5,
+            "against `pm.sample`",
+        )
     say("`report`, warm", median["report"], median["script warm"], 1)
     for word in ("--help", "list"):
         say(f"`lifebayes {word}`", median[word], median["import"], 4, "against `import pymc`")

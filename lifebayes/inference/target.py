@@ -230,6 +230,10 @@ class Target(Density):
         """ln of the integral of exp(`log_prior_at`) over the values. Declines if infinite or unknown."""
         raise NotApplicableError("The prior is improper, or its normalising constant is not known.")
 
+    def cut_ends(self, name: str) -> np.ndarray:
+        """Whether a prior, and not the parameter's nature, sets the lower and the upper of its `bounds`."""
+        return np.not_equal(self.bounds[name], self.supports[name])
+
     def has_normal_prior(self, name: str) -> bool:
         """Whether the prior of a parameter's coordinate is a normal of fixed mean and spread."""
         return False
@@ -298,7 +302,7 @@ class Target(Density):
 
     @property
     def mode_is_off_centre(self) -> bool:
-        """Whether the `mode` misjudges where a parameter's bulk lies, as a joint one does among many effects."""
+        """Whether the `mode` misjudges where a parameter's bulk lies, as it does among many effects."""
         return bool(self.effects)
 
     def review_path(self, path: Path) -> Path:
@@ -306,7 +310,7 @@ class Target(Density):
         return path
 
     def extent(self, paths: Sequence[Path]) -> str:
-        """The end of a sentence on how far these paths reach, if the density gives out before they would end."""
+        """The end of a sentence on how far these paths reach, if the density may give out on the way."""
         return ""
 
     def collapsed(self, points: np.ndarray) -> np.ndarray:

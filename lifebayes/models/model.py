@@ -119,8 +119,8 @@ def specify(model: ModelLike) -> Specification:
         return model.unbound
     if hasattr(model, "free_RVs"):
         raise InputError(
-            "This needs one of lifebayes's lifetime models, since it cannot tell what a life is in a PyMC model. "
-            "A pm.Model is taken by fit, crosscheck, check_claims and sensitivity."
+            "This needs one of lifebayes's lifetime models, since it cannot tell what a life is in a PyMC "
+            "model. A pm.Model is taken by fit, crosscheck, check_claims and sensitivity."
         )
     return model if isinstance(model, Specification) else Specification(model)
 

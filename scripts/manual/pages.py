@@ -16,7 +16,7 @@ SECTIONS = {
     "Tutorials": "notebooks/*",
     "Data": "docs/data docs/censoring",
     "Models": "docs/models gallery docs/groups docs/failure-modes docs/thresholds docs/priors docs/losses",
-    "The zoo": "docs/zoo docs/zoo/*",
+    "The zoo": "docs/own-pymc-model docs/zoo docs/zoo/*",
     "Estimates": "docs/methods docs/classical docs/statuses",
     "Answers": "docs/prediction docs/comparison docs/plots docs/report",
     "Studies": "docs/elicitation docs/sensitivity docs/studies",

@@ -104,6 +104,13 @@ def test_tierney_kadane_gives_its_formula_worked_by_hand():
     assert variance["estimate"] == pytest.approx(POSTERIORS["variance"].mean(), rel=0.05)
 
 
+def test_lindley_by_differences_gives_its_formula_worked_by_hand():
+    """With v the variance's MLE, the prior takes 2v/N away, and the third derivatives add 4v/N and v/N."""
+    mean, variance = solved(NormalSample(SAMPLE), "lindley").estimate_rows("SELF", None)
+    expected = MEAN, SAMPLE.var() * (1 + 3 / N)
+    assert (mean["estimate"], variance["estimate"]) == pytest.approx(expected, rel=1e-6)
+
+
 def test_mle_gives_the_sample_moments_and_their_textbook_errors():
     solution, variance = solved(NormalSample(SAMPLE), "mle"), SAMPLE.var()
     rows = solution.estimate_rows("SELF", None)
@@ -141,7 +148,7 @@ def test_an_improper_posterior_is_refused(method):
         solved(NormalSample([1.0]), method)
 
 
-@pytest.mark.parametrize("method", ["exact", "mps", "lindley"])
+@pytest.mark.parametrize("method", ["exact", "mps"])
 def test_a_method_that_needs_an_extra_declines(method):
     with pytest.raises(NotApplicableError, match=f"{method} .* Use nuts"):
         solved(NormalSample(SAMPLE), method)

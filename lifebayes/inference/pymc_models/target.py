@@ -15,13 +15,13 @@ from lifebayes.inference.pymc_models.model import LIKELIHOOD, PRIOR, ROWS, VALUE
 from lifebayes.inference.pymc_models.program import WALL
 from lifebayes.inference.pymc_models.reading import MOST_DIFFERENCED, Graph
 from lifebayes.inference.pymc_models.sampling import WhitenedGraph, pilot_centre
-from lifebayes.inference.tails.explore import MOST_FOLLOWED
+from lifebayes.inference.tails.explore import MOST_FOLLOWED, first_searches
 from lifebayes.inference.tails.messages import heading
 from lifebayes.inference.tails.paths import Path
 from lifebayes.inference.tails.verdicts import OUTER_DEPTH
 from lifebayes.inference.target import Axes, Target
 from lifebayes.models.quantities import QuantitiesLike, Quantity
-from lifebayes.models.symbolic.support import REAL, Coordinates
+from lifebayes.models.symbolic.support import REAL, UNIT_INTERVAL, Coordinates
 from lifebayes.models.symbolic.whitened import WhitenedDensity
 
 _FAR = 10.0  # beyond this, on any axis, a density is believed only if a shaken run confirms it
@@ -143,6 +143,19 @@ class PymcTarget(Target):
     @cached_property
     def improper(self) -> list[str]:
         return self.model.improper
+
+    def cut_ends(self, name: str) -> np.ndarray:
+        """PyMC does not tell the two apart, so only 0, and a probability's 1, are taken as natural."""
+        support = self.supports[name]
+        return np.isfinite(support) & np.not_equal(support, 0) & (support != UNIT_INTERVAL)
+
+    @cached_property
+    def why_not_smooth(self) -> str:  # type: ignore[override]
+        (peaks,) = first_searches([self], flat=False)
+        point, frame = peaks.modes[0][:2] if peaks.modes else (peaks.stray, 0.1 * np.eye(len(self.free)))
+        ways = np.vstack([frame.T, frame @ frame.T / np.linalg.norm(frame, axis=1)[:, None]])
+        is_near = self._is_walled(point + 3 * np.vstack([ways, -ways])).any()
+        return "The model's density drops to zero close to its peak, which no expansion sees." * bool(is_near)
 
     def log_prior_mass(self) -> float:
         if not self.model.is_normalised:

@@ -67,7 +67,7 @@ def sensitivity(
     first. `grid` maps parameters to lists of priors, or to text such as "gamma(1|2|4, 0.5|1)", and adds
     every combination. With neither, the model's priors are set against `weak` and `jeffreys`.
 
-    For a `pm.Model`, leave out `data`, and let `priors` map labels to other models. It comes first, as `base`.
+    For a `pm.Model`, leave out `data`, and let `priors` map labels to other models. It is the `base`.
 
     A prior with hyperpriors gives hierarchical estimates, and is followed by its E-Bayes estimates, whose
     label ends in ", E-Bayes".

@@ -140,7 +140,14 @@ def test_a_wall_is_no_heavy_tail():
     posterior = lb.fit(made(write), method="quadrature")
     (row,) = posterior.estimates().itertuples()
     assert row.estimate == pytest.approx(stats.truncnorm(-1, np.inf, 1).mean(), abs=row.estimate_error)
+    with pytest.raises(lb.NotApplicableError, match="drops to zero"):
+        lb.fit(made(write), method="lindley")
     assert any("'prior_positive' as prior" in note for note in posterior.notes)
+
+
+def test_an_expansion_near_a_priors_bound_is_unreliable():
+    model = made(lambda: pm.Normal("y", pm.Uniform("m", 2, 9), observed=3.0))
+    assert rows(model, "lindley")["status"]["m"] == "unreliable"
 
 
 def test_a_function_of_a_hyperparameter_has_no_mle():
@@ -156,6 +163,8 @@ def test_a_function_of_a_hyperparameter_has_no_mle():
 def test_what_cannot_be_served_is_refused_with_its_reason():
     with pytest.raises(lb.InputError, match="discrete parameters: k"):
         lb.fit(made(lambda: pm.Normal("y", pm.Poisson("k", 3), observed=1)))
+    with pytest.raises(lb.InputError, match="density of y is zero"):
+        lb.fit(made(lambda: pm.Exponential("y", pm.Exponential("r", 1), observed=[-1, 2])), method="mle")
     model = two_lots()
     posterior = lb.fit(model, method="quadrature")
     for call, words in [

@@ -149,8 +149,8 @@ class Approximation(Solution):
         ]
         target = problems[0].target
         for j, name in reversed(list(enumerate(target.free))):
-            bounds, support = target.bounds[name], target.supports[name]
+            bounds = target.bounds[name]
             gaps = np.array([values[:, j] - bounds.low, bounds.high - values[:, j]]) / sd[:, j]
-            for n in np.flatnonzero((gaps[np.not_equal(bounds, support)] < 3).any(0)):
+            for n in np.flatnonzero((gaps[target.cut_ends(name)] < 3).any(0)):
                 doubts[n] = f"The prior's bounds on {name} cut into the posterior."
         return doubts
