@@ -16,7 +16,7 @@ def dataset(
     axes: Mapping[str, Axes] | None = None,
     leading: tuple[str, ...] = ("chain", "draw"),
 ) -> Any:
-    """After the `leading` dimensions, an array has its own `axes`, or else at most one over the data's rows."""
+    """After the `leading` dimensions, an array has its own `axes`, or else at most one, over rows."""
     import xarray
 
     variables, coords = {}, {}

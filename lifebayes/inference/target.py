@@ -335,6 +335,7 @@ class Target(Density):
 
     # Checks, and the words for what they find.
 
+    expansion_notes: Sequence[str] = ()  # for a fit by Lindley's or Tierney and Kadane's approximation
     why_not_smooth = ""  # a wall in the prior that `bounds` does not show, and that no expansion would see
     has_inexact_likelihood = False  # whether `likelihood_doubt` has anything to check
     circumstances = ""  # what in the data may explain a missing maximum, as " (the data have no failures)"

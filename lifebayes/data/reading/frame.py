@@ -67,5 +67,10 @@ def _from_text(text: str, options: ReadOptions, header: dict[str, Any]) -> pd.Da
     with warnings.catch_warnings():
         warnings.simplefilter("error", pd.errors.ParserWarning)  # a row with more cells than there are names
         return pd.read_csv(
-            io.StringIO(text), sep=delimiter, decimal=decimal, index_col=False, skipinitialspace=True, **header
+            io.StringIO(text),
+            sep=delimiter,
+            decimal=decimal,
+            index_col=False,
+            skipinitialspace=True,
+            **header,
         )

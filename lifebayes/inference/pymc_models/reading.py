@@ -98,9 +98,7 @@ def _read(model: Any) -> tuple[PymcModel, Graph]:
         parents=_used(free, [given for part in free for given in part.variable.owner.inputs]),
         scalars=[name for part in free if part.start.size <= 2 for name in part.names],
         is_normalised=not model.potentials and all(_is_normalised(model, v) for v in model.basic_RVs),
-        notes=_on_potentials(as_prior, as_likelihood)
-        + _on_no_data(model, as_likelihood)
-        + _on_transformed(free),
+        notes=_on_potentials(as_prior, as_likelihood) + _on_no_data(model, as_likelihood),
     )
     return read, graph
 
@@ -310,15 +308,6 @@ def _on_potentials(as_prior: list[Any], as_likelihood: list[Any]) -> list[str]:
     ]
     rule = "One counts as prior only if it is named prior or prior_..."
     return [f"Of the Potentials, lifebayes took {', and '.join(parts)}. {rule}"] if parts else []
-
-
-def _on_transformed(free: list[_Free]) -> list[str]:
-    if not (names := [part.variable.name for part in free if part.supports is None]):
-        return []
-    return [
-        f"The range of {' and '.join(names)} is not one fixed interval, so lindley and tierney-kadane "
-        "expand in PyMC's unbounded coordinates for it."
-    ]
 
 
 def _on_no_data(model: Any, as_likelihood: list[Any]) -> list[str]:

@@ -283,6 +283,14 @@ class PymcTarget(Target):
             "variables an initval at which it is finite."
         )
 
+    @property
+    def expansion_notes(self) -> list[str]:  # type: ignore[override]
+        names = [
+            name for name, v in self.model.variables.items() if v.is_free and v.elements[0] not in self.free
+        ]
+        note = f"The expansion is in PyMC's unbounded coordinates for {' and '.join(names)}."
+        return [note] if names else []
+
     def refuse_unbounded(self, heading: str) -> InputError:
         remedy = "Give that parameter a proper prior" if self.improper else "Check the likelihood there"
         return ImproperPosteriorError(

@@ -26,8 +26,8 @@ def pymc_problems(model: Any, data: Any, priors: Any, grid: Any) -> dict[str, Pr
     first = {BASE: model} if is_pymc_model(model) else model
     if any(other is model for other in others.values()):
         first = {}
-    if first.keys() & others.keys():
-        raise InputError(f"Two models are labelled {min(first.keys() & others.keys())}. Give each its own label.")
+    if twice := first.keys() & others.keys():
+        raise InputError(f"Two models are labelled {min(twice)}. Give each its own label.")
     if not all(map(is_pymc_model, first.values())):
-        raise InputError("PyMC models can be compared only with each other. Turn the rest into such by to_pymc.")
+        raise InputError("PyMC models can be compared only with each other. Use to_pymc on the rest.")
     return {str(label): as_problem(given, data) for label, given in {**first, **others}.items()}

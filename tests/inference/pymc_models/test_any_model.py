@@ -1,4 +1,4 @@
-"""Hand-written PyMC models, against closed forms, SciPy and lifebayes's own families. The data are simulated."""
+"""Hand-written PyMC models, against closed forms, SciPy and our own families. The data are simulated."""
 
 import pickle
 

@@ -70,6 +70,9 @@ class Approximation(Solution):
         if reason := reason or target.why_not_smooth:
             raise NotApplicableError(f"{reason} Use {other_methods(target)}.")
 
+    def _posterior_notes(self) -> list[str]:
+        return [*super()._posterior_notes(), *self.target.expansion_notes]
+
     @classmethod
     def _moments(cls, problems: Sequence[Problem], wanted: MomentsNeeded) -> dict[Quantity, Moments]:
         raise NotImplementedError

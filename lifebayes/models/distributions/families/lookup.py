@@ -169,8 +169,8 @@ def _from_file(path: Path, name: str | None) -> Family:
         raise InputError(f"There is no file {path}. Write the model as FILE.py:FAMILY.")
     if function_in_file(f"{path}:{name}"):
         raise InputError(
-            f"{name} in {path} is a function, so it is taken to make a PyMC model. Only the commands fit, check "
-            "and sensitivity take one, as the whole of --model; the rest need a lifetime model or a Family."
+            f"{name} in {path} is a function, so it is taken to make a PyMC model. Only the commands fit, "
+            "check and sensitivity take one, as the whole of --model. The rest need a lifetime model."
         )
     families = {name: value for name, value in _variables(path).items() if isinstance(value, Family)}
     declared = {family.name: family for family in families.values()} | families
