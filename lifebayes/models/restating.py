@@ -58,6 +58,7 @@ def restated(model: BoundModel) -> BoundModel:
     priors, stated = dict(model.priors), dict(model.stated)
     # A prior for one group or coefficient goes before one for them all.
     taken = {_parameter(model, key): key for key in given.priors.keys() - special if _is_specific(model, key)}
+    by_default = {_parameter(model, key) for key in given.priors if _is_exempt(model, key)}
     general: dict[str, str] = {}
     keys: dict[str, str] = {}
     for key in sorted(special, key=lambda key: _spread(model, key) != [members(key)]):
@@ -65,7 +66,7 @@ def restated(model: BoundModel) -> BoundModel:
             places = [_place(model, name) for name in names]
             parameters = [place.parameter for place in places]
             is_general = names != members(key)
-            if is_general and all(name in taken or name in model.fixed for name in parameters):
+            if is_general and set(parameters) <= {*taken, *model.fixed, *by_default}:
                 continue
             for name in parameters:
                 if name in model.fixed:
@@ -96,6 +97,12 @@ def _is_specific(model: BoundModel, key: str) -> bool:
     """Whether the user has given a prior under this key to just one parameter."""
     is_general = key in model.structure.copied or key.endswith(":*")
     return not is_general and not isinstance(model.unbound.priors[key], Weak)
+
+
+def _is_exempt(model: BoundModel, key: str) -> bool:
+    """Whether the user has asked for the default for one copy or coefficient, whatever the others have."""
+    is_single = model.unbound.outline.awaits_data(key) and not key.endswith(":*")
+    return is_single and isinstance(model.unbound.priors[key], Weak)
 
 
 def _parameter(model: BoundModel, name: str) -> str:

@@ -28,7 +28,8 @@ def improper(cause: str, names: list[str]) -> ImproperPosteriorError:
 def unbounded(joint: JointModel, cause: str) -> InputError:
     """The error for a density that does not fall away; `cause` is the direction, in words."""
     if joint.improper:
-        names = list(map(joint.model.reported_name, joint.improper))
+        reported = map(joint.model.reported_name, joint.improper)
+        names = list(dict.fromkeys(joint.model.keys.get(name, name) for name in reported))
         return improper(
             f"its density does not fall away as {cause}", names if len(names) < 5 else [names[0], "the like"]
         )

@@ -59,12 +59,9 @@ _PATTERNS = {
 
 @dataclass(frozen=True)
 class Density(Prior):
-    """Proportional to a formula, as in rate=density(1/rate^2) or shape,scale=density(1/(shape*scale)).
+    """Proportional to a formula, as in rate=density(1/rate^2) or shape,scale=density(1/(shape*scale))."""
 
-    In Python the formula may be a PyTensor function that gives the log density.
-    """
-
-    formula: Formula
+    formula: Formula  # in Python, it may be a PyTensor function that gives the log density
     name = "density"
     range = REAL
 

@@ -69,12 +69,13 @@ class Specification:
         distribution = outline.structure.with_steps(base)
         values = outline.checked_values(fixed or {}, {}, outline.supports)
         defaults = default_assignment(outline, values)
+        assignment = assign(outline, values, defaults, priors)
         vars(self).update(
-            outline=outline,
+            outline=outline._replace(in_priors=frozenset(assignment.hyperparameters)),
             distribution=distribution,
             shared=tuple(dict.fromkeys(base.shared + shared)),
             fixed=values,
-            assignment=assign(outline, values, defaults, priors),
+            assignment=assignment,
         )
 
     def _replace(self, **changes: Any) -> Specification:
@@ -116,11 +117,6 @@ class Specification:
             priors |= {name: prior for name in members(key) if not quantity_key(self.outline, name)}
         return priors
 
-    @cached_property
-    def indirect_keys(self) -> list[str]:
-        """The keys of the priors that are on a quantity, or on several parameters at once."""
-        return [key for key in self.priors if len(members(key)) > 1 or quantity_key(self.outline, key)]
-
     @property
     def default_weights(self) -> frozenset[str]:
         """The weights for which the user gave no prior."""
@@ -156,12 +152,11 @@ class Specification:
         wholes = [mixture.weight for mixture in self.base.mixtures]
         return list(dict.fromkeys([*self.parameters, *self.base.weights, *wholes]))
 
-    def is_prior_key(self, text: str) -> bool:
-        """Whether the text is a key for a prior, and so cannot be the label of a set of priors."""
-        return all(
-            split_key(name)[0] in (EVERY, *self.settable) or quantity_key(self.outline, name)
-            for name in members(text)
-        )
+    def is_indirect_key(self, text: str) -> bool:
+        """Whether the text is the key of a prior on a quantity, or on several parameters at once."""
+        names = members(text)
+        is_joint = len(names) > 1 and all(map(self.concerns, names))
+        return is_joint or quantity_key(self.outline, text) is not None
 
     def concerns(self, key: str) -> bool:
         """Whether a key for a value or a prior, given to several models at once, is meant for this one."""
@@ -181,7 +176,9 @@ class Specification:
 
     def with_priors(self, priors: PriorsLike) -> Specification:
         """A copy with these priors in place of the present ones; others stay."""
-        return self._replace(assignment=assign(self.outline, self.fixed, self.assignment, priors))
+        assignment = assign(self.outline, self.fixed, self.assignment, priors)
+        outline = self.outline._replace(in_priors=frozenset(assignment.hyperparameters))
+        return self._replace(outline=outline, assignment=assignment)
 
     def with_default_priors(self, weights_too: bool = True) -> Specification:
         """A copy in which each parameter of the distribution has its default prior."""

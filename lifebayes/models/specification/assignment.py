@@ -22,7 +22,7 @@ from lifebayes.models.priors.standard import (
     as_prior,
     is_even,
 )
-from lifebayes.models.specification.keys import clash, members, quantity_key, slot
+from lifebayes.models.specification.keys import OTHER_QUANTITY, clash, members, quantity_key, slot
 from lifebayes.models.specification.outline import Outline
 from lifebayes.models.symbolic.support import POSITIVE, REAL, Support
 
@@ -58,7 +58,11 @@ def assign(outline: Outline, fixed: Mapping[str, float], earlier: Assignment, ne
     """The `earlier` assignment with the `new` priors in place. A hyperparameter left unnamed goes."""
     named = {} if new is None else new if isinstance(new, Mapping) else {EVERY: new}
     given = _read(outline, named)
-    defaults = default_assignment(outline, fixed).priors
+    in_priors = (name for prior in (*earlier.priors.values(), *given.values()) for name in prior.named)
+    outline, defaults = (
+        outline._replace(in_priors=frozenset(in_priors)),
+        default_assignment(outline, fixed).priors,
+    )
     given = _for_each_positive(outline, fixed, defaults | earlier.priors, given)
     given = _for_each_weight(outline, fixed, given)
     merged = _merged(outline, fixed, defaults, earlier.priors, given)
@@ -120,6 +124,8 @@ def _merged(
     for key, prior in given.items():
         if prior != Weak() or _slots(outline, fixed, key) == {key}:
             merged[key] = prior
+        else:  # `weak` takes the prior back; for one group, also from a prior that is for them all
+            merged |= {name: prior for name in _slots(outline, fixed, key) if outline.awaits_data(name)}
     covered = {name for key in merged for name in _slots(outline, fixed, key) - {key}}
     return {key: prior for key, prior in merged.items() if key not in covered}
 
@@ -209,6 +215,10 @@ def _check_target(
     if outline.awaits_data(name):
         return
     if name not in supports:
+        if OTHER_QUANTITY.match(name):
+            raise InputError(
+                f"{name} cannot take a prior. Give one to a parameter, a B-life, reliability(t) or mttf."
+            )
         raise unknown(f"{outline.name} parameter", name, [other for other in supports if other not in fixed])
     check_prior(name, prior, supports[name])
 

@@ -14,8 +14,8 @@ from lifebayes.models.priors.anchor import Scale, find_scale
 from lifebayes.models.specification.outline import Outline
 
 COMPONENT = "component"
-_QUANTITY = re.compile(r"(?i)b(\d++\.?\d*|\.\d+)|(quantile|reliability)\s*\(.*\)|mttf")
-_OTHER_QUANTITY = re.compile(r"(?i)(hazard|mrl|rmst|incidence|outlasts)\s*\(.*|cv|entropy")
+_QUANTITY = re.compile(r"B(\d++\.?\d*|\.\d+)|(quantile|reliability)\s*\(.*\)|mttf")
+OTHER_QUANTITY = re.compile(r"(hazard|mrl|rmst|incidence|outlasts)\s*\(.*|cv|entropy")
 
 
 class QuantityKey(NamedTuple):
@@ -38,12 +38,8 @@ def members(key: Any) -> list[str]:
 def quantity_key(outline: Outline, name: str) -> QuantityKey | None:
     """The quantity that a name stands for; None if it is anything else, such as a parameter."""
     head, tail = split_conditions(name)
-    if head in outline.supports or name in outline.supports:
+    if head in outline.supports or name in (*outline.supports, *outline.in_priors):
         return None
-    if _OTHER_QUANTITY.fullmatch(head):
-        raise InputError(
-            f"{name} cannot take a prior. Give one to a parameter, a B-life, reliability(t) or mttf."
-        )
     if not (match := _QUANTITY.fullmatch(head)):
         return None
     kind, numbers = ("quantile", [float(match[1] + "e-2")]) if match[1] else parse_term(head, "quantity")

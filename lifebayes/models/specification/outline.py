@@ -19,6 +19,7 @@ class Outline(NamedTuple):
     name: str
     base: Distribution
     structure: Structure
+    in_priors: frozenset[str] = frozenset()  # the names that priors use as numbers, which are no quantities
 
     @property
     def supports(self) -> dict[str, Support]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from lifebayes.inference.points import Cloud, equal_points
 from lifebayes.inference.solution import Solution
+from lifebayes.inference.status import advice
 
 ENDS = ("median", "lower", "upper")
 _SIZE = 10_000  # random points from a method that integrates, and the most nodes to use in their place
@@ -47,6 +48,10 @@ class Averaging:
             return equal_points(solution, 10 * _SIZE, self.rng)
         nodes, weight = solution.weighted_points()
         return Cloud(nodes, weight, 0) if len(weight) <= _SIZE else self.sample
+
+    def on_prior(self, shaped: list[str]) -> str:
+        """The warning, if any, that the default prior shapes the numbers of these names."""
+        return advice.on_prior(shaped, self._solution.target.prior_options(None)) if shaped else ""
 
     def wider_weights(self, cloud: Cloud) -> np.ndarray | None:
         """The points' weights if each default prior were wider; None if the user chose every prior."""

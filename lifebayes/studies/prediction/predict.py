@@ -19,7 +19,6 @@ from lifebayes.inference.methods import as_seed
 from lifebayes.inference.points import fit_trouble
 from lifebayes.inference.posterior import Posterior, lifetime_solution_of
 from lifebayes.inference.solution import Solution, check_level
-from lifebayes.inference.status import advice
 from lifebayes.losses.outcome import Row, table
 from lifebayes.models.quantities import ConditionsLike, at_conditions
 from lifebayes.models.quantities.setting import MOST_CELLS
@@ -202,7 +201,7 @@ class _RowMaker:
         doubt = self.trouble or forecast.trouble or self._on_few_draws(forecast)
         remarks = [
             doubt,
-            advice.on_prior(forecast.shaped),
+            self.averaging.on_prior(forecast.shaped),
             forecast.remark,
             fleet.note if fleet else "",
             self._on_upper_limit(numbers["upper"], component, order),

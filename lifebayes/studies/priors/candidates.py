@@ -64,7 +64,9 @@ def _labelled(model: Specification, priors: Named | None) -> list[tuple[str, Pri
     if not isinstance(priors, Mapping):
         return [(spell(given), given) for given in ([priors] if isinstance(priors, str | Prior) else priors)]
     for label, given in priors.items():
-        if isinstance(given, str | Prior) and label != EVERY and model.is_prior_key(str(label)):
+        if isinstance(given, str | Prior) and (
+            label in model.parameters or model.is_indirect_key(str(label))
+        ):
             raise InputError(
                 f"{label} is a parameter, but the keys of priors are labels. "
                 f"Write priors={{'mine': {{'{label}': '{given}'}}}}, or use grid."

@@ -24,6 +24,7 @@ from lifebayes.inference.methods import SAMPLERS, solve
 from lifebayes.losses.base import Loss
 from lifebayes.losses.outcome import USABLE, Outcome, Row
 from lifebayes.models.binding import bind
+from lifebayes.models.priors.ranges import Between
 from lifebayes.models.priors.standard import Beta, Gamma, Hyper, Normal, Uniform
 from lifebayes.models.quantities import QuantitiesLike, as_quantities
 from lifebayes.models.specification import Specification
@@ -43,6 +44,7 @@ class _Hyperprior:
 
     def __init__(self, model: Specification, name: str) -> None:
         prior, support = model.priors[name].standard(), model.supports[name]
+        prior = prior.on(support) if isinstance(prior, Between) else prior
         try:
             self._law = prior.to_scipy()
         except InputError:

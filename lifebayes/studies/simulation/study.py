@@ -8,6 +8,7 @@ import hashlib
 import inspect
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -308,12 +309,12 @@ def _with_each_prior(model: Specification, priors: Any) -> dict[str, Specificati
     if not isinstance(priors, Mapping):
         priors = {str(prior): prior for prior in map(as_prior, _listed("priors", priors))}
     lone = [str(label) for label, given in priors.items() if not isinstance(given, Mapping)]
-    if len(lone) == len(priors) and all(map(model.is_prior_key, lone)):
+    heads = {re.split(r"[\[:]", key)[0] for key in lone if not model.is_indirect_key(key)}
+    if len(lone) == len(priors) and heads <= {*model.parameters, model.distribution.weight, "*"}:
         priors, lone = {"given": priors}, []
     for label in lone:  # a parameter's prior, taken for a set, would go to every parameter
-        if near := difflib.get_close_matches(label, model.parameters, n=1, cutoff=0.75) or (
-            [label] * (label != "*" and model.is_prior_key(label))
-        ):
+        keys = [label] if model.is_indirect_key(label) else model.parameters
+        if near := difflib.get_close_matches(label, keys, n=1, cutoff=0.75):
             raise InputError(
                 f"In priors, {label!r} names a set of priors but looks like the parameter {near[0]}. "
                 f"Put each parameter's prior within a named set, as in [priors.mine] and then {near[0]} = ..."

@@ -16,6 +16,8 @@ from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.sampler_layout import sampler_data
 from lifebayes.models.joint.sampler_model import FusedLogPosterior
 from lifebayes.models.model import specify
+from lifebayes.models.priors.anchor import OnQuantity
+from lifebayes.models.quantities import as_quantities
 from tests.models.joint.test_likelihood import EVERY_KIND
 
 import_arviz()
@@ -44,7 +46,9 @@ def assert_same_density(model, data):
     definition = remove_value_transforms(model.to_pymc(data))
     plain = joint.free[: len(joint.transform.axes)]
     batches = joint.model.design.batches
-    names = [*plain, *(f"{one.name} (standardised)" for one in batches)]
+    on = {name: prior for name, prior in joint.priors.items() if isinstance(prior, OnQuantity)}
+    names = [on[name].key if name in on else name for name in plain]
+    names += [f"{one.name} (standardised)" for one in batches]
     variables = [definition[variable_name(name)] for name in names]
     # Rewrites would merge these models' long sums into more operands than PyTensor's Python takes.
     mode = Mode("py", "merge") if model.name.startswith(("min", "lindley")) else "FAST_COMPILE"
@@ -54,7 +58,9 @@ def assert_same_density(model, data):
         """The value of each of the PyMC model's variables, whose batch effects are in standard deviations."""
         x = joint.coordinates(list(u))
         effects = [np.array([x[name] for name in one.parameters]) / np.exp(x[one.spread]) for one in batches]
-        return [joint.model.supports[name].value(x[name]) for name in plain] + effects
+        at = {name: joint.model.supports[name].value(x[name]) for name in plain}
+        at |= {name: as_quantities(joint.model, prior.key)[0](x).value for name, prior in on.items()}
+        return [*at.values(), *effects]
 
     def values(u):
         return np.hstack(parts(u))
@@ -156,6 +162,29 @@ def test_every_kind_of_prior_and_mixture(model, data):
     ids=str,
 )
 def test_groups_formulas_steps_batches_and_hyperpriors(model):
+    columns = {"lot": list("AABBAB"), "volts": [3, 5, 4, 8, 6, 3]}
+    assert_same_density(
+        model, lb.Lifetimes([0.4, 1.1, 2.5, 0.7, 1.6, 3], [1, 1, 1, 1, 1, 0], columns=columns)
+    )
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lb.Model("weibull", priors={"B10": "between(0.1,2)", "shape": "between(1,3,0.9)"}),
+        slow(lb.Model("lognormal", priors={"reliability(2)": "between(0.2,0.9)"})),
+        slow(lb.Model("gompertz", priors={"B50": "uniform(0.5,4)"})),
+        slow(lb.Model("sev", priors={"B10": "between(-1,2)"})),
+        slow(lb.Model("weibull-rate", priors={"mttf": "jeffreys"}, by="lot", shared="theta")),
+        slow(lb.Model("weibull", priors={"B10[volts=2]": "gamma(2,1)"}, formulas="life ~ log(volts)")),
+        slow(lb.Model("min(weibull,exponential)", priors={"reliability(1)[component=1]": "beta(9,2)"})),
+        slow(lb.Model("weibull", priors={"shape,scale": "density(exp(-shape*scale/4)/(1+shape))"})),
+        slow(lb.Model("weibull", priors={"shape,B10": "density(exp(-shape)/B10^2)"})),
+        slow(lb.Model("shifted(exponential)", priors={"threshold": "density(exp(-threshold))"})),
+    ],
+    ids=str,
+)
+def test_ranges_formulas_and_priors_on_quantities(model):
     columns = {"lot": list("AABBAB"), "volts": [3, 5, 4, 8, 6, 3]}
     assert_same_density(
         model, lb.Lifetimes([0.4, 1.1, 2.5, 0.7, 1.6, 3], [1, 1, 1, 1, 1, 0], columns=columns)
