@@ -115,8 +115,8 @@ class FamilyOptions:
         option(
             "--prior",
             "[NAME=]PRIOR",
-            "Such as shape=gamma(2,1). With no name, for every positive parameter. "
-            "Default: weak. Repeatable.",
+            "Such as shape=gamma(2,1), B10=between(1000,50000) or rate=density(1/rate^2). "
+            "With no name, for every positive parameter. Default: weak. Repeatable.",
         ),
     ] = None
     share: Annotated[
