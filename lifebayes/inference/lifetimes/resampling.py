@@ -36,7 +36,8 @@ class Resampling(NamedTuple):
     def source(self, joint: JointModel) -> str:
         """Where the data sets come from, in words."""
         if self.experiment:
-            return f"simulated under {'; '.join(dict.fromkeys(map(str, self.experiment.schemes)))}"
+            schemes = list(map(str, self.experiment.schemes))
+            return f"simulated under {'; '.join(schemes if len(set(schemes)) > 1 else schemes[:1])}"
         within = " within each set of conditions" if _strata(joint).any() else ""
         return f"drawn from the data's units with replacement{within}"
 

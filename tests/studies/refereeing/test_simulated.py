@@ -8,6 +8,7 @@ import io
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -65,6 +66,12 @@ def test_a_wide_table_typed_by_hand(folder):
         folder, f"Bias (MSE)\nscheme;MLE\ntype-2(30, 20);{MEAN - 2:.3f} ({MSE:.3f})\n".replace(".", ",")
     )
     assert list(zip(rows["field"], rows["verdict"], strict=True)) == [("bias", "matches"), ("mse", "matches")]
+
+
+def test_a_wide_dataframe(folder):
+    frame = pd.DataFrame({"parameter": ["rate"], "MLE": [f"{MEAN:.3f} ({3 * MSE:.3f})"]})
+    rows = lb.simulate(folder / "study.toml", workers=1, out=folder / "work", claimed=frame)
+    assert list(rows["verdict"]) == ["matches", "differs"]
 
 
 def test_the_command_exits_as_check_does(folder, command):

@@ -56,5 +56,5 @@ WORDS = Vocabulary(
     FIGURES,
     "mean or mse",
     "Give a table with the columns scheme, method, loss, quantity and figures such as mean and mse, or one "
-    "that --wide wrote.",
+    "in the wide layout.",
 )

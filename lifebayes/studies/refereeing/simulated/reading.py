@@ -6,7 +6,9 @@ import dataclasses
 import io
 import json
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -30,7 +32,13 @@ from lifebayes.studies.refereeing.claims.columns import read_level
 from lifebayes.studies.refereeing.claims.verdicts import CREDIBLE, WALD, Printed
 from lifebayes.studies.refereeing.simulated.columns import OF_INTERVALS, WORDS
 from lifebayes.studies.refereeing.simulated.keys import KEYS, PREFIXES, StudyKeys, interval_kinds
-from lifebayes.studies.refereeing.simulated.wide import delimited_lines, long_table, typeset_lines
+from lifebayes.studies.refereeing.simulated.wide import (
+    Line,
+    delimited_lines,
+    frame_lines,
+    long_table,
+    typeset_lines,
+)
 from lifebayes.studies.simulation.study import Study
 
 
@@ -49,7 +57,7 @@ def read_figures(source: Any, study: Study) -> tuple[list[ClaimedFigure], list[s
     with naming("The claimed table"):
         table = _table(source, keys)
         columns, notes = find_roles(table, WORDS)
-        if any(name.endswith("_error") for name in (column.name for column in table.columns)):
+        if {"used", "failed"} <= {column.name for column in table.columns}:
             notes = []  # the rows of a study, whose other columns claim nothing
         columns = {
             role: _without_percent(column) if "coverage" in role else column
@@ -61,36 +69,46 @@ def read_figures(source: Any, study: Study) -> tuple[list[ClaimedFigure], list[s
             for row, printed in sorted(numbers.items())
             for claim in _Row(columns, row, mark, keys, study).claims(printed)
         ]
+    settings = {(claim.key, claim.fields) for claim in claims}
+    if len({(claim.key, claim.fields, claim.printed) for claim in claims}) > len(settings):
+        notes.append(
+            "The table gives different values for one figure of the study. If those are of different sample "
+            "sizes or settings, add these to the study, and name them in the table."
+        )
     return _narrowed(claims), notes
 
 
 def _table(source: Any, keys: StudyKeys) -> Table:
+    """The long table in a file, in a DataFrame, or in what pandas makes one of."""
     if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
-        content = fetch(source)
-        workbook = isinstance(content, bytes) and is_workbook(content)
-        text = "" if workbook else tidy(decode(content, None) if isinstance(content, bytes) else content)
-        if text.lstrip().startswith("{"):
-            source = _json_rows(text)
-        elif lines := typeset_lines(text) or delimited_lines(content):
-            table = load(frame := long_table(lines, keys), ReadOptions())
-            for column in table.columns:
-                column.place = lambda row: f"Line {frame.index[row]}"
-            return table
-        else:
-            return read_file(
-                io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content), WORDS
-            )
+        return _from_file(fetch(source), keys)
     try:
-        return load(pd.DataFrame(source), ReadOptions())
-    except InputError:
-        raise
+        frame = pd.DataFrame(source)
     except (TypeError, ValueError):
         raise InputError(f"Cannot read this {type(source).__name__}. {WORDS.form}") from None
+    return _from_lines(lines, keys) if (lines := frame_lines(frame)) else load(frame, ReadOptions())
 
 
-def _json_rows(text: str) -> Any:
+def _from_file(content: bytes | str, keys: StudyKeys) -> Table:
+    workbook = isinstance(content, bytes) and is_workbook(content)
+    text = "" if workbook else tidy(decode(content, None) if isinstance(content, bytes) else content)
+    if re.match(r'\s*\{\s*"', text):
+        return _table(_json_rows(text), keys)
+    if lines := typeset_lines(text) or delimited_lines(content):
+        return _from_lines(lines, keys)
+    return read_file(io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content), WORDS)
+
+
+def _from_lines(lines: list[Line], keys: StudyKeys) -> Table:
+    table = load(frame := long_table(lines, keys), ReadOptions())
+    for column in table.columns:
+        column.place = lambda row: f"Line {frame.index[row]}"
+    return table
+
+
+def _json_rows(text: str) -> pd.DataFrame:
     try:
-        return json.loads(text, parse_float=str)["rows"]
+        return pd.DataFrame(json.loads(text, parse_float=str)["rows"])
     except (ValueError, KeyError, RecursionError):
         raise InputError(f"This is not the JSON of a study. {WORDS.form}") from None
 
@@ -124,14 +142,12 @@ class _Row:
                 self._term("level", self._check_level)
             if role in OF_INTERVALS:
                 usual = WALD if key["method"] in CLASSICAL else CREDIBLE
-                kinds = (
-                    self._term("interval", lambda text, key=key: self._kinds(text, key["method"])) or usual
-                )  # type: ignore[misc]
+                kinds = self._term("interval", partial(self._kinds, key["method"])) or usual
                 fields = tuple(PREFIXES[kind] + role for kind in kinds)
             elif role == "absolute_bias":  # papers mean either
                 fields = ("mae", role)
             if key["quantity"]:
-                self._term("truth", lambda text, key=key: self._check_truth(text, key["quantity"]))  # type: ignore[misc]
+                self._term("truth", partial(self._check_truth, key["quantity"]))
             number = _as_share(printed) if role.endswith("coverage") else printed
             yield ClaimedFigure(tuple(key[name] for name in KEYS), fields, number, self.number)
 
@@ -170,7 +186,7 @@ class _Row:
             )
         return choices[0] if given is None else given
 
-    def _kinds(self, text: str, method: str) -> tuple[str, ...]:
+    def _kinds(self, method: str, text: str) -> tuple[str, ...]:
         kinds = interval_kinds(text)
         if (kinds[0] in CREDIBLE) == (method in CLASSICAL):
             raise InputError(f"The method {method} gives no {text} interval. Correct the method or the kind.")
@@ -182,7 +198,7 @@ class _Row:
                 f"The level is {text}, and the study's is {self.study.level:g}. Make them the same."
             )
 
-    def _check_truth(self, text: str, quantity: str) -> None:
+    def _check_truth(self, quantity: str, text: str) -> None:
         truth = self.study.true_values[quantity]
         try:
             printed = Printed.of(text.replace("−", "-"))

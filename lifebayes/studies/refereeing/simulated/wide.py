@@ -17,6 +17,7 @@ from lifebayes._spelling import split_outside_brackets
 from lifebayes.data.reading.columns.cells import MISSING, key, spell
 from lifebayes.data.reading.options import ReadOptions
 from lifebayes.data.reading.tables.source import load
+from lifebayes.data.reading.tables.table import Table
 from lifebayes.errors import InputError
 from lifebayes.studies.refereeing.simulated.columns import FIGURES, OF_INTERVALS, role_of
 from lifebayes.studies.refereeing.simulated.keys import KEYS, StudyKeys, interval_kinds
@@ -88,11 +89,23 @@ def delimited_lines(content: bytes | str) -> list[Line] | None:
         stream = io.BytesIO(content) if isinstance(content, bytes) else io.StringIO(content)
         with suppress(InputError):
             table = load(stream, ReadOptions(header_row="0", delimiter=delimiter))
-            rows = [[spell(c.values[c.codes[row]]) for c in table.columns] for row in range(table.rows)]
+            rows = _cells(table)
             if any(map(_is_header, rows)) and any(_PAIR.fullmatch(cell) for row in rows for cell in row):
                 lines = [row if any(row[1:]) else row[:1] for row in rows]
                 return list(zip(table.labels.tolist(), lines, strict=True))
     return None
+
+
+def frame_lines(frame: pd.DataFrame) -> list[Line] | None:
+    """The lines of a DataFrame, if some cell holds a pair of numbers; otherwise None."""
+    table = load(frame, ReadOptions())
+    if not any(_PAIR.fullmatch(spell(cell)) for column in table.columns for cell in column.values):
+        return None
+    return list(enumerate([[column.name for column in table.columns], *_cells(table)]))
+
+
+def _cells(table: Table) -> list[list[str]]:
+    return [[spell(c.values[c.codes[row]]) for c in table.columns] for row in range(table.rows)]
 
 
 def _is_header(cells: Sequence[str]) -> bool:
@@ -106,6 +119,8 @@ def long_table(lines: Sequence[Line], keys: StudyKeys) -> pd.DataFrame:
     numbers, records = [], []
     for title, header, rows in _tables(lines):
         roles = list(map(role_of, header))
+        if header[:1] + header[-2:] == ["estimator", "used", "failed"]:
+            raise InputError("This is a study's full layout. Save the study in the wide one, or as CSV.")
         if header == ["scheme", "rules"]:
             legend |= {cells[0]: cells[-1] for _, cells in rows}
         elif any(_PAIR.fullmatch(cell) for _, cells in rows for cell in cells) or {*roles} & {*FIGURES} - {
@@ -120,8 +135,7 @@ def long_table(lines: Sequence[Line], keys: StudyKeys) -> pd.DataFrame:
                     raise InputError(f"Line {number}: {refusal}") from None
     if not records:
         raise InputError(
-            'No table has figures. Give one with a column scheme or method, and cells such as "2.01 (0.12)", '
-            "as --wide writes."
+            'No table has figures. Give one with a column scheme or method, and cells such as "2.01 (0.12)".'
         )
     frame = pd.DataFrame(records, index=numbers, dtype=object).fillna("")
     return frame.replace({"scheme": legend}) if legend and "scheme" in frame else frame
