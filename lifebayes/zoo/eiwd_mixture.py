@@ -13,8 +13,8 @@ def eiwd_mixture(
     end: float,
     beta: float = 1,
     prior: str = "jeffreys",
-    a: tuple[float, float] | None = None,
-    b: tuple[float, float] | None = None,
+    a: tuple[float, ...] = (),
+    b: tuple[float, ...] = (),
 ) -> pm.Model:
     """Each failure has a `time` and a `component`, 1 or 2. The `survivors` at the test's `end` have neither.
 
@@ -27,21 +27,23 @@ def eiwd_mixture(
     `inverse-levy` with `b`. The paper does not print its a and b, so give a pair of each.
     """
     t, label = np.asarray(time, float), np.asarray(component, float)
+    if t.shape != label.shape:
+        raise ValueError("Give one component for each time.")
     if not (np.all((t > 0) & (t <= end)) and np.isin(label, (1, 2)).all() and survivors >= 0 and beta > 0):
         raise ValueError("Give times in (0, end], components of 1 or 2, survivors ≥ 0 and beta > 0.")
 
     with pm.Model() as model:
-        if prior == "gamma" and a is not None and b is not None:
+        if prior == "gamma" and np.shape(a) == np.shape(b) == (2,):
             theta1, theta2 = pm.Gamma("theta1", a[0], b[0]), pm.Gamma("theta2", a[1], b[1])
-        elif prior == "inverse-levy" and b is not None:
+        elif prior == "inverse-levy" and np.shape(b) == (2,) and np.size(a) == 0:
             theta1, theta2 = pm.Gamma("theta1", 0.5, b[0] / 2), pm.Gamma("theta2", 0.5, b[1] / 2)
-        elif prior in ("uniform", "jeffreys") and a is None and b is None:
+        elif prior in ("uniform", "jeffreys") and np.size(a) == np.size(b) == 0:
             theta1, theta2 = pm.HalfFlat("theta1"), pm.HalfFlat("theta2")
             if prior == "jeffreys":
                 pm.Potential("prior", -pt.log(theta1) - pt.log(theta2))
         else:
             raise ValueError(
-                "Choose the prior uniform, jeffreys, gamma with a and b, or inverse-levy with b."
+                "Choose the prior uniform, jeffreys, gamma with pairs a and b, or inverse-levy with b."
             )
         w = pm.Beta("w", 1, 1)
 

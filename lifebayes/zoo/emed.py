@@ -16,8 +16,8 @@ def emed(time: ArrayLike, beta: float = 3, prior: str = "jeffreys") -> pm.Model:
     The paper's priors are `uniform`, `jeffreys`, `gamma` and `chi-square`.
     """
     t, base = np.asarray(time, float), stats.gamma(2, scale=beta)
-    if not (np.all(t > 0) and beta > 0):
-        raise ValueError("Every time, and beta, must be a positive number.")
+    if not (t.ndim == 1 and np.all(t > 0) and beta > 0):
+        raise ValueError("Give one column of positive times, and a positive beta.")
 
     with pm.Model() as model:
         if prior == "gamma":

@@ -20,6 +20,8 @@ def fatigue_limit(
     specimen. `strength` is the stress at which 10% fail within the longest test.
     """
     s, n, broke = np.asarray(stress, float), np.asarray(cycles, float), np.asarray(failed)
+    if not s.shape == n.shape == broke.shape:
+        raise ValueError("Give a stress, cycles and failed for each specimen.")
     if not (np.all(s > 0) and np.all(n > 0) and np.isin(broke, (0, 1)).all() and broke.any()):
         raise ValueError("Give positive stresses and cycles, and failed as True or False, with some True.")
     broke, top, z10 = broke.astype(bool), s.max(), stats.norm.ppf(0.1)

@@ -17,6 +17,8 @@ def linear_degradation(unit: ArrayLike, time: ArrayLike, wear: ArrayLike, thresh
     among all units, with the `median_life`, and `B10`, the age by which 10% fail.
     """
     t, y = np.asarray(time, float), np.asarray(wear, float)
+    if not np.shape(unit) == t.shape == y.shape:
+        raise ValueError("Give a unit, a time and the wear for each reading.")
     if not (np.all(t >= 0) and np.all(y[t == 0] == 0) and t @ y > 0 and threshold > 0):
         raise ValueError(
             "Give wear that rises from 0 at time 0, with none missing, and a positive threshold."

@@ -19,6 +19,8 @@ def marshall_olkin(time: ArrayLike, cause: ArrayLike, age: float | None = None) 
     the unit's at `age`, by default the median time, and `reliability1` and `reliability2` are each part's.
     """
     t, k = np.asarray(time, float), np.asarray(cause, float)
+    if t.shape != k.shape:
+        raise ValueError("Give one cause for each time.")
     age = float(np.median(t)) if age is None else age
     if not (np.all(t > 0) and age > 0 and np.isin(k, (0, 1, 2, 3)).all()):
         raise ValueError(

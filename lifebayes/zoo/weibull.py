@@ -15,8 +15,8 @@ def weibull(time: ArrayLike, prior: str = "jeffreys") -> pm.Model:
     have failed. The paper's priors are `jeffreys`, `gamma` and `gumbel2`.
     """
     t = np.asarray(time, float)
-    if not np.all(t > 0):
-        raise ValueError("Every time must be a positive number.")
+    if not (t.ndim == 1 and np.all(t > 0)):
+        raise ValueError("Give one column of positive times.")
 
     with pm.Model() as model:
         if prior == "gamma":
