@@ -10,10 +10,23 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import pytensor.tensor as pt
 
 import lifebayes as lb
 
 UNITS_ON_TEST, CHANGE, END = 160, 6.0, 16.0  # the stress of a stepped test changes at CHANGE
+
+BY_DENSITY = lb.Family(
+    "by-density",
+    {"shape": "positive", "rate": "positive"},
+    log_density=lambda t, shape, rate: shape * pt.log(rate * t) - rate * t - pt.log(t) - pt.gammaln(shape),
+)
+BY_HAZARD = lb.Family(
+    "by-hazard",
+    {"shape": "positive", "scale": "positive"},
+    log_hazard=lambda t, shape, scale: pt.log(shape / scale * (t / scale) ** (shape - 1)),
+)
+OWN = {family.name: family for family in (BY_DENSITY, BY_HAZARD)}
 
 
 class Distribution(NamedTuple):
@@ -27,6 +40,8 @@ DISTRIBUTIONS = {
     "exponential": Distribution({"rate": 0.1}, rates=("rate",)),
     "weibull": Distribution({"shape": 1.6, "scale": 10}, ("shape",)),
     "lognormal": Distribution({"mu": 2.1, "sigma": 0.7}, ("sigma",)),
+    "by-density": Distribution({"shape": 2.5, "rate": 0.25}, ("shape",)),
+    "by-hazard": Distribution({"shape": 1.6, "scale": 10}, ("shape",)),
     "inverse(weibull)": Distribution({"shape": 2, "scale": 0.15}, ("shape",)),
     "shifted(exponential)": Distribution({"rate": 0.14, "threshold": 2.5}, ("threshold",)),
     "exponential+never": Distribution({"rate1": 0.25, "w": 0.7}, ("w",), ("rate1",), True),
@@ -189,11 +204,13 @@ class Case(NamedTuple):
         keywords = design.keywords(kind, unit)
         is_conjugate = self.method == "exact" and "formulas" not in keywords
         priors = dict.fromkeys(kind.rates if is_conjugate else (), f"gamma(2,{10 * unit})")
-        return lb.Model(self.distribution, priors=priors, **keywords)
+        return lb.Model(OWN.get(self.distribution, self.distribution), priors=priors, **keywords)
 
     def data(self, unit=1.0):
         kind, rng = DISTRIBUTIONS[self.distribution], np.random.default_rng(zlib.crc32(str(self).encode()))
-        lives, labels = lb.Model(self.distribution).at(**kind.truth).draw(UNITS_ON_TEST, rng)
+        lives, labels = (
+            lb.Model(OWN.get(self.distribution, self.distribution)).at(**kind.truth).draw(UNITS_ON_TEST, rng)
+        )
         place = np.arange(UNITS_ON_TEST)
         columns = {"lot": np.array(["A", "B"])[place % 2], "load": 1.0 + place % 3}
         columns["batch"] = np.array([f"b{n}" for n in place % 5])

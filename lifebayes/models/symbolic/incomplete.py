@@ -31,7 +31,8 @@ _MOST_TERMS = 20_000  # enough for shapes up to about 1e6
 _OFFSETS = np.arange(-4.0, 5.0)  # of the points of a difference
 
 
-def _gamma_on_arrays(upper: bool, u: np.ndarray, a: np.ndarray) -> np.ndarray:
+def _gamma_on_arrays(upper: bool, u: np.ndarray, a: np.ndarray, far: Any = False) -> np.ndarray:
+    """Where Q is `far` out, its term -z is left out, since that would swamp a difference in a."""
     z = np.exp(u)
     late = (z > 1) & (z > a)
     tail = np.empty(z.shape)  # Q where it is `late`, and otherwise P: the one that SciPy finds quickly
@@ -43,7 +44,8 @@ def _gamma_on_arrays(upper: bool, u: np.ndarray, a: np.ndarray) -> np.ndarray:
             above = n * (k - n) / (x - k + 2 * n + 1 + above)
             below = (k + n - 1) * x / (k + 2 * n - 1 + n * x / (k + 2 * n - below))
         fraction = np.where(late[deep], (x - k + 1 + above) / k, 1 - below / k)
-        logs[deep] = np.where(x < np.inf, k * u[deep] - x - special.gammaln(k + 1) - np.log(fraction), -x)
+        rest = k * u[deep] - special.gammaln(k + 1) - np.log(fraction)
+        logs[deep] = np.where(x < np.inf, rest - np.where((far & deep)[deep], 0, x), -x)
     logs = np.where(late == upper, logs, log1mexp(np.minimum(logs, 0)))
     if upper and (cancelled := ~late & (tail > 0.999) & (u > -700)).any():
         logs[cancelled] = np.log(special.gammaincc(a[cancelled], z[cancelled]))
@@ -164,6 +166,8 @@ class LogTail(Op):
         function = functools.partial(_FORMS[len(shapes)][0], self.upper, u)
         if not any(self.orders):
             return function(*shapes).reshape(together[0].shape)
+        if self.upper and len(shapes) == 1:
+            function = functools.partial(function, far=np.exp(u) > 1000 + 10 * shapes[0])
         steps, total = [0.01 * np.minimum(shape, np.sqrt(shape)) for shape in shapes], np.zeros(len(u))
         for point in itertools.product(*map(_difference, self.orders)):
             moved = [shape + offset * h for shape, h, (offset, _) in zip(shapes, steps, point, strict=True)]

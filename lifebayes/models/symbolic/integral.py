@@ -22,12 +22,14 @@ from lifebayes.models.symbolic.tensor import Expression
 
 STEP = 1e-4  # of the differences by which the first panel's width is chosen
 _SIZE = 20  # nodes in a panel
-_TOLERANCE = 1e-7  # for the series' last terms, as a share of the integral; a smooth g errs by far less
+# The tolerance for the series' last terms, as a share of the integral, and the most panels to try. A smooth
+# g errs by about the square of that tolerance. A jump errs by all of it, and takes some 80 panels to pass.
+_SMOOTH, _PIECEWISE = (1e-7, 120), (1e-12, 2000)
 _NOISE = 1e-14  # the relative rounding in g
 _NEGLIGIBLE = 1e-15
 _STEEP = 1e7  # beyond this slope of g, the integral is exp(g)/|slope|
+_REMOTE = 1e9  # so it is taken to be beyond this s, where a panel would be lost in rounding
 _EMPTY = 3000.0  # if exp(g) is zero for so long a way, the integral is zero
-_MOST_PANELS = 200
 _AT_ONCE = 2048  # integrals
 _LOWEST = -1e300
 SKIPPED = -1.0  # the logarithm that stands for an integral with no direction
@@ -46,9 +48,13 @@ _NODES, _WEIGHTS = _rule()
 
 
 class Integrand:
-    """exp(g), where `log_height(s, *parameters)` builds g from `count` scalar parameters."""
+    """exp(g), where `log_height(s, *parameters)` builds g from `count` scalar parameters.
 
-    def __init__(self, log_height: Callable[..., Expression], count: int) -> None:
+    It may jump or have corners if it is `piecewise`.
+    """
+
+    def __init__(self, log_height: Callable[..., Expression], count: int, piecewise: bool) -> None:
+        self.limits = _PIECEWISE if piecewise else _SMOOTH
         self.inputs = [pt.dscalar() for _ in range(1 + count)]
         self._graphs: dict[Index, Expression] = {(): log_height(*self.inputs)}
         self._functions: dict[tuple[Index, ...], NumpyFunction] = {}
@@ -93,7 +99,9 @@ class Integral(Op):
             function = self.integrand.function((self.index,) if self.index else ())
             columns = np.array([argument[wanted] for argument in together], dtype=float)
             parts = np.split(columns, range(_AT_ONCE, columns.shape[1], _AT_ONCE), axis=1)
-            results[wanted] = np.concatenate([_march_on_arrays(function, *part) for part in parts])
+            results[wanted] = np.concatenate(
+                [_march_on_arrays(function, self.integrand.limits, *part) for part in parts]
+            )
         return results
 
     def make_node(self, *arguments: Expression) -> Apply:
@@ -122,9 +130,14 @@ class Integral(Op):
 
 
 def _march_on_arrays(
-    function: NumpyFunction, start: np.ndarray, direction: np.ndarray, *parameters: np.ndarray
+    function: NumpyFunction,
+    limits: tuple[float, int],
+    start: np.ndarray,
+    direction: np.ndarray,
+    *parameters: np.ndarray,
 ) -> np.ndarray:
     """The integrals' logarithms; or the means under exp(g) of the function's second output, if it has one."""
+    tolerance, most_panels = limits
     run, left = function.bind(*parameters, stacked=True), np.arange(len(start))
 
     def heights(s: np.ndarray) -> list[np.ndarray]:
@@ -133,14 +146,14 @@ def _march_on_arrays(
     step = STEP * np.maximum(1, 1e-3 * np.abs(start))
     (behind, here, ahead), *factors = heights(start + direction * step * np.array([[-1.0], [0.0], [1.0]]))
     fall, bend = (behind - ahead) / (2 * step), np.abs(behind - 2 * here + ahead) / step**2
-    steep = (fall > _STEEP) & np.isfinite(here)
-    at_once = factors[0][1] if factors else here - np.log(np.minimum(fall, 1e308))
+    steep = ((fall > _STEEP) & np.isfinite(here)) | (np.abs(start) > _REMOTE)
+    at_once = factors[0][1] if factors else here - np.log(np.fmin(np.maximum(fall, 1e-300), 1e308))
     results = np.where(steep, at_once, np.where(here == np.inf, np.inf, np.nan))
     left = left[~steep & (here < np.inf)]
     width = 8 / (np.nan_to_num(np.abs(fall) + 2 * np.sqrt(bend), posinf=0.0) + 1e-9)[left]
     width, (gone, total, weighted) = np.minimum(width, 8), np.zeros((3, len(left)))
     scale = np.full(len(left), _LOWEST)  # `total` and `weighted` are in units of exp(scale)
-    for _ in range(_MOST_PANELS):
+    for _ in range(most_panels):
         if not len(left):
             break
         g, *factors = heights(start[left] + direction[left] * (gone + width * _NODES[:, None]))
@@ -148,7 +161,7 @@ def _march_on_arrays(
         terms, shrink = np.exp(np.maximum(g - top, -700)) * (g > -np.inf), np.exp(scale - top)
         panel, *last_terms = (_WEIGHTS @ terms) * width
         more = total * shrink + panel
-        allowed = (_TOLERANCE + _NOISE * np.abs(top) * (top > _LOWEST)) * more + 1e-300
+        allowed = (tolerance + _NOISE * np.abs(top) * (top > _LOWEST)) * more + 1e-300
         error = (np.abs(last_terms[0]) + np.abs(last_terms[1])) / allowed
         good = error <= 1
         if factors:
@@ -166,13 +179,14 @@ def _march_on_arrays(
 
 
 def march_on_scalars(
-    heights: Callable[..., Any], scratch: Callable[..., Any], count: int
+    heights: Callable[..., Any], scratch: Callable[..., Any], count: int, limits: tuple[float, int]
 ) -> Callable[..., Any]:
     """The same march for Numba. It fills `out` with the logarithm and then `count` means.
 
     `heights(s, parameters, out)` writes g and the `count` factors, and returns g.
     `scratch(n)` gives room for n numbers.
     """
+    tolerance, most_panels = limits
     nodes, (weights, last_but_one, last) = _NODES, (np.ascontiguousarray(row) for row in _WEIGHTS)
 
     def march(start: float, direction: float, parameters: Any, out: Any) -> None:
@@ -185,14 +199,14 @@ def march_on_scalars(
         ahead = heights(start + direction * step, parameters, line)
         here = heights(start, parameters, line)
         fall, bend = (behind - ahead) / (2 * step), abs(behind - 2 * here + ahead) / (step * step)
-        if not here < math.inf or (fall > _STEEP and here > -math.inf):
-            out[0] = here - math.log(fall if fall < 1e308 else 1e308)
+        if not here < math.inf or (fall > _STEEP and here > -math.inf) or abs(start) > _REMOTE:
+            out[0] = here - math.log(1e-300 if fall < 1e-300 else fall if fall < 1e308 else 1e308)
             for j in range(1, 1 + count):
                 out[j] = line[j]
             return
         rate = abs(fall) + 2 * math.sqrt(bend)
         width, gone, total, scale = 8 / rate if 1 < rate < math.inf else 8.0, 0.0, 0.0, _LOWEST
-        for _ in range(_MOST_PANELS):
+        for _ in range(most_panels):
             top = scale
             for n in range(_SIZE):
                 g = heights(start + direction * (gone + width * nodes[n]), parameters, line)
@@ -214,7 +228,7 @@ def march_on_scalars(
                         added[j] += weights[n] * term * table[j * _SIZE + n]
             more = total * shrink + panel
             error = (abs(even) + abs(odd)) / (
-                (_TOLERANCE + _NOISE * abs(top) * (top > _LOWEST)) * more + 1e-300
+                (tolerance + _NOISE * abs(top) * (top > _LOWEST)) * more + 1e-300
             )
             if error <= 1:
                 total, scale, gone = more, top, gone + width

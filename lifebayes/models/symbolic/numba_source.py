@@ -215,11 +215,15 @@ def _integral(integrand: Integrand, indices: tuple[Index, ...]) -> tuple[Callabl
     heights.extend(inner, function.late)
     heights.lines += [f"out[{n}] = {inner[slot]}" for n, slot in enumerate(function.outputs)]
     heights.lines.append("return out[0]")
-    march = _jit(march_on_scalars(heights.compile("s, settled, out"), _scratch, len(indices)))
+    march = _jit(
+        march_on_scalars(heights.compile("s, settled, out"), _scratch, len(indices), integrand.limits)
+    )
+    cache_key = heights.digest()
+    name = whole.name_of((march,), march, cache_key and f"{cache_key}{integrand.limits}")
     whole.lines += [
         f"settled = ({''.join(f'{outer[slot]}, ' for slot in handed)}0.0,)",
         f"out = scratch({1 + len(indices)})",
-        f"{whole.name_of((march,), march, heights.digest())}(s, direction, settled, out)",
+        f"{name}(s, direction, settled, out)",
         f"return ({''.join(f'out[{n}], ' for n in range(1 + len(indices)))})",
     ]
     return whole.compile(", ".join(["s", "direction", *parameters])), whole.digest()

@@ -186,11 +186,23 @@ class Formulas(Expressions):
         is_fraction = not (family.built_in or isinstance(high, str)) and float(high) <= 1
         self._stable = Stabiliser(self._inputs, self._positive, [t] * is_fraction)
         self._declared: dict[str, Expression] = {}
+        self._rearranged: dict[str, Expression] = {}
 
     def _has(self, role: str) -> bool:
         return role in self._family.formulas
 
     def _raw(self, role: str) -> Expression:
+        """A declared formula, with a user's put in the form that cancels least."""
+        if self._family.built_in:
+            return self._as_written(role)
+        if role not in self._rearranged:
+            formula = self._as_written(role)
+            self._rearranged[role] = rearranged(
+                formula, self._inputs, self._positive, opaque=role in BASES[:2]
+            )
+        return self._rearranged[role]
+
+    def _as_written(self, role: str) -> Expression:
         if role not in self._declared:
             arguments: Any = () if role == "mean" else (self._t,)
             try:
@@ -211,10 +223,6 @@ class Formulas(Expressions):
                     "element-wise operations, such as pt.exp and pt.switch, and with sums, products and "
                     "constant indices of small arrays."
                 ) from error
-            if not self._family.built_in:
-                self._declared[role] = rearranged(
-                    self._declared[role], self._inputs, self._positive, opaque=role in BASES[:2]
-                )
         return self._declared[role]
 
     def _side(self, role: str, other: str) -> Expression:
@@ -273,7 +281,7 @@ class Formulas(Expressions):
 
     @property
     def piecewise(self) -> bool:
-        return scalars.is_piecewise(self._raw(self._family.basis), self._t)
+        return scalars.is_piecewise(self._as_written(self._family.basis), self._t)
 
     def log_of(self, role: str) -> Expression | None:
         if self._family.signed and self._has(role):

@@ -78,7 +78,8 @@ def _integral(family: Declaration) -> Integral:
         formulas = Formulas(family, t, values)
         return log_slope + (formulas.log_hazard if family.basis == "log_hazard" else formulas.log_density)
 
-    return Integral(Integrand(log_height, len(family.parameters)))
+    symbols = {name: pt.dscalar() for name in family.parameters}
+    return Integral(Integrand(log_height, len(symbols), Formulas(family, pt.dscalar(), symbols).piecewise))
 
 
 @np.errstate(all="ignore")
@@ -156,7 +157,7 @@ class Mended(_Integrated):
         far = {-1: plain.log_cdf, 1: plain.log_survival}
         direction = sum(side * pt.cast(far[side] < _LOST, "float64") for side in family.lost_tails)
         tail = self._log_integral(direction)
-        mended = pt.neq(direction, 0) & (tail < _LOST / 2) & (tail > -math.inf)
+        mended = pt.neq(direction, 0) & (tail < _LOST / 2)
         # Where the formula is not used its derivative may be NaN, and these switches stop that.
         age = self._t if family.signed else log(self._t)
         age, *coordinates = (pt.switch(mended, -0.5, x) for x in (age, *self._coordinates))
