@@ -26,7 +26,7 @@ from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.symbolic.support import REAL, Coordinates
 
 _OVERFLOW = 600.0  # beyond this coordinate a parameter's value nears the limits of double precision
-_LIVES = ("quantile", "mttf", "rmst", "cv")  # which are computed stably even where they have no logarithm
+_LIVES = ("quantile", "mttf", "rmst")  # even without a logarithm they are computed stably, and have no pole
 _FAR_FROM_ZERO = 10.0  # in a quantity's own spreads
 _SEVERITY = {"finite": 0, "remote": 1, "bulk": 2, "undefined": 3}
 
@@ -73,7 +73,7 @@ def _along(tail_paths: TailPaths, x: Coordinates, quantity: Quantity, target: Ta
     overflowed = ~np.isfinite(theta.spread_out)
     # A user's function is not computed on the log scale, so it overflows much sooner.
     spoilt = extreme | (overflowed & (tail_paths.height < -1000))
-    if quantity.is_log or quantity.kind in _LIVES:
+    if quantity.is_log or quantity.kind in (*_LIVES, "cv"):
         spoilt = overflowed & (extreme | (not quantity.may_be_infinite))
     return theta.map(lambda array: np.where(spoilt, np.nan, array))
 
@@ -301,7 +301,7 @@ def _verdict(quantity: Quantity, moment: Averaged, tail: Tail, pole: Tail | None
 
 
 def _pole(problem: Problem, quantity: Quantity) -> Tail | None:
-    if quantity.is_log or quantity.parameter or quantity.linear:
+    if quantity.is_log or quantity.parameter or quantity.linear or quantity.kind in _LIVES:
         return None
     target = problem.target
     value_at = over_points(lambda u: quantity(target.coordinates(u)).value + np.zeros(u[0].shape))

@@ -84,7 +84,9 @@ def in_stress(solution: Solution, quantity: Quantity, level: float) -> str:
 
 @np.errstate(all="ignore")
 def _life_ratio(solution: Solution, asked: dict[str, object], nearest: dict[str, float], level: float) -> str:
-    """The acceleration factor, as a ratio of B10 lives."""
+    """The acceleration factor, as a ratio of B10 lives. A formula that adds to life has none."""
+    if solution.model.base.signed:
+        return ""
     x = equal_points(solution, _POINTS, np.random.default_rng(0)).x
     there, here = (
         as_quantities(solution.model, at_conditions("B10", conditions))[0](x).value
