@@ -83,6 +83,14 @@ def test_a_b_life_that_may_be_infinite_against_scipy():
     assert_within_errors(lb.fit(model, data, "quadrature").estimates(of="B50 > 8"), below[0] / below[1])
 
 
+def test_the_error_covers_a_margin_that_jumps():
+    """Two B-lives tie where both are infinite, so B50 < B60 just where over half of the units can fail."""
+    data = lb.Lifetimes(lower=[*TIMES, 60], upper=[*TIMES, np.inf], count=[1] * 9 + [8])
+    model = lb.Model("exponential+never", {"rate1": 0.5}, priors={"w": "beta(1,1)"})
+    row = lb.fit(model, data, "quadrature").estimates(of="B50 < B60").iloc[0]
+    assert abs(row.estimate - stats.beta(10, 9).sf(0.5)) < row.estimate_error < 0.01
+
+
 def test_draws_that_all_agree_still_have_an_error():
     margin = np.random.default_rng(0).standard_normal((4, 1000))
     for shift, p in ((-9, 0), (9, 1)):

@@ -24,7 +24,7 @@ from lifebayes.models.symbolic.support import REAL, UNIT_INTERVAL, Coordinates
 _SIGN = re.compile(r"[<>=!]=|=[<>]|[<>=]")
 _STRICT = ("<", ">")
 _RISING, _FALLING = ("<", "<="), (">", ">=")
-_TIE = 1e-50  # the size of the margin where two sides are equal; its sign says whether equality counts
+TIE = 1e-50  # the size of the margin where two sides are equal; its sign says whether equality counts
 
 
 class _Comparison(NamedTuple):
@@ -151,7 +151,7 @@ def _margin(comparisons: Sequence[_Comparison], x: Coordinates) -> np.ndarray:
         pair = _values(greater, x), _values(less, x)
         in_logs = all(side.log is not None for side in pair)
         a, b = (_logarithm(side) if in_logs else side.value for side in pair)
-        margins.append(np.where(a == b, -_TIE if is_strict else _TIE, a - b))
+        margins.append(np.where(a == b, -TIE if is_strict else TIE, a - b))
     return functools.reduce(np.minimum, margins)
 
 

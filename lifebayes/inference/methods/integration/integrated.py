@@ -79,7 +79,7 @@ class Integrated(Solution):
         p = float(np.clip(1 - best.below(np.zeros(1))[0], 0, 1))
         near = best.spread_out(ndtri(1 - p) + np.linspace(-0.3, 0.3, 7)) if best.smooth[0] else []
         at = np.unique([0.0, *near])
-        error = SAFETY * float(np.abs(best.below(at) - rough.below(at)).max()) + _UNRESOLVED
+        error = SAFETY * float(np.abs(best.below(at) - rough.below(at)).max()) + best.unplaced() + _UNRESOLVED
         trouble, remark = self._grid_trouble, ""
         if not error <= _UNSETTLED_PROBABILITY:
             trouble = trouble or f"The probability has not settled: its error may be {error:.1g}. Use nuts."

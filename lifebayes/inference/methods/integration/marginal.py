@@ -13,6 +13,7 @@ from lifebayes.inference.methods.integration.pieces import HUGE, Detail, Pieces
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.points import Points
 from lifebayes.models.quantities.quantity import Quantity
+from lifebayes.models.quantities.statements import TIE
 
 SETTLED = 1e-3  # of `Marginal.distance`, which measures the coarser grid's error
 _QUICKLY_SETTLED = 3e-4  # the same for `quick_intervals`, whose finer version is far better than its coarser
@@ -76,6 +77,10 @@ class Marginal:
     def below(self, y: np.ndarray) -> np.ndarray:
         """The probabilities below the rising values y, which are on the scale of `spread_out`."""
         return self._pieces.at_bottom[0] + self._pieces.cdf(y[None])[0]
+
+    def unplaced(self) -> float:
+        """For a statement's margin, the probability that cannot be placed on either side of 0."""
+        return float(self._pieces.jumping(TIE)[0])
 
     def distance(self, other: Marginal, level: float) -> float:
         """The largest gap between the two distribution functions, in normal scores, over an interval.

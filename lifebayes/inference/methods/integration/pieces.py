@@ -34,7 +34,7 @@ class Pieces:
         )
         self._total = mass.sum((1, 2))
         mass = mass / self._total[:, None, None]
-        self.mass = np.where(np.abs(mass) > 1e-16, mass, 0)
+        self.mass = self._whole_mass = np.where(np.abs(mass) > 1e-16, mass, 0)
         self._set_aside_infinities()
 
     def _set_aside_infinities(self) -> None:
@@ -48,8 +48,15 @@ class Pieces:
             self.at_bottom, self.at_top = (
                 self.mass.sum((1, 2), where=far) for far in (low < -HUGE, high > HUGE)
             )
-            self.mass[~((low >= -HUGE) & (high <= HUGE))] = 0
+            self.mass = np.where((low >= -HUGE) & (high <= HUGE), self.mass, 0)
             self._edges = np.nan_to_num(self._edges).clip(-HUGE, HUGE)
+
+    def jumping(self, least: float) -> np.ndarray:
+        """The mass of the pieces that change sign by a jump: from an infinity, or from within `least` of 0."""
+        size, is_positive = np.abs(self._edges), self._edges > 0
+        is_odd = (size <= least) | (size >= HUGE)
+        jumps = (is_positive[..., 1:] != is_positive[..., :-1]) & (is_odd[..., 1:] | is_odd[..., :-1])
+        return np.abs(self._whole_mass).sum((1, 2), where=jumps)
 
     def middles(self, stride: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """The quantity at the middle of every so many pieces, and their probabilities: (posterior, piece)."""
