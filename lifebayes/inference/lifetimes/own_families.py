@@ -6,8 +6,8 @@ import numpy as np
 
 from lifebayes.inference.optimise.modes import Mode
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
-from lifebayes.models.distributions.families.checks import total_fault
-from lifebayes.models.distributions.families.rounding import rounding_doubt
+from lifebayes.models.distributions.families.checks import total_fault, trial_points
+from lifebayes.models.distributions.families.rounding import lost_tails, rounding_doubt
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.transform import Transform
 
@@ -29,6 +29,14 @@ def formula_doubt(joint: JointModel, transform: Transform, peak: Mode) -> str:
         doubt = _total_doubt(joint, x) if n == 0 or likelihood.weights else ""
         if doubt := doubt or rounding_doubt(curves, x, np.array(group.log_times)):
             return doubt
+    return ""
+
+
+def rounding_circumstances(joint: JointModel) -> str:
+    """A remark for a refusal, if a formula is lost somewhere: a search for a maximum cannot go there."""
+    for family in (family.declared for family in joint.distribution.families):
+        if family.lost_tails and lost_tails(family, trial_points(family)[:2]):
+            return f" (or {family.name}'s formula is lost to rounding at these data; give it log_density too)"
     return ""
 
 

@@ -23,7 +23,7 @@ from lifebayes.inference.lifetimes import (
 from lifebayes.inference.lifetimes.classical_bound import NoFailures
 from lifebayes.inference.lifetimes.curvature import Curvature, ridge_basis
 from lifebayes.inference.lifetimes.groups import plain_groups
-from lifebayes.inference.lifetimes.own_families import formula_doubt, has_own_family
+from lifebayes.inference.lifetimes.own_families import formula_doubt, has_own_family, rounding_circumstances
 from lifebayes.inference.lifetimes.prior_mass import log_prior_mass
 from lifebayes.inference.optimise.modes import Mode, Search
 from lifebayes.inference.optimise.newton import Functions, over_sets
@@ -238,7 +238,7 @@ class LifetimeTarget(JointModel, _LifetimeDensity, Target):
 
     @property
     def circumstances(self) -> str:  # type: ignore[override]
-        return refusals.circumstances(self)
+        return refusals.circumstances(self) or rounding_circumstances(self)
 
     @property
     def one_sided_data(self) -> NoFailures | None:  # type: ignore[override]

@@ -114,3 +114,20 @@ def test_the_pymc_model_and_its_gradient_against_the_built_in_family(name):
     point = dict(zip(theirs.initial_point(), np.log([2, 0.002 if name == "gamma" else 900]), strict=True))
     assert ours.compile_logp()(point) == pytest.approx(theirs.compile_logp()(point), rel=1e-10)
     np.testing.assert_allclose(ours.compile_dlogp()(point), theirs.compile_dlogp()(point), rtol=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", TWINS)
+def test_a_saved_fit_and_a_study_against_the_built_in_family(name, tmp_path):
+    fit = lb.fit(lb.Model(TWINS[name]), EVERY_KIND, "mle")
+    fit.save(tmp_path / "fit.nc")
+    again = lb.load(tmp_path / "fit.nc", TWINS[name])
+    np.testing.assert_allclose(again.estimates(of="B10").estimate, fit.estimates(of="B10").estimate)
+    truth = dict.fromkeys(TWINS[name].parameters, 2)
+    ours, theirs = (
+        lb.simulate(
+            lb.Study(family, truth=truth, schemes="type-2(20,12)", methods="mle", replications=10, seed=1)
+        )
+        for family in (TWINS[name], name)
+    )
+    np.testing.assert_allclose(ours.table()["mse"], theirs.table()["mse"], rtol=1e-5)

@@ -1,11 +1,15 @@
 """Families typed as papers print them, against mpmath at 160 digits."""
 
+from types import SimpleNamespace
+
 import mpmath
 import numpy as np
 import pytensor.tensor as pt
 import pytest
 
 import lifebayes as lb
+from lifebayes.inference.lifetimes.target import LifetimeTarget
+from lifebayes.models.model import specify
 from tests.models.distributions.families.generators import (
     BASELINES,
     GENERATORS,
@@ -16,7 +20,7 @@ from tests.models.distributions.families.generators import (
 )
 
 NAMES = [f"{generator} {baseline}" for generator in GENERATORS for baseline in BASELINES] + list(UNIT)
-QUICK = {*NAMES[::6], "unit-lindley", "unit-burr-iii"}
+QUICK = {*NAMES[::10], "unit-lindley", "unit-burr-iii"}
 LOG_SHARES = np.array([-100, -30, -10, -1, -1e-4, -1e-9, -1e-14, -1e-40])  # ln F, from tail to tail
 LIVES = lb.Lifetimes(np.random.default_rng(0).gamma(2, 0.5, 30))
 
@@ -63,7 +67,9 @@ ALPHA_POWER = {
 }
 
 
-@pytest.mark.parametrize("form", ALPHA_POWER)
+@pytest.mark.parametrize(
+    "form", [pytest.param(f, marks=() if f == "cdf" else pytest.mark.slow) for f in ALPHA_POWER]
+)
 def test_alpha_power_at_and_near_one_against_its_series(form):
     family = lb.Family("alpha-power", {"a": "positive", "r": "positive"}, **ALPHA_POWER[form])
     t = np.array([0.01, 1, 30])
@@ -105,8 +111,10 @@ def test_the_density_mends_such_a_tail_against_the_closed_form():
     assert lb.Model(family).at(r=1).reliability(60) == pytest.approx(3 * np.exp(-120), rel=1e-10, abs=0)
 
 
-def test_data_in_a_lost_tail_put_every_row_in_doubt():
-    data = lb.Lifetimes(lower=[1.0, 1.2, 90], upper=[1.0, 1.2, np.inf], count=[500, 500, 1])
-    model = lb.Model(lb.Family("cubic", {"r": "positive"}, log_cdf=_cubic))
-    row = lb.fit(model, data, "mle").estimates().iloc[0]
-    assert row.status == "unreliable" and "rounding" in row.note
+def test_data_in_a_lost_tail_put_the_likelihood_in_doubt():
+    model = specify(lb.Model(lb.Family("cubic", {"r": "positive"}, log_cdf=_cubic)))
+    for age, is_lost in ((5, False), (90, True)):
+        target = LifetimeTarget(model, lb.Lifetimes(lower=[1, 1.2, age], upper=[1, 1.2, np.inf]))
+        doubt = target.likelihood_doubt(SimpleNamespace(point=np.zeros(1)), flat=True)
+        assert ("loses its upper tail" in doubt) == is_lost
+    assert "rounding" in target.circumstances
