@@ -130,4 +130,4 @@ def test_a_saved_fit_and_a_study_against_the_built_in_family(name, tmp_path):
         )
         for family in (TWINS[name], name)
     )
-    np.testing.assert_allclose(ours.table()["mse"], theirs.table()["mse"], rtol=1e-5)
+    np.testing.assert_allclose(ours["mse"], theirs["mse"], rtol=1e-5)
