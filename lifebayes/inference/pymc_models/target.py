@@ -238,7 +238,7 @@ class PymcTarget(Target):
 
     @property
     def mode_is_off_centre(self) -> bool:
-        return self.centre is not None
+        return self.centre is not None or self.has_many_parameters
 
     def review_path(self, path: Path) -> Path:
         """A path that runs into a wall ends there with a true fall, unlike one whose arithmetic gave out."""
