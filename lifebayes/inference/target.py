@@ -309,6 +309,10 @@ class Target(Density):
         """A path into the tails, mended if the target knows better how it ends."""
         return path
 
+    def is_weighed(self, path: Path) -> bool:
+        """Whether a path's heights may stand for probabilities, and not just show how a tail ends."""
+        return True
+
     def extent(self, paths: Sequence[Path]) -> str:
         """The end of a sentence on how far these paths reach, if the density may give out on the way."""
         return ""

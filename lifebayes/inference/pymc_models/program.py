@@ -117,6 +117,7 @@ RULES: dict[str, Callable[..., np.ndarray]] = {
     "Softmax": lambda axes, x: special.softmax(x, tuple(axes)),
     "LogSoftmax": lambda axes, x: special.log_softmax(x, tuple(axes)),
     "by point": _by_point,
+    "on arrays": lambda function, *arguments: function(*arguments),  # an operation of our own, from to_pymc
 }
 
 
@@ -140,7 +141,7 @@ class Program:
 
     @property
     def is_storable(self) -> bool:
-        return all(step.rule != "by point" for step in self.steps)
+        return all(not callable(step.setting) for step in self.steps)
 
     @np.errstate(all="ignore")
     def __call__(self, points: np.ndarray, names: Sequence[str], shaken: bool = False) -> list[np.ndarray]:

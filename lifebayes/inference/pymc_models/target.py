@@ -29,6 +29,7 @@ _LARGEST_LOG = 600.0  # a value whose logarithm is beyond this nears the limits 
 _WIDEST = 1e4  # a pilot run that spreads further than this has wandered off
 _LADDER = 2.0 ** np.arange(-50, 60)
 _MOVES = np.concatenate([-_LADDER[::-1], [0], _LADDER])
+_SLID = 4.0  # standard deviations, at the first point of a ridge
 _STEP = 1e-4  # standard deviations, in differences of the gradient
 
 
@@ -259,6 +260,13 @@ class PymcTarget(Target):
             np.append(path.height[: last + 1], -1e100),
             np.concatenate([path.spreads[: last + 1], path.spreads[last : last + 1]]),
         )
+
+    def is_weighed(self, path: Path) -> bool:
+        """From a pilot's centre, a ridge may at once slide off to a joint mode where there is no mass."""
+        if self.centre is None or not len(path.spreads) or len(path.points) < 2:
+            return True
+        moved = np.abs(path.points[1] - self.centre.point) / self.centre.sd
+        return bool((moved[self.shape_axes] < _SLID).all())
 
     def extent(self, paths: Sequence[Path]) -> str:
         ends = [(path.height[np.append(True, path.height[1:] > -np.inf)][-1], path) for path in paths]

@@ -154,7 +154,9 @@ class _Tracer:
         axes = [
             int(a) + 1 for a in (range(np.ndim(self.values[slots[0]])) if axis is None else np.ravel(axis))
         ]
-        if isinstance(op, Elemwise):
+        if on_arrays := getattr(getattr(op, "core_op", op), "on_arrays", None):
+            yield "on arrays", on_arrays, slots
+        elif isinstance(op, Elemwise):
             if name := _elementwise_name(op.scalar_op, node.outputs[0].dtype):
                 yield "each", name, slots
         elif isinstance(op, CAReduce):

@@ -36,7 +36,7 @@ class Beyond(NamedTuple):
 def beyond(problem: Problem, estimands: Sequence[Estimand], seen: Values) -> list[Beyond]:
     """For each of one quantity's rows, the part of the posterior outside the range of the values `seen`."""
     quantity, integrand_paths = estimands[0].quantity, [_integrand_paths(problem, one) for one in estimands]
-    common = problem.paths(wide=not quantity.parameter)
+    common = list(filter(problem.target.is_weighed, problem.paths(wide=not quantity.parameter)))
     paths = [*common, *{id(path): path for some in integrand_paths for path in some}.values()]
     height, distance = (
         padded([getattr(p, name) for p in paths], np.nan, 1) for name in ("height", "distance")
@@ -81,7 +81,12 @@ def beyond(problem: Problem, estimands: Sequence[Estimand], seen: Values) -> lis
 def _integrand_paths(problem: Problem, estimand: Estimand) -> list[Path]:
     """The ridges of the integrands that a row rests on, where they are not the density's."""
     known = problem.integrands.get(estimand.quantity, {})
-    return [path for need in estimand.needs for path in known.get(need.moment, ())]
+    return [
+        path
+        for need in estimand.needs
+        for path in known.get(need.moment, ())
+        if problem.target.is_weighed(path)
+    ]
 
 
 def _spreads(problem: Problem, paths: Sequence[Path]) -> np.ndarray:
