@@ -144,6 +144,8 @@ QUANTITIES = {
     "hazard": Quantity("hazard({t}){at}", -1),
     "mttf": Quantity("mttf{part}", 1),
     "mrl": Quantity("mrl({t}){part}", 1),
+    "rmst": Quantity("rmst({t}){at}", 1),
+    "statement": Quantity("B40{at} > {t}", 0),
     "entropy": Quantity("entropy{finite}", 0, 1),
     "incidence": Quantity("incidence({t}){part}", 0),
     "outlasts": Quantity("outlasts({at},{other})", 0),
@@ -188,6 +190,8 @@ class Case(NamedTuple):
         """A guess, which serves only to choose cases that the method does not decline."""
         kind = DISTRIBUTIONS[self.distribution]
         size = len(kind.truth) + DESIGNS[self.design].added(len(kind.truth), len(kind.common))
+        if self.quantity == "statement" and self.method not in ("exact", "quadrature", "nuts"):
+            return False
         if self.method == "exact":
             plain_rows = self.rows in ("censored", "counted", "survivors-labelled", "late-entry")
             return (

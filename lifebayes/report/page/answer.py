@@ -92,6 +92,11 @@ def _requirement(solution: Solution, statement: Quantity, unit: str) -> str:
         return f"{100 * side:.10g}%" if compared.kind in _SHARES else f"{side:.12g}"
 
     first, *others = map(spell, statement.sides)
+    if (
+        list(map(type, statement.sides)) == [float, Quantity, float]
+        and len({s[0] for s in statement.signs}) == 1
+    ):
+        return f"the requirement that {others[0]} lies between {first} and {others[1]}"
     links = [f"is {_SIGNS[sign]} {other}" for sign, other in zip(statement.signs, others, strict=True)]
     return f"the requirement that {first} {', which '.join(links)}"
 

@@ -77,6 +77,7 @@ def _labelled(model: Specification, priors: Named | None) -> list[tuple[str, Pri
 def spell(priors: PriorsLike) -> str:
     """A label for priors that were given none."""
     named = priors if isinstance(priors, Mapping) else {} if priors is None else {EVERY: priors}
+    named = {",".join(key) if isinstance(key, tuple) else key: prior for key, prior in named.items()}
     return "; ".join(f"{name}={as_prior(p)}".removeprefix(f"{EVERY}=") for name, p in named.items()) or BASE
 
 

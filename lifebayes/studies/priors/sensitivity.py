@@ -125,9 +125,8 @@ def sensitivity(
 
     def refit(name: str, given: dict[Any, Any]) -> Row:
         solution = solve(as_problem(specify(model).with_priors(given), data), method)
-        return solution.estimate_rows("SELF", [q for q in solution.target.quantities(of) if q.name == name])[
-            0
-        ]
+        statement = next(quantity for quantity in solution.target.quantities(of) if quantity.name == name)
+        return solution.estimate_rows("SELF", [statement])[0]
 
     loss = next((str(loss) for loss in chosen if gives_probability(loss)), "")
     decisions = [
@@ -255,7 +254,12 @@ def _doubt_labels(rows: list[Row], quantities: Sequence[Quantity]) -> None:
 
     Priors that differ between components take the place of the ordering, and may exchange them.
     """
-    of_components = {q.name for q in quantities if q.parameter or q.weight or not q.is_log}
+    of_components = {
+        quantity.name
+        for quantity in quantities
+        for q in quantity.sides or [quantity]
+        if isinstance(q, Quantity) and (q.parameter or q.weight or not q.is_log)
+    }
     doubt = (
         "This prior identifies the components otherwise than the first, so their numbers may be exchanged. "
         "Compare a quantity of the whole mixture, such as B10."

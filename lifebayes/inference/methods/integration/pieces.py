@@ -52,7 +52,7 @@ class Pieces:
             self._edges = np.nan_to_num(self._edges).clip(-HUGE, HUGE)
 
     def jumping(self, least: float) -> np.ndarray:
-        """The mass of the pieces that change sign by a jump: from an infinity, or from within `least` of 0."""
+        """The mass of the pieces that change sign by a jump: from infinity, or from within `least` of 0."""
         size, is_positive = np.abs(self._edges), self._edges > 0
         is_odd = (size <= least) | (size >= HUGE)
         jumps = (is_positive[..., 1:] != is_positive[..., :-1]) & (is_odd[..., 1:] | is_odd[..., :-1])
