@@ -42,6 +42,7 @@ DISTRIBUTIONS = {
     "lognormal": Distribution({"mu": 2.1, "sigma": 0.7}, ("sigma",)),
     "by-density": Distribution({"shape": 2.5, "rate": 0.25}, ("shape",)),
     "by-hazard": Distribution({"shape": 1.6, "scale": 10}, ("shape",)),
+    "normal": Distribution({"mu": 10, "sigma": 2.2}, ("sigma",)),
     "inverse(weibull)": Distribution({"shape": 2, "scale": 0.15}, ("shape",)),
     "shifted(exponential)": Distribution({"rate": 0.14, "threshold": 2.5}, ("threshold",)),
     "exponential+never": Distribution({"rate1": 0.25, "w": 0.7}, ("w",), ("rate1",), True),
@@ -182,6 +183,7 @@ class Case(NamedTuple):
             (self.quantity in ("outlasts", "ratio") and not design.conditions)
             or (self.quantity == "incidence" and not kind.labelled)
             or (self.rows == "survivors-labelled" and not is_mixture)
+            or (self.design == "steps" and self.distribution == "normal")  # it is declined
             or (self.design == "shared" and not kind.common)
         )
 

@@ -294,7 +294,8 @@ class _OnLine(Curves):
                 return side * (self.log_cdf(at, t) - log_p)
             return side * (np.log(-self.log_survival(at, t)) - np.log(-log1mexp(log_p)))
 
-        return side * np.exp(solve_log_time(excess, side, log_p, *(x[name] for name in names)))
+        log_size = solve_log_time(excess, side, log_p, *(x[name] for name in names))
+        return side * np.exp(np.maximum(log_size, -700))  # below that, the size would be mere rounding
 
 
 @np.errstate(all="ignore")

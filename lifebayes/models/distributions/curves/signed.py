@@ -13,6 +13,10 @@ from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.distributions.nodes.formulas import Declaration
 from lifebayes.models.symbolic.support import POSITIVE, REAL
 
+_STEP, _TOLERANCE = 1 / 16, 1e-7
+_POINT = 1e-14  # a spread below this share of the centre is lost in rounding
+_NODES = np.arange(-8, 8 + _STEP, _STEP)  # in asinh of the standardised life
+
 
 @functools.lru_cache(maxsize=256)
 def location(family: Declaration) -> str | None:
@@ -49,7 +53,7 @@ def integrated_mean(curves: Curves, x: Coordinates) -> np.ndarray:
     def side(sign: int) -> np.ndarray:
         return _average(curves, x, lambda z: np.exp(sign * np.arcsinh(z)) / 2, centre, spread)
 
-    return centre + spread * (side(1) - side(-1))
+    return np.where(spread < _POINT * np.abs(centre), centre, centre + spread * (side(1) - side(-1)))
 
 
 @np.errstate(all="ignore")
@@ -70,7 +74,24 @@ def _centre_and_spread(curves: Curves, x: Coordinates) -> tuple[Any, Any]:
 
 
 def _average(curves: Curves, x: Coordinates, g: Any, centre: Any, spread: Any) -> np.ndarray:
-    """E[g((T - centre)/spread)]."""
-    shape = np.broadcast_shapes(*(np.shape(x[name]) for name in curves.arguments))
-    given = (np.broadcast_to(values, shape) for values in (centre, spread))
-    return expectation(curves.on_line, x, lambda _, t, mid, width: g((t - mid) / width), *given)
+    """E[g((T - centre)/spread)], for a positive g.
+
+    The trapezoidal rule over the density needs no quantiles, so it is tried first. Where it does not settle,
+    as at a corner of the density or with a long tail, the integral is taken over F(t).
+    """
+    shape, line = np.broadcast_shapes(*(np.shape(x[name]) for name in curves.arguments)), curves.on_line
+    flat = {name: np.broadcast_to(x[name], shape).ravel() for name in curves.arguments}
+    centre, spread = (np.broadcast_to(values, shape).ravel() for values in (centre, spread))
+    averages, z = np.full(len(centre), np.nan), np.sinh(_NODES)
+    for rows in np.array_split(np.arange(len(centre)), len(centre) // 512 + 1):
+        at, width = {name: values[rows, None] for name, values in flat.items()}, spread[rows, None]
+        density = np.nan_to_num(np.exp(line.log_density(at, centre[rows, None] + width * z)))
+        mass = density * width * np.cosh(_NODES) * _STEP
+        terms = mass * g(z)
+        total, coarse = terms.sum(1), 2 * terms[:, ::2].sum(1)
+        errors = np.abs([mass.sum(1) - 1, coarse / total - 1, terms[:, [0, -1]].sum(1) / total])
+        averages[rows] = np.where(errors.max(0) < _TOLERANCE, total, np.nan)
+    if (left := np.isnan(averages) & (spread > _POINT * np.abs(centre)) & (spread < np.inf)).any():
+        at, given = {name: values[left] for name, values in flat.items()}, (centre[left], spread[left])
+        averages[left] = expectation(line, at, lambda _, t, mid, width: g((t - mid) / width), *given)
+    return averages.reshape(shape)
