@@ -13,7 +13,8 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
-from lifebayes.studies.refereeing.simulated.verdicts import Figure, limits
+from lifebayes.studies.refereeing.claims.verdicts import Printed
+from lifebayes.studies.refereeing.simulated.verdicts import Figure, limits, verdict
 
 STUDY = """model = "exponential"
 truth = { rate = 2 }
@@ -109,6 +110,21 @@ def test_refusals(folder, text, message):
         referee(folder, text)
 
 
+@pytest.mark.parametrize("failures", [8, 30])
+def test_false_alarms_and_power_on_mses_simulated_by_numpy(failures):
+    """Each of 500 pairs of studies claims one MSE, at 3.3 standard errors: a chance of 1 in 1000."""
+    squares = (failures / np.random.default_rng(1).gamma(failures, size=(500, 2, 1000)) - 1) ** 2
+
+    def share_differing(factor):
+        verdicts = []
+        for ours, theirs in squares:
+            figure = Figure("mse", ours.mean(), ours.std(ddof=1) / 1000**0.5, 1000, (ours.min(), ours.max()))
+            verdicts.append(verdict(Printed.of(f"{factor * theirs.mean():.5f}"), figure, 1000, 3.3, 10)[0])
+        return verdicts.count("differs") / len(verdicts)
+
+    assert share_differing(1) <= 0.01 and share_differing(3) > 0.9
+
+
 def test_limits_on_a_coverage_against_the_binomial():
     """The chance that one binomial share lies outside the limits from another is near that of ± 3."""
     chances, shares = stats.binom(200, 0.95).pmf(np.arange(201)), np.arange(201) / 200
@@ -117,6 +133,7 @@ def test_limits_on_a_coverage_against_the_binomial():
     assert 0.5 < chances @ outside / (2 * stats.norm.sf(3)) < 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["txt", "md", "tex", "csv", "json"])
 def test_what_wide_writes_is_read_back(folder, command, suffix):
     (study := folder / "rich.toml").write_text(

@@ -72,6 +72,7 @@ def test_criteria_against_exponential_theory_and_after_resuming(tmp_path):
     assert "determinant (D)" in lb.wide_table(rows, "table")
 
 
+@pytest.mark.slow
 def test_e_bayes_estimates_against_hans_closed_form():
     priors = {"mine": {"rate": "gamma(4,b)", "b": "uniform(0,3)"}}
     design = {"truth": {"rate": 0.5}, "schemes": "type-2(12,8)", "replications": 3, "e_bayes": True}

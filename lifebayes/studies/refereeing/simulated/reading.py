@@ -137,7 +137,8 @@ class _Row:
 
     def claims(self, numbers: Mapping[str, Printed]) -> Iterator[ClaimedFigure]:
         for role, printed in numbers.items():
-            key, fields = self._key(role), (role,)
+            key = self._key(role)
+            fields: tuple[str, ...] = (role,)
             if role.endswith(OF_INTERVALS):
                 self._term("level", self._check_level)
             if role in OF_INTERVALS:

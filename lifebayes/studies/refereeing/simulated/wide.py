@@ -170,7 +170,7 @@ def _records(title: str, header: list[str], cells: list[str], keys: StudyKeys) -
     if len(cells) != len(header):
         raise InputError(f"It has {len(cells)} cells, and the header {len(header)}. Correct it.")
     fields, common = _from_title(title)
-    plain = {}
+    plain: dict[str, str] = {}
     paired = []
     for name, cell in zip(header, cells, strict=True):
         if pair := _PAIR.fullmatch(cell):
