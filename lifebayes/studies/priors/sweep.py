@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
-from lifebayes._spelling import spell_number
+from lifebayes._spelling import spell_number, spell_term
+from lifebayes.models.priors.ranges import Between
 
 # A number that is no part of a name. A minus belongs to it where it cannot be a subtraction.
 _NUMBER = re.compile(r"((?:(?<=[(,^*/])-)?(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
@@ -32,6 +33,11 @@ class Sweep:
         return f"{name}={self.before}{number}{self.after}".removeprefix("*=")
 
 
+def _in_full(prior: Any) -> str:
+    """A prior's text. A range's has its probability even where that is the usual one."""
+    return spell_term(prior.name, *astuple(prior)) if isinstance(prior, Between) else str(prior)
+
+
 def find_sweep(points: Mapping[str, Mapping[Any, Any]]) -> Sweep | None:
     """The sweep that a grid's points make, given by their labels; None if they do not make one."""
     first = next(iter(points.values()), {})
@@ -39,13 +45,16 @@ def find_sweep(points: Mapping[str, Mapping[Any, Any]]) -> Sweep | None:
     if len(varying) != 1:
         return None
     (name,) = varying
-    pieces = [_NUMBER.split(str(point[name])) for point in points.values()]  # numbers are at the odd places
+    texts = [str(point[name]) for point in points.values()]
+    if len({text.count(",") for text in texts}) > 1:
+        texts = [_in_full(point[name]) for point in points.values()]
+    pieces = list(map(_NUMBER.split, texts))  # numbers are at the odd places
     if len(set(map(len, pieces))) > 1:
         return None
-    places = [place for place, texts in enumerate(zip(*pieces, strict=True)) if len(set(texts)) > 1]
+    places = [place for place, column in enumerate(zip(*pieces, strict=True)) if len(set(column)) > 1]
     if len(places) != 1 or not places[0] % 2:
         return None
     (place,) = places
-    values = sorted(zip(points, (float(texts[place]) for texts in pieces), strict=True), key=lambda p: p[1])
+    values = sorted(zip(points, (float(split[place]) for split in pieces), strict=True), key=lambda p: p[1])
     others = {other: prior for other, prior in first.items() if other != name}
     return Sweep(name, "".join(pieces[0][:place]), "".join(pieces[0][place + 1 :]), others, dict(values))

@@ -74,6 +74,7 @@ def test_a_side_that_is_not_known_never_counts_as_the_same(other):
 
 def test_only_one_varying_number_makes_a_sweep():
     assert sweep_of({"mu1": "normal(-1|2e-7,1)", "sigma": "gamma(2,1)"}).spell() == "mu1=normal(x,1)"
+    assert sweep_of({"shape": "between(1,3,0.5|0.95)"}).spell() == "shape=between(1,3,x)"
     for grid in ("gamma(1|2,1|2)", ["gamma(1,1)", "lognormal(1,1)"], "gamma(1,1)"):
         assert sweep_of({"rate": grid}) is None
 
