@@ -32,7 +32,7 @@ def test_every_family_with_every_applicable_method(family):
     model = lb.Model(family)
     rows = lb.crosscheck(model, field_data(family), ["SELF", "ELF"], [*model.free[-1:], "B10"], seed=1)
     left_out = {"exact"} - ({"exact"} if family in ("exponential", "rayleigh") else set())
-    no_expansion = family in ("gamma", "generalised-gamma", "pareto")
+    no_expansion = family == "pareto"
     left_out |= {"lindley", "lindley-diagonal", "tierney-kadane"} if no_expansion else set()
     assert set(rows.attrs["skipped"]) == left_out
     assert all("quadrature" in reason for reason in rows.attrs["skipped"].values())
