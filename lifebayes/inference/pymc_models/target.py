@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from lifebayes.errors import ImproperPosteriorError, InputError, NotApplicableError
-from lifebayes.inference.optimise.modes import Mode, Search
-from lifebayes.inference.optimise.newton import Expand, Quadratic, over_points
+from lifebayes.inference.optimise.modes import Mode, Search, find_modes
+from lifebayes.inference.optimise.newton import Expand, Quadratic, over_points, over_sets
 from lifebayes.inference.pymc_models.model import LIKELIHOOD, PRIOR, ROWS, VALUE, PymcModel
 from lifebayes.inference.pymc_models.program import WALL
 from lifebayes.inference.pymc_models.reading import MOST_DIFFERENCED, Graph
@@ -30,6 +30,7 @@ _WIDEST = 1e4  # a pilot run that spreads further than this has wandered off
 _LADDER = 2.0 ** np.arange(-50, 60)
 _MOVES = np.concatenate([-_LADDER[::-1], [0], _LADDER])
 _SLID = 4.0  # standard deviations, at the first point of a ridge
+_STARTS = 8
 _STEP = 1e-4  # standard deviations, in differences of the gradient
 
 
@@ -207,10 +208,12 @@ class PymcTarget(Target):
 
     def search_starts(self, flat: bool) -> int:
         """Nothing is known of the number of modes."""
-        return 8
+        return _STARTS
 
     def review_search(self, peaks: Search, flat: bool) -> Search:
         """A hierarchy's joint density may have no mode, or one far from its mass; so may one with a wall."""
+        if self.has_many_parameters and len(self.free) <= MOST_DIFFERENCED and not self.model.parents:
+            peaks = self._search_widely(peaks, flat)
         if not peaks.modes and not peaks.stray_value > -np.inf:
             raise self._nowhere_finite()
         if flat or not self._needs_pilot(peaks):
@@ -220,6 +223,15 @@ class PymcTarget(Target):
         if self.centre.sd.max() > _WIDEST or not np.isfinite(self.centre.value):
             return peaks
         return peaks._replace(modes=[self.centre])
+
+    def _search_widely(self, peaks: Search, flat: bool) -> Search:
+        """Many parameters are searched from one start, which would not show a mixture's other modes."""
+        if flat and self.hyperparameters:
+            return peaks
+        function = over_sets(self.log_likelihood if flat else self.log_density)
+        (wider,) = find_modes(function, np.zeros(1, int), len(self.free), _STARTS, flat)
+        is_better = wider.modes and (not peaks.modes or wider.modes[0].value > peaks.modes[0].value - 1e-6)
+        return wider if is_better else peaks
 
     def _needs_pilot(self, peaks: Search) -> bool:
         if self.centre is not None or self.graph is None:
@@ -231,7 +243,7 @@ class PymcTarget(Target):
             around = over_points(self.log_density)(peaks.stray + 3 * np.vstack([np.eye(size), -np.eye(size)]))
             is_corner = np.abs(peaks.stray).max() < _FAR and (around < peaks.stray_value - 1).all()
             return bool(is_hierarchy or is_walled or is_corner)
-        if not self.has_many_parameters:
+        if not self.has_many_parameters or len(peaks.modes) > 1:
             return False
         point, frame, value = peaks.modes[0]
         misfit = over_points(self.log_density)(point + normal @ frame.T) - value + (normal**2).sum(1) / 2

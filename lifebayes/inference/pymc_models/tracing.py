@@ -36,6 +36,7 @@ _MOVERS = (
     *("SplitDims", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1"),
 )
 _SETTERS = ("IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1")
+_IDENTITIES = ("ScalarFromTensor", "TensorFromScalar", "ZeroGrad", "DisconnectedGrad")
 
 Candidate = tuple[str, Any, Sequence[int]]  # a rule, its setting and its arguments' slots
 
@@ -161,7 +162,7 @@ class _Tracer:
                 yield "each", name, slots
         elif isinstance(op, CAReduce):
             yield "reduce", (type(op.scalar_op).__name__.removeprefix("Scalar"), axes), slots
-        elif kind in ("ScalarFromTensor", "TensorFromScalar"):
+        elif type(getattr(op, "core_op", op)).__name__ in _IDENTITIES:
             yield "reshape", shape, slots[:1]
         elif type(getattr(op, "core_op", op)).__name__ == "Dot":
             yield "dot", None, slots

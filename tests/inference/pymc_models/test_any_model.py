@@ -150,6 +150,14 @@ def test_an_expansion_near_a_priors_bound_is_unreliable():
     assert rows(model, "lindley")["status"]["m"] == "unreliable"
 
 
+def test_a_second_mode_among_five_parameters_is_seen():
+    def write():
+        pm.Normal("y", pm.Normal("root", 0, 5) ** 2, 0.5, observed=4.0)
+        pm.Normal("others", shape=4)
+
+    assert "several modes" in rows(made(write), "tierney-kadane", "root")["note"]["root"]
+
+
 def test_a_function_of_a_hyperparameter_has_no_mle():
     def write():
         pm.Exponential(
