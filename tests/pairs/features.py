@@ -4,6 +4,7 @@ Each case has one feature of each kind, and the cases between them hold every pa
 are simulated. Times are given for a `unit` of 1, and are multiplied by any other.
 """
 
+import dataclasses
 import itertools
 import zlib
 from collections.abc import Callable
@@ -268,4 +269,55 @@ def covering_cases():
         while (gain := missing[pairs].sum(1) * allowed).any():
             chosen.append(cases[best := gain.argmax()])
             missing[pairs[best]] = False
+    return chosen
+
+
+# The priors that a user may state. Each has a key and a text, for a unit of time, for the first component.
+PRIORS = {
+    "range": lambda unit: ("B10", f"between({0.2 * unit},{20 * unit})"),
+    "reliability": lambda unit: (f"reliability({5 * unit})", "beta(3,2)"),
+    "formula": lambda unit: ("B50", f"density(exp(-B50/{30 * unit})/sqrt(B50))"),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class WithPrior:
+    """A case under one of the PRIORS, which is given at the design's first conditions."""
+
+    case: Case
+    prior: str
+
+    def __getattr__(self, name):
+        return getattr(self.case, name)
+
+    def __str__(self):
+        return f"{self.case}/{self.prior}"
+
+    def model(self, unit=1.0):
+        head, text = PRIORS[self.prior](unit)
+        at = [] if self.design == "batches" else list(DESIGNS[self.design].conditions[:1])
+        at += ["component=1"] * DISTRIBUTIONS[self.distribution].labelled
+        return self.case.model(unit).with_priors({head + (f"[{','.join(at)}]" if at else ""): text})
+
+
+def cases_with_priors(cases):
+    """Few of the cases: each prior meets every design and method, and each distribution some prior.
+
+    A quantity of a family with a threshold takes no prior. NUTS is slow to compile, so it meets just one.
+    """
+    left = [
+        WithPrior(case, prior)
+        for case in cases
+        for prior in PRIORS
+        if case.suits_method and "shifted" not in case.distribution
+        if case.method not in ("mle", "mps") and (case.method != "nuts" or prior == "range")
+    ]
+
+    def pairs(each):
+        return {(each.prior, each.design), (each.prior, each.method), each.distribution}
+
+    missing, chosen = set().union(*map(pairs, left)), []
+    while missing:
+        chosen.append(max(left, key=lambda each: (len(pairs(each) & missing), each.method != "nuts")))
+        missing -= pairs(chosen[-1])
     return chosen

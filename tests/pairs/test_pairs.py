@@ -11,7 +11,14 @@ from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.model import specify
 from lifebayes.models.quantities import as_quantities
-from tests.pairs.features import DESIGNS, DISTRIBUTIONS, METHODS, QUANTITIES, covering_cases
+from tests.pairs.features import (
+    DESIGNS,
+    DISTRIBUTIONS,
+    METHODS,
+    QUANTITIES,
+    cases_with_priors,
+    covering_cases,
+)
 
 CASES = covering_cases()
 OTHER_UNIT = 3600.0
@@ -94,6 +101,14 @@ def test_each_method_agrees_with_importance_sampling(case):
     sd, error = np.sqrt(weight @ (values - mean) ** 2), np.linalg.norm(weight * (values - mean))
     allowed = METHODS[case.method] * sd + 5 * np.hypot(error, np.nan_to_num(row.estimate_error))
     assert row.estimate == pytest.approx(mean, abs=allowed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", cases_with_priors(CASES), ids=str)
+def test_a_stated_prior_meets_every_distribution_design_and_method(case):
+    test_each_method_agrees_with_importance_sampling(case)
+    if case.method != "nuts":
+        test_a_change_of_unit_changes_only_the_unit(case)
 
 
 @cases(lambda case: case.design == "groups" and case.quantity not in ("outlasts", "ratio"))

@@ -211,10 +211,11 @@ def _log_hazard_slope(family: Declaration, name: str, log_t: Expression, x: Mapp
 @np.errstate(all="ignore")
 def _has_far_quantiles(family: Declaration) -> bool:
     """Whether the formula for the quantile holds where a reliability is within rounding of 0 or 1."""
-    far = Curves(Distribution((family,))).formula(
-        "quantile", dict.fromkeys(family.parameters, 0.0), np.array([-1e-200, -2000.0])
-    )
-    return far is not None and bool(np.isfinite(far).all())
+    logit = pt.dscalar()
+    far = _curves(family, -pt.softplus(logit), dict.fromkeys(family.parameters, 0.0)).log_of("quantile")
+    if far is None:
+        return False
+    return bool(np.isfinite(NumpyFunction([logit], [], [far]).bind()(np.array([-2000.0, 2000.0]))).all())
 
 
 @functools.lru_cache(maxsize=64)

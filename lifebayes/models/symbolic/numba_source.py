@@ -168,7 +168,11 @@ def _funcify_root(
     source.lines.append(f"return {names[op.numpy_function.outputs[0]]}")
     choose, same = numba_njit(lambda test, a, b: a if test else b), numba_njit(lambda flag: flag)
     solve = numba_njit(secant_solver(source.compile(), choose, same), **options)
-    return numba_njit(lambda *arguments: np.asarray(solve(arguments)), **options), source.digest()
+
+    def root(*arguments: Any) -> Any:  # not a lambda, since PyTensor writes the name into source code
+        return np.asarray(solve(arguments))
+
+    return numba_njit(root, **options), source.digest()
 
 
 @functools.lru_cache(maxsize=64)

@@ -171,13 +171,12 @@ def test_groups_formulas_steps_batches_and_hyperpriors(model):
 @pytest.mark.parametrize(
     "model",
     [
-        lb.Model("weibull", priors={"B10": "between(0.1,2)", "shape": "between(1,3,0.9)"}),
-        slow(lb.Model("lognormal", priors={"reliability(2)": "between(0.2,0.9)"})),
+        slow(lb.Model("weibull", priors={"B10": "between(0.1,2)", "shape": "between(1,3,0.9)"})),
+        slow(lb.Model("weibull", priors={"reliability(2)": "between(0.2,0.9)"})),
         slow(lb.Model("gompertz", priors={"B50": "uniform(0.5,4)"})),
         slow(lb.Model("sev", priors={"B10": "between(-1,2)"})),
         slow(lb.Model("weibull-rate", priors={"mttf": "jeffreys"}, by="lot", shared="theta")),
         slow(lb.Model("weibull", priors={"B10[volts=2]": "gamma(2,1)"}, formulas="life ~ log(volts)")),
-        slow(lb.Model("min(weibull,exponential)", priors={"reliability(1)[component=1]": "beta(9,2)"})),
         slow(lb.Model("weibull", priors={"shape,scale": "density(exp(-shape*scale/4)/(1+shape))"})),
         slow(lb.Model("weibull", priors={"shape,B10": "density(exp(-shape)/B10^2)"})),
         slow(lb.Model("shifted(exponential)", priors={"threshold": "density(exp(-threshold))"})),

@@ -10,6 +10,7 @@ import pytest
 from scipy import special, stats
 
 import lifebayes as lb
+from lifebayes.inference.lifetimes.target import LifetimeTarget
 from lifebayes.models.distributions.families.builtin import FAMILIES
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.prior_density import prior_density
@@ -41,7 +42,6 @@ def mean_shape_on_a_grid(scale_of, values, log_prior):
     return (weight * shape).sum() / weight.sum()
 
 
-@pytest.mark.parametrize("method", ["quadrature", slow("nuts"), slow("pymc")])
 @pytest.mark.parametrize(
     ("key", "prior", "law", "scale_of"),
     [
@@ -50,13 +50,19 @@ def mean_shape_on_a_grid(scale_of, values, log_prior):
         ("mttf", "uniform(1,2)", stats.uniform(1, 1), lambda m, k: m / special.gamma(1 + 1 / k)),
     ],
 )
-def test_a_prior_on_a_quantity_against_a_grid_in_scipy(key, prior, law, scale_of, method):
+def test_a_prior_on_a_quantity_against_a_grid_in_scipy(key, prior, law, scale_of):
     low, high = law.ppf([0, 1 - 1e-9])
     values = low + (high - low) * (np.arange(600) + 0.5) / 600
     model = lb.Model("weibull", priors={key: prior, "shape": "gamma(4,2)"})
-    row = lb.fit(model, DATA, method, seed=1).estimates(of="shape").iloc[0]
-    error = 0 if method == "quadrature" else 5 * row.estimate_error
-    assert row.estimate == pytest.approx(mean_shape_on_a_grid(scale_of, values, law.logpdf), 1e-4, error)
+    row = lb.fit(model, DATA, "quadrature").estimates(of="shape").iloc[0]
+    assert row.estimate == pytest.approx(mean_shape_on_a_grid(scale_of, values, law.logpdf), 1e-4)
+
+
+@pytest.mark.slow
+def test_pymc_samples_a_scale_that_is_solved_for_as_a_root():
+    model = lb.Model("lindley", priors={"reliability(2)": "beta(4,5)"})
+    rows = lb.crosscheck(model, DATA, methods=["quadrature", "pymc"], seed=1, draws=500)
+    assert list(rows["verdict"]) == ["reference", "agrees"]
 
 
 WITH_A_SCALE = sorted(
@@ -163,13 +169,19 @@ def test_a_function_under_a_tuple_is_the_priors_that_it_writes_out_and_is_saved(
 
 
 @pytest.mark.slow
-def test_groups_with_priors_on_quantities_are_separate_fits_and_are_saved(tmp_path):
-    posterior = lb.fit(lb.Model("weibull", priors={"B10": RANGE}, by="lot"), DATA, "quadrature")
+def test_a_prior_on_each_groups_quantity_is_saved(tmp_path):
+    model = lb.Model("weibull", priors={"B10": RANGE}, by="lot", shared="shape")
+    posterior = lb.fit(model, DATA, "quadrature")
     posterior.save(tmp_path / "fit.nc")
-    rows = DATA.take(DATA.columns["lot"] == "B")
-    alone = lb.fit(lb.Model("weibull", priors={"B10": RANGE}), rows, "quadrature").estimates(of="shape")
-    for each in (posterior, lb.load(tmp_path / "fit.nc")):
-        assert each.estimates(of="shape[lot=B]").estimate[0] == pytest.approx(alone.estimate[0], rel=1e-6)
+    assert lb.load(tmp_path / "fit.nc").estimates(of="shape").equals(posterior.estimates(of="shape"))
+
+
+@pytest.mark.parametrize("priors", [{"B10": RANGE}, {"shape,scale": "density(exp(-shape)/scale)"}])
+def test_groups_that_share_nothing_keep_their_priors_when_taken_apart(priors):
+    whole = LifetimeTarget(specify(lb.Model("weibull", priors=priors, by="lot")), DATA)
+    x = {"shape": np.array([0.3, -0.5]), "scale": np.array([1.0, 0.2])}
+    parts = [group.target.log_prior_at(x) for group in whole.independent_groups()]
+    np.testing.assert_allclose(parts, 2 * [sum(joint_of("weibull", priors).transform.log_priors_at(x))])
 
 
 @pytest.mark.parametrize(
