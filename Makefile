@@ -25,7 +25,7 @@ test-core: $(VENV)/has-dev
 # The slow tests of compiled code run too, since that code leans on Numba's and nutpie's internals.
 test-lowest: $(VENV)/has-lowest
 	$(PYTEST) $(CORE_TESTS)
-	$(PYTEST) -m slow tests/machine/test_compiled_code.py
+	$(PYTEST) -m slow tests/machine/test_compiled_code.py tests/inference/pymc_models
 
 # The verdicts again, with NumPy's AVX-512 code off: it rounds differently.
 test-rounding: $(VENV)/has-dev
