@@ -26,6 +26,7 @@ _SIZE = 20  # nodes in a panel
 # g errs by about the square of that tolerance. A jump errs by all of it, and takes some 80 panels to pass.
 _SMOOTH, _PIECEWISE = (1e-7, 120), (1e-12, 2000)
 _NOISE = 1e-14  # the relative rounding in g
+_NOISIEST = 1e-5  # more rounding in g than this, and its integral is not tried
 _NEGLIGIBLE = 1e-15
 _STEEP = 1e7  # beyond this slope of g, the integral is exp(g)/|slope|
 _REMOTE = 1e9  # so it is taken to be beyond this s, where a panel would be lost in rounding
@@ -149,7 +150,10 @@ def _march_on_arrays(
     steep = ((fall > _STEEP) & np.isfinite(here)) | (np.abs(start) > _REMOTE)
     at_once = factors[0][1] if factors else here - np.log(np.fmin(np.maximum(fall, 1e-300), 1e308))
     results = np.where(steep, at_once, np.where(here == np.inf, np.inf, np.nan))
-    left = left[~steep & (here < np.inf)]
+    # Where g is a difference of large terms, its rounding shows between points that are very close.
+    close = heights(start + 1e-3 * step * np.arange(6)[:, None])[0]
+    noise = np.nan_to_num(np.abs(np.diff(close, 3, axis=0)).max(0), posinf=0.0) * (limits == _SMOOTH)
+    left = left[~steep & (here < np.inf) & (noise <= _NOISIEST + _NOISE * np.abs(here))]
     width = 8 / (np.nan_to_num(np.abs(fall) + 2 * np.sqrt(bend), posinf=0.0) + 1e-9)[left]
     width, (gone, total, weighted) = np.minimum(width, 8), np.zeros((3, len(left)))
     scale = np.full(len(left), _LOWEST)  # `total` and `weighted` are in units of exp(scale)
@@ -161,7 +165,7 @@ def _march_on_arrays(
         terms, shrink = np.exp(np.maximum(g - top, -700)) * (g > -np.inf), np.exp(scale - top)
         panel, *last_terms = (_WEIGHTS @ terms) * width
         more = total * shrink + panel
-        allowed = (tolerance + _NOISE * np.abs(top) * (top > _LOWEST)) * more + 1e-300
+        allowed = (tolerance + 10 * noise[left] + _NOISE * np.abs(top) * (top > _LOWEST)) * more + 1e-300
         error = (np.abs(last_terms[0]) + np.abs(last_terms[1])) / allowed
         good = error <= 1
         if factors:

@@ -72,7 +72,9 @@ def _simplified(v: Expression, positive: Collection[Expression]) -> Expression:
     match operation(v), v.owner.inputs:
         case "Sub", [x, y]:
             return _minus(x, y)
-        case "TrueDiv", [x, y] if len(terms := _parts(y, "Add")) == 2 and x in terms and x.owner:
+        case "TrueDiv", [x, y] if (
+            len(terms := _parts(y, "Add")) == 2 and x in terms and (x.owner or x in positive)
+        ):
             return 1 / (1 + terms[1 - terms.index(x)] / x)
         case "Mul", [x, y] if (joined := _topp_leone(x, y)) is not None:
             return joined
@@ -131,6 +133,9 @@ def _over_log(v: Expression, a: Expression) -> Expression | None:
 def _exponent(v: Expression, a: Expression) -> Any:
     if v is a or _is_one(v):
         return pt.constant(float(v is a), dtype="float64")
+    for product in (_parts(exponent, "Mul") for exponent in _parts(v, "Exp")):
+        if len(product) == 2 and (logs := [x for x in product if _parts(x, "Log") == [a]]):
+            return product[1 - product.index(logs[0])]
     power = _parts(v, "Pow")
     return power[1] if power and power[0] is a else None
 

@@ -58,6 +58,7 @@ def _exponential(t, r):
 ALPHA_POWER = {
     "cdf": {"log_cdf": lambda t, a, r: pt.log((a ** _exponential(t, r) - 1) / (a - 1))},
     "survival": {"log_survival": lambda t, a, r: pt.log(a / (a - 1) * (1 - a ** -pt.exp(-r * t)))},
+    "exp": {"log_cdf": lambda t, a, r: pt.log((pt.exp(_exponential(t, r) * pt.log(a)) - 1) / (a - 1))},
     "difference": {"log_survival": lambda t, a, r: pt.log((a - a ** _exponential(t, r)) / (a - 1))},
     "density": {
         "log_density": lambda t, a, r: pt.log(
