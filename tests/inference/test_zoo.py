@@ -30,7 +30,8 @@ def some_slow(families):
 @pytest.mark.parametrize("family", some_slow(FAMILIES))
 def test_every_family_with_every_applicable_method(family):
     model = lb.Model(family)
-    rows = lb.crosscheck(model, field_data(family), ["SELF", "ELF"], [*model.free[-1:], "B10"], seed=1)
+    losses = ["SELF", "LINEX(-1)" if FAMILIES[family].signed else "ELF"]  # ELF needs a positive B10
+    rows = lb.crosscheck(model, field_data(family), losses, [*model.free[-1:], "B10"], seed=1)
     left_out = {"exact"} - ({"exact"} if family in ("exponential", "rayleigh") else set())
     no_expansion = family == "pareto"
     left_out |= {"lindley", "lindley-diagonal", "tierney-kadane"} if no_expansion else set()

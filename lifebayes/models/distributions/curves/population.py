@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,21 +44,25 @@ class KnownPopulation:
         self.values, self.coordinates = dict(values), coordinates
         self._distribution, self._curves = distribution, Curves(distribution)
 
-    def _at(self, curve: Callable[[Coordinates, Any], Any], t: ArrayLike) -> Any:
+    def _at(self, curve: str, t: ArrayLike) -> Any:
         times = np.asarray(t, dtype=float)
+        if self._curves.signed and not np.isnan(times).any():
+            return np.exp(
+                getattr(self._curves.on_line, curve)(self.coordinates, times) + np.zeros(times.shape)
+            )
         if not (times >= 0).all():
             raise InputError("A time is negative or missing. Give times of zero or more.")
         log_t = np.log(np.maximum(times, np.finfo(float).tiny))
-        return np.exp(curve(self.coordinates, log_t) + np.zeros(times.shape))
+        return np.exp(getattr(self._curves, curve)(self.coordinates, log_t) + np.zeros(times.shape))
 
     def reliability(self, t: ArrayLike) -> Any:
-        return self._at(self._curves.log_survival, t)
+        return self._at("log_survival", t)
 
     def density(self, t: ArrayLike) -> Any:
-        return self._at(self._curves.log_density, t)
+        return self._at("log_density", t)
 
     def hazard(self, t: ArrayLike) -> Any:
-        return self._at(self._curves.log_hazard, t)
+        return self._at("log_hazard", t)
 
     def quantile(self, p: ArrayLike) -> Any:
         levels = np.asarray(p, dtype=float)

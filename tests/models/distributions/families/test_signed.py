@@ -8,9 +8,13 @@ import pytest
 from scipy import integrate, stats
 
 import lifebayes as lb
+from lifebayes.data.schemes import Complete
+from lifebayes.data.schemes.experiment import Experiment
 from lifebayes.inference.lifetimes.problem import LifetimeProblem
+from lifebayes.models.binding import bind_plain
 from lifebayes.models.model import specify
 from lifebayes.models.quantities import as_quantities
+from lifebayes.models.simulator import Simulator
 from lifebayes.report.plots import probability
 from lifebayes.studies.checking.goodness.resampling import Resampler
 from tests.oracles import SCIPY
@@ -146,6 +150,20 @@ def test_the_test_of_fit_keeps_data_sets_with_negative_lives():
     samples = Resampler(problem, None).draw(300, np.random.default_rng(0))
     variances = [8 * sample.lower.var() / WIDE.var() for sample in samples]
     assert len(samples) == 300 and stats.kstest(variances, stats.chi2(7).cdf).pvalue > 1e-4
+
+
+def test_a_simulated_test_redraws_rare_negative_lives_and_declines_common_ones():
+    simulator = Simulator(bind_plain(specify(lb.Model("normal"))), Experiment((Complete(100_000),)))
+    data = simulator.simulate({"mu": 3.8, "sigma": 0.0}, np.random.default_rng(0))
+    assert stats.kstest(data.lower, stats.truncnorm(-3.8, np.inf, 3.8).cdf).pvalue > 1e-4
+    with pytest.raises(lb.InputError, match=r"2\.3% of lives are below zero"):
+        simulator.simulate({"mu": 2.0, "sigma": 0.0}, np.random.default_rng(0))
+
+
+def test_a_known_cause_of_a_left_censored_failure_is_declined():
+    data = lb.Lifetimes(lower=[0, 2, 3, 4, 5], upper=[1, 2, 3, 4, 5], component=[1, 2, 1, 2, 1])
+    with pytest.raises(lb.InputError, match="Leave that cause empty"):
+        lb.fit("min(normal,weibull)", data, "mle")
 
 
 def test_probability_paper_is_straight_on_a_plain_axis():
