@@ -59,7 +59,7 @@ class TimeScale(NamedTuple):
         logs = Stabiliser(others.values(), []).log_abs
         x = {name: self.family.parameters[name].coordinate(value, logs) for name, value in others.items()}
         x |= dict(zip(self.fixed, fixed, strict=True)) | {self.name: 0.0}
-        return power * others[self.per] if self.per else power, log_quantile(self.family, log_p, x)
+        return power * others[self.per] if self.per else power, log_quantile(self.family.unmended, log_p, x)
 
 
 @dataclass(frozen=True)

@@ -165,7 +165,8 @@ def _march_on_arrays(
         terms, shrink = np.exp(np.maximum(g - top, -700)) * (g > -np.inf), np.exp(scale - top)
         panel, *last_terms = (_WEIGHTS @ terms) * width
         more = total * shrink + panel
-        allowed = (tolerance + 10 * noise[left] + _NOISE * np.abs(top) * (top > _LOWEST)) * more + 1e-300
+        size = np.abs(top) * (top > _LOWEST) + gone  # of the terms of g
+        allowed = (tolerance + 10 * noise[left] + _NOISE * size) * more + 1e-300
         error = (np.abs(last_terms[0]) + np.abs(last_terms[1])) / allowed
         good = error <= 1
         if factors:
@@ -232,7 +233,7 @@ def march_on_scalars(
                         added[j] += weights[n] * term * table[j * _SIZE + n]
             more = total * shrink + panel
             error = (abs(even) + abs(odd)) / (
-                (tolerance + _NOISE * abs(top) * (top > _LOWEST)) * more + 1e-300
+                (tolerance + _NOISE * (abs(top) * (top > _LOWEST) + gone)) * more + 1e-300
             )
             if error <= 1:
                 total, scale, gone = more, top, gone + width

@@ -6,6 +6,7 @@ import copy
 import math
 import uuid
 from collections.abc import Mapping
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -90,6 +91,14 @@ class Family(Declaration):
 
     def _new_identity(self) -> str:
         return uuid.uuid4().hex
+
+    @cached_property
+    def unmended(self) -> Family:
+        if not self.lost_tails:
+            return self
+        other = copy.copy(self)
+        other.identity, other.lost_tails = f"{self.identity} unmended", ()
+        return other
 
     def _on(self, support: tuple[End, End]) -> Family:
         """A copy with this range of lives. It has another identity, since the curves are cached by that."""

@@ -49,6 +49,11 @@ class Declaration:
         """The family that was written down: this one, unless it is made of another."""
         return self
 
+    @property
+    def unmended(self) -> Declaration:
+        """The family without the integrals that mend its far tails. Elsewhere it is the same, and cheaper."""
+        return self
+
     def declares(self, role: str) -> bool:
         return role in self.formulas
 
