@@ -2,6 +2,8 @@
 
 import ast
 
+import pytest
+
 import lifebayes as lb
 from scripts.manual.zoo import ROOT, pages
 
@@ -17,6 +19,12 @@ def test_the_list_and_the_manual_name_every_model(command):
     assert [
         name for name in lb.zoo.__all__ if f"lb.zoo.{name} " not in listed or f"`{name}`" not in index
     ] == []
+
+
+@pytest.mark.parametrize("name", ["power-law-process", "lb.zoo.fatigue_limit"])
+def test_naming_a_model_of_the_zoo_as_a_family_says_how_to_fit_it(name):
+    with pytest.raises(lb.InputError, match="model of the zoo"):
+        lb.Model(name)
 
 
 def test_a_file_can_be_copied_since_it_imports_nothing_of_ours():

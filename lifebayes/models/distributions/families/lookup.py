@@ -10,6 +10,7 @@ import runpy
 import string
 import traceback
 from collections.abc import Callable, Iterator, Sequence
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -160,8 +161,19 @@ def _find(part: Part, declared: Sequence[Declaration]) -> Declaration:
     if name == Never.name:
         return Never()
     if name not in FAMILIES:
+        if (stem := name.rpartition("zoo.")[2].replace("-", "_")) in _zoo_names():
+            raise InputError(
+                f"{stem} is a PyMC model of the zoo. In Python, fit lb.zoo.{stem}(...). For the command, "
+                "write a function that makes it from your table, and give --model FILE.py:FUNCTION. See "
+                "'The zoo' in the manual."
+            )
         raise unknown("model", part, [*FAMILIES, *NAMED_MIXTURES])
     return FAMILIES[name]
+
+
+def _zoo_names() -> list[str]:
+    """The zoo has a file for each model. Importing it to ask would load PyMC."""
+    return [file.name.removesuffix(".py") for file in (files("lifebayes") / "zoo").iterdir()]
 
 
 def _from_file(path: Path, name: str | None) -> Family:
