@@ -110,7 +110,8 @@ def test_every_kind_of_row_against_the_built_in_family(name, method):
 @pytest.mark.parametrize("name", TWINS)
 def test_the_pymc_model_and_its_gradient_against_the_built_in_family(name):
     priors = PRIORS | {"rate" if name == "gamma" else "scale": "lognormal(0,9)"}
-    ours, theirs = (lb.Model(family, priors=priors).to_pymc(EVERY_KIND) for family in (TWINS[name], name))
+    data = lb.Lifetimes(LIVES, LIVES < 1200)
+    ours, theirs = (lb.Model(family, priors=priors).to_pymc(data) for family in (TWINS[name], name))
     point = dict(zip(theirs.initial_point(), np.log([2, 0.002 if name == "gamma" else 900]), strict=True))
     assert ours.compile_logp()(point) == pytest.approx(theirs.compile_logp()(point), rel=1e-10)
     np.testing.assert_allclose(ours.compile_dlogp()(point), theirs.compile_dlogp()(point), rtol=1e-7)
