@@ -99,6 +99,8 @@ def test_each_method_agrees_with_importance_sampling(case):
     values = quantity(problem.target.coordinates(list(points[held].T))).value
     mean = weight @ values
     sd, error = np.sqrt(weight @ (values - mean) ** 2), np.linalg.norm(weight * (values - mean))
+    if quantity.margin:  # a sample cannot show a probability below the weight of one point
+        error = np.hypot(error, weight.max())
     allowed = METHODS[case.method] * sd + 5 * np.hypot(error, np.nan_to_num(row.estimate_error))
     assert row.estimate == pytest.approx(mean, abs=allowed)
 

@@ -22,7 +22,8 @@ def draw_sweep(rows: pd.DataFrame, name: str, ax: Axes | None) -> Axes:
         estimate, reach = part["estimate"], 2 * part["estimate_error"]
         ax.plot(part["x"], estimate.where(sound), label=None if decision else literal(loss, 30), **look)
         ax.vlines(part["x"], estimate - reach, estimate + reach, color=look["color"], linewidth=1.2)
-        ax.plot(part["x"], estimate.mask(sound), **look | {"linestyle": "none", "markerfacecolor": "white"})
+        look |= {"linestyle": "none", "markerfacecolor": "white"}
+        ax.plot(part["x"], estimate.mask(sound), **look)
     if not valued["status"].isin(USABLE).all():
         ax.plot([], [], "o", color=GREY, markerfacecolor="white", label="hollow: unreliable")
     if decision:
