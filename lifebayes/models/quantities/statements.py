@@ -17,7 +17,6 @@ import numpy as np
 from lifebayes._spelling import closing, spell_term
 from lifebayes.errors import InputError
 from lifebayes.losses.expectations import Values
-from lifebayes.models.design.conditions import spell_conditions
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.symbolic.support import REAL, UNIT_INTERVAL, Coordinates
 
@@ -120,9 +119,14 @@ def _side(word: str, quantity_of: Callable[[str], Quantity]) -> Quantity | float
 def _spell(word: str, side: Quantity | float, sign: str) -> str:
     """A side as it was written, but with all the conditions that it came to have; and the sign after it."""
     if isinstance(side, Quantity) and side.conditions:
-        name = side.asked + side.name[side.name.index("[") :] if side.asked else side.name
+        name = side.asked + _conditions(side) if side.asked else side.name
         word = word.replace(word.strip(), name)
     return word + sign
+
+
+def _conditions(quantity: Quantity) -> str:
+    """The end of a B-life's name, from its opening square bracket; empty if it has no conditions."""
+    return "".join(quantity.name.partition("[")[1:])
 
 
 def _simplified(
@@ -137,7 +141,7 @@ def _simplified(
         isinstance(life, Quantity) and life.kind == "quantile" and (life.cost > 1 or life.may_be_infinite)
     )
     if is_life and isinstance(life, Quantity) and isinstance(age, float) and age > 0:
-        reliability = quantity_of(spell_term("reliability", age) + spell_conditions(life.conditions))
+        reliability = quantity_of(spell_term("reliability", age) + _conditions(life))
         pair = reliability, 1 - life.argument
         greater, less = pair if life is greater else pair[::-1]
     return _Comparison(greater, less, is_strict)
