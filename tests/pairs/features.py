@@ -304,12 +304,13 @@ def cases_with_priors(cases):
     """Few of the cases: each prior meets every design and method, and each distribution some prior.
 
     A quantity of a family with a threshold takes no prior. NUTS is slow to compile, so it meets just one.
+    Families given by a density or a hazard alone are left out: their roots of integrals take too long.
     """
     left = [
         WithPrior(case, prior)
         for case in cases
         for prior in PRIORS
-        if case.suits_method and "shifted" not in case.distribution
+        if case.suits_method and not case.distribution.startswith(("shifted", "by-"))
         if case.method not in ("mle", "mps") and (case.method != "nuts" or prior == "range")
     ]
 
