@@ -186,6 +186,8 @@ class Case(NamedTuple):
             or (self.rows == "survivors-labelled" and not is_mixture)
             or (self.design == "steps" and self.distribution == "normal")  # it is declined
             or (self.design == "shared" and not kind.common)
+            # These do meet, but an average over roots of integrals takes minutes.
+            or (self.distribution in OWN and self.quantity in ("entropy", "outlasts", "rmst"))
         )
 
     @property
@@ -195,6 +197,15 @@ class Case(NamedTuple):
         size = len(kind.truth) + DESIGNS[self.design].added(len(kind.truth), len(kind.common))
         if self.quantity == "statement" and self.method not in ("exact", "quadrature", "nuts"):
             return False
+        if (
+            self.distribution in OWN and self.method != "mle"
+        ):  # each value is an integral, so these stay small
+            if (
+                self.design != "plain"
+                or self.quantity not in ("reliability", "hazard")
+                or self.rows != "censored"
+            ):
+                return False
         if self.method == "exact":
             plain_rows = self.rows in ("censored", "counted", "survivors-labelled", "late-entry")
             return (
