@@ -197,15 +197,9 @@ class Case(NamedTuple):
         size = len(kind.truth) + DESIGNS[self.design].added(len(kind.truth), len(kind.common))
         if self.quantity == "statement" and self.method not in ("exact", "quadrature", "nuts"):
             return False
-        if (
-            self.distribution in OWN and self.method != "mle"
-        ):  # each value is an integral, so these stay small
-            if (
-                self.design != "plain"
-                or self.quantity not in ("reliability", "hazard")
-                or self.rows != "censored"
-            ):
-                return False
+        is_small = self[1:3] == ("plain", "censored") and self.quantity in ("reliability", "hazard")
+        if self.distribution in OWN and self.method != "mle" and not is_small:  # each value is an integral
+            return False
         if self.method == "exact":
             plain_rows = self.rows in ("censored", "counted", "survivors-labelled", "late-entry")
             return (

@@ -15,6 +15,7 @@ from tests.pairs.features import (
     DESIGNS,
     DISTRIBUTIONS,
     METHODS,
+    OWN,
     QUANTITIES,
     cases_with_priors,
     covering_cases,
@@ -29,6 +30,7 @@ def cases(wanted=lambda case: True):
     """One in ten is quick. NUTS compiles each model, so its cases are all slow."""
     chosen = [case for case in CASES if wanted(case)]
     is_quick = {case: CASES.index(case) % 10 == 0 and case.method != "nuts" for case in chosen}
+    is_quick |= {case: False for case in chosen if case.distribution in OWN}  # each value is an integral
     return pytest.mark.parametrize(
         "case", [pytest.param(c, id=str(c), marks=() if is_quick[c] else pytest.mark.slow) for c in chosen]
     )
