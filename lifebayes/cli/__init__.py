@@ -26,6 +26,7 @@ from lifebayes.cli import (
     sensitivity,
     simulate,
 )
+from lifebayes.cli.help import GroupedCommand
 from lifebayes.cli.options import flatten
 from lifebayes.errors import InputError
 
@@ -91,7 +92,7 @@ def run(arguments: Sequence[str]) -> None:
     )
     app.callback(help=_HELP)(_root)
     for name in COMMANDS.keys() & set(arguments[:1]) or COMMANDS:  # only the one that is called
-        app.command(name)(flatten(COMMANDS[name]))
+        app.command(name, cls=GroupedCommand)(flatten(COMMANDS[name]))
     logger, notes = logging.getLogger("lifebayes"), logging.StreamHandler(sys.stderr)
     logger.setLevel(logging.INFO)
     logger.addHandler(notes)

@@ -287,8 +287,7 @@ def flatten(command: Callable[..., None]) -> Callable[..., None]:
             require_standard_output()
         _call(command, given)
 
-    # The options for reading files are many and seldom needed, so the help lists them last.
-    parameters = sorted(_parameters(command), key=lambda parameter: hasattr(ReadOptions, parameter.name))
+    parameters = _parameters(command)
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     del run.__wrapped__

@@ -43,9 +43,7 @@ def report(
     title: Annotated[str | None, option("--title", "TEXT", "The page's heading.")] = None,
     unit: Annotated[
         str | None,
-        option(
-            "--unit", "TEXT", "What the ages are in, such as hours. Default: from the time column's name."
-        ),
+        option("--unit", "TEXT", "The data's unit, such as hours or MPa. Default: from the column's name."),
     ] = None,
     no_crosscheck: Annotated[bool, typer.Option("--no-crosscheck", help="Run no other method.")] = False,
     at: AtOption = None,
@@ -53,8 +51,9 @@ def report(
 ) -> None:
     """One HTML page to send to a colleague.
 
-    It holds the answer in plain words, estimates, warnings, plots and a cross-check. Exits with 1, after
-    writing the page, if the methods disagree.
+    It holds the answer in plain words, its warnings, the conclusions and plots. The estimates and the
+    cross-check are in a section that --loss opens. Exits with 1, after writing the page, if the methods
+    disagree.
 
     \b
     Example:
@@ -65,7 +64,7 @@ def report(
     from lifebayes.inference.posterior import solution_of
     from lifebayes.models.binding import bind
     from lifebayes.models.model import specify
-    from lifebayes.report.page.write import check_for_report, reported, require_method
+    from lifebayes.report.page.write import check_for_report, kind_of_analysis, reported, require_method
 
     model, sampling = modelling.build(), dataclasses.replace(sampler, seed=as_seed(sampler.seed)).keywords
     require_method(as_method(method))
@@ -90,7 +89,7 @@ def report(
         **sampling,
     }
     command = spell_command(source.data, options | {"output": output})
-    wording["title"] = title or f"Lifetime analysis of {name}"
+    wording["title"] = title or f"{kind_of_analysis(data, unit)} of {name}"
     lb.write_report(
         posterior,
         output,

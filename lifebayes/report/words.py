@@ -11,11 +11,37 @@ from lifebayes.data.schemes.arguments import level_text
 from lifebayes.models.design.conditions import Conditions
 
 _MULTIPLES = {"hundreds": 100, "thousands": 1000, "millions": 10**6}
+# What else than a time a unit may fail at, and the units of such things.
+_MEASURES = (
+    "strength|toughness|stress|strain|elongation|load|force|torque|pressure|voltage|current|dose|energy|"
+    "temperature|height|weight|thickness|depth|diameter"
+)
+_PHYSICAL = (
+    r"ksi|psi|bar|[mkMG]?(Pa|N|Nm|V|A|J)|[mk]?gf?|lb[sf]?|[mµu]m|°[CF]|(?i:grams|pounds|newtons|volts)"
+)
+
+
+def measure_of(data: Lifetimes, unit: str | None = None) -> str:
+    """What the data measure, such as `strength`, if the column's title or the unit shows it is not a time."""
+    title = data.source.time_column.replace("_", " ")
+    if names.unit(title) or names.unit(unit or ""):
+        return ""
+    head, _, bracket = (part.strip(" )]") for part in title.replace("[", "(").partition("("))
+    if not names.is_timed(head) and (named := re.findall(rf"\b(?:{_MEASURES})\b", head.lower())):
+        return str(named[-1])
+    if re.fullmatch(_PHYSICAL, unit or bracket):
+        return head.lower() if head.isalpha() and not names.is_timed(head) else "value"
+    return ""
+
+
+def life_title(p: float, measure: str = "") -> str:
+    """The name of the quantile at p, as `B10 life` or `Median strength`."""
+    return f"{'Median' if p == 0.5 else f'B{100 * p:g}'} {measure or 'life'}"
 
 
 def age_label(data: Lifetimes, unit: str | None) -> str:
     """The label of an axis of ages: the `unit` that the user gave, or else the time column's title."""
-    return f"age ({unit})" if unit else data.source.time_column or "age"
+    return f"{measure_of(data, unit) or 'age'} ({unit})" if unit else data.source.time_column or "age"
 
 
 def unit_of(data: Lifetimes) -> str:
@@ -36,7 +62,7 @@ def unit_of(data: Lifetimes) -> str:
 
 
 def _is_symbol(text: str) -> bool:
-    return bool(re.fullmatch(r"s|ms|min|ksi|psi|[kMG]?(Pa|N|V)", text))
+    return bool(re.fullmatch(f"s|ms|min|{_PHYSICAL}", text))
 
 
 def multiple_in(unit: str) -> tuple[int, str]:
@@ -56,20 +82,20 @@ def spell_amount(number: float, digits: int) -> str:
     return spell_rounded(number, digits)
 
 
-def spell_age(age: float, unit: str, digits: int = 6) -> str:
+def spell_age(age: float, unit: str, digits: int = 6, measure: str = "") -> str:
     """An age as `5,000 hours`, `1 year` or `age 80`. 5 in thousands of hours is `5,000 hours` too."""
     if not unit:
-        return f"age {spell_amount(age, digits)}"
+        return f"{measure or 'age'} {spell_amount(age, digits)}"
     size, unit = multiple_in(unit)
     return f"{spell_amount(size * age, digits)} {_singular(unit) if size * age == 1 else unit}"
 
 
-def one_of(unit: str) -> str:
+def one_of(unit: str, measure: str = "") -> str:
     """What follows `per` in a rate: `hour`, or `1,000 cycles`."""
     size, plain = multiple_in(unit)
     if size > 1:
         return f"{size:,} {plain}"
-    return _singular(unit) if unit.isalpha() else "unit of age"
+    return _singular(unit) if unit.isalpha() else f"unit of {measure or 'age'}"
 
 
 def _singular(unit: str) -> str:

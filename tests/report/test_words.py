@@ -10,7 +10,7 @@ from scipy import stats
 
 import lifebayes as lb
 from lifebayes.report.plots._canvas import log_scale
-from lifebayes.report.words import one_of, spell_age, unit_of
+from lifebayes.report.words import measure_of, one_of, spell_age, unit_of
 
 
 def read(title):
@@ -47,6 +47,24 @@ def test_a_unit_is_taken_from_the_title_only_if_no_multiple_is_lost(title, unit)
 )
 def test_an_age_is_said_as_people_say_it(age, unit, words, per):
     assert (spell_age(age, unit, 3), one_of(unit)) == (words, per)
+
+
+@pytest.mark.parametrize(
+    ("title", "unit", "measure"),
+    [
+        ("Strength (g)", None, "strength"),
+        ("breakdown_voltage", "kV", "voltage"),
+        ("Burst (psi)", None, "burst"),
+        ("time", "GPa", "value"),
+        ("Load cycles", None, ""),
+        ("Time under stress", None, ""),
+        ("Current age", None, ""),
+        ("Sets Printed", None, ""),
+        ("Load", "hours", ""),
+    ],
+)
+def test_what_the_data_measure_if_it_is_not_a_time(title, unit, measure):
+    assert measure_of(read(title), unit) == measure
 
 
 def test_a_wide_logarithmic_axis_has_powers_of_ten():

@@ -16,7 +16,16 @@ from lifebayes.models.design.conditions import Conditions, split_conditions
 from lifebayes.models.quantities import Quantity
 from lifebayes.models.schemes import AppliedScheme
 from lifebayes.report.page import extrapolation
-from lifebayes.report.words import in_words, multiple_in, one_of, spell_age, spell_amount
+from lifebayes.report.tables.formats import sentences_of
+from lifebayes.report.words import (
+    in_words,
+    life_title,
+    measure_of,
+    multiple_in,
+    one_of,
+    spell_age,
+    spell_amount,
+)
 from lifebayes.studies.checking.goodness.warning import Verdict, judge_fit
 
 if TYPE_CHECKING:
@@ -25,6 +34,10 @@ if TYPE_CHECKING:
 _CAN_FAIL = "Share that can fail"
 _FEW_FAILURES = 10
 _AGES, _SHARES = ("quantile", "mttf", "mrl", "rmst"), ("reliability", "incidence")  # kinds of quantity
+_BOUNDS = (
+    "A figure given as “at least” or “at most” is a bound, not an estimate.",
+    "A figure given as “at least” or “at most” is no estimate: this is the classical bound, with no prior.",
+)
 _SIGNS = {">": "above", "<": "below", ">=": "at least", "<=": "at most"}
 
 
@@ -52,13 +65,16 @@ def find_answer(solution: Solution, quantity: Quantity, row: Row | None, interva
     lower, upper = interval["lower"], interval["upper"]
     shaped = solution.shaped_by_prior(quantity, interval["level"])
     if row and row["status"] in USABLE and lower <= row["estimate"] <= upper:
-        value, basis = row["estimate"], f"The estimate under the loss {row['loss']}."
+        value, basis = (
+            row["estimate"],
+            f"A figure given as “about” is the estimate under the loss {row['loss']}.",
+        )
         shaped = [name for name in shaped if name != "median"]
         if advice.on_prior(["estimate"], solution.target.prior_options(quantity)) in row["note"]:
             shaped.insert(0, "estimate")
     else:
         value = interval["median"]
-        basis = "The posterior median: as likely too high as too low."
+        basis = "A figure given as “about” is the posterior median: as likely too high as too low."
         if row:
             why = "outside the interval" if row["status"] in USABLE else row["status"]
             basis = f"The posterior median, as the estimate under {row['loss']} is {why}."
@@ -66,6 +82,8 @@ def find_answer(solution: Solution, quantity: Quantity, row: Row | None, interva
     end = solution.supported_end(quantity)
     title, meaning = _words(solution, quantity, unit)
     classical = solution.classical_bound(quantity, interval["level"])
+    if end:
+        basis = "" if classical is not None and math.isnan(classical) else _BOUNDS[classical is not None]
     return Answer(quantity, title, meaning, value, lower, upper, basis, trouble, shaped, end, classical)
 
 
@@ -74,7 +92,8 @@ def statement_answer(solution: Solution, statement: Quantity, unit: str) -> Answ
     (row,) = solution.estimate_rows("SELF", [statement])
     p, error = row["estimate"], row["estimate_error"] * (3 if solution.chains else 1)
     trouble = row["note"] if row["status"] == "unreliable" else ""
-    meaning, basis = _requirement(solution, statement, unit), "" if trouble else row["note"]
+    remark = "" if trouble else row["note"].replace(statement.note, "").strip()  # `doubts` gives that note
+    meaning, basis = _requirement(solution, statement, unit), remark
     shaped = solution.shaped_by_prior(statement, 0.95)
     return Answer(statement, statement.name, meaning, p, p - error, p + error, basis, trouble, shaped)
 
@@ -88,7 +107,7 @@ def _requirement(solution: Solution, statement: Quantity, unit: str) -> str:
             title = _words(solution, side, unit)[0]
             return title if title == side.name or title[1:2].isdigit() else title[0].lower() + title[1:]
         if compared.kind in _AGES and side > 0:
-            return spell_age(side, unit, 12)
+            return spell_age(side, unit, 12, measure_of(solution.data, unit))
         return f"{100 * side:.10g}%" if compared.kind in _SHARES else f"{side:.12g}"
 
     first, *others = map(spell, statement.sides)
@@ -127,22 +146,8 @@ def has_usual_name(quantity: Quantity) -> bool:
 def _words(solution: Solution, quantity: Quantity, unit: str) -> tuple[str, str]:
     """A title, and what the quantity means."""
     argument, base, conditions = quantity.argument, solution.model.base, dict(quantity.conditions)
-    age = spell_age(argument, unit, 12)
-    life = "Median life" if argument == 0.5 else f"B{100 * argument:g} life"
-    known = {
-        "quantile": (life, f"the age by which {100 * argument:g}% of units have failed"),
-        "reliability": (f"Reliability at {age}", "the share of units that last that long"),
-        "hazard": (f"Failure rate at {age}", "among the units that have lasted that long"),
-        "mttf": ("Mean life", "the average age at failure"),
-        "mrl": (
-            f"Mean residual life at {age}",
-            "the average life left to the units that have lasted that long",
-        ),
-        "rmst": (f"Mean life up to {age}", "the average time that a unit works before that age"),
-        "cv": ("Coefficient of variation", "the lives' standard deviation over their mean"),
-        "entropy": ("Entropy", "Shannon's, of the distribution of lives"),
-        "incidence": (f"Share failed by {age}", "from that mode, with all modes acting"),
-    }
+    measure = measure_of(solution.data, unit)
+    known = _known_words(argument, spell_age(argument, unit, 12, measure), measure)
     if can_fail := _failing_in_share(solution.model, quantity):
         title, meaning = _CAN_FAIL, "the others never fail, under this model"
         if len(can_fail) < len(base.failing):
@@ -159,6 +164,28 @@ def _words(solution: Solution, quantity: Quantity, unit: str) -> tuple[str, str]
         del conditions["component"]
         title += " of those that can fail"
     return title + _for_conditions(solution.model, conditions), meaning
+
+
+def _known_words(argument: float, at: str, measure: str) -> dict[str, tuple[str, str]]:
+    """The title and meaning of each kind of quantity. `at` is its argument as an age, or as the `measure`."""
+    life, age = measure or "life", measure or "age"
+    last, lasted = (
+        ("survive that much", "survived that much") if measure else ("last that long", "lasted that long")
+    )
+    return {
+        "quantile": (
+            life_title(argument, measure),
+            f"the {age} by which {100 * argument:g}% of units have failed",
+        ),
+        "reliability": (f"Reliability at {at}", f"the share of units that {last}"),
+        "hazard": (f"Failure rate at {at}", f"among the units that have {lasted}"),
+        "mttf": (f"Mean {life}", f"the average {age} at failure"),
+        "mrl": (f"Mean residual {life} at {at}", f"the average {life} left to the units that have {lasted}"),
+        "rmst": (f"Mean {life} up to {at}", f"the average {life}, with any beyond that counted as that"),
+        "cv": ("Coefficient of variation", f"the standard deviation of {life} over its mean"),
+        "entropy": ("Entropy", f"Shannon's, of the distribution of {life}"),
+        "incidence": (f"Share failed by {at}", "from that mode, with all modes acting"),
+    }
 
 
 def _failing_in_share(model: BoundModel, quantity: Quantity) -> tuple[int, ...]:
@@ -218,42 +245,62 @@ def _bound_sentences(answer: Answer, level: float, amount: Callable[[float], str
     side, end = ("least", answer.lower) if answer.supported == "lower" else ("most", answer.upper)
     percent = f"{50 + 50 * level:g}%"
     if answer.classical is None:
-        return (
-            f"at {side} {amount(end)}",
-            f"With {percent} probability. No unit failed: this is a bound, not an estimate.",
-        )
+        return f"at {side} {amount(end)}", f"With {percent} probability."
     if math.isnan(answer.classical):
-        return "not known", "No unit failed, and there is no classical bound: only a prior could give one."
-    return (
-        f"at {side} {amount(answer.classical)}",
-        f"With {percent} confidence. No unit failed: this is the classical bound, which uses no prior, and "
-        "not an estimate.",
-    )
+        return "not known", "There is no classical bound: only a prior could give one."
+    return f"at {side} {amount(answer.classical)}", f"With {percent} confidence."
 
 
-def doubts(solution: Solution, answers: Sequence[Answer], level: float = 0.95, unit: str = "") -> list[str]:
+def doubts(solution: Solution, answers: Sequence[Answer], unit: str = "") -> list[str]:
     """What an engineer should know before using the answers, beyond the method's own notes."""
-    data = solution.data
-    said = [extrapolation.in_stress(solution, answer.quantity, level) for answer in answers]
-    sides = [side for answer in answers for side in answer.quantity.sides if isinstance(side, Quantity)]
-    said += [extrapolation.in_stress(solution, side, level) for side in sides]
-    said = list(dict.fromkeys(filter(None, said)))
+    data, said = solution.data, _beyond_the_data(solution, answers, unit)
     if not data.failures:
         said.append(
-            "No unit failed. The data show only that lives tend to exceed the ages reached; "
-            "the estimates and upper limits come from the priors."
+            f"No unit failed. The data show only that {measure_of(data, unit) or 'life'} tends to exceed "
+            "what was reached; any estimate or upper limit comes from the priors."
         )
     elif data.failures < _FEW_FAILURES:
         said.append(
             f"The data hold only {data.failures} failure{'s' if data.failures > 1 else ''}: "
             "too few to tell whether the model suits them."
         )
-    said += [
-        f"{answer.title}: " + advice.on_prior(answer.shaped, solution.target.prior_options(answer.quantity))
-        for answer in answers
-        if answer.shaped and (data.failures or answer.quantity.margin)
+    if shaped := [
+        answer for answer in answers if answer.shaped and (data.failures or answer.quantity.margin)
+    ]:
+        keys = (key for answer in shaped for key in solution.target.prior_options(answer.quantity))
+        listed = "; ".join(f"{answer.title} ({', '.join(answer.shaped)})" for answer in shaped)
+        said.append(
+            f"The default prior shapes {listed}: a wider one would give a materially different value. "
+            + advice.options_to_add(list(dict.fromkeys(keys)))
+        )
+    return said
+
+
+def _figure(answer: Answer) -> float:
+    """The number that the card leads with."""
+    if answer.classical is not None:
+        return answer.classical
+    return {"lower": answer.lower, "upper": answer.upper}.get(answer.supported, answer.value)
+
+
+def _beyond_the_data(solution: Solution, answers: Sequence[Answer], unit: str) -> list[str]:
+    """One warning on all extrapolation, in stress and in age; and the rest of the quantities' own notes."""
+    asked = [answer.quantity for answer in answers]
+    terms = [
+        side for quantity in asked for side in quantity.sides or [quantity] if isinstance(side, Quantity)
     ]
-    return said + extrapolation.in_age(solution, [(a.quantity, a.title, a.value) for a in answers], unit)
+    far, others = extrapolation.in_stress(solution, terms), []
+    for quantity in terms:
+        # A formula such as B10[temp=20]/B10[temp=80] has its terms' conditions in its note alone.
+        for sentence in sentences_of(quantity.note):
+            if not sentence.startswith(extrapolation.EXTRAPOLATED):
+                others.append(sentence)
+            elif not (quantity.kind and extrapolation.in_stress(solution, [quantity])):
+                far.append(sentence)
+    far += extrapolation.in_age(solution, [(a.quantity, a.title, _figure(a)) for a in answers], unit)
+    first, *rest = dict.fromkeys(far) or [""]
+    later = [text.replace(extrapolation.EXTRAPOLATED, "Also beyond the data: ") for text in rest]
+    return list(filter(None, [first, *later, *others]))
 
 
 @np.errstate(all="ignore")

@@ -27,11 +27,11 @@ def figure(
     plot: Callable[..., Any],
     *arguments: Any,
     height: float = 3.2,
-    optional: bool = False,
+    left_out: list[str] | None = None,
     **options: Any,
 ) -> str:
-    """A `<figure>` whose axes are `height` inches tall. If the plot does not apply, it says why, unless it
-    is `optional`.
+    """A `<figure>` whose axes are `height` inches tall. If the plot does not apply there is none, and the
+    reason is added to `left_out`.
 
     The picture is cut to fit round the axes, which takes one measurement of its text. Matplotlib's layout
     engines fit the axes into the picture instead, and take three.
@@ -45,8 +45,9 @@ def figure(
         try:
             plot(*arguments, ax=ax, **options)
         except NotApplicableError as refusal:
-            why = f"<figure><figcaption>A plot is left out. {html_text(str(refusal))}</figcaption></figure>\n"
-            return "" if optional else why
+            if left_out is not None:
+                left_out.append(f"A plot is left out. {refusal}")
+            return ""
         box = Bbox.union([canvas.get_tightbbox().padded(0.06), canvas.bbox_inches])
         for axis in (ax.xaxis, ax.yaxis):  # the labels have found their places, and need not look again
             to_axes = axis.label.get_transform() - ax.transAxes

@@ -3,66 +3,100 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 
 from lifebayes.inference.solution import Solution
-from lifebayes.losses.formulas import Loss, as_losses
+from lifebayes.losses.formulas import Loss
 from lifebayes.losses.outcome import Row
 from lifebayes.models.design.conditions import split_conditions
 from lifebayes.models.quantities import ConditionsLike, Quantity, as_conditions
 from lifebayes.models.quantities.named import reported_parameters
 from lifebayes.models.quantities.setting import checked
 from lifebayes.report import plots
-from lifebayes.report.page.answer import has_usual_name
+from lifebayes.report.page.answer import Answer, has_usual_name
 from lifebayes.report.page.figures import figure
-from lifebayes.report.page.parts import folded
 from lifebayes.report.plots._lines import distinct
 from lifebayes.report.plots._quantity import draw_expected_loss, draw_posterior
+from lifebayes.report.words import measure_of
 
 _MOST_PLOTTED = 4  # quantities, stresses, batch terms, and parameters' chains
-_AGAINST_AGE = {
-    plots.reliability: "The share surviving. Thin steps are the data, and the fit should follow them.",
-    plots.probability: "Probability plot. Points are the data, and should follow their fitted line.",
-    plots.hazard: "The failure rate. If it rises, units wear out; if it falls, the weak ones fail early.",
-    plots.density: "The density of lifetimes.",
-}
+
+
+class Gallery(NamedTuple):
+    """The plots for every reader and those for the statistician, as HTML; and why any could not be drawn."""
+
+    main: str = ""
+    technical: str = ""
+    left_out: Sequence[str] = ()
 
 
 def gallery(
     solution: Solution,
+    answers: Sequence[Answer],
     estimates: Mapping[Quantity, list[Row]],
     losses: Sequence[Loss] | None,
     level: float,
     at: ConditionsLike,
     unit: str | None,
-) -> str:
-    """The section of plots. `estimates` has each answered quantity's rows, under the `losses` or SELF."""
+) -> Gallery:
+    """`estimates` has each answered quantity's rows, which are marked only if `losses` were asked for."""
     quantities = [side for q in estimates for side in q.sides or [q] if isinstance(side, Quantity)]
-    figures = [
-        *_of_the_fit(solution, quantities, level, at, unit),
-        *_of_the_quantities(solution, estimates, losses, unit),
-    ]
-    chains = _of_the_chains(solution) if solution.chains else []
-    return _grid(figures) + (folded("The sampler's chains", _grid(chains)) if chains else "")
+    left_out: list[str] = []
+    figures = list(_of_the_fit(solution, quantities, level, at, unit, left_out))
+    if solution.data.failures or not solution.by_default:  # otherwise they would show only the default prior
+        for answer in answers[:_MOST_PLOTTED]:
+            figures.append(
+                _of_an_answer(solution, answer, estimates[answer.quantity] if losses else [], unit)
+            )
+    technical = []
+    if losses and (first := next((quantity for quantity in estimates if not quantity.margin), None)):
+        caption = f"What each possible estimate of {first.name} would cost, against the best."
+        arguments = solution, first, losses, estimates[first]
+        technical.append(
+            figure(caption, draw_expected_loss, *arguments, height=2.8, left_out=left_out, unit=unit)
+        )
+    technical += _of_the_chains(solution) if solution.chains else []
+    return Gallery(_grid(figures), _grid(technical), list(dict.fromkeys(left_out)))
+
+
+def _against_age(solution: Solution, measure: str) -> dict[Callable[..., Axes], str]:
+    """The plots of the fitted curves, with their captions. With no failures, most have nothing to show."""
+    if not solution.data.failures:
+        return {plots.reliability: "The share surviving, as far as the priors and the survivors tell."}
+    captions: dict[Callable[..., Axes], str] = {
+        plots.reliability: "The share surviving. Thin steps are the data, and the fit should follow them.",
+        plots.probability: "Probability plot. Points are the data, and should follow their fitted line.",
+    }
+    if not measure:
+        captions[plots.hazard] = (
+            "The failure rate. If it rises, units wear out; if it falls, the weak ones fail early."
+        )
+    return captions | {plots.density: f"The density of {measure or 'lifetimes'}."}
 
 
 def _of_the_fit(
-    solution: Solution, quantities: Sequence[Quantity], level: float, at: ConditionsLike, unit: str | None
+    solution: Solution,
+    quantities: Sequence[Quantity],
+    level: float,
+    at: ConditionsLike,
+    unit: str | None,
+    left_out: list[str],
 ) -> Iterator[str]:
-    model, data = solution.model, solution.data
+    model, data, measure = solution.model, solution.data, measure_of(solution.data, unit)
     conditions = [checked(model, one) for one in as_conditions(at)] or _own_conditions(solution, quantities)
 
     def drawn(caption: str, plot: Callable[..., Axes], *arguments: Any, **options: Any) -> str:
-        return figure(caption, plot, solution, *arguments, level=level, **options)
+        return figure(caption, plot, solution, *arguments, level=level, left_out=left_out, **options)
 
     for column in model.design.stress_columns[:_MOST_PLOTTED]:
         caption = (
-            f"Life against {column}. Beyond the stresses at which units failed, it rests on the formula."
+            f"{measure.capitalize() or 'Life'} against {column}. "
+            "Beyond the stresses at which units failed, it rests on the formula."
         )
         yield drawn(caption, plots.life_stress, _first_life(quantities), column, at=conditions, unit=unit)
-    for plot, caption in _AGAINST_AGE.items():
+    for plot, caption in _against_age(solution, measure).items():
         yield drawn(caption, plot, at=conditions, unit=unit)
     for one in _incidence_conditions(solution, conditions) if model.base.uses_labels else ():
         caption = "The share failed from each mode, with all acting."
@@ -71,28 +105,14 @@ def _of_the_fit(
         yield drawn(f"The effect of each {term.column}, against a typical one.", plots.batches, term.name)
     if model.has_conditions or not data.exchangeable or data.summary()["truncated"]:
         caption = "The residuals of all the units together. The points should follow the line."
-        yield figure(caption, plots.residuals, solution)
+        yield figure(caption, plots.residuals, solution, left_out=left_out)
 
 
-def _of_the_quantities(
-    solution: Solution,
-    estimates: Mapping[Quantity, list[Row]],
-    losses: Sequence[Loss] | None,
-    unit: str | None,
-) -> Iterator[str]:
-    for quantity, rows in list(estimates.items())[:_MOST_PLOTTED]:
-        caption = f"The values of {quantity.name} that are plausible after the data."
-        if quantity.margin:
-            caption = (
-                f"The probability of {quantity.name} is the share of the posterior on its side of the line."
-            )
-        yield figure(caption, draw_posterior, solution, quantity, rows, height=2.8, unit=unit)
-    if not (first := next((quantity for quantity in estimates if not quantity.margin), None)):
-        return
-    caption = f"What each possible estimate of {first.name} would cost, against the best."
-    arguments = solution, first, as_losses(losses), estimates[first]
-    # A reader who named no loss need not be told that one has no curve.
-    yield figure(caption, draw_expected_loss, *arguments, height=2.8, optional=not losses, unit=unit)
+def _of_an_answer(solution: Solution, answer: Answer, rows: list[Row], unit: str | None) -> str:
+    quantity, caption = answer.quantity, f"{answer.title}: the values that are plausible after the data."
+    if quantity.margin:
+        caption = f"The probability of {quantity.name} is the share of the posterior on its side of the line."
+    return figure(caption, draw_posterior, solution, quantity, rows, height=2.8, unit=unit)
 
 
 def _of_the_chains(solution: Solution) -> list[str]:
@@ -132,4 +152,4 @@ def _own_conditions(solution: Solution, quantities: Sequence[Quantity]) -> list[
 
 
 def _grid(figures: Sequence[str]) -> str:
-    return f'<div class="figures">\n{"".join(figures)}</div>\n'
+    return f'<div class="figures">\n{"".join(figures)}</div>\n' if any(figures) else ""

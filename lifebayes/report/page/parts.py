@@ -17,10 +17,12 @@ from lifebayes.models.design.structure import spell_steps
 from lifebayes.report import plots
 from lifebayes.report.page.answer import Answer, sentences
 from lifebayes.report.page.command import spell_command
+from lifebayes.report.page.conclusions.basis import SHAPED, Conclusion
 from lifebayes.report.page.figures import figure
 from lifebayes.report.tables import layouts
-from lifebayes.report.tables.formats import Block, Footnotes, TextTable, as_html, html_text
+from lifebayes.report.tables.formats import Block, TextTable, as_html, html_text, sentences_of
 from lifebayes.report.tables.names import rows_as_asked
+from lifebayes.report.words import measure_of
 
 
 def blocks(blocks: Iterable[Block]) -> str:
@@ -32,50 +34,82 @@ def blocks(blocks: Iterable[Block]) -> str:
     )
 
 
-def _card(answer: Answer, level: float, unit: str, failures: int) -> str:
+def _card(answer: Answer, level: float, unit: str, failures: int, common: str, explained: bool) -> str:
+    """One answer. It leaves out its basis if that is the `common` one, and its meaning if `explained`."""
     value, spread = sentences(answer, level, unit)
     if not (failures or answer.supported or answer.quantity.margin):
-        value = "the data give no estimate: no unit failed"
+        value = "the data give no estimate"
     title = f"{answer.title} (unreliable: do not use)" if answer.trouble else answer.title
-    lines = [("small", answer.meaning), ("value", value), ("interval", spread)]
-    lines += (
-        [("small", answer.basis)]
-        if answer.basis and (value.startswith("about") or answer.quantity.margin)
-        else []
-    )
-    text = "".join(f'<p class="{kind}">{html_text(line)}</p>' for kind, line in lines)
+    lines = [("value", value), ("interval", spread)]
+    meaning = "" if explained else f"{answer.meaning[0].upper()}{answer.meaning[1:]}."
+    lines.insert(0 if answer.quantity.margin else 2, ("small", meaning))
+    lines.append(("small", "" if (basis := _basis(answer, level, unit, failures)) == common else basis))
+    text = "".join(f'<p class="{kind}">{html_text(line)}</p>' for kind, line in lines if line)
     kind = "answer unreliable" if answer.trouble else "answer"
     return f'<div class="{kind}"><h3>{html_text(title)}</h3>{text}</div>\n'
 
 
-def folded(summary: str, content: str) -> str:
-    return f"<details><summary>{summary}</summary>\n{content}</details>\n"
+def _basis(answer: Answer, level: float, unit: str, failures: int) -> str:
+    """What kind of figure the card gives, if it gives one."""
+    is_estimate = failures and sentences(answer, level, unit)[0].startswith("about")
+    return answer.basis if is_estimate or answer.supported or answer.quantity.margin else ""
+
+
+def folded(summary: str, content: str, is_open: bool = False) -> str:
+    return f"<details{' open' * is_open}><summary>{summary}</summary>\n{content}</details>\n"
+
+
+def said_once(paragraphs: Iterable[str], said: Iterable[str] = ()) -> list[str]:
+    """The paragraphs without any sentence that an earlier one holds, or that has been `said` already."""
+    seen, kept = {sentence for text in said for sentence in sentences_of(text)}, []
+    for paragraph in paragraphs:
+        kept.append(" ".join(sentence for sentence in sentences_of(paragraph) if sentence not in seen))
+        seen.update(sentences_of(paragraph))
+    return list(filter(None, kept))
 
 
 def opening(
     solution: Solution, answers: Sequence[Answer], urgent: Sequence[str], level: float, unit: str
 ) -> str:
-    cards, data = (
-        "".join(_card(answer, level, unit, solution.data.failures) for answer in answers),
-        solution.data,
+    """The cards, what they rest on, and the warnings that bear on them."""
+    data, meanings = solution.data, [answer.meaning for answer in answers]
+    bases = [_basis(answer, level, unit, data.failures) for answer in answers if not answer.quantity.margin]
+    common = next((basis for basis in bases if basis.startswith("A figure")), "")
+    cards = "".join(
+        _card(answer, level, unit, data.failures, common, answer.meaning in meanings[:n])
+        for n, answer in enumerate(answers)
     )
     items = "".join(f"<li>{html_text(text)}</li>\n" for text in urgent)
     box = f'<div class="warning"><p><b>Before you use these numbers</b></p><ul>\n{items}</ul></div>\n'
     structure = solution.model.title.removeprefix(solution.model.name).lstrip("; ")
-    basis = (
-        f"This rests on {data.units:,} units, of which {data.failures:,} failed. It assumes that lifetimes "
-        f"follow the {solution.model.name} model{structure and f' ({structure})'} and that these units "
-        "are like those you care about."
+    measure, column = measure_of(data, unit), data.source.time_column
+    scale = f"the unit of the column {column}" if column else "the data's own unit"
+    basis = [
+        common,
+        f"This rests on {data.units:,} units, of which {data.failures:,} failed.",
+        f"It assumes that {measure or 'life'} follows the {solution.model.name} model"
+        f"{structure and f' ({structure})'} and that these units are like those you care about.",
+        "" if unit else f"{measure.capitalize() or 'Age'} is in {scale}.",
+    ]
+    return (
+        f'<div class="answers">\n{cards}</div>\n{box * bool(items)}{blocks([" ".join(filter(None, basis))])}'
     )
-    column = data.source.time_column
-    scale = (
-        f" Ages are in the unit of the column {column}." if column else " Ages are in the data's own unit."
-    )
-    basis += "" if unit else scale
-    return f'<div class="answers">\n{cards}</div>\n{box * bool(items)}{blocks([basis])}'
 
 
-def what_was_read(solution: Solution) -> list[Block]:
+def conclusions(drawn: Sequence[Conclusion], level: float, model_is_doubted: bool) -> str:
+    """Each finding in bold, with its numbers. Nothing if there are none."""
+    text = "".join(
+        f'<div class="conclusion"><p><b>{html_text(finding)}</b> {html_text(numbers)}</p>\n'
+        f"{blocks([table] if table else [])}</div>\n"
+        for finding, numbers, table in drawn
+    )
+    key = [f"A range in brackets holds the true value with {100 * level:g}% probability."] * (" to " in text)
+    key += [SHAPED] * (")*" in text)
+    lead = ["These follow from a model that the warnings above put in doubt."] * model_is_doubted
+    return text and f'{blocks(lead)}{text}<p class="small">{" ".join(key)}</p>\n'
+
+
+def what_was_read(solution: Solution, unit: str) -> list[Block]:
     data, counts = solution.data, solution.data.summary()
     kind = "failure mode" if solution.model.base.has_failure_modes else "component"
     names = {
@@ -86,6 +120,10 @@ def what_was_read(solution: Solution) -> list[Block]:
         "truncated": "truncated" if np.isfinite(data.cutoff).any() else "came under observation late",
         "labelled": f"labelled with a {kind}",
     }
+    if measure := measure_of(data, unit):
+        names["left_censored"] = f"… below a known {measure}"
+        names["interval_censored"] = "… between two known values"
+        names["censored"] = "had not failed when the test stopped"
     table = [["units", "number"], ["in all", f"{data.units:,}"]]
     table += [[words, f"{counts[key]:,}"] for key, words in names.items() if counts[key] or key == "failed"]
     failures = data.count * data.failed
@@ -96,7 +134,9 @@ def what_was_read(solution: Solution) -> list[Block]:
     if labels and solution.model.base.uses_labels:
         labels.append(f"The number at the end of a parameter's name is that of its {kind}.")
     origin = data.origin or "The data were given in Python, not read from a file."
-    return [origin, table, *([" ".join(labels)] if labels else [])]
+    # A file's own account already gives the failures and the survivors.
+    adds = not data.origin or any(counts[key] for key in ("left_censored", "interval_censored", "truncated"))
+    return [origin, *([table] if adds else []), *([" ".join(labels)] if labels else [])]
 
 
 def model_and_priors(about: Mapping[str, Any]) -> list[Block]:
@@ -105,19 +145,20 @@ def model_and_priors(about: Mapping[str, Any]) -> list[Block]:
         if about["shared"]
         else []
     )
-    weak = "A weak prior is the default: wide, and centred on the ages at which units failed."
+    weak = "A weak prior is the default: wide, and centred on the values at which units failed."
     return [*layouts.heading(about), *shared, *([weak] if "weak" in about["priors"].values() else [])]
 
 
 _ABOUT_TABLES = (
     "The first table has each quantity's posterior median and credible intervals. In the second, an estimate "
-    "is the value with the least expected loss, and its risk is that loss; under SELF they are the posterior "
-    "mean and variance. A number in brackets refers to the warnings below."
+    "is the value with the least expected loss, and its risk is that loss, not a risk of failure; under SELF "
+    "they are the posterior mean and variance. A ± is the error of the arithmetic alone: the uncertainty is "
+    "in the intervals."
 )
 # Each is explained if a table holds it.
 _TERMS = {
-    "B50": "B50 is median life.",
-    "mttf": "mttf is mean life.",
+    "B50": "B50 is median {life}.",
+    "mttf": "mttf is mean {life}.",
     "arrhenius": "On the scale of life, an Arrhenius coefficient is the activation energy in eV.",
     "bulk": "An estimate marked bulk can be used: it leaves out only a tail of negligible probability.",
     "undefined": "An estimate marked undefined does not exist, but the quantity's median and intervals do.",
@@ -125,11 +166,11 @@ _TERMS = {
 }
 
 
-def estimates(tables: Sequence[TextTable], unit: str) -> str:
+def estimates(tables: Sequence[TextTable], unit: str, measure: str) -> str:
     """The tables, with their thousands marked, after what a reader needs to follow them."""
     text = " ".join(f"{row[0]} {row[-1]}" for table in tables for row in table)
-    terms = [f"Lives in the tables and plots are in {unit}."] if unit else []
-    terms += [meaning for term, meaning in _TERMS.items() if term in text]
+    terms = [f"{'Values' if measure else 'Lives'} in the tables and plots are in {unit}."] if unit else []
+    terms += [meaning.format(life=measure or "life") for term, meaning in _TERMS.items() if term in text]
     marked = [[[row[0], *map(_with_commas, row[1:])] for row in table] for table in tables]
     return blocks([_ABOUT_TABLES, *([" ".join(terms)] if terms else []), *marked])
 
@@ -141,21 +182,32 @@ def _with_commas(entry: str) -> str:
     return re.sub(r"(?<![\d.])\d{4,}", lambda digits: f"{int(digits[0]):,}", entry)
 
 
-def crosscheck(rows: pd.DataFrame | None) -> str:
+def crosscheck(rows: pd.DataFrame | None, said: Sequence[str]) -> str:
+    """The comparison of methods, without the sentences that have been `said` already."""
     if rows is None:
         return blocks(["Not run: these numbers come from one method alone."])
     rows = rows_as_asked(rows)
-    notes, cases = Footnotes(), len(rows.drop_duplicates(["quantity", "loss"]))
+    rows = without(rows, said)
+    notes, cases = layouts.footnotes_for(rows), len(rows.drop_duplicates(["quantity", "loss"]))
     skipped = [f"Left out, {method}: {reason}" for method, reason in rows.attrs.get("skipped", {}).items()]
     if len(methods := list(dict.fromkeys(rows["method"]))) == 1:
         lead = f"Nothing could be cross-checked: {methods[0]} is the only method that gave numbers."
         return blocks([lead]) + (folded("Why the others gave none", blocks(skipped)) if skipped else "")
+    tables = layouts.crosscheck_tables(rows, notes)
+    numbers = folded("Every method's numbers", blocks([*tables, *notes.paragraphs, *skipped]))
+    if not rows["verdict"].isin(["agrees", "disagrees"]).any():
+        return blocks([layouts.crosscheck_verdict(rows)]) + numbers
     caption = "Each method's distance from the most accurate. Only exact, quadrature and nuts must agree."
     plot = figure(caption, plots.crosscheck, rows, height=min(0.8 + 0.5 * cases, 28))
-    tables = layouts.crosscheck_tables(rows, notes)
     lead = f"Compared: {', '.join(methods)}. This checks the arithmetic, not the model."
-    numbers = folded("Every method's numbers", blocks([*tables, *notes.paragraphs, *skipped]))
     return blocks([lead, layouts.crosscheck_verdict(rows)]) + plot + numbers
+
+
+def without(rows: pd.DataFrame, said: Sequence[str]) -> pd.DataFrame:
+    """The rows, with no sentence in their notes that has been `said`."""
+    return (
+        rows.assign(note=["".join(said_once([note], said)) for note in rows["note"]]) if len(rows) else rows
+    )
 
 
 def reproduction(command: str | None, about: Mapping[str, Any], options: Mapping[str, Any]) -> str:

@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from lifebayes._files import check_writable, replacing
+from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.data.schemes import Scheme
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.crosscheck import REFERENCES, check_methods
@@ -39,15 +40,17 @@ from lifebayes.models.quantities import (
 from lifebayes.models.schemes import AppliedScheme, find_scheme
 from lifebayes.report.page import parts
 from lifebayes.report.page.answer import Answer, doubts, find_answer, statement_answer, verdict_on_fit
+from lifebayes.report.page.conclusions import conclusions
 from lifebayes.report.page.gallery import gallery
 from lifebayes.report.tables import layouts
-from lifebayes.report.tables.formats import Footnotes, html_text
+from lifebayes.report.tables.formats import html_text
 from lifebayes.report.tables.names import name_as_asked, rows_as_asked
-from lifebayes.report.words import unit_of
+from lifebayes.report.words import measure_of, unit_of
 
 FORMAT_VERSION = 1
 _LIVES = ("B10", "B50", "mttf")
 _MOST_BY_DEFAULT = 6  # answers; with more, each set of conditions has only the first of the lives
+_TECHNICAL = "The priors, the estimates under each loss, the cross-check of methods, and any chains"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -68,7 +71,7 @@ def write_report(
     """Write one self-contained HTML page about a fit by `nuts`, `exact` or `quadrature`.
 
     The page opens with the quantities `of` in plain words (by default B10, median and mean life), as
-    posterior medians or under the first of the `losses`.
+    posterior medians or under the first of the `losses`, which also open its section for the statistician.
     `unit` names the data's unit, such as "hours", in place of its column's title. `crosscheck`
     is True to run `lb.crosscheck`, False to leave it out, or a result of it. `command` is shown as the way to
     reproduce the page, in place of one made from the posterior. `at` gives the quantities' conditions.
@@ -97,20 +100,19 @@ def write_report(
     checked = rows_as_asked(crosscheck, names_asked(asked)) if isinstance(crosscheck, pd.DataFrame) else None
 
     misfits, tests_passed = _tests_of_fit(solution, applied)
+    # A classical bound uses no prior, so a page of such bounds need not open with the priors' faults.
+    aside = solution.default_prior_notes if all(one.classical is not None for one in answers) else []
     warnings = [
         *(one.trouble for one in answers),
         _disagreement(checked),
         *misfits,
-        *doubts(solution, answers, level, said_unit),
-        *about["notes"],
+        *doubts(solution, answers, said_unit),
+        *(note for note in about["notes"] if note not in aside),
         lacking,
         *declined,
     ]
-    urgent, notes = list(filter(None, dict.fromkeys(warnings))), Footnotes()
-    tables = [
-        layouts.intervals_table(pd.DataFrame(chain(*intervals.values())), notes),
-        layouts.estimates_table(pd.DataFrame(chain(*estimates.values())), notes),
-    ]
+    urgent = parts.said_once(warnings)
+    said = [*warnings, *(quantity.note for quantity in answered)]
     options = {
         **_request_options(applied, chosen if losses else (), asked if of else (), at),
         "level": level,
@@ -120,20 +122,48 @@ def write_report(
         "output": Path(path).name,
         **_sampler(about, checked),
     }
+    plots = gallery(solution, answers, answered, chosen if losses else None, level, at, unit)
+    drawn = conclusions(solution, list(answered), level, said_unit)
+    technical = {
+        "Model and priors": parts.blocks([*parts.model_and_priors(about), *aside]),
+        "Estimates": _tables(solution, intervals, estimates, said, said_unit),
+        "Cross-check": parts.crosscheck(checked, said),
+        "Further plots": plots.technical,
+        "Plots left out": parts.blocks(plots.left_out),
+    }
     sections = {
-        "The answer": parts.opening(solution, answers if of else _by_group(answers), urgent, level, said_unit)
-        + parts.blocks(tests_passed),
-        "What was read": parts.blocks(parts.what_was_read(solution)),
-        "Model and priors": parts.blocks(parts.model_and_priors(about)),
-        "Estimates": parts.estimates(tables, said_unit),
-        "Warnings": parts.blocks([*urgent, *notes.paragraphs] or ["None: the method passed its own checks."]),
-        "Plots": gallery(solution, answered, chosen if losses else None, level, at, unit),
-        "Cross-check": parts.crosscheck(checked),
+        "The answer": parts.opening(
+            solution, answers if of else _by_group(answers), urgent, level, said_unit
+        ),
+        "Conclusions": parts.conclusions(drawn, level, bool(misfits or _disagreement(checked))),
+        "The data": parts.blocks([*parts.what_was_read(solution, said_unit), *tests_passed]),
+        "Plots": plots.main,
+        "For the statistician": parts.folded(_TECHNICAL, _sections(technical, "h3"), is_open=bool(losses)),
         "To reproduce this page": parts.reproduction(command, about, options),
     }
     with replacing(path) as scratch:
-        page = _page(title or f"Lifetime analysis: {about['model']} model", sections)
+        page = _page(title or f"{kind_of_analysis(solution.data, unit)}: {about['model']} model", sections)
         scratch.write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def kind_of_analysis(data: Lifetimes, unit: str | None) -> str:
+    return f"{measure_of(data, unit).capitalize() or 'Lifetime'} analysis"
+
+
+def _tables(
+    solution: Solution,
+    intervals: Mapping[Quantity, list[Row]],
+    estimates: Mapping[Quantity, list[Row]],
+    said: Sequence[str],
+    unit: str,
+) -> str:
+    """The intervals and the estimates, with whatever in their notes has not been `said` above them."""
+    ranges, values = (
+        parts.without(pd.DataFrame(chain(*rows.values())), said) for rows in (intervals, estimates)
+    )
+    notes = layouts.footnotes_for(ranges, values)
+    tables = [layouts.intervals_table(ranges, notes), layouts.estimates_table(values, notes)]
+    return parts.estimates(tables, unit, measure_of(solution.data, unit)) + parts.blocks(notes.paragraphs)
 
 
 def require_method(method: str) -> None:
@@ -246,9 +276,18 @@ def _disagreement(checked: pd.DataFrame | None) -> str:
     return f"The methods do not give the same numbers. {layouts.crosscheck_verdict(checked)}"
 
 
+def _sections(sections: Mapping[str, str], tag: str) -> str:
+    """Each section that holds anything, under its heading."""
+    return "".join(
+        f"<section>\n<{tag}>{name}</{tag}>\n{content}</section>\n"
+        for name, content in sections.items()
+        if content
+    )
+
+
 def _page(title: str, sections: Mapping[str, str]) -> str:
     style = resources.files("lifebayes.report.page").joinpath("page.css").read_text(encoding="utf-8")
-    body = "".join(f"<section>\n<h2>{name}</h2>\n{content}</section>\n" for name, content in sections.items())
+    body = _sections(sections, "h2")
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>

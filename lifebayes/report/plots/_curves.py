@@ -28,7 +28,7 @@ from lifebayes.report.plots._ages import (
 from lifebayes.report.plots._canvas import GREY, axes, literal, log_scale, series
 from lifebayes.report.plots._lines import FittedLine, component_name, lines
 from lifebayes.report.plots._paper import paper_for
-from lifebayes.report.words import age_label, one_of, unit_of
+from lifebayes.report.words import age_label, measure_of, one_of, unit_of
 
 _FEW_FAILURES = 40
 
@@ -108,7 +108,7 @@ def hazard(
             log_scale(ax, "y", max(np.nanmin(middle), top * 1e-8) / 5, top * 5)
         else:
             ax.set_ylim(0, 1.1 * (np.nanmax(body) if len(drawn) == 1 else min(np.nanmax(body), 2 * top)))
-    per = one_of(unit or unit_of(solution.data))
+    per = one_of(unit or unit_of(solution.data), measure_of(solution.data, unit))
     return finish_ages(ax, solution, drawn, ages, unit, f"hazard (failures per {per})")
 
 

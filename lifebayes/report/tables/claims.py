@@ -46,7 +46,7 @@ def _computed(row: Mapping[str, Any]) -> str:
 
 def claims_layout(rows: pd.DataFrame) -> list[Block]:
     rows = rows_as_asked(rows)
-    notes, about = Footnotes(), dict(rows.attrs)
+    notes, about = Footnotes(rows["note"]), dict(rows.attrs)
     labels = ["quantity", "loss", "field", *(["method"] if rows["method"].nunique() > 1 else [])]
     table = [[*labels, "claimed", "computed", "verdict"]]
     for row in rows.to_dict("records"):

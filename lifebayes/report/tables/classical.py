@@ -6,8 +6,8 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from lifebayes.report.tables.formats import Block, Footnotes, number
-from lifebayes.report.tables.layouts import estimates_table, general_notes, heading
+from lifebayes.report.tables.formats import Block, number
+from lifebayes.report.tables.layouts import estimates_table, footnotes_for, general_notes, heading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,7 +24,7 @@ def classical_layout(
     rows: pd.DataFrame, intervals: pd.DataFrame | None, about: Mapping[str, Any]
 ) -> list[Block]:
     """The estimates, and then a line for each quantity and kind of interval."""
-    notes, blocks = Footnotes(), heading(about)
+    notes, blocks = footnotes_for(rows, intervals), heading(about)
     if about["method"] == "mps":
         blocks = [blocks[0], "Method: maximum product of spacings."]
     if bootstrap := about.get("bootstrap"):

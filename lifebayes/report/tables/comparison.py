@@ -70,7 +70,7 @@ def _fit_blocks(rows: pd.DataFrame) -> list[Block]:
 
 
 def comparison_layout(rows: pd.DataFrame) -> list[Block]:
-    about, notes = rows.attrs, Footnotes()
+    about, notes = rows.attrs, Footnotes(rows["note"])
     by_aic = about.get("criterion") == "aic"
     columns = {name: _COLUMNS[name] for name in ("aic", "bic")} if by_aic else _COLUMNS
     table = [["model", *(name for name, _ in columns.values()), "status"]]

@@ -190,14 +190,38 @@ def wrapped(text: str) -> str:
     return textwrap.fill(printable(text), WIDTH, subsequent_indent=indent, break_on_hyphens=False) + "\n"
 
 
-class Footnotes:
-    """Numbers the notes of a table, once each."""
+def sentences_of(text: str) -> list[str]:
+    """The text cut after each full stop that a capital follows, unless it ends a word such as `No.`."""
+    return re.split(r"(?<=\.)(?<!\b[A-Z][a-z]\.)(?<!\b[A-Z]\.) (?=[A-Z])", text) if text else []
 
-    def __init__(self) -> None:
+
+class Footnotes:
+    """Numbers the notes of a table, once each.
+
+    What several of the `expected` notes have in common becomes a footnote of its own, which their rows share.
+    """
+
+    def __init__(self, expected: Iterable[str] = ()) -> None:
         self.numbers: dict[str, int] = {}
+        self._marked: set[str] = set()
+        self._holders: dict[str, set[str]] = {}  # for each sentence, the notes that hold it
+        for note in set(expected):
+            for sentence in sentences_of(note):
+                self._holders.setdefault(sentence, set()).add(note)
 
     def mark(self, text: str, note: str) -> str:
-        return f"{text} [{self.numbers.setdefault(note, len(self.numbers) + 1)}]".strip() if note else text
+        """The text with the numbers of its note's parts, as `ok [1,3]`."""
+        if not note:
+            return text
+        self._marked.add(note)
+        parts: dict[frozenset[str], list[str]] = {}
+        for sentence in sentences_of(note):
+            parts.setdefault(frozenset(self._holders.get(sentence, ())), []).append(sentence)
+        marks = {self.numbers.setdefault(" ".join(part), len(self.numbers) + 1) for part in parts.values()}
+        return f"{text} [{','.join(map(str, sorted(marks)))}]".strip()
+
+    def has_said(self, text: str) -> bool:
+        return any(text in note for note in self._marked)
 
     @property
     def paragraphs(self) -> list[str]:

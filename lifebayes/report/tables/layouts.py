@@ -118,11 +118,16 @@ def intervals_table(intervals: pd.DataFrame, notes: Footnotes) -> TextTable:
     return table
 
 
+def footnotes_for(*results: pd.DataFrame | None) -> Footnotes:
+    """Footnotes that the rows of these results share."""
+    return Footnotes(note for rows in results if rows is not None and len(rows) for note in rows["note"])
+
+
 def fit_layout(
     rows: pd.DataFrame, intervals: pd.DataFrame | None, about: Mapping[str, Any], bounds: Sequence[str]
 ) -> list[Block]:
     """A fit's tables. Medians come first, since they always exist; before them bounds, if nothing failed."""
-    notes = Footnotes()
+    notes = footnotes_for(rows, intervals)
     if intervals is None:
         tables = [estimates_table(rows, notes)]
     elif "standard_error" in rows:
@@ -133,7 +138,7 @@ def fit_layout(
 
 
 def general_notes(about: Mapping[str, Any], notes: Footnotes) -> list[str]:
-    return [f"Note: {note}" for note in about["notes"] if not any(note in said for said in notes.paragraphs)]
+    return [f"Note: {note}" for note in about["notes"] if not notes.has_said(note)]
 
 
 def _percent(share: float) -> str:
@@ -185,7 +190,7 @@ def crosscheck_verdict(rows: pd.DataFrame) -> str:
 
 def crosscheck_layout(rows: pd.DataFrame) -> list[Block]:
     rows = rows_as_asked(rows)
-    notes, about = Footnotes(), rows.attrs
+    notes, about = footnotes_for(rows), rows.attrs
     tables = crosscheck_tables(rows, notes)
     skipped = [f"Left out, {method}: {reason}" for method, reason in about["skipped"].items()]
     return [

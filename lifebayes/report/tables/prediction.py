@@ -29,7 +29,7 @@ def _nth_title(row: Row) -> str:
 
 def prediction_layout(rows: pd.DataFrame) -> list[Block]:
     """A table for each kind of row: lives, times until the j-th failure, failures, and returns by period."""
-    notes, records = Footnotes(), rows.to_dict("records")
+    notes, records = Footnotes(rows["note"]), rows.to_dict("records")
     records = [row | {"status": notes.mark(row["status"], row["note"])} for row in records]
     interval, horizon = f"{100 * records[0]['level']:g}% interval", records[0]["horizon"]
     within = [f"within {number(horizon, 10)}"] if horizon > 0 else []

@@ -54,7 +54,7 @@ def _of_evidence(evidence: Sequence[Row], notes: Footnotes) -> list[Block]:
 
 def sensitivity_layout(rows: pd.DataFrame) -> list[Block]:
     rows = rows_as_asked(rows)
-    about, notes = rows.attrs, Footnotes()
+    about, notes = rows.attrs, Footnotes(rows["note"])
     model, _, *method = heading(about)
     first = next(iter(about["compared"]))
     priors = [

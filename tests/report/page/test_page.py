@@ -26,7 +26,7 @@ def written(folder, posterior, **options):
 
 
 def opening(page):
-    return page[page.index("<h2>The answer") : page.index("<h2>What was read")]
+    return page[page.index("<h2>The answer") : page.index("<h2>The data")]
 
 
 @pytest.fixture(scope="module")
@@ -38,10 +38,8 @@ def page(tmp_path_factory):
 
 
 def test_sections_come_in_order(page):
-    assert re.findall("<h2>(.*)</h2>", page) == [
-        *("The answer", "What was read", "Model and priors", "Estimates", "Warnings", "Plots"),
-        *("Cross-check", "To reproduce this page"),
-    ]
+    expected = ["The answer", "The data", "Plots", "For the statistician", "To reproduce this page"]
+    assert re.findall("<h2>(.*)</h2>", page) == expected
 
 
 def test_the_answer_against_the_conjugate_posterior(page):
@@ -55,7 +53,7 @@ def test_the_answer_against_the_conjugate_posterior(page):
 
 def test_the_page_refers_to_nothing_outside_itself(page):
     targets = re.findall(r'(?:src|href)="([^"]*)"', page)
-    assert len(targets) == 10 and all(target.startswith("data:") for target in targets)
+    assert len(targets) == 9 and all(target.startswith("data:") for target in targets)
     assert not re.search(r"<script|url\(|@import|https?:", page)
 
 
@@ -146,17 +144,24 @@ document.body.textContent = JSON.stringify({{
   title: d.querySelector('h1').textContent}})"></iframe>"""
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("width", [360, 1280])
-def test_in_chromium(awkward, tmp_path, width):
+def chromium(folder, *words):
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     assert browser, "Install Chromium and put it on PATH."
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += ["--disable-background-networking", "--disable-component-update"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    words = [browser, *flags, f"--user-data-dir={folder / 'profile'}", *words]
+    return subprocess.run(words, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("width", "printed"), [(360, False), (1280, False), (680, True)])
+def test_in_chromium(awkward, tmp_path, width, printed):
+    """In print, 680 pixels lie between A4's margins, and Letter is wider. No table can scroll there."""
+    if printed:
+        awkward = awkward.replace("@media print", "@media all").replace("<details>", "<details open>")
     probe = tmp_path / "probe.html"
     probe.write_text('<meta charset="utf-8">' + PROBE.format(width=width, page=html.escape(awkward)), "utf-8")
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    flags += ["--disable-background-networking", "--disable-component-update", "--dump-dom"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    words = [browser, *flags, f"--user-data-dir={tmp_path / 'profile'}", probe.as_uri()]
-    dom = subprocess.run(words, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
+    dom = chromium(tmp_path, "--dump-dom", probe.as_uri())
     found = json.loads(html.unescape(re.search("<body>(.*)</body>", dom, re.DOTALL)[1]))
     assert found == {"overflow": 0, "broken": 0, "requests": 0, "markup": 0, "title": MARKUP}

@@ -2,6 +2,7 @@
 
 import html
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,14 @@ import pytest
 from scipy import stats
 
 import lifebayes as lb
+from lifebayes.report.page.gallery import Gallery
 
 MODEL = lb.Model("exponential", priors="jeffreys")
 
 
 @pytest.fixture(autouse=True)
 def without_plots(monkeypatch, tmp_path):
-    monkeypatch.setattr("lifebayes.report.page.write.gallery", lambda *_: "")
+    monkeypatch.setattr("lifebayes.report.page.write.gallery", lambda *_: Gallery())
     monkeypatch.chdir(tmp_path)
 
 
@@ -63,3 +65,32 @@ def test_failure_modes_are_counted_and_groups_stand_together():
     assert "Failure mode 1 is a, with 3 failed. Failure mode 2 is b, with 2 failed." in text
     text = said(lb.fit(lb.Model("exponential", by="lot"), lb.read(frame), "quadrature"))
     assert re.findall(r"\|\w+ life for lot = (.)\|", text) == list("xxxyyy")
+    assert text.count("as likely too high") == text.count("The average age at failure") == 1
+
+
+def test_estimates_are_folded_away_unless_a_loss_is_given_and_warnings_never_are():
+    data = lb.Lifetimes([1, 2, 3, 6, 4, 8, 12, 20], columns={"volts": [20] * 4 + [10] * 4})
+    posterior = lb.fit(lb.Model("exponential", formulas="rate ~ log(volts)"), data, "quadrature")
+    text = said(posterior, of=["B10", "B50", "B10 > 2"], at=["volts=5", "volts=4"])
+    shown, folded = text.split("For the statistician")
+    assert shown.count("Extrapolated") == 1 and "Extrapolated" not in folded
+    assert "volts = 5 is 5 below and volts = 4 is 6 below" in shown
+    assert "SELF" in folded and not re.search(r"SELF|risk|±|E\[", shown)
+    assert "<details open>" not in Path("page.html").read_text(encoding="utf-8")
+    text = said(posterior, of="B10[volts=5]/B10[volts=20]", losses="SELF")
+    assert "Extrapolated: volts=5" in text.split("For the statistician")[0]
+    assert "<details open>" in Path("page.html").read_text(encoding="utf-8")
+
+
+def test_a_strength_is_no_age_or_life():
+    data = lb.read(pd.DataFrame({"Strength (g)": [100, 200, 500]}), time="Strength (g)")
+    text = said(lb.fit(MODEL, data, "exact"), of=["B10", "mttf", "reliability(600)", "B10 > 5"])
+    assert "Strength analysis" in text and "B10 strength" in text and "Reliability at 600 g" in text
+    assert not re.findall(r"(?i)\b(?:ages?|life|lives|lifetimes?|running)\b", text)
+
+
+def test_approximations_alone_get_no_plot_of_the_cross_check():
+    data = lb.Lifetimes([1, 2, 5])
+    rough = lb.crosscheck(MODEL, data, methods=["exact", "mle"])
+    text = said(lb.fit(MODEL, data, "exact"), of="rate", crosscheck=rough)
+    assert "Nothing could be cross-checked" in text and "distance from" not in text

@@ -115,7 +115,7 @@ def test_the_report_says_how_far_it_extrapolates_against_scipys_f(power_law, tmp
     factor = stats.f(8, 6, scale=(4 / 12) / (3 / 44)).median()
     assert "<h3>B10 life for volts = 5</h3>" in page and "quantile(0.1)" not in page
     assert "volts = 5 is 5 below the range in which units failed (10 to 20)" in page
-    assert float(re.search(r"there about ([\d.]+)", page)[1]) == pytest.approx(factor, rel=0.06)
+    assert float(re.search(r"volts = 10</td><td[^>]*>([\d.]+)", page)[1]) == pytest.approx(factor, rel=0.06)
     assert "Life against volts" in page and "--at volts=5" in page
 
 

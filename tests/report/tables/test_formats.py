@@ -10,6 +10,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 from lifebayes.report.tables import formats
+from lifebayes.report.tables.formats import Footnotes
 
 TEXTS = [
     "<b>hours</b> & <!-- more",
@@ -89,3 +90,15 @@ def test_json_has_null_for_what_is_not_a_number():
 def test_a_value_is_shown_to_its_errors_second_digit():
     assert formats.with_error(1.23456, 0.0123) == "1.235 ± 0.012"
     assert formats.with_error(np.nan, 1) == "-"
+
+
+def test_rows_share_what_their_notes_have_in_common():
+    far = "Lot No. A is far. It rests on the formula."
+    written = [far, f"The risk is withheld. {far}", f"The mean is infinite. Use 4.5 instead. {far}", ""]
+    notes = Footnotes(written)
+    assert [notes.mark("ok", note) for note in written] == ["ok [1]", "ok [1,2]", "ok [1,3]", "ok"]
+    assert notes.paragraphs == [
+        f"[1] {far}",
+        "[2] The risk is withheld.",
+        "[3] The mean is infinite. Use 4.5 instead.",
+    ]
