@@ -20,13 +20,10 @@ from pytensor.graph.replace import graph_replace
 from scipy import special
 
 from lifebayes._arrays import log1mexp
-from lifebayes.models.symbolic.root import Root
-from lifebayes.models.symbolic.solver import find_root
-from lifebayes.models.symbolic.stable import log_hazard_from_log_cdf
 from lifebayes.models.symbolic.tensor import Expression
 
-_TINY = -40.0  # below this u, the first term of a series is all of it
-_DEEP = 1e-250  # below this, SciPy's functions come near underflow
+TINY = -40.0  # below this u, the first term of a series is all of it
+DEEP = 1e-250  # below this, SciPy's functions come near underflow
 _MOST_TERMS = 20_000  # enough for shapes up to about 1e6
 _OFFSETS = np.arange(-4.0, 5.0)  # of the points of a difference
 
@@ -38,7 +35,7 @@ def _gamma_on_arrays(upper: bool, u: np.ndarray, a: np.ndarray, far: Any = False
     tail = np.empty(z.shape)  # Q where it is `late`, and otherwise P: the one that SciPy finds quickly
     tail[late], tail[~late] = special.gammaincc(a[late], z[late]), special.gammainc(a[~late], z[~late])
     logs = np.log(tail)
-    if (deep := (tail < _DEEP) | (u < _TINY)).any():
+    if (deep := (tail < DEEP) | (u < TINY)).any():
         k, x, above, below = a[deep], z[deep], 0.0, 0.0
         for n in range(6, 0, -1):  # so far out, a few terms are enough
             above = n * (k - n) / (x - k + 2 * n + 1 + above)
@@ -90,7 +87,7 @@ def _beta_on_arrays(upper: bool, u: np.ndarray, a: np.ndarray, b: np.ndarray) ->
     u, a, b = np.where(late, -u, u), np.where(late, b, a), np.where(late, a, b)
     tail = special.betainc(a, b, special.expit(u))
     logs = np.log(tail)
-    if (deep := (tail < _DEEP) | (u < -600)).any():
+    if (deep := (tail < DEEP) | (u < -600)).any():
         u, a, b, fraction = u[deep], a[deep], b[deep], 0.0
         x = special.expit(u)
         for m in range(8, 0, -1):
@@ -220,33 +217,3 @@ class LogTail(Op):
 def log_tail(u: Expression, *shapes: Expression, upper: bool) -> Expression:
     """ln of a tail of the gamma distribution at ln z = u, or with two shapes of the beta at logit x = u."""
     return LogTail(upper, (0,) * len(shapes))(u, *shapes)
-
-
-def _gamma_excess(u: Expression, log_hazard: Expression, log_shape: Expression) -> Expression:
-    tails = (log_tail(u, pt.exp(log_shape), upper=upper) for upper in (False, True))
-    return log_hazard_from_log_cdf(*tails) - log_hazard
-
-
-class _GammaRoot(Root):
-    """ln z from ln(-ln Q(a, z)) and ln a. On arrays, SciPy's inverses spare most of the searches."""
-
-    @np.errstate(all="ignore")
-    def on_arrays(self, *arguments: Any) -> Any:
-        together = np.broadcast_arrays(*arguments)
-        log_hazard, log_shape = (np.ravel(argument) for argument in together)
-        hazard, a, u = np.exp(log_hazard), np.exp(log_shape), np.empty(len(log_shape))
-        early = hazard < 1
-        u[early] = np.log(special.gammaincinv(a[early], -np.expm1(-hazard[early])))
-        u[~early] = np.log(special.gammainccinv(a[~early], np.exp(-hazard[~early])))
-        log_p = np.where(log_hazard < _TINY, log_hazard, log1mexp(-hazard))
-        first_term = (log_p + special.gammaln(a + 1)) / a
-        u = np.where(first_term < _TINY, first_term, u)
-        if (beyond := ~(first_term < _TINY) & ((hazard > 600) | (hazard < _DEEP)) & (hazard < np.inf)).any():
-            excess = self.numpy_function.bind()
-            u[beyond] = find_root(lambda z: excess(z, log_hazard[beyond], log_shape[beyond])[0])
-        return u.reshape(together[0].shape)
-
-
-@functools.cache
-def gamma_root() -> Root:
-    return _GammaRoot(_gamma_excess, 2)

@@ -54,6 +54,6 @@ def log_gamma_tail(shape: Expression, z: Expression, *, upper: bool) -> Expressi
 
 def gamma_quantile(shape: Expression, p: Expression) -> Expression:
     """The z at which P(shape, z) = p."""
-    from lifebayes.models.symbolic.incomplete import gamma_root
+    from lifebayes.models.symbolic.gamma_root import gamma_root
 
     return pt.exp(gamma_root()(pt.log(-pt.log1p(-p)), pt.log(shape)))
