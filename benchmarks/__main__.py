@@ -6,7 +6,18 @@ import platform
 import sys
 import tempfile
 
-PARTS = ("tables", "regressions", "processes", "study", "bayes_study", "bootstrap", "large", "growth")
+PARTS = (
+    "tables",
+    "regressions",
+    "rival",
+    "processes",
+    "study",
+    "bayes_study",
+    "bootstrap",
+    "large",
+    "tail",
+    "growth",
+)
 
 
 def main(parts: list[str]) -> None:
@@ -17,7 +28,7 @@ def main(parts: list[str]) -> None:
     print(
         "| work | lifebayes | baseline | faster by | target | remark |\n|---|--:|--:|--:|---|---|", flush=True
     )
-    for part in sorted(parts or PARTS, key=PARTS.index):  # growth has a table of its own, so is last
+    for part in sorted(parts or PARTS, key=PARTS.index):  # the last two have tables of their own
         importlib.import_module(f"benchmarks.{part}").run()
 
 
