@@ -10,9 +10,10 @@ import io
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout, suppress
 from typing import Any
 
+from lifebayes._machine.waiting import making_room, showing_waits
 from lifebayes.errors import InputError
 
 
@@ -27,8 +28,9 @@ class _Stream:
             self._failed(text, OSError(0, "it is closed"))
             return len(text)
         try:
-            self._stream.write(text)
-            self._stream.flush()  # so that a failure shows now, and not as Python exits
+            with making_room(text, self.isatty()):
+                self._stream.write(text)
+                self._stream.flush()  # so that a failure shows now, and not as Python exits
         except OSError as error:
             self._failed(text, error)
         return len(text)
@@ -81,14 +83,15 @@ def use_utf8_if_redirected() -> None:
 
 @contextmanager
 def guarded_streams() -> Iterator[None]:
-    """Within this, all that is printed follows the rules above."""
+    """Within this, all that is printed follows the rules above, and a terminal is told of long waits."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console that cannot show ± or → should not stop a result
             with suppress(OSError, ValueError):
                 stream.reconfigure(errors="backslashreplace")
     results: Any = _Results(sys.stdout)
     errors: Any = notes()
-    with redirect_stdout(results), redirect_stderr(errors):
+    waits = showing_waits(sys.stderr) if is_terminal(sys.stderr) else nullcontext()
+    with waits, redirect_stdout(results), redirect_stderr(errors):
         yield
 
 

@@ -9,6 +9,7 @@ import typer
 from typer import Argument, Option
 
 import lifebayes as lb
+from lifebayes._machine.waiting import giving_way
 from lifebayes.cli.options import OutputOptions, option
 from lifebayes.errors import InputError
 from lifebayes.report.tables.simulation import simulation_layout, wide_layout
@@ -67,15 +68,16 @@ def simulate(
         raise InputError(
             "Verdicts have no wide layout, and a wide table is read without asking. Drop --wide."
         )
-    rows = lb.simulate(
-        study,
-        workers=workers,
-        scheduler=scheduler,
-        out=out,
-        progress=progress,
-        claimed=claimed,
-        claimed_replications=claimed_replications,
-    )
+    with giving_way(not progress):
+        rows = lb.simulate(
+            study,
+            workers=workers,
+            scheduler=scheduler,
+            out=out,
+            progress=progress,
+            claimed=claimed,
+            claimed_replications=claimed_replications,
+        )
     if claimed is not None:
         printing.emit(rows, rows.attrs, lambda: simulation_claims_layout(rows))
         raise typer.Exit(int((rows["verdict"] == "differs").any()))

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from lifebayes._machine.waiting import doing
 from lifebayes.errors import InputError, NotApplicableError
 from lifebayes.inference.optimise.modes import Mode, Search
 from lifebayes.inference.stack import Stackable, as_stack
@@ -44,6 +45,7 @@ class Problem(Stackable):
         return self.target.structure
 
     @cached_property
+    @doing("maximising the likelihood")
     def likelihood_search(self) -> Search:
         """The likelihood's maxima, in the flat space."""
         if self.target.effects:
@@ -69,6 +71,7 @@ class Problem(Stackable):
         return messages.why_no_maximum(self.target, self.likelihood_search)
 
     @cached_property
+    @doing("finding the modes and tails")
     def _exploration(self) -> Exploration:
         return self.together(_explorations, needs=lambda problem: problem.target.check_proper())
 
@@ -86,6 +89,7 @@ class Problem(Stackable):
         (point,), (frame,) = in_coordinates(self.target, mode.point[None], mode.frame[None])
         return Mode(point, frame, mode.value)
 
+    @doing("checking that the posterior is proper")
     def require_proper(self) -> None:
         """Raise if the posterior's mass is infinite."""
         if self._mass.infinite:

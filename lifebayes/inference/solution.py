@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lifebayes._machine.waiting import doing
 from lifebayes._spelling import parse_number
 from lifebayes.errors import InputError, NotApplicableError
 from lifebayes.inference.problem import Problem
@@ -223,7 +224,7 @@ class Solution:
         return rows
 
     def _chance(self, statement: Quantity, advise: bool) -> Probability:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), doing(f"finding the probability of {statement.name}"):
             chance = self.probability(statement)
         shaped = self._on_prior(statement, self.shaped_by_prior(statement, 0.95)) if advise else ""
         return chance._replace(
@@ -232,8 +233,10 @@ class Solution:
 
     def _estimates(self, request: Request, advise: bool) -> list[Row]:
         """As `answer`, for quantities that are not statements."""
-        estimands = plan(self.problem, request)
-        with np.errstate(all="ignore"):
+        names = ", ".join(quantity.name for quantity in request.quantities)
+        with doing(f"checking that the estimates exist, for {names}"):
+            estimands = plan(self.problem, request)
+        with np.errstate(all="ignore"), doing(f"estimating {names}"):
             outcomes = iter(self.defined_outcomes(request))
         if self.target.has_inexact_likelihood:
             doubt = functools.cache(self.doubt_about)
@@ -259,6 +262,7 @@ class Solution:
                 row["note"] = " ".join(filter(None, [row["note"], note, quantity.note]))
         return rows
 
+    @doing("checking what the prior and the tails decide")
     def _advice(self, quantity: Quantity, rows: list[tuple[Estimand, Row]]) -> list[str]:
         usable = {estimand: row for estimand, row in rows if row["status"] in USABLE}
         notes = dict.fromkeys(usable, "")
@@ -330,7 +334,7 @@ class Solution:
         if quantities and all(quantity.margin for quantity in quantities):
             raise has_no("interval", quantities[0])
         for quantity in (quantity for quantity in quantities if not quantity.margin):
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), doing(f"finding the intervals of {quantity.name}"):
                 intervals = self.intervals(quantity, level)
             bound, remarks = self._interval_advice(quantity, level) if advise else ("", [])
             for kind, lower, upper, median, trouble, remark in intervals:
@@ -356,6 +360,7 @@ class Solution:
                 )
         return rows
 
+    @doing("checking what the prior and the tails decide")
     def _interval_advice(self, quantity: Quantity, level: float) -> tuple[str, list[str]]:
         """The classical bound, which leads the note of any row; and remarks for a row that is sound."""
         data, end = self.target.one_sided_data, self.supported_end(quantity)

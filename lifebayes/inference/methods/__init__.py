@@ -9,6 +9,7 @@ import secrets
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from lifebayes._machine.waiting import doing
 from lifebayes._spelling import plain_name, unknown
 from lifebayes.errors import InputError, NotApplicableError
 
@@ -84,12 +85,13 @@ def solve(
     kind = method_class(method := as_method(method))
     if not METHODS[method].is_general and method not in problem.target.own_methods:
         raise NotApplicableError(f"The method {method} serves only lifetime models. Use nuts.")
-    if method in CLASSICAL:
-        return kind(problem, resampling)
-    if method not in SAMPLERS:
-        return kind(problem)
-    draws, chains = as_sampling(draws, chains)
-    return kind.sample(problem, as_seed(seed), draws, chains, progress)
+    with doing(f"fitting by {method}"):
+        if method in CLASSICAL:
+            return kind(problem, resampling)
+        if method not in SAMPLERS:
+            return kind(problem)
+        draws, chains = as_sampling(draws, chains)
+        return kind.sample(problem, as_seed(seed), draws, chains, progress)
 
 
 def method_class(method: str) -> Any:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from lifebayes._machine.faults import raise_if_fault
+from lifebayes._machine.waiting import doing
 from lifebayes.data.lifetimes import Lifetimes
 from lifebayes.errors import ImproperPosteriorError, InputError
 from lifebayes.inference.lifetimes.lack_of_fit import formula_tests, formula_warnings
@@ -77,13 +78,14 @@ class Scorer:
         row |= {"parameters": len(model.free), "method": self._method or "", "status": "ok", "note": ""}
         entry = Entry(label, row | dict.fromkeys(_LATER + _RATIO_TESTS, math.nan))
         try:
-            problem = LifetimeProblem(model, self._data)
-            self._by_likelihood(entry, problem)
-            if self._data.exchangeable:
-                self._by_prediction(entry, problem)
-            else:
-                _by_aic_alone(entry, problem)
-            _test_formulas(entry, problem)
+            with doing(f"scoring {label}"):
+                problem = LifetimeProblem(model, self._data)
+                self._by_likelihood(entry, problem)
+                if self._data.exchangeable:
+                    self._by_prediction(entry, problem)
+                else:
+                    _by_aic_alone(entry, problem)
+                _test_formulas(entry, problem)
         except Exception as error:  # a user's own family can fail in any way, and must not stop the rest
             raise_if_fault(error)
             logging.getLogger("lifebayes").debug("%s failed.", label, exc_info=True)
@@ -165,6 +167,7 @@ def information_criteria(problem: LifetimeProblem, with_labels: bool) -> tuple[R
     return criteria, best.remark and f"AIC and BIC: {best.remark}"
 
 
+@doing("simulating the tests of fit")
 def _goodness(
     problem: LifetimeProblem, seed: int, applied: AppliedScheme | None, simulations: int | None
 ) -> tuple[Row, str]:

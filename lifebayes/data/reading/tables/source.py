@@ -8,6 +8,8 @@ from typing import IO, Any
 
 import pandas as pd
 
+from lifebayes._machine.streams import is_terminal
+from lifebayes._machine.waiting import giving_way
 from lifebayes.data import bundled
 from lifebayes.data.reading.options import ReadOptions
 from lifebayes.data.reading.tables.comments import without_comments
@@ -53,7 +55,8 @@ def fetch(source: Any) -> bytes | str:
         )
     name = os.fsdecode(source)
     if name == "-":
-        return _drain(getattr(sys.stdin, "buffer", sys.stdin))
+        with giving_way(is_terminal(sys.stdin)):
+            return _drain(getattr(sys.stdin, "buffer", sys.stdin))
     path = name if os.path.exists(name) else os.path.expanduser(name.replace("\0", " "))
     if name in bundled.DATASETS and not os.path.isfile(path):
         path = str(bundled.path(name))

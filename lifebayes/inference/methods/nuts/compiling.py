@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from lifebayes._machine.quiet import ignoring_warnings
+from lifebayes._machine.waiting import doing
 
 _one_at_a_time = threading.RLock()  # those libraries change settings of the whole process as they work
 
@@ -22,6 +23,7 @@ def compiling() -> Iterator[None]:
     The warnings that it drops are about Numba's cache and object mode: nothing that a user can act on.
     """
     with (
+        doing("compiling the model"),
         _one_at_a_time,
         _keeping_interrupts(),
         ignoring_warnings(),

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from lifebayes._machine.waiting import giving_way
 from lifebayes.inference.compatibility import import_arviz
 from lifebayes.inference.methods.nuts.compiling import compiling
 from lifebayes.inference.methods.nuts.method import Nuts, Run
@@ -35,7 +36,7 @@ class PlainPymc(Nuts):
         )
         rng, start = np.random.default_rng(seed), starting_points(problem)
         starts = [problem.target.coordinates(list(start(rng))) for _ in range(chains)]
-        with view.model, _quiet():
+        with view.model, _quiet(), giving_way(progress):
             trace = pm.sample(
                 draws * effort.thin,
                 tune=effort.tune,

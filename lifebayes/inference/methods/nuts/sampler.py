@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lifebayes._machine.waiting import giving_way
 from lifebayes.inference.methods.nuts import routes
 from lifebayes.inference.methods.nuts.compiling import compiling
 from lifebayes.inference.problem import Problem
@@ -76,7 +77,8 @@ def sample(problem: Problem, seed: int, draws: int, chains: int, effort: Effort,
         return whiten @ (start(np.random.default_rng(chain_seed)) - centre)
 
     compiled = dataclasses.replace(_compiled_for(problem, frame), initial_point_func=initial_point)
-    points, statistics = _run_nutpie(compiled, seed, draws, chains, effort, progress)
+    with giving_way(progress):
+        points, statistics = _run_nutpie(compiled, seed, draws, chains, effort, progress)
     z = _kept_points(points, len(centre), effort)
     return Chains(centre + z @ frame.T, _kept_statistics(statistics, effort))
 
