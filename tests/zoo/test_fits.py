@@ -54,6 +54,14 @@ def test_the_power_law_process_against_crows_closed_form():
     np.testing.assert_allclose(rows["estimate"], [7 / np.log(10 / repairs).sum(), 7 / 3], rtol=1e-6)
 
 
+def test_a_quantity_that_underflows_in_a_tail_still_has_its_mean():
+    """With so many repairs the priors hardly count, and the mean by the end is gamma(n, k)."""
+    repairs = 7000 * np.linspace(0.001, 1, 1100) ** (1 / 1.3)
+    posterior = lb.fit(lb.zoo.power_law_process(repairs, [7000] * 23), method="quadrature")
+    row = posterior.estimates(of="mean_repairs").iloc[0]
+    assert row["status"] == "ok" and row["estimate"] == pytest.approx(1100 / 23, rel=2e-3)
+
+
 def test_the_discrete_weibull_against_scipys_fit_to_intervals():
     demands = np.array([1, 3, 4, 4, 6, 7, 9, 11])
     intervals = stats.CensoredData(interval=np.column_stack([demands - 1, demands]), right=[12, 12])

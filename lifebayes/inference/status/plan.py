@@ -75,7 +75,11 @@ def _along(tail_paths: TailPaths, x: Coordinates, quantity: Quantity, target: Ta
     spoilt = extreme | (overflowed & (tail_paths.height < -1000))
     if quantity.is_log or quantity.kind in (*_LIVES, "cv"):
         spoilt = overflowed & (extreme | (not quantity.may_be_infinite))
-    return theta.map(lambda array: np.where(spoilt, np.nan, array))
+    known = theta.map(lambda array: np.where(spoilt, np.nan, array))
+    if theta.log is None:
+        return known
+    # Of a value that underflows, only the logarithm is lost.
+    return known._replace(value=np.where((theta.value == 0) & ~extreme, 0.0, known.value))
 
 
 def _is_positive(problems: Sequence[Problem], quantity: Quantity) -> np.ndarray:
@@ -225,7 +229,7 @@ def _judge(
     """For each posterior, the verdicts on the `shared` expectations and then on its `separate` ones."""
     centred = _centred(tail_paths, theta)
     sizes = [
-        averaged.log_size(centred if isinstance(averaged, Moment) and averaged.kind == "M" else theta)
+        _log_size(averaged, centred if isinstance(averaged, Moment) and averaged.kind == "M" else theta)
         for averaged in shared
     ]
     for each in zip(*separate, strict=True):
@@ -234,6 +238,14 @@ def _judge(
             np.concatenate([expectation.log_size(at) for expectation, at in zip(each, values, strict=True)])
         )
     return tail_paths.judge(np.array(sizes))
+
+
+def _log_size(averaged: Averaged, theta: Values) -> np.ndarray:
+    """A positive power of a value that has underflowed is negligible. A negative one stays unknown."""
+    size = averaged.log_size(theta)
+    if isinstance(averaged, Moment) and averaged.kind != "K" and averaged.s > 0:
+        return np.where((theta.value == 0) & np.isnan(size), -np.inf, size)
+    return size
 
 
 def _centred(tail_paths: TailPaths, theta: Values) -> Values:
