@@ -162,7 +162,7 @@ def _words(solution: Solution, quantity: Quantity, unit: str) -> tuple[str, str]
         )
     if base.can_never_fail and not base.uses_labels and conditions.get("component") == "1":
         del conditions["component"]
-        title += " of those that can fail"
+        title, meaning = f"{title} of those that can fail", meaning.replace("of units", "of those units")
     return title + _for_conditions(solution.model, conditions), meaning
 
 
@@ -207,10 +207,12 @@ def sentences(answer: Answer, level: float, unit: str) -> tuple[str, str]:
         return _chance_sentences(answer)
     scale, after = _scale(answer, unit)
     width = (answer.upper - answer.lower) / (max(abs(answer.lower), abs(answer.upper)) or 1)
-    digits = min(max(3, 2 - math.floor(math.log10(width))), 12) if width > 0 else 3
+    digits = min(max(3, 2 - (after == "%") - math.floor(math.log10(width))), 12) if width > 0 else 3
 
     def amount(number: float) -> str:
-        return spell_amount(scale * number, digits) + after
+        # A share short of the whole is not rounded up to it.
+        nines = math.ceil(-math.log10(1 - number)) if after == "%" and 0.99 < number < 1 else 0
+        return spell_amount(scale * number, min(max(digits, nines + 1), 12)) + after
 
     if answer.classical is None and (math.isnan(answer.lower + answer.upper) or answer.lower == math.inf):
         return "no finite value", "The model and data give it no interval."

@@ -43,20 +43,28 @@ def gallery(
 ) -> Gallery:
     """`estimates` has each answered quantity's rows, which are marked only if `losses` were asked for."""
     quantities = [side for q in estimates for side in q.sides or [q] if isinstance(side, Quantity)]
+    model, data = solution.model, solution.data
+    conditions = [checked(model, one) for one in as_conditions(at)] or _own_conditions(solution, quantities)
     left_out: list[str] = []
-    figures = list(_of_the_fit(solution, quantities, level, at, unit, left_out))
+    figures = list(_of_the_fit(solution, quantities, level, conditions, unit, left_out))
+    technical = []
     if solution.data.failures or not solution.by_default:  # otherwise they would show only the default prior
         for answer in answers[:_MOST_PLOTTED]:
-            figures.append(
-                _of_an_answer(solution, answer, estimates[answer.quantity] if losses else [], unit)
-            )
-    technical = []
+            rows = estimates[answer.quantity] if losses else []
+            shown = figures if answer.quantity.margin else technical
+            shown.append(_of_an_answer(solution, answer, rows, unit, left_out))
     if losses and (first := next((quantity for quantity in estimates if not quantity.margin), None)):
         caption = f"What each possible estimate of {first.name} would cost, against the best."
         arguments = solution, first, losses, estimates[first]
         technical.append(
             figure(caption, draw_expected_loss, *arguments, height=2.8, left_out=left_out, unit=unit)
         )
+    if data.failures and not measure_of(data, unit):
+        options: dict[str, Any] = {"level": level, "at": conditions, "unit": unit, "left_out": left_out}
+        technical.append(figure("The density of lifetimes.", plots.density, solution, **options))
+    if data.failures and (model.has_conditions or not data.exchangeable or data.summary()["truncated"]):
+        caption = "The residuals of all the units together. The points should follow the line."
+        technical.append(figure(caption, plots.residuals, solution, left_out=left_out))
     technical += _of_the_chains(solution) if solution.chains else []
     return Gallery(_grid(figures), _grid(technical), list(dict.fromkeys(left_out)))
 
@@ -69,23 +77,21 @@ def _against_age(solution: Solution, measure: str) -> dict[Callable[..., Axes], 
         plots.reliability: "The share surviving. Thin steps are the data, and the fit should follow them.",
         plots.probability: "Probability plot. Points are the data, and should follow their fitted line.",
     }
-    if not measure:
-        captions[plots.hazard] = (
-            "The failure rate. If it rises, units wear out; if it falls, the weak ones fail early."
-        )
-    return captions | {plots.density: f"The density of {measure or 'lifetimes'}."}
+    if measure:
+        return captions | {plots.density: f"The density of {measure}."}
+    rate = "The failure rate. If it rises, units wear out; if it falls, the weak ones fail early."
+    return captions | {plots.hazard: rate}
 
 
 def _of_the_fit(
     solution: Solution,
     quantities: Sequence[Quantity],
     level: float,
-    at: ConditionsLike,
+    conditions: list[dict[str, Any]],
     unit: str | None,
     left_out: list[str],
 ) -> Iterator[str]:
-    model, data, measure = solution.model, solution.data, measure_of(solution.data, unit)
-    conditions = [checked(model, one) for one in as_conditions(at)] or _own_conditions(solution, quantities)
+    model, measure = solution.model, measure_of(solution.data, unit)
 
     def drawn(caption: str, plot: Callable[..., Axes], *arguments: Any, **options: Any) -> str:
         return figure(caption, plot, solution, *arguments, level=level, left_out=left_out, **options)
@@ -103,16 +109,15 @@ def _of_the_fit(
         yield drawn(caption, plots.incidence, at=one or None, unit=unit)
     for term in model.design.batches[:_MOST_PLOTTED]:
         yield drawn(f"The effect of each {term.column}, against a typical one.", plots.batches, term.name)
-    if model.has_conditions or not data.exchangeable or data.summary()["truncated"]:
-        caption = "The residuals of all the units together. The points should follow the line."
-        yield figure(caption, plots.residuals, solution, left_out=left_out)
 
 
-def _of_an_answer(solution: Solution, answer: Answer, rows: list[Row], unit: str | None) -> str:
+def _of_an_answer(
+    solution: Solution, answer: Answer, rows: list[Row], unit: str | None, left_out: list[str]
+) -> str:
     quantity, caption = answer.quantity, f"{answer.title}: the values that are plausible after the data."
     if quantity.margin:
         caption = f"The probability of {quantity.name} is the share of the posterior on its side of the line."
-    return figure(caption, draw_posterior, solution, quantity, rows, height=2.8, unit=unit)
+    return figure(caption, draw_posterior, solution, quantity, rows, height=2.8, left_out=left_out, unit=unit)
 
 
 def _of_the_chains(solution: Solution) -> list[str]:

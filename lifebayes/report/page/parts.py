@@ -81,18 +81,35 @@ def opening(
     )
     items = "".join(f"<li>{html_text(text)}</li>\n" for text in urgent)
     box = f'<div class="warning"><p><b>Before you use these numbers</b></p><ul>\n{items}</ul></div>\n'
-    structure = solution.model.title.removeprefix(solution.model.name).lstrip("; ")
     measure, column = measure_of(data, unit), data.source.time_column
     scale = f"the unit of the column {column}" if column else "the data's own unit"
     basis = [
         common,
         f"This rests on {data.units:,} units, of which {data.failures:,} failed.",
-        f"It assumes that {measure or 'life'} follows the {solution.model.name} model"
-        f"{structure and f' ({structure})'} and that these units are like those you care about.",
+        _assumptions(solution, measure),
         "" if unit else f"{measure.capitalize() or 'Age'} is in {scale}.",
     ]
     return (
         f'<div class="answers">\n{cards}</div>\n{box * bool(items)}{blocks([" ".join(filter(None, basis))])}'
+    )
+
+
+def _assumptions(solution: Solution, measure: str) -> str:
+    """The model in a sentence, with all that the user fixed or believed beforehand."""
+    model = solution.model
+    clauses = [f"{name} ~ {formula.text}" for name, formula in model.structure.formulas.items()]
+    clauses += [f"a fit for each {' and '.join(model.structure.by)}"] * bool(model.structure.by)
+    clauses += [f"{', '.join(model.shared)} in common"] * bool(model.shared)
+    clauses += [f"steps at {', '.join(map(spell_number, model.structure.times))}"] * model.has_steps
+    clauses += [f"{name} fixed at {spell_number(value)}" for name, value in model.unbound.fixed.items()]
+    defaults = {model.reported_name(name) for name in solution.by_default}
+    given = {name: prior for name, prior in model.stated.items() if name not in defaults}
+    texts = model.prior_texts(given).items() if given else ()
+    clauses += [f"the prior {name} ~ {text}" for name, text in texts if text != "weak"]
+    detail = f" (with {'; '.join(clauses)})" if clauses else ""
+    return (
+        f"It assumes that {measure or 'life'} follows the {model.name} model{detail}, and that these units "
+        "are like those you care about."
     )
 
 
@@ -106,7 +123,7 @@ def conclusions(drawn: Sequence[Conclusion], level: float, model_is_doubted: boo
     key = [f"A range in brackets holds the true value with {100 * level:g}% probability."] * (" to " in text)
     key += [SHAPED] * (")*" in text)
     lead = ["These follow from a model that the warnings above put in doubt."] * model_is_doubted
-    return text and f'{blocks(lead)}{text}<p class="small">{" ".join(key)}</p>\n'
+    return text and blocks(lead) + text + f'<p class="small">{" ".join(key)}</p>\n' * bool(key)
 
 
 def what_was_read(solution: Solution, unit: str) -> list[Block]:
@@ -131,22 +148,27 @@ def what_was_read(solution: Solution, unit: str) -> list[Block]:
         f"{kind.capitalize()} {k} is {name}, with {failures[data.component == k].sum():,} failed."
         for k, name in enumerate(data.component_names, 1)
     ]
-    if labels and solution.model.base.uses_labels:
-        labels.append(f"The number at the end of a parameter's name is that of its {kind}.")
-    origin = data.origin or "The data were given in Python, not read from a file."
-    # A file's own account already gives the failures and the survivors.
-    adds = not data.origin or any(counts[key] for key in ("left_censored", "interval_censored", "truncated"))
+    # The answer has given the numbers of units and of failures.
+    origin = re.sub(r"^Read [\d,]+ units?: [^.]*? censored\. ", "", data.origin)
+    origin = origin or "The data were given in Python, not read from a file."
+    adds = any(counts[key] for key in ("left_censored", "interval_censored", "truncated"))
     return [origin, *([table] if adds else []), *([" ".join(labels)] if labels else [])]
 
 
-def model_and_priors(about: Mapping[str, Any]) -> list[Block]:
+def model_and_priors(about: Mapping[str, Any], has_components: bool) -> list[Block]:
     shared = (
         [f"The {'groups' if 'by' in about else 'components'} share {', '.join(about['shared'])}."]
         if about["shared"]
         else []
     )
     weak = "A weak prior is the default: wide, and centred on the values at which units failed."
-    return [*layouts.heading(about), *shared, *([weak] if "weak" in about["priors"].values() else [])]
+    numbered = ["The number at the end of a parameter's name is that of its failure mode or component."]
+    return [
+        *layouts.heading(about),
+        *shared,
+        *(numbered * has_components),
+        *([weak] if "weak" in about["priors"].values() else []),
+    ]
 
 
 _ABOUT_TABLES = (

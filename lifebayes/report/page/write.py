@@ -50,7 +50,7 @@ from lifebayes.report.words import measure_of, unit_of
 FORMAT_VERSION = 1
 _LIVES = ("B10", "B50", "mttf")
 _MOST_BY_DEFAULT = 6  # answers; with more, each set of conditions has only the first of the lives
-_TECHNICAL = "The priors, the estimates under each loss, the cross-check of methods, and any chains"
+_TECHNICAL = "The priors, the estimates under each loss, the cross-check of methods, and further plots"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -125,7 +125,9 @@ def write_report(
     plots = gallery(solution, answers, answered, chosen if losses else None, level, at, unit)
     drawn = conclusions(solution, list(answered), level, said_unit)
     technical = {
-        "Model and priors": parts.blocks([*parts.model_and_priors(about), *aside]),
+        "Model and priors": parts.blocks(
+            [*parts.model_and_priors(about, solution.model.base.uses_labels), *aside]
+        ),
         "Estimates": _tables(solution, intervals, estimates, said, said_unit),
         "Cross-check": parts.crosscheck(checked, said),
         "Further plots": plots.technical,

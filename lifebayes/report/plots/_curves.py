@@ -77,9 +77,7 @@ def _draw_steps(ax: Axes, solution: Solution, line: FittedLine, colour: str, alo
         ax.bar(*boxes, align="edge", color=GREY, alpha=0.2, label="falls somewhere in the box")
     running = np.unique(data.lower[~data.failed & (data.count > 0)])
     if 0 < len(running := running[(running >= seen.start) & (running <= seen.end)]) <= 100:
-        ax.plot(
-            running, height * seen.at(running), "|", color=colour, label="still running" if alone else None
-        )
+        ax.plot(running, height * seen.at(running), "|", color=colour, label="not failed" if alone else None)
     return np.array([t, r])
 
 
@@ -165,7 +163,7 @@ def _draw_bars(ax: Axes, solution: Solution, line: FittedLine, ages: Ages) -> tu
     ax.stairs(bars, edges, fill=True, color="#D4D4D4", label=label, zorder=0.9)
     if not complete and seen.name != "Turnbull" and data.failures <= _FEW_FAILURES:
         _count_failures(ax, data, edges, bars)
-    partial = f"The bars hold only an estimated {100 * shares.sum():.3g}% of all lifetimes."
+    partial = f"The bars hold only an estimated {100 * shares.sum():.3g}% of all the units."
     return bars, partial if seen.after[-1] > 0 or seen.start else ""
 
 

@@ -177,7 +177,7 @@ def _draw_data(
         "failed": ((data.lower == data.upper) & ~other, "o"),
         "found failed": (data.failed & (data.lower < data.upper) & ~other, "v"),
         "failed from another mode": (other, "s"),
-        "still running": (~data.failed, "^"),
+        "not failed": (~data.failed, "^"),
     }
     for name, (rows, marker) in kinds.items():
         marks = np.unique(np.c_[stresses, ages][held & rows & (ages > 0)], axis=0)

@@ -85,7 +85,9 @@ def test_the_acceleration_factor_against_scipys_f():
     (in_use,), (tested,) = drawn(posterior, at="volts=5"), drawn(posterior)
     assert "at volts = 5" in in_use.numbers and "on test at volts = 20" in in_use.numbers
     assert ranges(in_use.numbers) == [pytest.approx(step**2, rel=0.08)]
-    assert in_use.finding == f"The acceleration factor is about {ranges(in_use.numbers)[0][0]:g}."
+    assert (
+        in_use.finding == f"The acceleration factor at volts = 20 is about {ranges(in_use.numbers)[0][0]:g}."
+    )
     assert ranges(in_use.table[1][1]) == ranges(tested.numbers) == [pytest.approx(step, rel=0.05)]
 
 

@@ -82,6 +82,12 @@ def test_estimates_are_folded_away_unless_a_loss_is_given_and_warnings_never_are
     assert "<details open>" in Path("page.html").read_text(encoding="utf-8")
 
 
+def test_fixed_values_and_the_users_priors_are_not_folded_away():
+    model = lb.Model("weibull", {"shape": 2}, {"scale": "gamma(2,1)"})
+    shown = said(lb.fit(model, lb.Lifetimes([1, 2, 5]), "quadrature"), of="B10").split("The data|")[0]
+    assert "(with shape fixed at 2; the prior scale ~ gamma(2,1))" in shown
+
+
 def test_a_strength_is_no_age_or_life():
     data = lb.read(pd.DataFrame({"Strength (g)": [100, 200, 500]}), time="Strength (g)")
     text = said(lb.fit(MODEL, data, "exact"), of=["B10", "mttf", "reliability(600)", "B10 > 5"])

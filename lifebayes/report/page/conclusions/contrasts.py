@@ -92,11 +92,13 @@ def _of_groups(basis: Basis, title: str, cells: list[dict[str, Any]], held: Cond
     finding = f"The groups of {title} differ."
     numbers = yardstick.compared(gap, f"for {better}", f"for {worse}") + _holding(held)
     numbers += f". The probability that it is the greater is {spell_chance(np.mean(gap > 0))}."
-    if len(pairs) > 1:
-        numbers += f" That is the clearest gap among {len(pairs)} pairs."
-    if doubt > 1 - basis.sure:
+    numbers += f" That is the clearest gap among {len(pairs)} pairs." * (len(pairs) > 1)
+    if chance < basis.sure:
         finding = f"The data do not settle whether the groups of {title} differ."
         numbers += " This does not show that they are alike."
+    elif doubt > 1 - basis.sure:
+        finding = f"The groups of {title} may differ, but the data do not settle it."
+        numbers += " With so many, luck alone could make one gap this clear."
     rows = [[name, yardstick.entry(values[name] - values[worse])] for name in ranked if name != worse]
     table = [["group", f"{yardstick.name}, against {worse}"], *rows] if 1 < len(rows) < _MOST_LISTED else []
     return Conclusion(finding, numbers + lacking, table)
@@ -180,9 +182,10 @@ def _of_use(
     if max(basis.chance(gap > 0), basis.chance(gap < 0)) < basis.sure:
         finding = f"The data do not settle whether {use} is milder than the test."
     elif is_factor:
-        finding = f"The acceleration factor is about {spell_factor(basis.range_of(gap, True).median)}."
+        factor = spell_factor(basis.range_of(gap, is_log=True).median)
+        finding = f"The acceleration factor at {harshest} is about {factor}."
     else:
         finding = f"{use} is {'milder' if np.median(gap) > 0 else 'harsher'} than the test."
-    heading = f"acceleration factor over {use}" if is_factor else f"{yardstick.name} at {use}, against it"
+    heading = "acceleration factor" if is_factor else f"{yardstick.name} at {use}, against that test"
     rows = [[test, yardstick.entry(gap)] for test, gap in list(gaps.items())[1:]]
     return Conclusion(finding, numbers, [["other tests", heading], *rows] if rows else [])

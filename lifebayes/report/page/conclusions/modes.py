@@ -124,10 +124,11 @@ def _takeover(
     lower = basis.spell_age(age.lower) if age.lower else f"under {first}"
     upper = basis.spell_age(age.upper) if age.upper < np.inf else f"over {final}"
     verb = "overtakes" if len(before.sure) and len(after.sure) else "may overtake"
-    name = names[after.mode]
+    name, ahead = names[after.mode], spell_chance(np.mean(lead[:, -1] < 0))
+    unsettled = "" if len(after.sure) else f" The probability that it has done so by {final} is {ahead}."
     return (
         f"{name[0].upper()}{name[1:]} {verb} {names[before.mode]} at about {basis.spell_age(age.median)} "
-        f"({_span(lower, upper)}){'*' * age.shaped}{', or never' * (age.upper == np.inf)}."
+        f"({_span(lower, upper)}){'*' * age.shaped}.{unsettled}"
     )
 
 
