@@ -1,4 +1,4 @@
-"""Simulate an accelerated life test, and draw the README's picture from it.
+"""Simulate an accelerated life test, and draw the manual's picture from it.
 
 Run from the top of a clone. It writes the bundled data set accelerated-simulated, and the picture.
 
