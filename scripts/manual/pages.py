@@ -18,10 +18,11 @@ SECTIONS = {
     "Models": "docs/models gallery docs/groups docs/failure-modes docs/thresholds docs/priors docs/losses",
     "The zoo": "docs/own-pymc-model docs/zoo docs/zoo/*",
     "Estimates": "docs/methods docs/classical docs/statuses",
-    "Answers": "docs/prediction docs/comparison docs/plots docs/report",
+    "Answers": "docs/decisions docs/prediction docs/comparison docs/plots docs/report",
     "Studies": "docs/elicitation docs/sensitivity docs/studies",
-    "Papers": "docs/claims docs/papers/*",
-    "Reference": "docs/command docs/api reference docs/limits docs/performance docs/architecture",
+    "Papers": "docs/claims docs/printed-studies docs/papers/*",
+    "Reference": "docs/command docs/api reference docs/limits docs/upgrading "
+    "docs/performance docs/architecture",
 }
 
 
