@@ -21,11 +21,11 @@ ROOT = Path(__file__).parents[1]
 
 def test_navigation_skips_absent_pages_and_ends_with_unlisted_ones(tmp_path):
     names = ["docs/zebra.md", "docs/censoring.md", "docs/data.md", "docs/images/a.png"]
-    for name in [*names, "notebooks/10-last.ipynb", "notebooks/9-first.ipynb"]:
+    for name in [*names, "notebooks/10-last.ipynb", "notebooks/9-first.ipynb", "notebooks/README.md"]:
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
     assert list(pages.navigation(tmp_path).items()) == [
-        ("Tutorials", ["notebooks/9-first", "notebooks/10-last"]),
+        ("Tutorials", ["notebooks/README", "notebooks/9-first", "notebooks/10-last"]),
         ("Data", ["docs/data", "docs/censoring"]),
         ("More", ["docs/zebra"]),
     ]
@@ -78,7 +78,7 @@ def test_the_site_holds_every_page_family_and_public_name(site):
     front, families, reference = (
         (site / f"{name}.html").read_text("utf-8") for name in ("index", "gallery", "reference")
     )
-    for page in [*ROOT.glob("docs/**/*.md"), *ROOT.glob("notebooks/*.ipynb")]:
+    for page in [*ROOT.glob("docs/**/*.md"), *ROOT.glob("notebooks/*.ipynb"), ROOT / "notebooks/README.md"]:
         assert f'href="{page.relative_to(ROOT).with_suffix(".html").as_posix()}"' in front
     assert families.count("<math") == families.count('alt="The density and hazard') == len(FAMILIES)
     assert [name for name in lb.__all__ if f'id="lifebayes.{name}' not in reference] == []

@@ -29,8 +29,13 @@ def assert_ran_cleanly(notebook):
     assert any("image/png" in output.get("data", {}) for output in outputs(notebook))
 
 
-def test_there_are_ten_in_order():
-    assert sorted(int(path.name.split("-")[0]) for path in NOTEBOOKS) == list(range(1, 11))
+def test_there_are_eleven_in_order():
+    assert sorted(int(path.name.split("-")[0]) for path in NOTEBOOKS) == list(range(1, 12))
+
+
+def test_the_index_links_to_every_notebook_and_to_no_other():
+    linked = re.findall(r"\]\(([^)]+\.ipynb)\)", (FOLDER / "README.md").read_text("utf-8"))
+    assert set(linked) == {path.name for path in NOTEBOOKS}
 
 
 @each_notebook
@@ -53,7 +58,8 @@ def test_committed_outputs_hold_no_warning_progress_bar_or_machine_path(path):
 @each_notebook
 def test_links_lead_to_files(path):
     prose = "\n".join(c.source for c in nbformat.read(path, as_version=4).cells if c.cell_type == "markdown")
-    assert [link for link in re.findall(r"\]\((\.\./[^)#]+)", prose) if not (FOLDER / link).is_file()] == []
+    links = re.findall(r"\]\((\.\./[^)#]+|[^)]+\.ipynb)", prose)
+    assert [link for link in links if not (FOLDER / link).is_file()] == []
 
 
 @pytest.mark.slow
