@@ -14,6 +14,7 @@ from lifebayes.losses.outcome import USABLE, Row
 from lifebayes.models.bound import BoundModel
 from lifebayes.models.design.conditions import Conditions, split_conditions
 from lifebayes.models.quantities import Quantity
+from lifebayes.models.quantities.setting import WITHOUT
 from lifebayes.models.schemes import AppliedScheme
 from lifebayes.report.page import extrapolation
 from lifebayes.report.tables.formats import sentences_of
@@ -195,10 +196,13 @@ def _failing_in_share(model: BoundModel, quantity: Quantity) -> tuple[int, ...]:
 
 def _for_conditions(model: BoundModel, conditions: Conditions) -> str:
     """The end of a title, as " for temp = 40 and a new lot"."""
+    conditions = dict(conditions)
+    removed = conditions.pop(WITHOUT, None) if WITHOUT not in model.structure.data_columns else None
     new = [column for column, level in model.design.in_new_batches.items() if conditions.get(column) == level]
     named = in_words({column: value for column, value in conditions.items() if column not in new})
     where = " and ".join(filter(None, [named, *(f"a new {column}" for column in new)]))
-    return f" for {where}" if where else ""
+    mode = f"mode {removed}" if str(removed).isdigit() else removed
+    return f" for {where}" * bool(where) + f" without {mode}" * bool(removed)
 
 
 def sentences(answer: Answer, level: float, unit: str) -> tuple[str, str]:

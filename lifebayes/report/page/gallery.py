@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 
+from lifebayes._machine.waiting import doing
 from lifebayes.inference.solution import Solution
 from lifebayes.losses.formulas import Loss
 from lifebayes.losses.outcome import Row
@@ -32,6 +33,7 @@ class Gallery(NamedTuple):
     left_out: Sequence[str] = ()
 
 
+@doing("drawing the figures")
 def gallery(
     solution: Solution,
     answers: Sequence[Answer],

@@ -83,12 +83,10 @@ def test_the_acceleration_factor_against_scipys_f():
     posterior = lb.fit(model, lots([30, 20], [100, 200], "volts", [20, 10]), "quadrature")
     step = stats.f(60, 40, scale=3).ppf(ENDS)
     (in_use,), (tested,) = drawn(posterior, at="volts=5"), drawn(posterior)
-    assert "at volts = 5" in in_use.numbers and "on test at volts = 20" in in_use.numbers
-    assert ranges(in_use.numbers) == [pytest.approx(step**2, rel=0.08)]
-    assert (
-        in_use.finding == f"The acceleration factor at volts = 20 is about {ranges(in_use.numbers)[0][0]:g}."
-    )
-    assert ranges(in_use.table[1][1]) == ranges(tested.numbers) == [pytest.approx(step, rel=0.05)]
+    assert in_use.finding.startswith("The acceleration factor at volts = 20 is about")
+    assert "B10 life at volts = 5 over" in in_use.numbers and "at volts = 10 over" in tested.numbers
+    assert ranges(in_use.finding) == [pytest.approx(step**2, rel=0.08)]
+    assert ranges(in_use.table[1][1]) == ranges(tested.finding) == [pytest.approx(step, rel=0.05)]
 
 
 def test_the_modes_shares_against_scipys_beta():

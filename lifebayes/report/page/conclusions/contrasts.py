@@ -182,8 +182,8 @@ def _of_use(
     if max(basis.chance(gap > 0), basis.chance(gap < 0)) < basis.sure:
         finding = f"The data do not settle whether {use} is milder than the test."
     elif is_factor:
-        factor = spell_factor(basis.range_of(gap, is_log=True).median)
-        finding = f"The acceleration factor at {harshest} is about {factor}."
+        finding = f"The acceleration factor at {harshest} is about {yardstick.entry(gap)}."
+        numbers = f"That is {yardstick.name} at {use} over that in this test{_holding(held)}."
     else:
         finding = f"{use} is {'milder' if np.median(gap) > 0 else 'harsher'} than the test."
     heading = "acceleration factor" if is_factor else f"{yardstick.name} at {use}, against that test"
