@@ -23,6 +23,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
+def without_draws(line):
+    """A line's words, but for the numbers from NUTS, which differ between processors."""
+    return (re.sub(r"\d+\.\d+", "", line) if " nuts " in line else line).split()
+
+
 @pytest.mark.slow
 @each_page
 def test_examples_run(page, tmp_path):
@@ -48,6 +53,10 @@ def test_examples_run(page, tmp_path):
         [sys.executable, "-c", source], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr[-3000:]
+    if page.name == "README.md":
+        printed = [without_draws(line) for line in done.stdout.splitlines()]
+        shown = "".join(re.findall(r"```text\n(.*?)```", page.read_text(), re.S)).splitlines()
+        assert shown and [line for line in shown if without_draws(line) not in printed] == []
 
 
 @each_page
@@ -66,9 +75,16 @@ def test_every_public_name_is_in_the_manual(page, names):
     assert [name for name in names if not re.search(rf"`(lb\.)?{name}\b", text)] == []
 
 
-def test_the_readmes_table_is_what_the_demo_prints(command):
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_flag_is_on_the_commands_page_or_among_the_options_for_reading(command, name):
+    text = "".join((ROOT / "docs" / page).read_text() for page in ("command.md", "data.md"))
+    flags = set(re.findall(r"^  (--[a-z-]+)", command(name, "--help").out, re.M))
+    assert [flag for flag in flags if not re.search(rf"`{flag}[ `]", text)] == []
+
+
+def test_the_manuals_cross_check_is_what_the_demo_prints(command):
     demo = re.search(r"lifebayes (check .*)", (ROOT / "Makefile").read_text())[1]
-    shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text(), re.S)[1].splitlines()
+    shown = re.search(r"```text\n(.*?)```", (ROOT / "docs/methods.md").read_text(), re.S)[1].splitlines()
     printed = command(*shlex.split(demo)).out.splitlines()
     for ours, theirs in zip(printed, shown, strict=True):
         if ours.startswith("nuts"):  # draws differ between processors, within their error

@@ -3,7 +3,7 @@
 `surface` describes the present code, and each `release-*.json` beside this file is what it said of a release.
 To record the next one, run this at the release's commit, and keep the earlier files as they are:
 
-    LIFEBAYES_RECORD_RELEASE=0.3 .venv/bin/python -m pytest tests/test_release.py
+    LIFEBAYES_RECORD_RELEASE=0.4 .venv/bin/python -m pytest tests/test_release.py
 
 A description maps a subject to a list. A subject that ends in "()" is a callable, and its list has the
 arguments in order, each as "name kind" or "name kind default". Any other list is a set of names.
@@ -22,7 +22,9 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.inference.methods import METHODS
+from lifebayes.losses.formulas import LOSSES
 from lifebayes.models.distributions.families.builtin import FAMILIES
+from lifebayes.models.priors.standard import PRIORS
 from scripts.manual.internal import internal_members
 
 TESTS = Path(__file__).parent
@@ -32,6 +34,9 @@ NOT_FOR_USERS = {
     "what fit returns for nuts.sample",
     "what fit returns for nuts.sample()",
     "lb.schemes.Population()",  # a protocol, which has no instances
+    # The user's spellings of the quantities, which are kept only to lay a table out.
+    *(f"attrs of {name}.names" for name in ("crosscheck", "check_claims", "sensitivity", "simulate")),
+    "attrs of simulate with claims.names",
 }
 
 STUDY = """model = "exponential"
@@ -49,6 +54,11 @@ replications = 5
 """
 GROUPS = "time,lot,volts\n1,A,10\n2,A,20\n4,A,30\n3,B,20\n5,B,10\n9,B,30\n"
 CLAIMS = "quantity,loss,estimate,risk\nrate,SELF,0.38,0.0015\n"
+PRINTED = "method,mean,mse\nMLE,2.1,0.3\n"
+PYMC_MODEL = """import lifebayes as lb
+def model(table):
+    return lb.zoo.emed(table["time"])
+"""
 FIT = "carbon-fibre --model exponential"
 # A command for each shape of output. `report` and `list` have no JSON or CSV.
 TABLES = [
@@ -63,6 +73,8 @@ TABLES = [
     "simulate study.toml --workers 1",
     "simulate designs.toml --workers 1",
     f"fit {FIT} --method mps --bootstrap 40 --seed 1",
+    "simulate study.toml --workers 1 --claimed printed.csv",
+    "fit groups.csv --model mine.py:model --method quadrature",
     "reproduce eiwd-mixture",
     "reproduce weibull-lomax --replications 2 --workers 1",
 ]
@@ -71,6 +83,8 @@ JSON_ONLY = [
     "fit groups.csv --model exponential --by lot --method mle",
     "fit groups.csv --model exponential --formula rate~volts --method mle",
     "fit groups.csv --model exponential --steps 2.5 --by step --method mle",
+    "fit groups.csv --model exponential --where lot==A --drop-missing --method exact",
+    f"sensitivity {FIT} --method exact --of rate>0.4 --grid rate=gamma(1|40,10)",
 ]
 
 
@@ -127,6 +141,7 @@ def library_surface():
     fits = {name: lb.fit(model, data, name) for name in ("exact", "quadrature", "mle")}
     fits |= {name: lb.fit(model, data, name) for name in ("lindley", "lindley-diagonal", "tierney-kadane")}
     fits["nuts"] = lb.load(TESTS / "inference" / "format-1-weak-nuts.nc")
+    fits["a PyMC model"] = lb.fit(lb.zoo.emed([1, 2, 4]), method="quadrature")
     priors, losses, schemes = lb.priors, lb.losses, lb.schemes
     instances = [
         data,
@@ -138,6 +153,8 @@ def library_surface():
         *(kind(2, 3) for kind in (priors.Gamma, priors.InverseGamma, priors.Beta)),
         *(kind(2, 3) for kind in (priors.Normal, priors.LogNormal)),
         priors.Dirichlet((1, 2, 3)),
+        priors.Between(1, 2),
+        priors.Density("1/rate"),
         *(kind() for kind in (losses.SELF, losses.QLF, losses.WLF, losses.PLF, losses.WBLF, losses.ELF)),
         *(kind(2) for kind in (losses.GE, losses.LINEX)),
         losses.CustomLoss(lambda d, theta: abs(d - theta)),
@@ -162,6 +179,7 @@ def library_surface():
         "sensitivity": lb.sensitivity(model, data, method="exact"),
         "elicit": lb.elicit(model, parameters={"rate": (1, 3, 0.9)}),
         "simulate": lb.simulate("study.toml", workers=1),
+        "simulate with claims": lb.simulate("study.toml", workers=1, claimed="printed.csv"),
         "reproduce": lb.reproduce("eiwd-mixture"),
     }
     for method, posterior in fits.items():
@@ -174,6 +192,7 @@ def library_surface():
         found[f"columns of {name}"] = list(table.columns)
         found[f"attrs of {name}"] = [key for key in keys(table.attrs) if key[0] != "_"]
     found["names of families"], found["names of methods"] = sorted(FAMILIES), sorted(METHODS)
+    found["names of priors"], found["names of losses"] = sorted(PRIORS), sorted(LOSSES)
     kinds = (getattr(schemes, name) for name in schemes.__all__)
     found["names of schemes"] = sorted(kind.name for kind in kinds if hasattr(kind, "name"))
     return found | {"keys of Lifetimes.summary": keys(data.summary())}
@@ -187,7 +206,8 @@ def command_surface(command):
 
     def flags(page):
         """The options that a help page lists; one that takes a value is followed by "=" here."""
-        entries = re.findall(r"^  (-\S+(?: \S+)*)", page.partition("\nOptions:\n")[2], re.M)
+        sections = re.split(r"^\w.*:$", page, maxsplit=1, flags=re.M)[1]  # all below the description
+        entries = re.findall(r"^  (-\S+(?: \S+)*)", sections, re.M)
         return sorted(
             flag + "=" * (not entry.split()[-1].startswith("-"))
             for entry in entries
@@ -212,6 +232,8 @@ def surface(command):
     Path("designs.toml").write_text(DESIGNS)
     Path("groups.csv").write_text(GROUPS)
     Path("claims.csv").write_text(CLAIMS)
+    Path("printed.csv").write_text(PRINTED)
+    Path("mine.py").write_text(PYMC_MODEL)
     found = library_surface() | command_surface(command)
     return {
         subject: [entry for entry in entries if f"{subject}.{entry}" not in NOT_FOR_USERS]
@@ -260,7 +282,7 @@ def test_all_that_was_released_is_still_there(command, tmp_path, monkeypatch):
         with open(TESTS / f"release-{version}.json", "x") as record:  # never over an earlier one
             record.write("{\n" + ",\n".join(lines) + "\n}\n")
     releases = {path.stem: json.loads(path.read_text()) for path in sorted(TESTS.glob("release-*.json"))}
-    assert {"release-0.1", "release-0.2"} <= set(releases)
+    assert {"release-0.1", "release-0.2", "release-0.3"} <= set(releases)
     found = [f"{name}, {breach}" for name in releases for breach in breaches(releases[name], present)]
     # Weak() is by definition the default prior of the day; an earlier one is asked for by its version.
     found = [breach for breach in found if "lb.priors.Weak(): the default of version was" not in breach]
