@@ -30,6 +30,7 @@ _FIRST_STEP, _REFINEMENT, _LEVELS = 0.9, 1.35, 16
 _CUSTOM_LEVELS = 4  # a custom loss that has not settled by then has a corner, and is minimised another way
 _MOST_NODES = {1: 1e4, 2: 3e5, 3: 5e6}  # in one posterior's grid, by its dimension
 _MOST_SHARED_NODES = 1e6
+_MOST_KEPT = 1e7  # nodes whose heights are kept, in all the grids of one refinement
 _MOST_WORK = 6e8  # nodes × rows
 _NODES_ALONE = 30_000  # to start again with one posterior takes about as long as so many nodes
 _KEPT, _ON_FACE = -27.0, -23.0  # log shares of an integrand: worth keeping, and too much for the box's face
@@ -151,26 +152,44 @@ class Refinement:
         return float((np.prod(box[:, 1] - box[:, 0]) / nodes) ** (1 / len(box)))
 
     def grid(self, box: np.ndarray, step: float) -> Grid:
-        # The offset keeps successive grids from sharing a node at the mode, and with it their errors' phase.
         span = np.column_stack(
             [np.floor(box[:, 0] / step - 0.3), np.ceil(box[:, 1] / step - 0.3) + 1]
         ).astype(int)
-        axes = [step * (np.arange(start, end) + 0.3) for start, end in span]
+        axes = _axes(span, step)
         density, place, which = self._density, self._map, self._which
-        u, log_slope = place(mesh(axes), which)
-        known, height = self._heights.get(step, (None, self._peaks))
-        if known is not None and ((span - known) * [1, -1] >= 0).all():
-            height = height[:, *(slice(start, end) for start, end in span - known[:, :1])]
-        else:
-            height = density.log_density(u, which) - self._peaks
-            if height.size <= _MOST_SHARED_NODES:
-                self._heights[step] = span, height
+        _, log_slope = place(mesh(axes), which)
         return Grid(
             axes,
             lambda z: density.coordinates(place(z, which)[0], which),
-            height,
+            self._height(span, step),
             log_slope + len(box) * math.log(step),
         )
+
+    def _height(self, span: np.ndarray, step: float) -> np.ndarray:
+        """The log density, less the mode's, at the nodes whose numbers along each axis lie within `span`.
+
+        The last grid of each step is kept. A box that grows, or a row that is integrated again by itself,
+        then costs only its new nodes.
+        """
+        known, kept = self._heights.get(step, (None, self._peaks))
+        if known is None:
+            height = self._new_height(span, step)
+        elif ((span - known) * [1, -1] >= 0).all():
+            return kept[:, *_within(span, known)]
+        elif (np.diff(common := np.clip(span, known[:, :1], known[:, 1:])) > 0).all():
+            height = np.empty((len(kept), *np.diff(span).ravel()))
+            height[:, *_within(common, span)] = kept[:, *_within(common, known)]
+            for slab in _slabs(span, common):
+                height[:, *_within(slab, span)] = self._new_height(slab, step)
+        else:
+            height = self._new_height(span, step)
+        if height.size + sum(other.size for _, other in self._heights.values()) <= _MOST_KEPT:
+            self._heights[step] = span, height
+        return height
+
+    def _new_height(self, span: np.ndarray, step: float) -> np.ndarray:
+        u, _ = self._map(mesh(_axes(span, step)), self._which)
+        return self._density.log_density(u, self._which) - self._peaks
 
     def _first_box(self, integrands: Integrands, core: np.ndarray) -> np.ndarray:
         """Around the modes' `core`, and every point of the tail paths where some finite integrand matters."""
@@ -238,6 +257,24 @@ class Refinement:
         z = self._map.inverse(np.vstack(near), owner.repeat(near.shape[1])).reshape(near.shape)
         matters = shares > _TRUNCATION
         return owner[matters], shares[matters], z[matters]
+
+
+def _axes(span: np.ndarray, step: float) -> list[np.ndarray]:
+    # The offset keeps successive grids from sharing a node at the mode, and with it their errors' phase.
+    return [step * (np.arange(start, end) + 0.3) for start, end in span]
+
+
+def _within(part: np.ndarray, whole: np.ndarray) -> list[slice]:
+    """Where one span of nodes lies in the array of another."""
+    return [slice(start, end) for start, end in part - whole[:, :1]]
+
+
+def _slabs(whole: np.ndarray, core: np.ndarray) -> Iterator[np.ndarray]:
+    """Spans of nodes that, with the `core`, fill the `whole` without overlap."""
+    for axis, ((start, end), (low, high)) in enumerate(zip(whole, core, strict=True)):
+        for side in ((start, low), (high, end)):
+            if side[0] < side[1]:
+                yield np.array([*core[:axis], side, *whole[axis + 1 :]])
 
 
 def _importance(grid: Grid, integrands: Integrands) -> np.ndarray:

@@ -229,6 +229,8 @@ class Curves:
         declared = self.formula("quantile", x, log_p)
         if declared is not None:
             return declared
+        if self.can_never_fail and len(parts := self.parts) == 1:
+            return self._log_quantile_by(parts[0], x, log_p)
         names, early = self._distribution.supports, np.all(log_p < -0.69)
 
         def excess(log_t: np.ndarray, log_p: np.ndarray, *coordinates: np.ndarray) -> np.ndarray:
@@ -238,6 +240,13 @@ class Curves:
             return np.log(-self.log_survival(at, log_t)) - np.log(-log1mexp(log_p))  # often nearly straight
 
         return solve_log_time(excess, log_p, *(x[name] for name in names))
+
+    @np.errstate(all="ignore")
+    def _log_quantile_by(self, part: Curves, x: Coordinates, log_p: Any) -> Any:
+        """Where a share w can fail, and only by this `part`, Q(p) is the part's own quantile at p/w."""
+        log_own = log_p - part.log_weight(x)
+        endless = log_own >= 0
+        return np.where(endless, np.inf, part.log_quantile_at(x, np.where(endless, -1.0, log_own)))
 
     @np.errstate(all="ignore")
     def log_mean(self, x: Coordinates) -> Any:
