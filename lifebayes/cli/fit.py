@@ -64,15 +64,15 @@ def fit(
     wanted = at_conditions(of, at)
     posterior = _posterior(source, modelling, (loss, wanted, level), method, bootstrap, sampler)
     solution = solution_of(posterior)
-    rows, about = posterior.estimates(loss, wanted), posterior.provenance()
+    quantities = as_quantities(solution.model, wanted)  # once, so that the tables share their work
+    rows, about = posterior.estimates(loss, quantities), posterior.provenance()
     try:
         intervals, bounds = (
-            posterior.intervals(wanted, level, plain_wald=True),
-            solution.bounds(wanted, level),
+            posterior.intervals(quantities, level, plain_wald=True),
+            solution.bounds(quantities, level),
         )
     except lb.NotApplicableError:
         intervals, bounds = None, []
-    quantities = as_quantities(solution.model, wanted)
     about["notes"] += _beyond_the_oldest(solution, quantities, rows, intervals)
     flat = rows if intervals is None else _with_intervals(rows, intervals)
     document = {

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from importlib import metadata
 from typing import Any, ClassVar, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,6 +50,7 @@ class Solution:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.target = problem, problem.target
         self.model, self.data = self.target.model, self.target.data
+        self._known_intervals: WeakKeyDictionary[Quantity, dict[float, list[Interval]]] = WeakKeyDictionary()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle holds the inputs, and the rest is worked out again."""
@@ -328,14 +330,21 @@ class Solution:
         defined = [estimand for estimand in plan(self.problem, request) if estimand.defined]
         return self.outcomes(defined) if defined else []
 
+    def _intervals_once(self, quantity: Quantity, level: float) -> list[Interval]:
+        """The `intervals`, which are kept: the advice on an estimate asks for them before the user does."""
+        known = self._known_intervals.setdefault(quantity, {})
+        if level not in known:
+            with np.errstate(all="ignore"), doing(f"finding the intervals of {quantity.name}"):
+                known[level] = self.intervals(quantity, level)
+        return known[level]
+
     def interval_rows(self, of: Any, level: float, advise: bool = False) -> list[Row]:
         check_level(level)
         rows, quantities = [], self.target.quantities(of)
         if quantities and all(quantity.margin for quantity in quantities):
             raise has_no("interval", quantities[0])
         for quantity in (quantity for quantity in quantities if not quantity.margin):
-            with np.errstate(all="ignore"), doing(f"finding the intervals of {quantity.name}"):
-                intervals = self.intervals(quantity, level)
+            intervals = self._intervals_once(quantity, level)
             bound, remarks = self._interval_advice(quantity, level) if advise else ("", [])
             for kind, lower, upper, median, trouble, remark in intervals:
                 unbounded = (

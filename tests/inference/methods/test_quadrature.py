@@ -4,6 +4,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import lifebayes as lb
+from lifebayes.inference.methods.integration.refinement import Refinement
 from tests.oracles import gamma_table, weibull_sample
 
 
@@ -163,3 +164,12 @@ def test_intervals_from_three_parameters_and_few_failures_against_a_long_run_of_
     data = lb.Lifetimes([0.15652, 0.42743, 1.13557, 1.36433, 1.77604, 1.9619, 3.09438, 3.25526])
     rows = lb.fit("exponentiated-weibull", data, "quadrature").intervals(of="reliability(1.57)")
     assert [*rows["lower"], *rows["upper"]] == pytest.approx([0.2011, 0.1972, 0.7119, 0.7078], abs=0.0015)
+
+
+def test_a_grid_that_reuses_nodes_equals_one_computed_afresh():
+    problem = lb.fit("weibull", lb.Lifetimes(weibull_sample(10)), "quadrature")._solution.problem
+    reusing, rng = Refinement([problem]), np.random.default_rng(1)
+    for _ in range(30):  # boxes that hold, overlap or miss the last one
+        box = np.sort(rng.uniform(-5, 5, (2, 2)))
+        afresh = Refinement([problem]).grid(box, 0.5).height
+        np.testing.assert_allclose(reusing.grid(box, 0.5).height, afresh, rtol=1e-12, atol=1e-12)

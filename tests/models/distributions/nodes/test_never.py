@@ -5,6 +5,8 @@ import pytest
 from scipy import special, stats
 
 import lifebayes as lb
+from lifebayes.models.distributions.curves.curves import Curves
+from lifebayes.models.model import specify
 
 TIMES = [1.45, 2.35, 4.12, 7.37, 9.04]
 PRIORS = {"rate1": "gamma(2,10)", "w": "beta(1,1)"}
@@ -89,3 +91,12 @@ def test_e_bayes_against_the_closed_form_averaged_over_the_hyperprior():
     )
     (row,) = rows[rows.prior == "mine, E-Bayes"].itertuples()
     assert row.estimate == pytest.approx(0.7 * np.log((15 + sum(TIMES)) / (5 + sum(TIMES))), rel=1e-6)
+
+
+@pytest.mark.parametrize("p", [1e-12, 0.005, 0.3, 0.9])
+def test_a_quantile_is_scipys_weibull_one_at_its_share_of_those_that_can_fail(p):
+    rng = np.random.default_rng(1)
+    (shape, scale), w = rng.lognormal(size=(2, 200)), rng.uniform(size=200)
+    x = {"shape1": np.log(shape), "scale1": np.log(scale), "w": special.logit(w)}
+    expected = stats.weibull_min.ppf(np.minimum(p / w, 1), shape, scale=scale)
+    assert Curves(specify("weibull+never").base).quantile(x, p) == pytest.approx(expected, rel=1e-9, abs=0)
