@@ -171,7 +171,7 @@ def test_the_report_gives_the_probability_in_words(tmp_path):
         lb.fit(MODEL, DATA, "exact"), tmp_path / "r.html", of=asked, unit="hours", crosscheck=False
     )
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    assert "the requirement that mean life is above 1.6 hours" in page
+    assert "The requirement that mean life is above 1.6 hours" in page
     for chance in (f"{KNOWN['mttf > 1.6']:.0%}", "under 0.1%", "over 99.9%"):
         assert f"{chance} probability that it is met" in page
     assert "Extrapolated: B10 &gt; 50." in page

@@ -273,11 +273,12 @@ def doubts(solution: Solution, answers: Sequence[Answer], unit: str = "") -> lis
     if shaped := [
         answer for answer in answers if answer.shaped and (data.failures or answer.quantity.margin)
     ]:
-        keys = (key for answer in shaped for key in solution.target.prior_options(answer.quantity))
+        # Two quantities' sets of priors may set the same parameter, so only the fuller one is advised.
+        keys = max((solution.target.prior_options(answer.quantity) for answer in shaped), key=len)
         listed = "; ".join(f"{answer.title} ({', '.join(answer.shaped)})" for answer in shaped)
         said.append(
             f"The default prior shapes {listed}: a wider one would give a materially different value. "
-            + advice.options_to_add(list(dict.fromkeys(keys)))
+            + advice.options_to_add(keys)
         )
     return said
 

@@ -49,7 +49,7 @@ def gallery(
     conditions = [checked(model, one) for one in as_conditions(at)] or _own_conditions(solution, quantities)
     left_out: list[str] = []
     figures = list(_of_the_fit(solution, quantities, level, conditions, unit, left_out))
-    technical = []
+    technical: list[str] = []
     if solution.data.failures or not solution.by_default:  # otherwise they would show only the default prior
         for answer in answers[:_MOST_PLOTTED]:
             rows = estimates[answer.quantity] if losses else []

@@ -86,6 +86,9 @@ def test_the_acceleration_factor_against_scipys_f():
     assert in_use.finding.startswith("The acceleration factor at volts = 20 is about")
     assert "B10 life at volts = 5 over" in in_use.numbers and "at volts = 10 over" in tested.numbers
     assert ranges(in_use.finding) == [pytest.approx(step**2, rel=0.08)]
+    (harsher,) = drawn(posterior, at="volts=40")
+    assert harsher.finding == "B10 life is less at volts = 40 than at volts = 20."
+    assert ranges(harsher.numbers) == [pytest.approx(1 / step[[0, 2, 1]], rel=0.06)]
     assert ranges(in_use.table[1][1]) == ranges(tested.finding) == [pytest.approx(step, rel=0.05)]
 
 

@@ -177,15 +177,18 @@ def _of_use(
 ) -> Conclusion:
     """`gaps` has the yardstick in `use` less that in each test, the harshest first."""
     harshest, gap = next(iter(gaps.items()))
-    is_factor = yardstick.is_log and yardstick.verb == "is" and not basis.measure
-    numbers = yardstick.compared(gap, f"at {use}", f"on test at {harshest}") + _holding(held) + "."
+    is_mild = 2 * sum(np.median(other) > 0 for other in gaps.values()) > len(gaps)
+    is_factor = yardstick.is_log and yardstick.verb == "is" and not basis.measure and is_mild
+    numbers = yardstick.compared(gap, f"at {use}", f"at {harshest}") + _holding(held) + "."
     if max(basis.chance(gap > 0), basis.chance(gap < 0)) < basis.sure:
-        finding = f"The data do not settle whether {use} is milder than the test."
+        finding = f"The data do not settle whether {use} differs from {harshest} in effect."
     elif is_factor:
         finding = f"The acceleration factor at {harshest} is about {yardstick.entry(gap)}."
         numbers = f"That is {yardstick.name} at {use} over that in this test{_holding(held)}."
     else:
-        finding = f"{use} is {'milder' if np.median(gap) > 0 else 'harsher'} than the test."
+        title = yardstick.name[0].upper() + yardstick.name[1:]
+        side = "greater" if np.median(gap) > 0 else "less"
+        finding = f"{title} {yardstick.verb} {side} at {use} than at {harshest}."
     heading = "acceleration factor" if is_factor else f"{yardstick.name} at {use}, against that test"
     rows = [[test, yardstick.entry(gap)] for test, gap in list(gaps.items())[1:]]
     return Conclusion(finding, numbers, [["other tests", heading], *rows] if rows else [])

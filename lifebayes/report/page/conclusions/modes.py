@@ -92,7 +92,7 @@ def _reigns(basis: Basis, rates: np.ndarray) -> list[Reign]:
 
 def _finding(basis: Basis, ages: np.ndarray, names: Sequence[str], reigns: Sequence[Reign]) -> str:
     """Each mode's longest unbroken span of ages in which its lead is settled."""
-    spans = []
+    spans: list[str] = []
     for reign in (reign for reign in reigns if len(reign.sure)):
         places = max(np.split(reign.sure, np.flatnonzero(np.diff(reign.sure) > 1) + 1), key=len)
         start, end = (basis.spell_age(age) for age in ages[places[[0, -1]]])
