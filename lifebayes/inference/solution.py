@@ -119,6 +119,15 @@ class Solution:
         """A warning for each default prior that has a real hand in the posterior."""
         return self.target.default_prior_notes(self.problem.mode)
 
+    @property
+    def free(self) -> Sequence[str]:
+        """The parameters that are fitted."""
+        return self.target.free
+
+    def prior_options(self, quantity: Quantity | None) -> Sequence[str]:
+        """The keys of the priors that would replace the defaults on which a quantity, or the fit, hangs."""
+        return self.target.prior_options(quantity)
+
     def named(self, free: Sequence[Any]) -> Coordinates:
         """The coordinates by name, with the fixed parameters', given the free ones' in order."""
         return self.target.named(free)

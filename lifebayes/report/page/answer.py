@@ -71,7 +71,7 @@ def find_answer(solution: Solution, quantity: Quantity, row: Row | None, interva
             f"A figure given as “about” is the estimate under the loss {row['loss']}.",
         )
         shaped = [name for name in shaped if name != "median"]
-        if advice.on_prior(["estimate"], solution.target.prior_options(quantity)) in row["note"]:
+        if advice.on_prior(["estimate"], solution.prior_options(quantity)) in row["note"]:
             shaped.insert(0, "estimate")
     else:
         value = interval["median"]
@@ -274,7 +274,7 @@ def doubts(solution: Solution, answers: Sequence[Answer], unit: str = "") -> lis
         answer for answer in answers if answer.shaped and (data.failures or answer.quantity.margin)
     ]:
         # Two quantities' sets of priors may set the same parameter, so only the fuller one is advised.
-        keys = max((solution.target.prior_options(answer.quantity) for answer in shaped), key=len)
+        keys = max((solution.prior_options(answer.quantity) for answer in shaped), key=len)
         listed = "; ".join(f"{answer.title} ({', '.join(answer.shaped)})" for answer in shaped)
         said.append(
             f"The default prior shapes {listed}: a wider one would give a materially different value. "

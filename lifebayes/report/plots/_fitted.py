@@ -59,7 +59,7 @@ def is_sound(solution: Solution) -> bool:
 @kept
 def integrated(solution: Solution) -> Solution | None:
     """The same problem solved without sampling, where that can be done quickly."""
-    for method in ["exact", *(["quadrature"] if len(solution.target.free) <= 2 else [])]:
+    for method in ["exact", *(["quadrature"] if len(solution.free) <= 2 else [])]:
         try:
             return solve_again(solution, method)
         except NotApplicableError:

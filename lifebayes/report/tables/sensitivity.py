@@ -6,13 +6,14 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from lifebayes.losses.outcome import Row
 from lifebayes.report.tables.formats import Block, Footnotes, TextTable, number
 from lifebayes.report.tables.layouts import heading, spell_value
 from lifebayes.report.tables.names import rows_as_asked
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from lifebayes.losses.outcome import Row
 
 _ON_E_BAYES = (
     "E-Bayes averages the Bayes estimate and risk over the hyperprior as it is given. In the hierarchical "

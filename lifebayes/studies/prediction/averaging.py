@@ -51,7 +51,7 @@ class Averaging:
 
     def on_prior(self, shaped: list[str]) -> str:
         """The warning, if any, that the default prior shapes the numbers of these names."""
-        return advice.on_prior(shaped, self._solution.target.prior_options(None)) if shaped else ""
+        return advice.on_prior(shaped, self._solution.prior_options(None)) if shaped else ""
 
     def wider_weights(self, cloud: Cloud) -> np.ndarray | None:
         """The points' weights if each default prior were wider; None if the user chose every prior."""
