@@ -216,6 +216,8 @@ class Case(NamedTuple):
         keywords = design.keywords(kind, unit)
         is_conjugate = self.method == "exact" and "formulas" not in keywords
         priors = dict.fromkeys(kind.rates if is_conjugate else (), f"gamma(2,{10 * unit})")
+        if self.distribution in OWN and "formulas" not in keywords:  # the default needs a root of an integral
+            priors = {list(kind.truth)[-1]: "jeffreys"}
         return lb.Model(OWN.get(self.distribution, self.distribution), priors=priors, **keywords)
 
     def data(self, unit=1.0):

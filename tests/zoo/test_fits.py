@@ -113,6 +113,4 @@ def test_simulated_degradation_read_almost_exactly_against_a_grid_on_the_slopes(
     posterior = lb.fit(lb.zoo.linear_degradation(unit, time, wear, 10), seed=1, progress=False)
     row = posterior.estimates(of="B10").iloc[0]
     assert abs(row["estimate"] - expected) < 4 * row["estimate_error"]
-    if row["status"] == "bulk":
-        pytest.xfail(f"B10 is below 10 exp(-mu), whose mean is finite, yet the row says: {row['note']}")
-    assert row["status"] == "ok"
+    assert row["status"] == "ok"  # B10 is below 10 exp(-mu), whose mean is finite

@@ -132,13 +132,18 @@ class TailPaths:
         from_end = np.cumsum(usable[..., ::-1], axis=2)[..., ::-1] * usable
         places = [(from_end == n).argmax(2) for n in (3, 2, 1)]
         functions, paths = np.arange(len(integrand))[:, None], np.arange(len(self.distance))
+        end = self.distance[paths, places[2]]
+        before = (self.distance[:, :-2] < end[..., None] / 1.2).sum(2) - 1
+        # A ridge that has jumped to a far higher branch is judged on that branch alone.
+        rise = self.height[paths, before] - self.height[paths, places[1]]
+        jumped = (before > places[1]) & (rise > OUTER_DEPTH) & ~np.isnan(integrand[functions, paths, before])
+        places[1] = np.where(jumped, before, places[1])
         first, middle, last = (integrand[functions, paths, place] for place in places)
         a, b, c = (self.distance[paths, place] for place in places)
         drop = middle - last
         as_power = drop > 1.25 * np.log(c / b)
-        steadily = (drop > 0.2) & (drop / (c - b) > 0.8 * (first - middle) / (b - a))
+        steadily = (drop > 0.2) & (drop / (c - b) > 0.8 * (first - middle) / (b - a)) & ~jumped
         # A ridge may be lost soon after it levels out, before the three points show it.
-        before = (self.distance[:, :-2] < c[..., None] / 1.2).sum(2) - 1
         level = np.abs(integrand[functions, paths, before] - last) < 0.2
         return (usable.sum(2) >= 3) & (last > -np.inf) & (level | ~(as_power | steadily))
 

@@ -15,20 +15,35 @@ from lifebayes.models.symbolic.solver import find_root
 from lifebayes.models.symbolic.tensor import Expression
 
 _STEP = 1e-5
+_NEAR_ZERO = 1e-5
 
 
 class Root(Op):
-    """The z at which `excess(z, *arguments)` is zero, as a function of `count` scalar arguments."""
+    """The z at which `excess(z, *arguments)` is zero, as a function of `count` scalar arguments.
 
-    def __init__(self, excess: Callable[..., Expression], count: int) -> None:
-        self.count = count
+    A `noisy` excess, such as an integral, may change sign where it has merely failed. On arrays, its root is
+    NaN unless the excess is near zero there.
+    """
+
+    def __init__(self, excess: Callable[..., Expression], count: int, noisy: bool = False) -> None:
+        self.count, self._noisy = count, noisy
         self._inputs = [pt.dscalar() for _ in range(1 + count)]
         self._excess = excess(*self._inputs)
         self.numpy_function = NumpyFunction(self._inputs, [], [self._excess])
 
     def on_arrays(self, *arguments: Any) -> Any:
-        excess = self.numpy_function.bind()
-        return find_root(lambda z: excess(z, *arguments)[0])
+        excess, together = self.numpy_function.bind(), np.broadcast_arrays(*arguments)
+        last, known = (np.full(together[0].shape, np.nan) for _ in range(2))
+
+        def where_moved(z: Any) -> np.ndarray:
+            """A root that has settled stays where it is, and need not be computed again."""
+            z = np.broadcast_to(z, together[0].shape)
+            moved = (z != last) & ~np.isnan(z)
+            known[moved], last[...] = excess(z[moved], *(each[moved] for each in together))[0], z
+            return known.copy()
+
+        root = find_root(where_moved)
+        return np.where((np.abs(known) < _NEAR_ZERO) | np.isinf(root), root, np.nan) if self._noisy else root
 
     def make_node(self, *arguments: Expression) -> Apply:
         return Apply(self, [pt.as_tensor_variable(a).astype("float64") for a in arguments], [pt.dscalar()])

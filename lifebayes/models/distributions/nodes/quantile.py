@@ -32,4 +32,4 @@ def _root(family: Declaration) -> Any:
     def excess(log_t: Expression, log_hazard: Expression, *x: Expression) -> Expression:
         return _at(family, log_t, x).log_cumulative_hazard - log_hazard
 
-    return Root(excess, 1 + len(family.parameters))
+    return Root(excess, 1 + len(family.parameters), noisy=family.basis in ("log_density", "log_hazard"))
