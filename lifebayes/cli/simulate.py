@@ -12,8 +12,6 @@ import lifebayes as lb
 from lifebayes._machine.waiting import giving_way
 from lifebayes.cli.options import OutputOptions, option
 from lifebayes.errors import InputError
-from lifebayes.report.tables.simulation import simulation_layout, wide_layout
-from lifebayes.report.tables.simulation_claims import simulation_claims_layout
 
 
 def simulate(
@@ -62,6 +60,9 @@ def simulate(
     Further keys: fixed, shared, priors, losses, of, seed, level, labelled, draws, chains, bootstrap,
     e_bayes, by, formulas, steps, conditions, at.
     """
+    from lifebayes.report.tables.simulation import simulation_layout, wide_layout
+    from lifebayes.report.tables.simulation_claims import simulation_claims_layout
+
     if out and printing.output and printing.output.resolve() in _own_files(out):
         raise InputError(f"{printing.output} is needed to resume the study. Name another output file.")
     if wide and claimed is not None:
