@@ -19,7 +19,8 @@ def dataset(
     """After the `leading` dimensions, an array has its own `axes`, or else at most one, over rows."""
     import xarray
 
-    variables, coords = {}, {}
+    variables = {}
+    coords: dict[str, Any] = {}
     for name, array in arrays.items():
         labels = (axes or {}).get(name, {})
         dims = [*leading, *map(variable_name, labels or ["row"])][: np.ndim(array)]

@@ -32,6 +32,7 @@ class Problem(Stackable):
     def __init__(self, target: Target, same_likelihood: Problem | None = None) -> None:
         super().__init__()
         self.target, self._same_likelihood = target, same_likelihood
+        self.model = target.model
         self.kept_tail_paths: dict[bool, TailPaths] = {}
         # The ridges of each integrand that has been judged, for as long as its quantity is in use.
         self.integrands: WeakKeyDictionary[Quantity, dict[object, list[Path]]] = WeakKeyDictionary()

@@ -89,7 +89,9 @@ class EachGroup:
         return "; ".join(map(str, self.schemes))
 
 
-def _split(data: Lifetimes, columns: Sequence[str], rows: np.ndarray) -> Iterator[tuple[list[str], np.ndarray]]:
+def _split(
+    data: Lifetimes, columns: Sequence[str], rows: np.ndarray
+) -> Iterator[tuple[list[str], np.ndarray]]:
     """Each combination of the columns' levels among these rows, as ["lot=A", "temp=40"], with its rows."""
     if not columns:
         yield [], rows

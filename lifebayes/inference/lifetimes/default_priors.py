@@ -71,8 +71,8 @@ def _log_widening(joint: JointModel, factor: float, x: Coordinates) -> Any:
 
 def options(joint: JointModel, quantity: Quantity | None) -> list[str]:
     """The keys of the priors that would replace the defaults on which a quantity hangs; shapes' come last."""
-    uses = quantity.uses if quantity and quantity.uses and not quantity.parameter else joint.by_default
-    uses = {*uses, *joint.model.structure.spreads}
+    own = quantity.uses if quantity and quantity.uses and not quantity.parameter else joint.by_default
+    uses = {*own, *joint.model.structure.spreads}
     keys = _keys(joint, quantity)
     names = [name for name in joint.by_default if name in uses]
     first = [quantity.parameter] if quantity else []

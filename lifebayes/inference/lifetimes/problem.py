@@ -21,13 +21,15 @@ class LifetimeProblem(Problem):
 
     target: LifetimeTarget
 
+    model: BoundModel
+
     def __init__(
         self, model: Specification | BoundModel, data: Lifetimes, same_data: LifetimeProblem | None = None
     ) -> None:
         target = LifetimeTarget(model, data)
         shares = same_data is not None and _same_likelihood(target, same_data.target)
         super().__init__(target, same_data if shares else None)
-        self.model, self.data = target.model, target.data
+        self.data = target.data
 
     def __reduce__(self) -> tuple[object, ...]:
         """A pickle holds the inputs, and the rest is worked out again."""

@@ -155,7 +155,8 @@ class PymcModel:
             raise unknown("variable of the PyMC model,", text, self.variables)
         variable, place = self.parameters[known]
         name = variable.elements[place]
-        if support := self.supports.get(name):
+        if name in self.supports:
+            support = self.supports[name]
             is_log = support.low >= 0
 
             def of_coordinate(x: Coordinates) -> Any:
@@ -166,12 +167,12 @@ class PymcModel:
             return Quantity(name, of_coordinate, support, is_log, parameter=name, uses=frozenset([name]))
 
         def of_all(x: Coordinates) -> Any:
-            index = np.unravel_index(place, [len(labels) for labels in variable.labels])
+            index: Any = np.unravel_index(place, [len(labels) for labels in variable.labels])
             value = self.value(variable.name, x)[(..., *index)]
             return np.log(value) if variable.is_share else value
 
-        support = UNIT_INTERVAL if variable.is_share else REAL
-        return Quantity(name, of_all, support, is_log=variable.is_share, uses=frozenset(variable.uses))
+        ends = UNIT_INTERVAL if variable.is_share else REAL
+        return Quantity(name, of_all, ends, is_log=variable.is_share, uses=frozenset(variable.uses))
 
     def _of_function(self, function: Callable[..., Any], label: str) -> Quantity:
         """A user's function, whose arguments are named after variables."""

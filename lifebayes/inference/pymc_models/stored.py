@@ -50,7 +50,7 @@ def unpacked(about: Mapping[str, Any], arrays: Mapping[str, np.ndarray], given: 
             "as in load(path, model=model)."
         )
     constants = {slot: arrays[f"constant {slot}"] for slot in stored["constants"]}
-    parts = {field.name: about[field.name] for field in dataclasses.fields(PymcModel)} | {
+    parts: dict[str, Any] = {field.name: about[field.name] for field in dataclasses.fields(PymcModel)} | {
         "program": Program(
             [Step(*step) for step in stored["steps"]], constants, stored["outputs"], stored["width"]
         ),

@@ -27,7 +27,9 @@ def summits(paths: Sequence[Path]) -> list[list[np.ndarray]]:
     heights = padded([path.height for path in paths], -np.inf, spare=1)
     lowest = np.minimum.accumulate(heights, axis=1)
     inner, turns = heights[:, 1:-1], np.diff(np.sign(np.diff(heights))) < 0
-    tops = turns & (inner > lowest[:, 1:-1] + 0.5) & ((inner > -1e3) | (inner > lowest[:, :-2] / 2))
+    # Far down, a point that merely follows one where the arithmetic failed has not climbed.
+    lowest_known = np.minimum.accumulate(np.where(heights > -np.inf, heights, 0), axis=1)
+    tops = turns & (inner > lowest[:, 1:-1] + 0.5) & ((inner > -1e3) | (inner > lowest_known[:, :-2] / 2))
     by_path: list[list[np.ndarray]] = [[] for _ in paths]
     for n, place in np.argwhere(tops):
         by_path[n].append(paths[n].points[place + 1])

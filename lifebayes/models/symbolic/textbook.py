@@ -112,7 +112,7 @@ def _regular_at_one(factors: Factors, positive: Collection[Expression]) -> Expre
         if above and below:
             rest = [pair for pair in factors if pair not in (above[0][1:], below[0][1:])]
             terms = (factor if power > 0 else 1 / factor for factor, power in rest)
-            return functools.reduce(operator.mul, terms, above[0][0] / below[0][0])
+            return functools.reduce(operator.mul, terms, operator.truediv(above[0][0], below[0][0]))
     return None
 
 

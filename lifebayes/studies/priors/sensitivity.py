@@ -82,6 +82,7 @@ def sensitivity(
     says for each whether that changes with the prior. If the grid varies one number, `sweep` has its values,
     and each decision its `turning_points`.
     """
+    candidate: Any
     models: Mapping[str, Any]  # of specifications; or for PyMC models, which hold their data, of problems
     if are_pymc_models(model):
         models = pymc_problems(model, data, priors, grid)
@@ -124,9 +125,9 @@ def sensitivity(
     fitted = [row for row in rows if row["prior"] not in findings.e_bayes]
 
     def refit(name: str, given: dict[Any, Any]) -> Row:
-        solution = solve(as_problem(specify(model).with_priors(given), data), method)
-        statement = next(quantity for quantity in solution.target.quantities(of) if quantity.name == name)
-        return solution.estimate_rows("SELF", [statement])[0]
+        problem = as_problem(specify(model).with_priors(given), data)
+        statement = next(quantity for quantity in problem.target.quantities(of) if quantity.name == name)
+        return solve(problem, method).estimate_rows("SELF", [statement])[0]
 
     loss = next((str(loss) for loss in chosen if gives_probability(loss)), "")
     decisions = [
@@ -154,7 +155,7 @@ def sensitivity(
 
 
 def _priors_of(candidate: Specification | Problem) -> dict[str, str]:
-    priors = candidate.target.model.priors if isinstance(candidate, Problem) else candidate.priors
+    priors = candidate.model.priors if isinstance(candidate, Problem) else candidate.priors
     return {name: str(prior) for name, prior in priors.items()}
 
 
@@ -165,7 +166,7 @@ def _common_quantities(
     by_label: dict[str, list[Quantity]] = {}
     for label, model in models.items():
         try:
-            by_label[label] = as_quantities(model.target.model if data is None else bind(model, data), of)
+            by_label[label] = as_quantities(model.model if data is None else bind(model, data), of)
         except InputError as error:  # such as a hyperparameter that this prior does without
             raise InputError(f"Under the prior {label}: {error}" if by_label else str(error)) from None
     common = set.intersection(*({q.name for q in quantities} for quantities in by_label.values()))

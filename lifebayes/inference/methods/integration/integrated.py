@@ -77,7 +77,7 @@ class Integrated(Solution):
         if not (rough.sound[0] and best.sound[0]):
             return not_a_number(statement)
         p = float(np.clip(1 - best.below(np.zeros(1))[0], 0, 1))
-        near = best.spread_out(ndtri(1 - p) + np.linspace(-0.3, 0.3, 7)) if best.smooth[0] else []
+        near = best.spread_out(ndtri(1 - p) + np.linspace(-0.3, 0.3, 7)) if best.smooth[0] else np.empty(0)
         at = np.unique([0.0, *near])
         error = SAFETY * float(np.abs(best.below(at) - rough.below(at)).max()) + best.unplaced() + _UNRESOLVED
         trouble, remark = self._grid_trouble, ""

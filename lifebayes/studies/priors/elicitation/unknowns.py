@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from statistics import NormalDist
+from typing import Any
 
 from lifebayes._spelling import parse_number, split_term, unknown
 from lifebayes.errors import InputError
@@ -76,10 +77,10 @@ def default_kind(support: Support) -> str:
     return "beta" if support.high <= 1 else "gamma"
 
 
-def as_unknown(prior: Prior | str, support: Support) -> Unknown | Prior:
+def as_unknown(prior: Prior | str | Callable[..., Any], support: Support) -> Unknown | Prior:
     """Read `gamma` or `gamma(2,?)`; a prior that is given in full is returned as it is."""
-    if isinstance(prior, Prior):
-        return prior
+    if not isinstance(prior, str):
+        return as_prior(prior)
     name, arguments = split_term(prior, "prior")
     if name not in PRIORS:
         raise unknown("prior", name, PRIORS)

@@ -11,6 +11,7 @@ from scipy import special
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods.asymptotic.mle import MaximumLikelihood
+from lifebayes.inference.points import has_lifetimes, problem_of
 from lifebayes.studies.checking.goodness.bootstrap import observed_statistics
 from lifebayes.studies.checking.goodness.distances import STATISTICS, distances, residuals
 from lifebayes.studies.checking.scoring import information_criteria
@@ -45,19 +46,19 @@ def statistic_named(title: str) -> str | None:
 
 def find_statistic(field: str, best: MaximumLikelihood) -> Finding:
     """One of `OF_FIT`, at the maximum of the likelihood. Raises `NotApplicableError` if there is none."""
-    problem, error = best.problem, _FLAT
+    error = _FLAT
     if best.trouble:
         return Finding(method="mle", status="unreliable", note=best.trouble)
     if field in _TIMES_LIKELIHOOD:
         value = _TIMES_LIKELIHOOD[field] * best.log_likelihood
-    elif not isinstance(problem, LifetimeProblem):
+    elif not has_lifetimes(best):
         raise NotApplicableError("Of a model that is not of lifetimes, only the log-likelihood is checked.")
     elif field in (*STATISTICS, "a_star", "w_star"):
-        observed = observed_statistics(problem)
+        observed = observed_statistics(problem := problem_of(best))
         value = observed[field] if field in observed else _chen_balakrishnan(problem)[field]
         error = DIFFERENCED * abs(value)
     else:
-        criteria, remark = information_criteria(problem, with_labels=True)
+        criteria, remark = information_criteria(problem_of(best), with_labels=True)
         if field not in criteria:
             raise NotApplicableError(remark or "There are too few units for this criterion.")
         value = criteria[field]
