@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -125,7 +126,14 @@ def _build(
 
     model_text = read_model_text(text)
     base, by = Specification(model_text.family).base, model_text.joined("by", structure["by"])
-    shared = [name for name in shared if components_can_share(base, name) or (by and name in base.supports)]
+
+    def can_share(name: str) -> bool:
+        return components_can_share(base, name) or bool(by and name in base.supports)
+
+    # As under --share, a clause that shares what this model cannot is passed over.
+    for name in model_text.clauses.get("shared", []):
+        text = text if can_share(name) else re.sub(rf";\s*share\s*=\s*{re.escape(name)}\s*(?=;|$)", "", text)
+    shared = list(filter(can_share, shared))
     # An end of the range of lives cannot follow the steps unless it is fixed.
     held = {key: value for key, value in fixed.items() if key in base.end_arguments}
     concerns = Specification(text, held, shared=shared, **structure).concerns

@@ -51,7 +51,8 @@ def assert_same_density(model, data):
     names += [f"{one.name} (standardised)" for one in batches]
     variables = [definition[variable_name(name)] for name in names]
     # Rewrites would merge these models' long sums into more operands than PyTensor's Python takes.
-    mode = Mode("py", "merge") if model.name.startswith(("min", "lindley")) else "FAST_COMPILE"
+    is_long = model.name.startswith("min") or "lindley" in model.name
+    mode = Mode("py", "merge") if is_long else "FAST_COMPILE"
     logp, dlogp = definition.compile_logp(mode=mode), definition.compile_dlogp(variables, mode=mode)
 
     def parts(u):
@@ -88,7 +89,8 @@ def in_range(family):
     """Every kind of row, at times that the family allows."""
     unit, rows = 0.25 if family == "kumaraswamy" else 1, EVERY_KIND
     times = {name: unit * getattr(rows, name) for name in ("lower", "upper", "entry")}
-    return lb.Lifetimes(count=rows.count, component=rows.component, **times)
+    impossible = family.endswith("+never") & rows.failed & (rows.component == 2)
+    return lb.Lifetimes(count=rows.count, component=np.where(impossible, 1, rows.component), **times)
 
 
 MADE_OF_OTHERS = [

@@ -134,6 +134,8 @@ def test_command(command):
     assert "weibull predicts best" in command(*words).out
     assert command(*words, "--prior", "shap=jeffreys").status == 2
     assert command(*words, "--share", "shape").status == 2
+    with_idle_clause = [word.replace("weibull", "weibull; share=shape") for word in words]
+    assert command(*with_idle_clause).out == command(*words).out
 
 
 @pytest.mark.slow
