@@ -15,11 +15,11 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph import Apply, Op
 from pytensor.graph.replace import graph_replace
 from scipy import special
 
 from lifebayes._arrays import log1mexp
+from lifebayes.models.symbolic.real_op import RealOp
 from lifebayes.models.symbolic.tensor import Expression
 
 TINY = -40.0  # below this u, the first term of a series is all of it
@@ -144,7 +144,7 @@ def _difference(order: int) -> list[tuple[float, float]]:
     return list(zip(_OFFSETS, np.linalg.solve(np.vander(_OFFSETS, increasing=True).T, wanted), strict=True))
 
 
-class LogTail(Op):
+class LogTail(RealOp):
     """ln of the upper or lower tail at u, differentiated `orders[j]` times in shape j.
 
     With one shape it is the gamma's tail, and with two the beta's. Derivatives in u are exact, and those in
@@ -188,12 +188,6 @@ class LogTail(Op):
             return jit(slope)
         function = jit(_FORMS[len(self.orders)][1])
         return jit(lambda u, a, b: function(upper, u, a, b))
-
-    def make_node(self, *arguments: Expression) -> Apply:
-        return Apply(self, [pt.as_tensor_variable(a).astype("float64") for a in arguments], [pt.dscalar()])
-
-    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[list[Any]]) -> None:
-        outputs[0][0] = np.asarray(self.on_arrays(*inputs))
 
     def pullback(
         self, inputs: Sequence[Expression], outputs: Sequence[Expression], cotangents: Sequence[Expression]

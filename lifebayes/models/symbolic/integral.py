@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from numpy.polynomial import legendre
-from pytensor.graph import Apply, Op
 from pytensor.graph.replace import graph_replace
 
 from lifebayes.models.symbolic.numpy_function import NumpyFunction
+from lifebayes.models.symbolic.real_op import RealOp
 from lifebayes.models.symbolic.tensor import Expression
 
 STEP = 1e-4  # of the differences by which the first panel's width is chosen
@@ -80,7 +80,7 @@ class Integrand:
         return self._functions[indices]
 
 
-class Integral(Op):
+class Integral(RealOp):
     """A function of the starting point s, the direction (1, -1, or 0 to skip the work) and the parameters.
 
     For the empty `index` it is the integral's logarithm. Otherwise it is that partial derivative of the
@@ -104,12 +104,6 @@ class Integral(Op):
                 [_march_on_arrays(function, self.integrand.limits, *part) for part in parts]
             )
         return results
-
-    def make_node(self, *arguments: Expression) -> Apply:
-        return Apply(self, [pt.as_tensor_variable(a).astype("float64") for a in arguments], [pt.dscalar()])
-
-    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[list[Any]]) -> None:
-        outputs[0][0] = self.on_arrays(*inputs)
 
     def pullback(
         self, inputs: Sequence[Expression], outputs: Sequence[Expression], cotangents: Sequence[Expression]

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph import Apply, Op
 from pytensor.graph.replace import graph_replace
 
 from lifebayes.models.symbolic.numpy_function import NumpyFunction
+from lifebayes.models.symbolic.real_op import RealOp
 from lifebayes.models.symbolic.solver import find_root
 from lifebayes.models.symbolic.tensor import Expression
 
@@ -18,7 +18,7 @@ _STEP = 1e-5
 _NEAR_ZERO = 1e-5
 
 
-class Root(Op):
+class Root(RealOp):
     """The z at which `excess(z, *arguments)` is zero, as a function of `count` scalar arguments.
 
     A `noisy` excess, such as an integral, may change sign where it has merely failed. On arrays, its root is
@@ -44,12 +44,6 @@ class Root(Op):
 
         root = find_root(where_moved)
         return np.where((np.abs(known) < _NEAR_ZERO) | np.isinf(root), root, np.nan) if self._noisy else root
-
-    def make_node(self, *arguments: Expression) -> Apply:
-        return Apply(self, [pt.as_tensor_variable(a).astype("float64") for a in arguments], [pt.dscalar()])
-
-    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[list[Any]]) -> None:
-        outputs[0][0] = np.asarray(self.on_arrays(*inputs))
 
     def pullback(
         self, inputs: Sequence[Expression], outputs: Sequence[Expression], cotangents: Sequence[Expression]

@@ -6,7 +6,7 @@ import numpy as np
 
 from lifebayes.errors import InputError
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
-from lifebayes.models.distributions.families.signed import signed_fault
+from lifebayes.models.distributions.families.signed import ends_fault, signed_fault
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.distributions.nodes.formulas import Declaration
 from lifebayes.models.distributions.nodes.integrated import total_probability
@@ -73,11 +73,7 @@ def _shape_fault(family: Declaration, curves: Curves, x: Coordinates) -> str:
     survival = np.exp(logs) if role == "log_survival" else -np.expm1(logs)
     if (rising := np.diff(survival, append=0) > 1e-9).any():
         return f"the survival function increases, so the density is negative, near t = {_first(rising)}"
-    if np.nanmax(survival) < 0.99:
-        return f"the survival function starts at {np.nanmax(survival):.3g}, not at 1"
-    if np.nanmin(survival) > 0.01:
-        return f"the survival function levels off at {np.nanmin(survival):.3g}, and never falls to 0"
-    return ""
+    return ends_fault(survival)
 
 
 def _agreement_fault(family: Declaration, curves: Curves, x: Coordinates) -> str:

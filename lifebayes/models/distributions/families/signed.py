@@ -72,6 +72,11 @@ def _shape_fault(family: Declaration, line: Curves, x: Coordinates) -> str:
     for fault, where in faults.items():
         if where.any():
             return f"{fault} at t = {min(_TIMES[where], key=abs):.3g}"
+    return ends_fault(survival)
+
+
+def ends_fault(survival: np.ndarray) -> str:
+    """What is wrong, if a survival function of any family does not run from 1 to 0."""
     if np.nanmax(survival) < 0.99:
         return f"the survival function starts at {np.nanmax(survival):.3g}, not at 1"
     if np.nanmin(survival) > 0.01:
