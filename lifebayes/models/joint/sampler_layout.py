@@ -5,7 +5,8 @@ generates reads them from there. The vector has three parts:
 
 1. the header, whose length the model sets;
 2. a line for each free parameter, which gives its part in u = centre + frame z;
-3. a table for each kind of row, with a line for each row.
+3. a table for each kind of row, with a line for each row. Rows are taken in blocks, whose lines are
+   interleaved: the first number of every row in the block, then the second, and so on.
 """
 
 from __future__ import annotations
@@ -22,6 +23,8 @@ from lifebayes.models.distributions.nodes.distribution import Distribution, RowK
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.likelihood import Kinds, terms
 from lifebayes.models.joint.rows import RowGroup
+from lifebayes.models.symbolic.lane_math import LANES
+from lifebayes.models.symbolic.lanes import lane_function
 from lifebayes.models.symbolic.numpy_function import Instruction, NumpyFunction
 from lifebayes.models.symbolic.scalars import derivative_errors
 
@@ -39,6 +42,7 @@ class RowTerm(NamedTuple):
     stored: list[int]  # slots that hang on the row but on no free parameter: once for a data set
     per_point: list[Instruction]
     per_row: list[Instruction]
+    block_rows: int  # `LANES` if every instruction for a row has a vector form, and else 1
 
 
 class Predictor(NamedTuple):
@@ -144,7 +148,8 @@ def _split_by_row(function: NumpyFunction, time_slots: set[int], predicted_slots
     per_row = [instruction for instruction in function.late if instruction.slot in by_row]
     read = {*function.outputs, *(slot for instruction in per_row for slot in instruction.arguments)}
     computed = predicted_slots | {instruction.slot for instruction in per_row}
-    return RowTerm(function, sorted((read & by_row) - computed), per_point, per_row)
+    block_rows = LANES if all(lane_function(step, function.constants) for step in per_row) else 1
+    return RowTerm(function, sorted((read & by_row) - computed), per_point, per_row, block_rows)
 
 
 def _predictors(joint: JointModel) -> dict[str, Predictor]:
@@ -172,7 +177,7 @@ def sampler_data(joint: JointModel, kinds: Kinds, centre: np.ndarray, frame: np.
     parameter_lines = _parameter_lines(joint, centre, frame)
     tables = dict.fromkeys(kinds, np.zeros(0))
     for kind, group in zip(likelihood.kinds, likelihood.groups, strict=True):
-        tables[kind] = _table(joint, layout, kind, group).ravel()
+        tables[kind] = _in_blocks(_table(joint, layout, kind, group), layout, kind).ravel()
     body = [parameter_lines.ravel(), *tables.values()]
 
     header = np.empty(layout.header_length)
@@ -194,6 +199,14 @@ def _parameter_lines(joint: JointModel, centre: np.ndarray, frame: np.ndarray) -
     for block in joint.transform.effects:
         lines[block.places, INFORMATION] = block.information
     return lines
+
+
+def _in_blocks(table: np.ndarray, layout: Layout, kind: tuple[RowKind, int]) -> np.ndarray:
+    """A table, shaped (block, place in a line, row). Copies of the last row, with no units, fill it up."""
+    block_rows = layout.terms[kind].block_rows
+    spare = table[-1:].repeat(-len(table) % block_rows, axis=0)
+    spare[:, layout.row_lines[kind].units] = 0
+    return np.vstack([table, spare]).reshape(-1, block_rows, table.shape[1]).mT
 
 
 def _table(joint: JointModel, layout: Layout, kind: tuple[RowKind, int], group: RowGroup) -> np.ndarray:

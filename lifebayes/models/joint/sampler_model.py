@@ -2,7 +2,8 @@
 
 Numba's time to compile grows with the number of array operations, and reaches minutes for a likelihood with
 every kind of row. So the scalar graphs of the prior and the row terms, with PyTensor's gradients of them,
-are set out as one function with a plain loop for each kind of row. In the generated source:
+are set out as one function with a loop for each kind of row. Where it can, the loop takes a block of rows at
+a time, in the lanes of the processor's vectors. In the generated source:
 
 - `z` is the sampler's point, and `u` = centre + frame z is the unbounded point;
 - `x` holds the free parameters' coordinates, and then the fixed ones';
@@ -12,6 +13,7 @@ are set out as one function with a plain loop for each kind of row. In the gener
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -33,6 +35,7 @@ from lifebayes.models.joint.sampler_layout import (
     EffectsPlaces,
     Layout,
     RowLine,
+    RowTerm,
     sampler_data,
     sampler_key,
 )
@@ -73,7 +76,7 @@ def _kinds_to_compile(joint: JointModel) -> Kinds:
 
 
 class _Summand(NamedTuple):
-    """One term, x[place] * weight, of an argument of the distribution in row `i`. Both are source text."""
+    """One term, x[place] * weight, of an argument of the distribution. Both are source text."""
 
     argument: int  # which of the varying arguments
     place: str
@@ -167,40 +170,57 @@ class _Writer:
         ]
         names = self.source.block(term.function, arguments, term.per_point)
 
-        # A slope whose place is the same in every row is summed in a variable of its own, which can stay in
-        # a register.
-        dense, sparse = self._summands(line)
+        # The log-likelihood, and a slope whose place is the same in every row, is summed in a variable of its
+        # own, which can stay in a register.
+        read = functools.partial(_in_block, term.block_rows)
+        dense, sparse = self._summands(line, read)
         sums = {f"sum{start}_{k}": summand for k, summand in enumerate(dense)}
-        self._add(*(f"{running} = 0.0" for running in sums))
+        zero, subtotal = "0.0" if term.block_rows == 1 else "lanes.zeros()", f"total{start}"
+        self._add(*(f"{running} = {zero}" for running in (subtotal, *sums)))
 
-        self._add(f"for i in range(np.intp(data[{start}]), np.intp(data[{stop}]), {line.length}):")
+        stride = line.length * term.block_rows
+        self._add(f"for i in range(np.intp(data[{start}]), np.intp(data[{stop}]), {stride}):")
+        factors = [(j, f"x[{place}]", weight) for j, place, weight in dense]
+        factors += [(j, f"lanes.gather(x, {place})", weight) for j, place, weight in sparse]
         for j in map(varying.index, line.weights):
-            products = [f"x[{place}] * {weight}" for of, place, weight in dense + sparse if of == j]
-            self._add(f"    {arguments[j]} = {' + '.join(products) or 0.0}")
-        flags = {early.slot for early in term.function.early if early.variable.dtype == "bool"}
-        for place, slot in zip(line.stored, term.stored, strict=True):
-            names[slot] = f"({_in_row(place)} != 0)" if slot in flags else _in_row(place)
-        self.source.extend(names, term.per_row, indent="    ")
+            self._add(f"    {arguments[j]} = {zero}")
+            self._add(*(_add_product(arguments[j], a, b) for of, a, b in factors if of == j))
+        self._row_term(term, line, names)
 
         log_likelihood, *slopes = (names[slot] for slot in term.function.outputs)
-        self._add(f"    total += {_in_row(line.units)} * {log_likelihood}")
-        self._add(*(f"    by{start}_{j} = {_in_row(line.units)} * {slope}" for j, slope in enumerate(slopes)))
-        self._add(*(f"    {running} += by{start}_{j} * {weight}" for running, (j, _, weight) in sums.items()))
-        self._add(*(f"    slope[{place}] += by{start}_{j} * {weight}" for j, place, weight in sparse))
-        self._add(*(f"slope[{summand.place}] += {running}" for running, summand in sums.items()))
+        self._add(_add_product(subtotal, read(line.units), log_likelihood))
+        by = [f"by{start}_{j}" for j in range(len(slopes))]
+        for name, slope in zip(by, slopes, strict=True):
+            self._add(f"    {name} = {_product(read(line.units), slope)}")
+        self._add(*(_add_product(running, by[j], weight) for running, (j, _, weight) in sums.items()))
+        for j, place, weight in sparse:
+            self._add(f"    lanes.add_at(slope, {place}, {_product(by[j], weight)})")
+        self._add(f"total += lanes.sum_lanes({subtotal})")
+        self._add(*(f"slope[{place}] += lanes.sum_lanes({name})" for name, (_, place, _) in sums.items()))
 
-    def _summands(self, line: RowLine) -> tuple[list[_Summand], list[_Summand]]:
+    def _row_term(self, term: RowTerm, line: RowLine, names: dict[int, str]) -> None:
+        """Compute a block's log-likelihood and slopes, and put their names among `names`."""
+        for place, slot in zip(line.stored, term.stored, strict=True):
+            names[slot] = _in_block(term.block_rows, place)
+        if term.block_rows > 1:
+            self.source.extend_in_lanes(names, term.function, term.per_row, indent="    ")
+            return
+        flags = {early.slot for early in term.function.early if early.variable.dtype == "bool"}
+        names.update((slot, f"({names[slot]} != 0)") for slot in flags.intersection(term.stored))
+        self.source.extend(names, term.per_row, indent="    ")
+
+    def _summands(self, line: RowLine, read: Callable[[int], str]) -> tuple[list[_Summand], list[_Summand]]:
         """The varying arguments' terms: those with one place in x for all rows, and those without."""
         varying, dense, sparse = self.joint.likelihood.varying, [], []
         for j, name in enumerate(varying):
             if name in line.weights:
                 parameters = zip(self.layout.predictors[name].dense, line.weights[name].dense, strict=True)
-                dense += [_Summand(j, self.place_in_x[which], _in_row(place)) for which, place in parameters]
+                dense += [_Summand(j, self.place_in_x[which], read(place)) for which, place in parameters]
             else:
                 dense.append(_Summand(j, self.place_in_x[name], "1.0"))
         for name, at in line.weights.items():
             sparse += [
-                _Summand(varying.index(name), f"np.uintp({_in_row(parameter)})", _in_row(weight))
+                _Summand(varying.index(name), read(parameter), read(weight))
                 for parameter, weight in zip(at.sparse_parameters, at.sparse_weights, strict=True)
             ]
         return dense, sparse
@@ -228,9 +248,18 @@ class _Writer:
         )
 
 
-def _in_row(place: int) -> str:
-    """The source text of a number in the line of the row that starts at `i`."""
-    return f"data[i + {place}]"
+def _in_block(block_rows: int, place: int) -> str:
+    """The source text of the numbers at one place in the lines of the block that starts at `i`."""
+    return f"data[i + {place}]" if block_rows == 1 else f"lanes.read_block(data, i + {place * block_rows})"
+
+
+def _product(a: str, b: str) -> str:
+    return f"lanes.add_product(-0.0, {a}, {b})"  # to add -0 changes no number, so LLVM leaves it out
+
+
+def _add_product(name: str, a: str, b: str) -> str:
+    """A line, within the loop over blocks, that adds a b to a variable."""
+    return f"    {name} = lanes.add_product({name}, {a}, {b})"
 
 
 class FusedLogPosterior(Op):
@@ -239,7 +268,8 @@ class FusedLogPosterior(Op):
     def __init__(self, joint: JointModel, kinds: Kinds) -> None:
         body = _Writer(joint, kinds).write()
         self.source = body.between(
-            "size = len(z); gradient = np.empty(size)", "return np.asarray(total), gradient"
+            "size = len(z); gradient = np.empty(size); data = np.ascontiguousarray(data)",
+            "return np.asarray(total), gradient",
         )
 
     def make_node(self, z: Expression, data: Expression) -> Apply:

@@ -21,6 +21,7 @@ from pytensor.link.numba.dispatch.basic import (
 )
 from pytensor.scalar import get_scalar_type
 
+from lifebayes.models.symbolic import lane_math, lanes
 from lifebayes.models.symbolic.incomplete import LogTail
 from lifebayes.models.symbolic.integral import Index, Integral, Integrand, march_on_scalars
 from lifebayes.models.symbolic.numpy_function import Instruction, NumpyFunction
@@ -99,6 +100,21 @@ class NumbaSource:
                 f"{indent}{names[step.slot]} = {self._call(step, [names[a] for a in step.arguments])}"
             )
 
+    def extend_in_lanes(
+        self, names: dict[int, str], function: NumpyFunction, steps: Sequence[Instruction], indent: str
+    ) -> None:
+        """As `extend`, for a block of rows at once. Only the function's outputs are named, as vectors."""
+        constants, outputs = function.constants, function.outputs
+        read = {*outputs, *(slot for step in steps for slot in step.arguments)} - {s.slot for s in steps}
+        inputs = sorted(slot for slot in read if constants[slot] is None)
+        # The steps are not in the lines, so they go into the key of the compiled code.
+        written = [(s.slot, operation(s.variable), s.variable.dtype, s.arguments) for s in steps]
+        key = repr((written, inputs, outputs, [(slot, constants[slot]) for slot in sorted(read)]))
+        name = self.name_of((key,), lanes.in_lanes(steps, constants, inputs, outputs), key)
+        result = f"v{len(self.lines)}"
+        self.lines.append(f"{indent}{result} = {name}(({''.join(f'{names[slot]}, ' for slot in inputs)}))")
+        names.update((slot, f"{result}[{n}]") for n, slot in enumerate(outputs))
+
     def name_of(self, key: tuple[Any, ...], function: Callable[..., Any], cache_key: str | None) -> str:
         """The name by which the source calls a compiled function."""
         if key not in self.functions:
@@ -146,13 +162,13 @@ class NumbaSource:
         """The key of the compiled code on disk. None, so that it is not kept, if a function has no key."""
         if None in self._cache_keys:
             return None
-        parts = NumbaSource, secant_solver, LogTail, Integral
+        parts = NumbaSource, secant_solver, LogTail, Integral, lanes, lane_math
         own_code = [inspect.getsource(inspect.getmodule(part) or part) for part in parts]
         return hashlib.sha256(repr((self.lines, self._cache_keys, own_code)).encode()).hexdigest()
 
     def compile(self, parameters: str = "z, data", **options: Any) -> Callable[..., Any]:
         namespace: dict[str, Any] = {"np": np, "math": math, "inf": np.inf, "nan": np.nan}
-        namespace |= {"scratch": _scratch, **dict(self.functions.values())}
+        namespace |= {"scratch": _scratch, "lanes": lanes, **dict(self.functions.values())}
         exec("\n    ".join([f"def log_posterior({parameters}):", *self.lines]), namespace)
         return numba_njit(namespace["log_posterior"], error_model="numpy", fastmath=False, **options)
 
