@@ -53,6 +53,11 @@ def _numpy_function(
     return NumpyFunction(varying, [*named.values(), *times, *counts], [sum(sums, pt.constant(0.0))])
 
 
+def _for_products(matrix: Any) -> Any:
+    """A sparse matrix, made dense if it has no zero. A stored zero times an infinite parameter is NaN."""
+    return matrix.toarray("C") if matrix.count_nonzero() == math.prod(matrix.shape) else matrix
+
+
 class Likelihood:
     """The log-likelihood as a function of the parameters' coordinates.
 
@@ -114,7 +119,10 @@ class Likelihood:
 
     @functools.cached_property
     def _by_row(self) -> list[dict[str, tuple[Any, np.ndarray | None]]]:
-        """For each group and predicted argument: a matrix, and each row's line in it, if they differ."""
+        """For each group and predicted argument: a matrix, and each row's line in it, if they differ.
+
+        The matrix is shaped (parameter, line).
+        """
         by_group = []
         for group in self.groups:
             assert group.cell is not None
@@ -124,7 +132,7 @@ class Likelihood:
                 if 3 * len(cells) < len(place)
                 else (group.cell, None)
             )
-            by_group.append({name: (matrix[lines], pick) for name, (_, matrix) in self.weights.items()})
+            by_group.append({name: (_for_products(matrix[lines].T), pick) for name, (_, matrix) in self.weights.items()})
         return by_group
 
     def arguments(self, x: Coordinates) -> list[list[np.ndarray]]:
@@ -139,7 +147,7 @@ class Likelihood:
             if name not in matrices:
                 return np.asarray(x[name])[..., None]
             (matrix, pick), stack = matrices[name], stacks[self.weights[name].parameters]
-            by_line = (matrix @ stack.reshape(len(stack), -1)).T
+            by_line = stack.reshape(len(stack), -1).T @ matrix
             by_row = np.ascontiguousarray(by_line) if pick is None else by_line.take(pick, axis=1)
             return by_row.reshape(*stack.shape[1:], -1)
 
@@ -159,7 +167,7 @@ class Likelihood:
                 sparse.csr_array(np.ones((cell.max() + 1, 1))),
             )
             by_row = matrix[cell] @ sparse.csr_array(np.equal.outer(names, free) * 1.0)
-            matrices.append(by_row.toarray() if len(free) <= _MOST_DENSE else by_row)
+            matrices.append(by_row.toarray("F") if len(free) <= _MOST_DENSE else by_row)
         return matrices
 
     def _terms(self, x: Coordinates) -> list[Any]:

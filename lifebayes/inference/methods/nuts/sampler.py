@@ -107,6 +107,7 @@ def _run_nutpie(
         draws=draws * effort.thin,
         tune=effort.tune,
         chains=chains,
+        cores=chains,  # a thread each, even on fewer cores, spares the wait for one chain to follow another
         seed=seed,
         target_accept=effort.target_accept,
         progress_bar=progress,
