@@ -132,7 +132,9 @@ class Likelihood:
                 if 3 * len(cells) < len(place)
                 else (group.cell, None)
             )
-            by_group.append({name: (_for_products(matrix[lines].T), pick) for name, (_, matrix) in self.weights.items()})
+            by_group.append(
+                {name: (_for_products(matrix[lines].T), pick) for name, (_, matrix) in self.weights.items()}
+            )
         return by_group
 
     def arguments(self, x: Coordinates) -> list[list[np.ndarray]]:

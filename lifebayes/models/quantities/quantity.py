@@ -41,9 +41,14 @@ class Quantity:
     def as_positive(self) -> Quantity:
         return replace(self, support=POSITIVE)
 
+    @property
+    def has_log(self) -> bool:
+        """Whether its `Values` come with their logarithms."""
+        return self.is_log or self.support.low >= 0
+
     @np.errstate(all="ignore")
     def __call__(self, x: Coordinates) -> Values:
         found = np.asarray(self.function(x), dtype=float)
         if self.is_log:
             return Values.from_log(found)
-        return Values(found, np.log(np.where(found > 0, found, np.nan)) if self.support.low >= 0 else None)
+        return Values(found, np.log(np.where(found > 0, found, np.nan)) if self.has_log else None)

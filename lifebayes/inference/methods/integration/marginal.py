@@ -34,7 +34,7 @@ class Marginal:
     resolution = 1e-6  # in standard deviations: what the curve and the tails beyond its knots may hide
 
     def __init__(self, grid: Grid, quantity: Quantity, detail: Detail) -> None:
-        self._support, self._is_log = quantity.support, grid.values(quantity).log is not None
+        self._support, self._is_log = quantity.support, quantity.has_log
         self._pieces = pieces = Pieces(grid, quantity, detail)
         self.sound, self.each = pieces.sound, np.arange(len(grid.height))[:, None]
         at = _rough_quantiles(pieces, detail.knots)
@@ -152,7 +152,7 @@ def quick_intervals(coarse: Grid, fine: Grid, quantity: Quantity, level: float) 
 
     That is enough for a smooth quantity whose contours the grid's lines cross, as they mostly do.
     """
-    alone = sum(size > 1 for size in fine.values(quantity).value.shape[1:]) < 2  # one line is cheap to cut
+    alone = sum(size > 1 for size in fine.spread_out(quantity).shape[1:]) < 2  # one line is cheap to cut
     rough = Marginal(coarse, quantity, Detail(parts=8 if alone else 2, knots=37))
     best = Marginal(fine, quantity, Detail(parts=16 if alone else 3, knots=61))
     scores = np.linspace(-1, 1, 21) * _reach(level)
@@ -170,7 +170,7 @@ def settled_marginal(coarse: Grid, fine: Grid, quantity: Quantity, level: float)
     Summing along lines is very accurate where they cross the quantity's contours, and poor where they touch
     them. So other axes are tried, and then more lines.
     """
-    axes = sum(size > 1 for size in fine.values(quantity).value.shape[1:])
+    axes = sum(size > 1 for size in fine.spread_out(quantity).shape[1:])
 
     def attempt(choice: int, across: int) -> tuple[float, int, Marginal, Marginal]:
         effort = across ** (axes - 1)

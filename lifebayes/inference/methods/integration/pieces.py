@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifebayes.inference.methods.integration.grid import Grid, mesh
+from lifebayes.inference.methods.integration.grid import Grid
+from lifebayes.losses.expectations import Values
 from lifebayes.models.quantities.quantity import Quantity
 
 HUGE = 1e100  # values, or logarithms, beyond it count as infinite: a spline through them would overflow
@@ -103,10 +104,9 @@ def _cut_lines(grid: Grid, quantity: Quantity, detail: Detail) -> tuple[np.ndarr
 
     Fourier interpolation suits the density, which is smooth and vanishes at both ends of each line.
     """
-    theta = grid.values(quantity)
-    if (y := theta.spread_out)[0].size == 1:
+    if (y := grid.spread_out(quantity))[0].size == 1:
         return y.repeat(2, -1), np.ones(y.shape).repeat(2, -1), np.ones(y.shape)
-    log_weight = grid.weights_for(theta)
+    log_weight = grid.weights_for(Values(y, None))
     weight = np.exp(np.maximum(log_weight - log_weight.max(tuple(range(1, y.ndim)), keepdims=True), -100))
     axis, across = _by_change(y, weight)[detail.choice], detail.across
     weight, axes = _trimmed(weight, grid.axes)
@@ -118,7 +118,7 @@ def _cut_lines(grid: Grid, quantity: Quantity, detail: Detail) -> tuple[np.ndarr
     parts = detail.parts or 2 ** int(np.log2(allowed))
     mass, density = _interpolated(np.moveaxis(weight, axis + 1, -1), parts)
     axes[axis] = _cut(axes[axis], parts, density.shape[-1])
-    return np.moveaxis(quantity(grid.locate(mesh(axes))).spread_out, axis + 1, -1), density, mass
+    return np.moveaxis(grid.spread_out(quantity, axes), axis + 1, -1), density, mass
 
 
 def _by_change(y: np.ndarray, weight: np.ndarray) -> list[int]:

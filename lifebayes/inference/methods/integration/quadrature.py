@@ -77,10 +77,11 @@ class Quadrature(Integrated):
     def outcomes(self, estimands: Sequence[Estimand]) -> list[Outcome]:
         """One grid serves all the rows. Any that it does not settle get a grid to themselves."""
         ((outcomes, errors),) = self._own.integrate(estimands)
+        unsettled = sum(error > TOLERANCE for error in errors)  # a lone one has had the last grids to itself
         for n, (estimand, error) in enumerate(zip(estimands, errors, strict=True)):
             if error <= TOLERANCE or not isinstance(estimand.loss, FormulaLoss) or not self._mass_settles:
                 continue
-            if len(estimands) > 1:
+            if unsettled > 1 or (len(estimands) > 1 and error == np.inf):
                 outcomes[n], errors[n] = self._alone(estimand)
             if errors[n] > ACCEPTABLE and estimand.with_risk:
                 alone, error = self._alone(estimand.without_risk)

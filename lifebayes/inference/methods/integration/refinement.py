@@ -15,8 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lifebayes.inference.methods.integration.bounds import SAFETY, TOLERANCE, widen
+from lifebayes.inference.methods.integration.footprint import Footprint, spills
 from lifebayes.inference.methods.integration.grid import Grid, mesh
 from lifebayes.inference.methods.integration.grid_map import kind_of_map
+from lifebayes.inference.methods.integration.heights import Heights, axes_of, span_of
 from lifebayes.inference.optimise.modes import stack_modes
 from lifebayes.inference.problem import Problem, density_of, tail_paths_of
 from lifebayes.inference.status.estimand import Averaged, Estimand
@@ -30,8 +32,11 @@ _FIRST_STEP, _REFINEMENT, _LEVELS = 0.9, 1.35, 16
 _CUSTOM_LEVELS = 4  # a custom loss that has not settled by then has a corner, and is minimised another way
 _MOST_NODES = {1: 1e4, 2: 3e5, 3: 5e6}  # in one posterior's grid, by its dimension
 _MOST_SHARED_NODES = 1e6
-_MOST_KEPT = 1e7  # nodes whose heights are kept, in all the grids of one refinement
 _MOST_WORK = 6e8  # nodes × rows
+_WORTH_A_FOOTPRINT = 1e6  # the same
+_MOST_WITHIN = 0.5  # a footprint that holds more of the box is not worth keeping to
+_HOPELESS = 1e12  # in three dimensions, no grid is fine enough to settle so large a relative error
+_SHARED_LEVELS = 3  # after so many grids, a lone posterior's settled rows take no part in the next
 _NODES_ALONE = 30_000  # to start again with one posterior takes about as long as so many nodes
 _KEPT, _ON_FACE = -27.0, -23.0  # log shares of an integrand: worth keeping, and too much for the box's face
 _WIDEST = 100.0  # on the stretched axes: 1e11 standard deviations
@@ -58,41 +63,43 @@ class Refinement:
         self._which = np.arange(len(problems)).reshape(-1, *[1] * len(self._target.free))
         self._peaks = np.array([problem.mode.value for problem in problems])[self._which]
         self._tail_paths = functools.cache(functools.partial(tail_paths_of, problems))
-        self._heights: dict[float, tuple[np.ndarray, np.ndarray]] = {}  # by step: the nodes' span, and those
+        self._heights = Heights(self._height, len(problems))
 
     def integrate(self, estimands: Sequence[Estimand]) -> list[Integrals]:
         """From one series of grids. Among several posteriors, a few that are slow to settle are left so."""
-        integrands: Integrands = {}
-        for estimand in estimands:
-            integrands.setdefault(estimand.quantity, {}).update(
-                (need.moment, need.tail.infinite) for need in estimand.needs
-            )
-        outcomes = functools.lru_cache(2)(lambda grid: [grid.outcome(estimand) for estimand in estimands])
+        integrands, rows = _integrands(estimands), np.arange(len(estimands))
         has_formulas = np.array([[isinstance(estimand.loss, FormulaLoss)] for estimand in estimands])
+        numbers = np.empty((len(_NUMBERS), len(rows), len(self.problems)))
+        errors, troubles = np.empty(numbers.shape[1:]), {}
+        outcome = functools.lru_cache(2 * len(rows))(lambda grid, n: grid.outcome(estimands[n]))
 
         @functools.lru_cache(1)
-        def compared(level: int) -> tuple[Outcome, np.ndarray]:
-            """Arrays shaped (row, posterior)."""
-            now, before = (self._as_arrays(outcomes(grid)) for grid in (fine, coarse))
-            spread = np.vstack([fine.averages(estimand.quantity).typical_spread for estimand in estimands])
-            return now, widen(now, before, spread, doubt)
+        def compare(level: int) -> None:
+            """Fill in the numbers and errors of the `rows` that are still being refined."""
+            now, before = (self._as_arrays([outcome(grid, n) for n in rows]) for grid in (fine, coarse))
+            spread = np.vstack([fine.averages(estimands[n].quantity).typical_spread for n in rows])
+            errors[rows] = widen(now, before, spread, doubt)
+            numbers[:, rows] = [getattr(now, name) for name in _NUMBERS]
+            troubles.update((n, outcome(fine, n).trouble) for n in rows)
 
-        series = self._refine(integrands)
+        series, hopeless = self._refine(integrands), _HOPELESS if len(self._target.free) > 2 else np.inf
         fine, _ = next(series)
         for level, (grid, doubt) in enumerate(series, 1):
             coarse, fine, pending = fine, grid, ~(SAFETY * doubt <= TOLERANCE)
-            if self._may_stop(pending, fine):
-                errors = compared(level)[1]
-                unsettled = (
-                    (errors > TOLERANCE) & (errors < np.inf) & (has_formulas | (level < _CUSTOM_LEVELS))
-                )
-                if self._may_stop(pending | unsettled.any(0), fine):
-                    break
-        now, errors = compared(level)
-        numbers = np.transpose([getattr(now, name) for name in _NUMBERS]).tolist()
-        by_problem = [[Outcome(*row) for row in rows] for rows in numbers]
-        for outcome, last in zip(by_problem[0], outcomes(fine), strict=True):
-            outcome.trouble = last.trouble  # only a custom loss has any, and it is integrated alone
+            if not self._may_stop(pending, fine):
+                continue
+            compare(level)
+            unsettled = (errors > TOLERANCE) & (errors < hopeless) & (has_formulas | (level < _CUSTOM_LEVELS))
+            if self._may_stop(pending | unsettled.any(0), fine):
+                break
+            if len(self.problems) == 1 and level >= _SHARED_LEVELS:
+                rows = np.flatnonzero(unsettled)
+                integrands.clear()
+                integrands |= _integrands([estimands[n] for n in rows])
+        compare(level)
+        by_problem = [[Outcome(*row) for row in of_problem] for of_problem in numbers.T.tolist()]
+        for n, first in enumerate(by_problem[0]):
+            first.trouble = troubles[n]  # only a custom loss has any, and it is integrated alone
         return list(zip(by_problem, errors.T.tolist(), strict=True))
 
     def _as_arrays(self, outcomes: Sequence[Outcome]) -> Outcome:
@@ -124,20 +131,30 @@ class Refinement:
         return grid.log_mass + self._map.log_unit + self._peaks.ravel()
 
     def _refine(self, integrands: Integrands) -> Iterator[tuple[Grid, np.ndarray]]:
-        """Ever finer grids, at least two, each with a relative error for each posterior's integrals."""
+        """Ever finer grids, at least two, each with a relative error for each posterior's integrals.
+
+        The caller may drop `integrands` between one grid and the next.
+        """
         owner, shares, z = self._modes(integrands)
         # A narrow mode can fall between nodes, so it stays in the box, and in doubt, until they are close.
         core, widths = z.reshape(-1, z.shape[2]), np.abs(z[:, 1 : 1 + z.shape[2]] - z[:, :1]).max(2).min(1)
-        box, mass, spent = self._first_box(integrands, core), np.nan, 0.0
+        seen, deepest = self._points_that_matter(integrands, core)
+        box, mass, spent = _box_around(seen), np.nan, 0.0
         step = max(min(_FIRST_STEP, 2 * widths.min()), self.finest_step(box, integrands) * _REFINEMENT)
+        footprint = None
+        if any(quantity.cost > 1 for quantity in integrands):  # then the density alone is a cheap guide
+            grid = self.grid(box, step)
+            footprint = Footprint(grid.axes, grid.height.max(0) > deepest + _KEPT / 2, seen)
         for level in range(_LEVELS):
-            grid, box, leak = self._enclose(box, step, integrands)
+            grid, importance, box, leak = self._enclose(box, step, integrands, footprint)
             box = np.column_stack([np.minimum(box[:, 0], core.min(0)), np.maximum(box[:, 1], core.max(0))])
             unresolved = np.bincount(owner, shares * (widths < step / 2))
             change, mass = np.abs(grid.log_mass - mass) if level else np.ones(len(leak)), grid.log_mass
             yield grid, np.max([change, leak, unresolved], 0).clip(_TRUNCATION)
             step /= _REFINEMENT
-            spent += grid.height.size * self._cost(integrands)
+            spent += (work := grid.height.size * self._cost(integrands))
+            is_large = work > _WORTH_A_FOOTPRINT and len(box) > 1
+            footprint = Footprint.of(grid.axes, importance.max(0), seen) if is_large else None
             if level and (step < self.finest_step(box, integrands) or spent > _MOST_WORK):
                 return
 
@@ -151,48 +168,30 @@ class Refinement:
         nodes = min(_MOST_NODES[len(box)], nodes if count == 1 else min(nodes, _MOST_SHARED_NODES) / count)
         return float((np.prod(box[:, 1] - box[:, 0]) / nodes) ** (1 / len(box)))
 
-    def grid(self, box: np.ndarray, step: float) -> Grid:
-        span = np.column_stack(
-            [np.floor(box[:, 0] / step - 0.3), np.ceil(box[:, 1] / step - 0.3) + 1]
-        ).astype(int)
-        axes = _axes(span, step)
-        density, place, which = self._density, self._map, self._which
-        _, log_slope = place(mesh(axes), which)
+    def grid(self, box: np.ndarray, step: float, footprint: Footprint | None = None) -> Grid:
+        """The nodes that cover a box. Any outside the `footprint` count for nothing."""
+        span = span_of(box, step)
+        axes, density, place, which = axes_of(span, step), self._density, self._map, self._which
+        within = footprint.on(axes) if footprint else None
+        within = within if within is not None and within.mean() < _MOST_WITHIN else None
         return Grid(
             axes,
             lambda z: density.coordinates(place(z, which)[0], which),
-            self._height(span, step),
-            log_slope + len(box) * math.log(step),
+            self._heights(span, step, within),
+            place(mesh(axes), which)[1] + len(box) * math.log(step),
+            within,
         )
 
-    def _height(self, span: np.ndarray, step: float) -> np.ndarray:
-        """The log density, less the mode's, at the nodes whose numbers along each axis lie within `span`.
+    def _height(self, z: list[np.ndarray]) -> np.ndarray:
+        """The log density, less the mode's."""
+        return self._density.log_density(self._map(z, self._which)[0], self._which) - self._peaks
 
-        The last grid of each step is kept. A box that grows, or a row that is integrated again by itself,
-        then costs only its new nodes.
+    def _points_that_matter(self, integrands: Integrands, core: np.ndarray) -> tuple[np.ndarray, float]:
+        """The modes' `core`, and each point of the tail paths where some finite integrand matters.
+
+        Also the least height among them.
         """
-        known, kept = self._heights.get(step, (None, self._peaks))
-        if known is None:
-            height = self._new_height(span, step)
-        elif ((span - known) * [1, -1] >= 0).all():
-            return kept[:, *_within(span, known)]
-        elif (np.diff(common := np.clip(span, known[:, :1], known[:, 1:])) > 0).all():
-            height = np.empty((len(kept), *np.diff(span).ravel()))
-            height[:, *_within(common, span)] = kept[:, *_within(common, known)]
-            for slab in _slabs(span, common):
-                height[:, *_within(slab, span)] = self._new_height(slab, step)
-        else:
-            height = self._new_height(span, step)
-        if height.size + sum(other.size for _, other in self._heights.values()) <= _MOST_KEPT:
-            self._heights[step] = span, height
-        return height
-
-    def _new_height(self, span: np.ndarray, step: float) -> np.ndarray:
-        u, _ = self._map(mesh(_axes(span, step)), self._which)
-        return self._density.log_density(u, self._which) - self._peaks
-
-    def _first_box(self, integrands: Integrands, core: np.ndarray) -> np.ndarray:
-        """Around the modes' `core`, and every point of the tail paths where some finite integrand matters."""
+        deepest = _KEPT
         z = [core]
         for quantity, moments in integrands.items():
             whole = [moment for moment, cut in moments.items() if not cut]
@@ -205,8 +204,8 @@ class Refinement:
                 matters |= integrand > top[tail_paths.owner, None] + _KEPT
             path, place = np.nonzero(matters & (tail_paths.height > -1e6))
             z.append(self._map.inverse(tail_paths.points[path, place], tail_paths.owner[path]))
-        low, high = np.vstack(z).min(0).clip(max=-4), np.vstack(z).max(0).clip(min=4)
-        return np.clip(np.column_stack([low - 1.5, high + 1.5]), -_WIDEST, _WIDEST)
+            deepest = tail_paths.height[path, place].min(initial=deepest)
+        return np.vstack(z), deepest
 
     def _paths_for(self, quantity: Quantity, moments: Sequence[Averaged]) -> TailPaths:
         """The paths into the tails, with the ridges of those integrands that have their own."""
@@ -220,12 +219,15 @@ class Refinement:
         )
 
     def _enclose(
-        self, box: np.ndarray, step: float, integrands: Integrands
-    ) -> tuple[Grid, np.ndarray, np.ndarray]:
-        """A grid on a box that holds all that matters, the tightest such box, and the shares on its faces."""
+        self, box: np.ndarray, step: float, integrands: Integrands, footprint: Footprint | None
+    ) -> tuple[Grid, np.ndarray, np.ndarray, np.ndarray]:
+        """A grid that holds all that matters, its `_importance`, the tightest box, and its faces' shares."""
         while True:
-            grid = self.grid(box, step)
+            grid = self.grid(box, step, footprint)
             importance = _importance(grid, integrands)
+            if grid.within is not None and spills(grid.within, importance.max(0)):
+                footprint = None
+                continue
             others = [tuple(j + 1 for j in range(len(box)) if j != axis) for axis in range(len(box))]
             profiles = [importance.max(axes).clip(max=0) for axes in others]
             faces = np.array([profile[:, [0, -1]] for profile in profiles])
@@ -235,7 +237,7 @@ class Refinement:
                 kept = [
                     axis[own.max(0) > _KEPT][[0, -1]] for axis, own in zip(grid.axes, profiles, strict=True)
                 ]
-                return grid, np.add(kept, [-step / 2, step / 2]), np.exp(faces.max((0, 2)))
+                return grid, importance, np.add(kept, [-step / 2, step / 2]), np.exp(faces.max((0, 2)))
             box = wider
 
     def _modes(self, integrands: Integrands) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -259,22 +261,18 @@ class Refinement:
         return owner[matters], shares[matters], z[matters]
 
 
-def _axes(span: np.ndarray, step: float) -> list[np.ndarray]:
-    # The offset keeps successive grids from sharing a node at the mode, and with it their errors' phase.
-    return [step * (np.arange(start, end) + 0.3) for start, end in span]
+def _integrands(estimands: Iterable[Estimand]) -> Integrands:
+    integrands: Integrands = {}
+    for estimand in estimands:
+        integrands.setdefault(estimand.quantity, {}).update(
+            (need.moment, need.tail.infinite) for need in estimand.needs
+        )
+    return integrands
 
 
-def _within(part: np.ndarray, whole: np.ndarray) -> list[slice]:
-    """Where one span of nodes lies in the array of another."""
-    return [slice(start, end) for start, end in part - whole[:, :1]]
-
-
-def _slabs(whole: np.ndarray, core: np.ndarray) -> Iterator[np.ndarray]:
-    """Spans of nodes that, with the `core`, fill the `whole` without overlap."""
-    for axis, ((start, end), (low, high)) in enumerate(zip(whole, core, strict=True)):
-        for side in ((start, low), (high, end)):
-            if side[0] < side[1]:
-                yield np.array([*core[:axis], side, *whole[axis + 1 :]])
+def _box_around(z: np.ndarray) -> np.ndarray:
+    low, high = z.min(0).clip(max=-4), z.max(0).clip(min=4)
+    return np.clip(np.column_stack([low - 1.5, high + 1.5]), -_WIDEST, _WIDEST)
 
 
 def _importance(grid: Grid, integrands: Integrands) -> np.ndarray:

@@ -79,10 +79,10 @@ def _weights_function(distribution: Distribution, mixture: Mixture) -> Callable[
 
 @functools.lru_cache(maxsize=512)
 def _is_smooth(distribution: Distribution, component: int | None) -> bool:
-    """Whether the density has no corner, at which the trapezoidal rule could seem to settle too soon."""
+    """Whether the density has no corner within its range, where the trapezoidal rule could stop too soon."""
     for k in range(len(distribution.families)) if component is None else [component]:
         family = distribution.families[k]
-        if distribution.steps or family.support != WHOLE_RANGE:
+        if distribution.steps:
             return False
         if (
             not family.built_in
@@ -259,8 +259,13 @@ class Curves:
         declared = self.formula("mean", x)
         return self.integrated_log_mean(x) if declared is None else declared
 
-    def integrated_log_mean(self, x: Coordinates, of: Any = None, wanted: Any = True) -> Any:
-        """ln of the mean of this life, or `of` one made from it. It is NaN at the points not `wanted`."""
+    def integrated_log_mean(
+        self, x: Coordinates, of: Any = None, wanted: Any = True, log_start: float = -np.inf
+    ) -> Any:
+        """ln of the mean of this life, or `of` one made from it. It is NaN at the points not `wanted`.
+
+        The latter may hang only on the curves from exp(`log_start`) on.
+        """
         names = used = list(self._distribution.supports)
         if self._component is not None and not self._distribution.steps:
             used = list(self._distribution.names[self._component].values())
@@ -268,7 +273,10 @@ class Curves:
         wanted, log_means = np.broadcast_to(wanted, shape), np.full(shape, np.nan)
         flat = {name: np.broadcast_to(x[name] if name in used else 0.0, shape)[wanted] for name in names}
         if wanted.any():
-            smooth = _is_smooth(self._distribution, self._component)
+            smooth = np.full(wanted.sum(), _is_smooth(self._distribution, self._component))
+            for part in self.components if self._component is None else [self]:
+                for log_end in part.log_ends(flat):
+                    smooth &= (log_end < log_start) & (part.family.support[1] == np.inf)
             log_means[wanted] = mean.integrated_log_mean(of or self, flat, smooth)
         return log_means
 

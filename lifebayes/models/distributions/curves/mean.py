@@ -25,10 +25,10 @@ _HALVINGS = 80
 
 
 @np.errstate(all="ignore")
-def integrated_log_mean(curves: Any, x: Arrays, smooth: bool) -> np.ndarray:
+def integrated_log_mean(curves: Any, x: Arrays, smooth: np.ndarray) -> np.ndarray:
     """∫ t f(t) dt by the trapezoidal rule in ln t or, where that does not settle, ∫ S(t) dt adaptively.
 
-    The first is tried only if the density is `smooth`. The result is NaN where neither settles.
+    The first is tried only where the density is `smooth`. The result is NaN where neither settles.
     """
     low, high = curves.log_quantile(x, 0.25), curves.log_quantile(x, 0.75)
     centre, width, log_means = (low + high) / 2, (high - low) / 2, np.full(low.shape, np.nan)

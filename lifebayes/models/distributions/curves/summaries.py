@@ -57,9 +57,14 @@ class _Residual:
 @np.errstate(all="ignore")
 def log_mean_residual_life(curves: Curves, x: Coordinates, log_t: float) -> np.ndarray:
     """ln E[T - t | T > t]. So far out that S is lost in rounding, it is 1/hazard."""
-    remote = curves.log_survival(x, log_t) < _REMOTE
-    integrated = curves.integrated_log_mean(x, _Residual(curves, log_t), ~remote)
-    return np.where(remote, -curves.log_hazard(x, log_t), integrated)
+    log_reached = curves.log_survival(x, log_t)
+    remote = log_reached < _REMOTE
+    known = np.where(remote, -curves.log_hazard(x, log_t), np.nan)
+    if curves.shift and curves.cost("mean") == 1:  # before the threshold it is the mean less t
+        gap = log_t - curves.log_mean(x)
+        known = np.where((log_reached == 0) & (gap < -_NARROW), log_t - gap + log1mexp(gap), known)
+    wanted = np.isnan(known) & ~remote
+    return np.where(wanted, curves.integrated_log_mean(x, _Residual(curves, log_t), wanted, log_t), known)
 
 
 @np.errstate(all="ignore")
