@@ -42,6 +42,13 @@ def _shares(log_shares: np.ndarray) -> np.ndarray:
     return np.exp(np.fmax(log_shares, -600.0, out=log_shares), out=log_shares)
 
 
+def log_add_exp(a: Any, b: Any) -> Any:
+    """ln(exp(a) + exp(b)), where one is finite. NumPy's is one call, but far slower for each element."""
+    if np.size(a) + np.size(b) < 200:
+        return np.logaddexp(a, b)
+    return np.maximum(a, b) + np.log1p(np.exp(-np.abs(a - b)))
+
+
 def log1mexp(x: Any) -> Any:
     """ln(1 - exp(x)), for x ≤ 0."""
     return np.where(x < -np.log(2), np.log1p(-np.exp(x)), np.log(-np.expm1(x)))

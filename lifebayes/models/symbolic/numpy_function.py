@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifebayes._arrays import log1mexp
+from lifebayes._arrays import log1mexp, log_add_exp
 from lifebayes.models.symbolic.tensor import Expression, operation
 
 _PASS_THROUGH = {"Identity", "ZeroGrad", "DisconnectedGrad", "Second"}
@@ -25,15 +25,10 @@ _NEUTRAL = {"Add": 0.0, "Mul": 1.0}
 np.empty(30 * 2**20, dtype=np.uint8)
 
 
-def _softplus(x: Any) -> Any:
-    """ln(1 + exp(x)). NumPy's own is one call, but takes several times as long for each element."""
-    return np.logaddexp(0, x) if np.size(x) < 200 else np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
-
-
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "Add": lambda *terms: functools.reduce(np.add, terms),
     "Mul": lambda *factors: functools.reduce(np.multiply, factors),
-    "Softplus": _softplus,
+    "Softplus": functools.partial(log_add_exp, 0.0),
     "Log1mexp": log1mexp,
     "LogAddExp": np.logaddexp,
     "Clip": np.clip,

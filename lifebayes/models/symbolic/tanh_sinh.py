@@ -25,6 +25,11 @@ class Nodes(NamedTuple):
     log_slope: np.ndarray
     halvings: int
 
+    @property
+    def log_weight(self) -> np.ndarray:
+        """ln of each node's weight. The sum over the earlier nodes is halved, and these are added to it."""
+        return self.log_slope + np.log(_FIRST_STEP / 2**self.halvings)
+
 
 def _nodes(halvings: int, reach: float) -> Nodes:
     step = _FIRST_STEP / 2**halvings
@@ -73,7 +78,7 @@ def integrate(
         if not len(left):
             break
         nodes = _nodes(level, reach)
-        log_weights, at_once = nodes.log_slope + np.log(_FIRST_STEP / 2**level), _AT_ONCE // len(nodes.log_u)
+        log_weights, at_once = nodes.log_weight, _AT_ONCE // len(nodes.log_u)
         for some in np.split(left, range(at_once, len(left), at_once)):
             log_terms, factors = integrand(numbers[some], nodes)
             log_terms = log_terms + log_weights

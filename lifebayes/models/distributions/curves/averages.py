@@ -13,14 +13,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lifebayes._arrays import log1mexp
+from lifebayes._arrays import log1mexp, log_add_exp
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
+from lifebayes.models.distributions.curves.stand_in import StandIn
 from lifebayes.models.distributions.nodes.distribution import Distribution
 from lifebayes.models.symbolic import tanh_sinh
 
 COST = 60  # of one average, in evaluations of a curve
 _CHANCE_TOLERANCE, _EXPECTATION_TOLERANCE = 1e-5, 1e-6
 _CUT_TOLERANCE = 1e-7  # beside a steep change, a halving of the step gains fewer digits
+_STAND_IN_TOLERANCE = 1e-7  # there too
 _DEEPEST_CUT = 1e4  # in ln u; the lives before it are far too few to show in a float
 _LOG_UNSEEN = -32.0  # so small a share of early failures leaves a restricted mean at its limit
 _JUST_BELOW = 1e-13  # keeps rounding from lifting a restricted mean above its limit
@@ -93,12 +95,15 @@ def _average(
         return tanh_sinh.Integrals(np.full(count, -np.inf), np.ones(count))
 
     def integrand(
-        edges: list[np.ndarray], points: np.ndarray, nodes: tanh_sinh.Nodes
+        edges: list[np.ndarray], stand_ins: list[StandIn | None], points: np.ndarray, nodes: tanh_sinh.Nodes
     ) -> tuple[np.ndarray, Any]:
         x, columns = life.at(points).x, []
-        for part, part_edges in zip(parts, edges, strict=True):
+        for part, part_edges, stand_in in zip(parts, edges, stand_ins, strict=True):
             log_u, log_mass = _pieces(part_edges[points], nodes)
-            log_t = part.curves.log_quantile_at(x, np.fmax(log_u, -1e300))
+            if stand_in:
+                log_t, log_mass = stand_in.place(points, log_u, log_mass, nodes)
+            else:
+                log_t = part.curves.log_quantile_at(x, np.fmax(log_u, -1e300))
             columns.append((log_t, log_u, log_mass + life.curves.log_share(part.curves, x, _finite(log_t))))
         log_t, log_u, log_mass = (np.concatenate(column, 1) for column in zip(*columns, strict=True))
         log_g, factor = averaged(points, log_t)
@@ -111,32 +116,44 @@ def _average(
             log_terms, factor = np.where(lost, -np.inf, log_terms), np.where(lost, 0, factor)
         return log_terms, factor
 
-    def attempt(chosen: np.ndarray, turning: float | None, *limits: Any) -> None:
-        edges = [_edges(*each, turning) for each in zip(parts, others, tops, strict=True)]
+    def attempt(
+        chosen: np.ndarray, turning: float | None, *limits: Any, stand_ins: Sequence[StandIn | None] = ()
+    ) -> None:
+        if not chosen.any():
+            return
+        edges, stand_ins = [], list(stand_ins) or [None] * len(parts)
+        for part, near, top, stand_in in zip(parts, others, tops, stand_ins, strict=True):
+            own = functools.partial(part.curves.log_cdf, part.x), top
+            edges.append(_edges(*((stand_in.log_cdf, stand_in.top) if stand_in else own), near, turning))
         log_scale[chosen], scaled[chosen] = tanh_sinh.integrate(
-            functools.partial(integrand, edges), np.flatnonzero(chosen), *limits
+            functools.partial(integrand, edges, stand_ins), np.flatnonzero(chosen), *limits
         )
+        for stand_in in filter(None, stand_ins):
+            scaled[~stand_in.has_served(log_scale)] = np.nan
 
     log_scale, scaled = np.full((2, count), np.nan)
+    alike = np.ones(count, dtype=bool)
+    for part, near in zip(parts, others, strict=True):
+        for other in near:
+            alike &= part.log_spread() < _NARROWER * other.log_spread()
+    stand_ins = [StandIn(*part, log_end) if part.curves.is_quicker_by_density else None for part in parts]
+    if any(stand_ins):
+        attempt(alike, None, min(tolerance, _STAND_IN_TOLERANCE), _FIRST_HALVINGS, stand_ins=stand_ins)
     if not any(others):
-        attempt(np.ones(count, dtype=bool), None, tolerance)
+        attempt(np.isnan(scaled), None, tolerance)
         return tanh_sinh.Integrals(log_scale, scaled)
-    alike = [
-        part.log_spread() < _NARROWER * other.log_spread()
-        for part, near in zip(parts, others, strict=True)
-        for other in near
-    ]
-    attempt(np.all(alike, 0), None, tolerance, _FIRST_HALVINGS)
-    if (again := np.isnan(scaled) | (log_scale < np.max(tops, 0).ravel() + _LOG_SMALL)).any():
-        attempt(again, turning, _CUT_TOLERANCE)
+    attempt(alike & np.isnan(scaled), None, tolerance, _FIRST_HALVINGS)
+    attempt(np.isnan(scaled) | (log_scale < np.max(tops, 0).ravel() + _LOG_SMALL), turning, _CUT_TOLERANCE)
     return tanh_sinh.Integrals(log_scale, scaled)
 
 
-def _edges(part: _Life, others: Sequence[_Life], top: np.ndarray, turning: float | None) -> np.ndarray:
+def _edges(
+    log_cdf: Callable[[Any], Any], top: np.ndarray, others: Sequence[_Life], turning: float | None
+) -> np.ndarray:
     """The values of ln u at which a part is cut, in order and ending with `top`; shaped (point, edge, 1)."""
     log_times = [log_t for curves, x in others for log_t in curves.log_ends(x)]
     log_times += [curves.log_quantile(x, turning) for curves, x in others if turning]
-    cuts = [np.fmin(part.curves.log_cdf(part.x, log_t), top) for log_t in log_times]
+    cuts = [np.fmin(log_cdf(log_t), top) for log_t in log_times]
     if turning:
         cuts = [np.maximum(cut, top - _DEEPEST_CUT) for cut in cuts]
     else:  # a result that hangs on so early a cut is small, and is integrated again
@@ -196,7 +213,7 @@ def log_restricted_mean(curves: Curves, x: Coordinates, log_t: float) -> np.ndar
     log_spread = np.where(any_failed, log_running - log_failed, 0)
 
     def averaged(points: np.ndarray, log_life: np.ndarray) -> tuple[Any, Any]:
-        return np.logaddexp(np.minimum(log_life - log_t, 0), log_spread[points]), 1.0
+        return log_add_exp(np.minimum(log_life - log_t, 0), log_spread[points]), 1.0
 
     log_share = _average(life, averaged, _EXPECTATION_TOLERANCE, log_end=log_t).log
     log_share = np.where(any_failed.ravel(), log_share, 0)

@@ -92,6 +92,16 @@ def _is_smooth(distribution: Distribution, component: int | None) -> bool:
     return True
 
 
+@functools.lru_cache(maxsize=512)
+def _quantile_is_root(distribution: Distribution, component: int) -> bool:
+    from pytensor.graph.traversal import ancestors
+
+    from lifebayes.models.symbolic.root import Root
+
+    declared = distribution.formulas(component, pt.dscalar(), distribution.symbols()[1]).log_of("quantile")
+    return declared is None or any(v.owner and isinstance(v.owner.op, Root) for v in ancestors([declared]))
+
+
 class Curves:
     """The curves of a whole distribution, or with `component` (0, 1, ...) those of that family alone.
 
@@ -200,6 +210,13 @@ class Curves:
             return 1 if not whole and families[0].declares(role) else _SOLVER_STEPS * len(families)
         summed = not whole or self._distribution.is_mixture
         return sum(1 if summed and family.declares(role) else len(mean.NODES) for family in families)
+
+    @property
+    def is_quicker_by_density(self) -> bool:
+        """Whether one component's quantiles are roots, and its density is smooth over all ln t."""
+        distribution, k = self._distribution, self._component or 0
+        is_whole = self.family.support == WHOLE_RANGE and not isinstance(self, _OnLine)
+        return is_whole and _is_smooth(distribution, k) and _quantile_is_root(distribution, k)
 
     def log_weight(self, x: Coordinates) -> Any:
         """ln of the share of the units that are open to failure by this component."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes._arrays import log1mexp
+from lifebayes._arrays import log1mexp, log_add_exp
 from lifebayes.models.distributions.curves.averages import expectation
 from lifebayes.models.distributions.curves.curves import Coordinates, Curves
 
@@ -40,11 +40,11 @@ class _Residual:
         return self._curves.log_survival(x, self._log_age)
 
     def log_survival(self, x: Coordinates, log_t: Any) -> Any:
-        later = self._curves.log_survival(x, np.logaddexp(self._log_age, log_t))
+        later = self._curves.log_survival(x, log_add_exp(self._log_age, log_t))
         return np.minimum(later - self._log_reached(x), 0)
 
     def log_density(self, x: Coordinates, log_t: Any) -> Any:
-        return self._curves.log_density(x, np.logaddexp(self._log_age, log_t)) - self._log_reached(x)
+        return self._curves.log_density(x, log_add_exp(self._log_age, log_t)) - self._log_reached(x)
 
     def log_quantile(self, x: Coordinates, p: float) -> Any:
         """Only a hint of where the mean lies: the quantile if the hazard stayed as it is, where S is tiny."""
