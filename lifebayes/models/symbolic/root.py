@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,6 +17,8 @@ from lifebayes.models.symbolic.tensor import Expression
 
 _STEP = 1e-5
 _NEAR_ZERO = 1e-5
+# As shares of |z|: the rounding in a noisy excess, and a step so short that a failure there ends the search.
+_NOISE, _SHORT = 3e-17, 0.02
 
 
 class Root(RealOp):
@@ -32,15 +35,27 @@ class Root(RealOp):
         self.numpy_function = NumpyFunction(self._inputs, [], [self._excess])
 
     def on_arrays(self, *arguments: Any) -> Any:
-        excess, together = self.numpy_function.bind(), np.broadcast_arrays(*arguments)
+        together = np.broadcast_arrays(*arguments)
+        if not self._noisy:
+            return self.solve(together)
+        points, place = np.unique(np.reshape(together, (self.count, -1)), axis=1, return_inverse=True)
+        return _kept_roots(self, points.astype(float).tobytes())[place].reshape(together[0].shape)
+
+    def solve(self, together: Sequence[np.ndarray]) -> np.ndarray:
+        """The root at each point, given arguments of one shape."""
+        excess = self.numpy_function.bind()
         last, known = (np.full(together[0].shape, np.nan) for _ in range(2))
 
         def where_moved(z: Any) -> np.ndarray:
             """A root that has settled stays where it is, and need not be computed again."""
             z = np.broadcast_to(z, together[0].shape)
-            moved = (z != last) & ~np.isnan(z)
+            moved, is_short = (z != last) & ~np.isnan(z), np.abs(z - last) < _SHORT * np.abs(z)
             known[moved], last[...] = excess(z[moved], *(each[moved] for each in together))[0], z
-            return known.copy()
+            if not self._noisy:
+                return known.copy()
+            # To close in on where an integral fails, or within its rounding, would take most of the time.
+            is_rounding = np.abs(known) < np.minimum(_NOISE * np.abs(z), _NEAR_ZERO)
+            return np.where(is_rounding | (is_short & np.isnan(known)), 0.0, known)
 
         root = find_root(where_moved)
         return np.where((np.abs(known) < _NEAR_ZERO) | np.isinf(root), root, np.nan) if self._noisy else root
@@ -65,3 +80,9 @@ class Root(RealOp):
         ]
 
     L_op = pullback  # its name before PyTensor 3
+
+
+@functools.lru_cache(maxsize=16)
+def _kept_roots(root: Root, points: bytes) -> np.ndarray:
+    """Roots of integrals are dear, and a density and a quantity often ask for the same ones in turn."""
+    return root.solve(list(np.frombuffer(points).reshape(root.count, -1)))
