@@ -29,8 +29,8 @@ from lifebayes.inference.datasets import dataset
 from lifebayes.inference.entry import is_pymc_model
 from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods import SAMPLERS, method_class, solve
-from lifebayes.inference.methods.nuts.method import Nuts, Run
-from lifebayes.inference.methods.nuts.sampler import Effort
+from lifebayes.inference.methods.nuts.method import Nuts
+from lifebayes.inference.methods.nuts.sampler import Effort, Run
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Solution
 from lifebayes.models.design.design import weighted_sum

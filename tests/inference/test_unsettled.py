@@ -9,7 +9,8 @@ from lifebayes.data import empirical
 from lifebayes.errors import NotApplicableError
 from lifebayes.inference.lifetimes.problem import LifetimeProblem
 from lifebayes.inference.methods.integration import quadrature
-from lifebayes.inference.methods.nuts.method import EFFORTS, Nuts, Run
+from lifebayes.inference.methods.nuts.method import EFFORTS, Nuts
+from lifebayes.inference.methods.nuts.sampler import Run
 from lifebayes.inference.points import fit_trouble
 from lifebayes.losses.draws import Draws
 from lifebayes.losses.expectations import Values

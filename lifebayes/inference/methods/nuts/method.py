@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import itertools
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,14 +14,16 @@ import numpy as np
 from lifebayes._machine.streams import is_terminal
 from lifebayes.inference.compatibility import arviz_object
 from lifebayes.inference.datasets import dataset
+from lifebayes.inference.methods.nuts import groups
 from lifebayes.inference.methods.nuts.probability import sampled_probability
-from lifebayes.inference.methods.nuts.sampler import Effort, sample
+from lifebayes.inference.methods.nuts.sampler import Effort, Run, sample
 from lifebayes.inference.optimise.modes import Mode
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.solution import Interval, Solution
 from lifebayes.inference.status.beyond import beyond
 from lifebayes.inference.status.estimand import Estimand
 from lifebayes.inference.status.statements import Probability, not_a_number
+from lifebayes.inference.tails.groups import Group
 from lifebayes.inference.tails.messages import integrate_instead
 from lifebayes.losses.draws import Draws, interval_trouble, sampler_trouble
 from lifebayes.losses.expectations import Values
@@ -37,19 +39,11 @@ _CAP = np.finfo(float).max / 4  # stands for infinity among draws, so that their
 _ENDLESS = _CAP / 1e6  # an end above this was interpolated towards an infinite draw
 
 
-class Run(NamedTuple):
-    """What a sampler returned, and how it was run. A stored fit holds just this."""
-
-    x: Coordinates  # of the free parameters, shaped (chain, draw)
-    statistics: Mapping[str, np.ndarray]
-    seed: int
-    effort: Effort
-
-
 class Nuts(Solution):
     """Draws from any target that offers a `whitened_density`, with their diagnostics."""
 
     method = "nuts"
+    parts_groups = True  # whether groups that share nothing are sampled apart, if together they fail
 
     def __init__(self, problem: Problem, run: Run) -> None:
         super().__init__(problem)
@@ -72,6 +66,10 @@ class Nuts(Solution):
             # With few draws, only a divergence is a reason to try again.
             if not (solution.trouble if draws * chains >= 1000 else solution._divergences):
                 break
+            if cls.parts_groups and groups.is_product_of_groups(problem, solution.run):
+                pairs = zip(problem.groups, groups.seeds_of_groups(seed, len(problem.groups)), strict=True)
+                runs = [cls.sample(alone, own, draws, chains, progress).run for (_, alone), own in pairs]
+                return cls(problem, groups.side_by_side(problem, runs, seed))
         return solution
 
     @staticmethod
@@ -91,13 +89,34 @@ class Nuts(Solution):
     @cached_property
     def trouble(self) -> str:  # type: ignore[override]
         """Why the draws may not represent the posterior; empty if they pass."""
-        missed = any(mode.matters_to(self.problem.mode) for mode in self._missed)
+        return self._trouble_for(None)
+
+    @cached_property
+    def _of_groups(self) -> list[tuple[Group, Nuts]]:
+        """Each group's own draws, if the groups were sampled apart."""
+        runs = groups.runs_of_groups(self.problem, self.run)
+        pairs = zip(self.problem.groups if runs else [], runs, strict=True)
+        return [(group, Nuts(alone, run)) for (group, alone), run in pairs]
+
+    @cached_property
+    def _of_chains(self) -> str:
         effects = set(self.target.effects)
         # Among hundreds of random effects some would fail by chance, so each is judged when it is asked for.
         judged = {name: draws for name, draws in self.run.x.items() if name not in effects}
-        return self._advised(
-            f"{_MISSED if missed else ''} {sampler_trouble(judged, self._divergences)}".strip()
-        )
+        return sampler_trouble(judged, self._divergences)
+
+    def reasons_for(self, quantity: Quantity | None) -> str:
+        """Why to doubt the draws. Of groups sampled apart, only those count that the quantity hangs on."""
+        missed = any(mode.matters_to(self.problem.mode) for mode in self._missed)
+        by_group = [
+            f"In the group {group.name}: {reasons}"
+            for group, alone in self._of_groups
+            if (quantity is None or group.bears_on(quantity)) and (reasons := alone.reasons_for(None))
+        ]
+        return " ".join([_MISSED] * missed + (by_group if self._of_groups else [self._of_chains])).strip()
+
+    def _trouble_for(self, quantity: Quantity | None) -> str:
+        return self._advised(self.reasons_for(quantity))
 
     def _advised(self, trouble: str) -> str:
         """The trouble, if any, with the advice to integrate where there are few enough parameters."""
@@ -148,7 +167,7 @@ class Nuts(Solution):
 
     def _judged(self, estimand: Estimand, outcome: Outcome) -> Outcome:
         """The outcome, with what the sampler's diagnostics and the verdicts on the tails say of it."""
-        of_chains = self.trouble
+        of_chains = self._trouble_for(estimand.quantity)
         if not of_chains and self._missed and self._moved_by_missed(estimand, outcome):
             of_chains = self._advised(_MISSED)
         of_chains = of_chains or self._effects_trouble(estimand.quantity)
@@ -168,7 +187,9 @@ class Nuts(Solution):
 
     def intervals(self, quantity: Quantity, level: float) -> list[Interval]:
         capped = np.minimum(self._values(quantity).value, _CAP)
-        trouble = self.trouble or self._effects_trouble(quantity) or interval_trouble(capped, level)
+        trouble = (
+            self._trouble_for(quantity) or self._effects_trouble(quantity) or interval_trouble(capped, level)
+        )
         ordered = np.sort(capped, axis=None)
         median, *equal_tailed = np.quantile(ordered, [0.5, (1 - level) / 2, (1 + level) / 2])
         numbers = np.array([[*equal_tailed, median], [*_shortest(ordered, level), median]])
@@ -183,7 +204,7 @@ class Nuts(Solution):
         if np.isnan(margin := self._values(statement.margin).value).any():
             return not_a_number(statement)
         chance, missed = sampled_probability(margin), sum(m.share(self.problem.mode) for m in self._missed)
-        trouble = self.trouble or self._effects_trouble(statement)
+        trouble = self._trouble_for(statement) or self._effects_trouble(statement)
         return chance._replace(error=chance.error + missed, trouble=trouble)
 
     def rough_points(self) -> tuple[Coordinates, np.ndarray]:
@@ -195,12 +216,12 @@ class Nuts(Solution):
 
     def to_arviz(self, log_likelihood: bool = False) -> Any:
         """The draws as ArviZ holds them; with `log_likelihood`, each row's log-likelihood too."""
-        groups = self.datasets()
+        datasets = self.datasets()
         if log_likelihood:
-            groups["log_likelihood"] = dataset(
+            datasets["log_likelihood"] = dataset(
                 self.target.pointwise_log_likelihood(self._x), self.target.axes
             )
-        return arviz_object(groups)
+        return arviz_object(datasets)
 
     def datasets(self) -> dict[str, Any]:
         """ArviZ's groups, by name."""
@@ -209,10 +230,10 @@ class Nuts(Solution):
             name: values if axes.get(name) else np.broadcast_to(values, self._shape)
             for name, values in self.reported(self._x).items()
         }
-        groups = {"posterior": dataset(draws, axes), "sample_stats": dataset(self.run.statistics)}
+        datasets = {"posterior": dataset(draws, axes), "sample_stats": dataset(self.run.statistics)}
         if observed := self.target.observed_data():
-            groups["observed_data"] = dataset(observed, axes, leading=())
-        return groups
+            datasets["observed_data"] = dataset(observed, axes, leading=())
+        return datasets
 
 
 def _shortest(ordered: np.ndarray, level: float) -> tuple[float, float]:

@@ -14,8 +14,8 @@ import numpy as np
 from lifebayes._machine.waiting import giving_way
 from lifebayes.inference.compatibility import import_arviz
 from lifebayes.inference.methods.nuts.compiling import compiling
-from lifebayes.inference.methods.nuts.method import Nuts, Run
-from lifebayes.inference.methods.nuts.sampler import STATISTICS, Effort, starting_points
+from lifebayes.inference.methods.nuts.method import Nuts
+from lifebayes.inference.methods.nuts.sampler import STATISTICS, Effort, Run, starting_points
 from lifebayes.inference.problem import Problem
 
 _FEWEST_TUNING_STEPS = 1000  # PyMC's default: it must learn the scales that `nuts` is told
@@ -23,6 +23,7 @@ _FEWEST_TUNING_STEPS = 1000  # PyMC's default: it must learn the scales that `nu
 
 class PlainPymc(Nuts):
     method = "pymc"
+    parts_groups = False  # it samples the very model that `to_pymc` gives
 
     @staticmethod
     @compiling()  # pm.sample compiles as it goes

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from lifebayes._machine.waiting import giving_way
 from lifebayes.inference.methods.nuts import routes
 from lifebayes.inference.methods.nuts.compiling import compiling
 from lifebayes.inference.problem import Problem
+from lifebayes.models.symbolic.support import Coordinates
 
 STATISTICS = {  # nutpie's names, and ArviZ's
     "diverging": "diverging",
@@ -37,6 +38,15 @@ class Effort(NamedTuple):
         """A statistic, shaped (chain, draw), at the kept draws. A divergence counts though it is dropped."""
         runs = values.reshape(len(values), -1, self.thin)
         return runs.any(2) if statistic == "diverging" else runs[..., 0]
+
+
+class Run(NamedTuple):
+    """What a sampler returned, and how it was run. A stored fit holds just this."""
+
+    x: Coordinates  # of the free parameters, shaped (chain, draw)
+    statistics: Mapping[str, np.ndarray]
+    seed: int
+    effort: Effort
 
 
 class Chains(NamedTuple):
