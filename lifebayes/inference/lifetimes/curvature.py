@@ -29,11 +29,17 @@ class Curvature:
     """
 
     def __init__(self, joint: JointModel, flat: bool, scaled: bool = False) -> None:
-        self._joint, self._flat, self._scaled, self._likelihood = joint, flat, scaled, joint.likelihood
+        self._joint, self._flat, self._scaled = joint, flat, scaled
+        self._likelihood = likelihood = joint.likelihood
         self._transform = joint.flat_transform if flat else joint.transform
-        self._matrices = [joint.likelihood.matrices(group, joint.free) for group in joint.likelihood.groups]
-        if joint.likelihood.rows * len(joint.free) ** 2 < _MOST_DENSE_WORK:
-            self._matrices = [[_dense(matrix) for matrix in matrices] for matrices in self._matrices]
+        is_small = joint.likelihood.rows * len(joint.free) ** 2 < _MOST_DENSE_WORK
+        self._matrices = [
+            [
+                _in_use(_dense(matrix) if is_small else matrix)
+                for matrix in likelihood.matrices(group, joint.free)
+            ]
+            for group in likelihood.groups
+        ]
 
     def __call__(self, points: np.ndarray, frames: np.ndarray, owner: np.ndarray) -> Quadratic:
         function = over_points(self._joint.log_likelihood if self._flat else self._joint.log_density)
@@ -57,19 +63,23 @@ class Curvature:
             likelihood.groups, likelihood.functions, likelihood.arguments(x), self._matrices, strict=True
         )
         for group, function, arguments, matrices in parts:
-            steps = fixed_steps if frame is None else [_steps(matrix @ frame) for matrix in matrices]
+            steps = (
+                fixed_steps if frame is None else [_steps(matrix @ frame[used]) for used, matrix in matrices]
+            )
             (terms,) = function(
                 *(argument + steps[a] * offsets[:, [a]] for a, argument in enumerate(arguments))
             )
             terms = np.broadcast_to(terms, (len(offsets), len(group.count)))
             rises = (terms - terms[0]) * group.count
             slopes, bends = for_gradient.T @ rises, for_hessian.T @ rises
-            for a, matrix in enumerate(matrices):
-                gradient += (slopes[a] / steps[a]) @ matrix
-                for b, other in enumerate(matrices[: a + 1]):
+            for a, (used, matrix) in enumerate(matrices):
+                gradient[used] += (slopes[a] / steps[a]) @ matrix
+                for b, (also_used, other) in enumerate(matrices[: a + 1]):
                     bend = bends[a * count + b] / (steps[a] * steps[b])
                     block = _dense(matrix.T @ (other * bend[:, None]))
-                    hessian += block if a == b else block + block.T
+                    hessian[used, also_used] += block
+                    if a != b:
+                        hessian[also_used, used] += block.T
         return gradient, hessian
 
     @np.errstate(all="ignore")
@@ -130,6 +140,13 @@ def _steps(frame: np.ndarray) -> np.ndarray:
     """A step for each row of a frame. One that the frame does not move may have any."""
     sd = np.sqrt(np.einsum("ij,ij->i", frame, frame))
     return np.where(sd > 0, _SHARE_OF_SD * sd, _TRANSFORM_STEP)
+
+
+def _in_use(matrix: Any) -> tuple[slice, Any]:
+    """The run of columns outside which a matrix is zero, and those columns. A shape often has just one."""
+    columns = np.flatnonzero(abs(matrix).sum(0))
+    used = slice(columns[0], columns[-1] + 1) if len(columns) else slice(0, 1)
+    return used, matrix[:, used]
 
 
 def _dense(matrix: Any) -> np.ndarray:

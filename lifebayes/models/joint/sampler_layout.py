@@ -23,6 +23,7 @@ from lifebayes.models.distributions.nodes.distribution import Distribution, RowK
 from lifebayes.models.joint.joint_model import JointModel
 from lifebayes.models.joint.likelihood import Kinds, terms
 from lifebayes.models.joint.rows import RowGroup
+from lifebayes.models.joint.transform import Axis, build, number_symbols
 from lifebayes.models.symbolic.lane_math import LANES
 from lifebayes.models.symbolic.lanes import lane_function
 from lifebayes.models.symbolic.numpy_function import Instruction, NumpyFunction
@@ -43,6 +44,19 @@ class RowTerm(NamedTuple):
     per_point: list[Instruction]
     per_row: list[Instruction]
     block_rows: int  # `LANES` if every instruction for a row has a vector form, and else 1
+
+
+class PriorTerm(NamedTuple):
+    """The transform and the log prior, for every parameter but the batch effects.
+
+    The function takes u, and then the log-likelihood's slopes in the coordinates; the transform's numbers are
+    settled. It gives the log prior, the coordinates, and the log posterior's slopes in u.
+    """
+
+    function: NumpyFunction
+    stored: list[int]  # slots that hang on the numbers alone: once for a data set
+    forward: list[Instruction]  # what does not wait for the slopes
+    backward: list[Instruction]
 
 
 class Predictor(NamedTuple):
@@ -83,7 +97,8 @@ class Layout:
     def __init__(self, joint: JointModel, kinds: Kinds) -> None:
         transform, header = joint.transform, _Places()
         self.fixed = header.take(len(joint.fixed))  # the fixed parameters' coordinates
-        self.prior_numbers = header.take(len(transform.numbers))
+        self.prior = _prior_term(transform.axes)
+        self.prior_stored = header.take(len(self.prior.stored))
         self.effects = [EffectsPlaces(*header.take(len(EffectsPlaces._fields))) for _ in transform.effects]
         (self.full_columns,) = header.take(1)  # how many of the frame's columns each parameter's line holds
         self.table_bounds = header.take(len(kinds) + 1)  # where each table starts, and where the last ends
@@ -115,6 +130,32 @@ def _row_line(term: RowTerm, predictors: Mapping[str, Predictor]) -> RowLine:
     return RowLine(units, stored, weights, line.length)
 
 
+@functools.lru_cache(maxsize=64)
+def _prior_term(axes: tuple[Axis, ...]) -> PriorTerm:
+    u, slopes, numbers = [pt.dscalar() for _ in axes], [pt.dscalar() for _ in axes], number_symbols(axes)
+    graph = build(axes, u, numbers)
+    log_prior = pt.add(*graph.log_priors, *graph.log_jacobians)
+    # To first order, the log-likelihood is its slopes times the coordinates.
+    by_u = pt.grad(pt.add(log_prior, *map(pt.mul, slopes, graph.coordinates)), u)
+    function = NumpyFunction([*u, *slopes], numbers, [log_prior, *graph.coordinates, *by_u])
+    waiting = _hanging_on(function.late, set(range(len(u), 2 * len(u))))
+    return PriorTerm(
+        function,
+        [slot for slot in sorted(function.settled_read) if function.constants[slot] is None],
+        [instruction for instruction in function.late if instruction.slot not in waiting],
+        [instruction for instruction in function.late if instruction.slot in waiting],
+    )
+
+
+def _hanging_on(instructions: list[Instruction], slots: set[int]) -> set[int]:
+    """These slots, and those of the instructions that depend on any of them."""
+    slots = set(slots)
+    for instruction in instructions:
+        if slots.intersection(instruction.arguments):
+            slots.add(instruction.slot)
+    return slots
+
+
 @functools.lru_cache(maxsize=256)
 def _row_term(
     distribution: Distribution,
@@ -140,10 +181,8 @@ def _row_term(
 
 def _split_by_row(function: NumpyFunction, time_slots: set[int], predicted_slots: set[int]) -> RowTerm:
     """Sort a term's instructions, given the slots of the inputs that differ from row to row."""
-    instructions, by_row = function.early + function.late, time_slots | predicted_slots
-    for instruction in instructions:
-        if by_row.intersection(instruction.arguments):
-            by_row.add(instruction.slot)
+    instructions = function.early + function.late
+    by_row = _hanging_on(instructions, time_slots | predicted_slots)
     per_point = [instruction for instruction in instructions if instruction.slot not in by_row]
     per_row = [instruction for instruction in function.late if instruction.slot in by_row]
     read = {*function.outputs, *(slot for instruction in per_row for slot in instruction.arguments)}
@@ -182,7 +221,8 @@ def sampler_data(joint: JointModel, kinds: Kinds, centre: np.ndarray, frame: np.
 
     header = np.empty(layout.header_length)
     header.put(layout.fixed, list(joint.fixed.values()))
-    header.put(layout.prior_numbers, joint.transform.numbers)
+    slots = layout.prior.function.settle(*map(np.float64, joint.transform.numbers))
+    header.put(layout.prior_stored, [slots[slot] for slot in layout.prior.stored])
     for at, block in zip(layout.effects, joint.transform.effects, strict=True):
         header[at.start], header[at.stop] = block.places.start, block.places.stop
         header[at.log_spread] = block.log_spread

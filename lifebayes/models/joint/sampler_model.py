@@ -39,8 +39,9 @@ from lifebayes.models.joint.sampler_layout import (
     sampler_data,
     sampler_key,
 )
-from lifebayes.models.joint.transform import Effects, build, number_symbols
+from lifebayes.models.joint.transform import Effects
 from lifebayes.models.symbolic.numba_source import NumbaSource
+from lifebayes.models.symbolic.numpy_function import NumpyFunction
 from lifebayes.models.symbolic.tensor import Expression
 
 
@@ -92,26 +93,17 @@ class _Writer:
         self.place_in_x = {name: str(j) for j, name in enumerate(joint.free)}
         self.place_in_x |= {name: f"size + {j}" for j, name in enumerate(joint.fixed)}
 
-        # The graph of the transform and the prior, with the text by which the source knows each input.
-        axes = joint.transform.axes
-        self.u, numbers = [pt.dscalar() for _ in axes], number_symbols(axes)
-        graph = build(axes, self.u, numbers)
-        self.coordinates, self.log_prior = graph.coordinates, pt.add(*graph.log_priors, *graph.log_jacobians)
-        self.inputs = self.u + numbers
-        self.input_names = [f"u[{j}]" for j in range(len(axes))]
-        self.input_names += [f"data[{place}]" for place in self.layout.prior_numbers]
-
     def write(self) -> NumbaSource:
         self._make_room()
         self._u_from_z()
-        self._x_and_prior_from_u()
+        names = self._x_and_prior_from_u()
         for block, at in self.blocks:
             self._effects_from_u(block, at)
         for kind, bounds in zip(self.layout.kinds, itertools.pairwise(self.layout.table_bounds), strict=True):
             self._likelihood_and_slopes(kind, *bounds)
         for block, at in self.blocks:
             self._effects_slopes_in_u(block, at)
-        self._slopes_in_u()
+        self._slopes_in_u(names)
         self._gradient_in_z()
         return self.source
 
@@ -139,14 +131,22 @@ class _Writer:
             "    u[j] = moved",
         )
 
-    def _x_and_prior_from_u(self) -> None:
-        """Fill x for every parameter but the batch effects, and start `total` at their log prior."""
+    def _x_and_prior_from_u(self) -> dict[int, str]:
+        """Fill x for every parameter but the batch effects, and start `total` at their log prior.
+
+        Returns the names of the slots of the `PriorTerm`.
+        """
         for name, place in zip(self.joint.fixed, self.layout.fixed, strict=True):
             self._add(f"x[{self.place_in_x[name]}] = data[{place}]")
-        log_prior, *x = self.source.compute(
-            self.inputs, [self.log_prior, *self.coordinates], self.input_names
-        )
+        prior, count = self.layout.prior, len(self.joint.transform.axes)
+        inputs = [f"{array}[{j}]" for array in ("u", "slope") for j in range(count)]
+        names = self.source.block(prior.function, inputs, [])
+        stored = [f"data[{place}]" for place in self.layout.prior_stored]
+        names |= _as_stored(prior.function, prior.stored, stored)
+        self.source.extend(names, prior.forward)
+        log_prior, *x = (names[slot] for slot in prior.function.outputs[: 1 + count])
         self._add(f"total = {log_prior} + 0.0", *(f"x[{j}] = {value}" for j, value in enumerate(x)))
+        return names
 
     def _for_each_effect(self, block: Effects, at: EffectsPlaces) -> None:
         """Open a loop over a block's effects `j`, with `sd` and `w` as `Effects` defines them."""
@@ -200,14 +200,13 @@ class _Writer:
 
     def _row_term(self, term: RowTerm, line: RowLine, names: dict[int, str]) -> None:
         """Compute a block's log-likelihood and slopes, and put their names among `names`."""
-        for place, slot in zip(line.stored, term.stored, strict=True):
-            names[slot] = _in_block(term.block_rows, place)
+        stored = [_in_block(term.block_rows, place) for place in line.stored]
         if term.block_rows > 1:
+            names.update(zip(term.stored, stored, strict=True))
             self.source.extend_in_lanes(names, term.function, term.per_row, indent="    ")
-            return
-        flags = {early.slot for early in term.function.early if early.variable.dtype == "bool"}
-        names.update((slot, f"({names[slot]} != 0)") for slot in flags.intersection(term.stored))
-        self.source.extend(names, term.per_row, indent="    ")
+        else:
+            names |= _as_stored(term.function, term.stored, stored)
+            self.source.extend(names, term.per_row, indent="    ")
 
     def _summands(self, line: RowLine, read: Callable[[int], str]) -> tuple[list[_Summand], list[_Summand]]:
         """The varying arguments' terms: those with one place in x for all rows, and those without."""
@@ -232,13 +231,13 @@ class _Writer:
         if block.spread is not None:
             self._add(f"    slope[{block.spread}] += slope[j] * x[j] * w + (1 - w) * (w * u[j] * u[j] - 1)")
 
-    def _slopes_in_u(self) -> None:
-        """Fill `by_u` for the other parameters. To first order, the log-likelihood is its slopes times x."""
-        slopes = [pt.dscalar() for _ in self.u]
-        linear = pt.add(self.log_prior, *map(pt.mul, slopes, self.coordinates))
-        names = self.input_names + [f"slope[{j}]" for j in range(len(slopes))]
-        by_u = self.source.compute(self.inputs + slopes, pt.grad(linear, self.u), names)
-        self._add(*(f"by_u[{j}] = {slope}" for j, slope in enumerate(by_u)))
+    def _slopes_in_u(self, names: dict[int, str]) -> None:
+        """Fill `by_u` for the other parameters, given the names of the slots of the `PriorTerm`."""
+        prior, count = self.layout.prior, len(self.joint.transform.axes)
+        self.source.extend(names, prior.backward)
+        self._add(
+            *(f"by_u[{j}] = {names[slot]}" for j, slot in enumerate(prior.function.outputs[1 + count :]))
+        )
 
     def _gradient_in_z(self) -> None:
         self._for_each_parameter("size")
@@ -246,6 +245,13 @@ class _Writer:
             f"    gradient[j] = data[line + {DIAGONAL}] * by_u[j]",
             f"    for k in range(min(j, full)): gradient[k] += data[line + {BELOW} + k] * by_u[j]",
         )
+
+
+def _as_stored(function: NumpyFunction, slots: Sequence[int], numbers: Sequence[str]) -> dict[int, str]:
+    """The source text of some slots, given that of the numbers in `data` that hold them."""
+    flags = {early.slot for early in function.early if early.variable.dtype == "bool"}
+    pairs = zip(slots, numbers, strict=True)
+    return {slot: f"({number} != 0)" if slot in flags else number for slot, number in pairs}
 
 
 def _in_block(block_rows: int, place: int) -> str:

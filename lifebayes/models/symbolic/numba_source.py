@@ -40,6 +40,8 @@ _WRITTEN_OUT = {
     "Log": "math.log({0})",
     "Log1p": "math.log1p({0})",
     "Sqrt": "math.sqrt({0})",
+    "Abs": "abs({0})",
+    "Pow": "{0} ** {1}",
 }
 
 

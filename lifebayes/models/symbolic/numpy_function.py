@@ -81,7 +81,8 @@ class NumpyFunction:
     """`outputs` as a function of `varying` inputs, once `bind` has been given the `settled` ones.
 
     Values live in numbered slots: the varying inputs, the settled ones, then `constants` and results. The
-    `early` instructions depend on no varying input; the `late` ones do. `outputs` are slots.
+    `early` instructions depend on no varying input; the `late` ones do. `outputs` are slots, and so
+    are `settled_read`: those that the late instructions or the outputs read, and that do not vary.
     """
 
     def __init__(
@@ -116,7 +117,7 @@ class NumpyFunction:
         each point's data set, as an array of integers that broadcasts with the points.
         """
         start, count = self.settle(*settled), self._sizes[0]
-        picked = [slot for slot in self._read if np.ndim(start[slot])] if stacked else []
+        picked = [slot for slot in self.settled_read if np.ndim(start[slot])] if stacked else []
 
         @np.errstate(all="ignore")
         def run(*varying: Any, which: Any = None) -> list[Any]:
@@ -195,7 +196,7 @@ class NumpyFunction:
         self.early, self.late = (
             [step for step in steps if step.slot in spent] for steps in (self.early, self.late)
         )
-        self._read = set(self.outputs).union(*(step.arguments for step in self.late)) - self._varies
+        self.settled_read = set(self.outputs).union(*(step.arguments for step in self.late)) - self._varies
         self._steps = [
             (step.slot, step.function, _getter(step.arguments), spent[step.slot]) for step in self.late
         ]

@@ -17,6 +17,15 @@ from lifebayes.models.quantities.statements import TIE
 
 SETTLED = 1e-3  # of `Marginal.distance`, which measures the coarser grid's error
 _QUICKLY_SETTLED = 3e-4  # the same for `quick_intervals`, whose finer version is far better than its coarser
+# The details of its coarser and finer versions, in the order in which they are tried.
+_QUICK = (
+    (Detail(parts=3, knots=37), Detail(parts=3, knots=61)),
+    (Detail(parts=5, knots=61), Detail(parts=6, knots=91)),
+)
+_QUICK_ON_A_LINE = (
+    (Detail(parts=12, knots=49), Detail(parts=16, knots=61)),
+    (Detail(parts=32, knots=91), Detail(parts=48, knots=121)),
+)
 _FEWEST_KNOTS = 21
 _SORTED_FOR_KNOT = 60  # pieces, which place the knots
 _FARTHEST = 5.5  # normal score of the outermost knots: 2e-8 in each tail
@@ -153,8 +162,15 @@ def quick_intervals(coarse: Grid, fine: Grid, quantity: Quantity, level: float) 
     That is enough for a smooth quantity whose contours the grid's lines cross, as they mostly do.
     """
     alone = sum(size > 1 for size in fine.spread_out(quantity).shape[1:]) < 2  # one line is cheap to cut
-    rough = Marginal(coarse, quantity, Detail(parts=8 if alone else 2, knots=37))
-    best = Marginal(fine, quantity, Detail(parts=16 if alone else 3, knots=61))
+    intervals: list[Ends | None] = [None] * len(fine.height)
+    for rough, best in _QUICK_ON_A_LINE if alone else _QUICK:
+        if None in intervals:
+            agreed = _agreed_ends(Marginal(coarse, quantity, rough), Marginal(fine, quantity, best), level)
+            intervals = [before or now for before, now in zip(intervals, agreed, strict=True)]
+    return intervals
+
+
+def _agreed_ends(rough: Marginal, best: Marginal, level: float) -> list[Ends | None]:
     scores = np.linspace(-1, 1, 21) * _reach(level)
     before, now = rough.spread_out(scores, rough.each), best.spread_out(scores, best.each)
     then, ends = rough.ends(level), best.ends(level)

@@ -67,10 +67,10 @@ class Refinement:
 
     def integrate(self, estimands: Sequence[Estimand]) -> list[Integrals]:
         """From one series of grids. Among several posteriors, a few that are slow to settle are left so."""
-        integrands, rows = _integrands(estimands), np.arange(len(estimands))
+        integrands, rows = _integrands(estimands), list(range(len(estimands)))
         has_formulas = np.array([[isinstance(estimand.loss, FormulaLoss)] for estimand in estimands])
-        numbers = np.empty((len(_NUMBERS), len(rows), len(self.problems)))
-        errors, troubles = np.empty(numbers.shape[1:]), {}
+        numbers: np.ndarray = np.empty((len(_NUMBERS), len(rows), len(self.problems)))
+        errors, troubles = np.empty(numbers.shape[1:]), dict.fromkeys(rows, "")
         outcome = functools.lru_cache(2 * len(rows))(lambda grid, n: grid.outcome(estimands[n]))
 
         @functools.lru_cache(1)
@@ -93,7 +93,7 @@ class Refinement:
             if self._may_stop(pending | unsettled.any(0), fine):
                 break
             if len(self.problems) == 1 and level >= _SHARED_LEVELS:
-                rows = np.flatnonzero(unsettled)
+                rows = np.flatnonzero(unsettled).tolist()
                 integrands.clear()
                 integrands |= _integrands([estimands[n] for n in rows])
         compare(level)
