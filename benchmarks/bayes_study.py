@@ -7,7 +7,8 @@ import numpy as np
 import lifebayes as lb
 from benchmarks.cases import say, timed
 
-UNITS, SHAPE, SCALE, AGE = 30, 1.5, 2.0, 1.0
+SHAPE, SCALE, AGE = 1.5, 2.0, 1.0
+COMPLETE, PROGRESSIVE = "complete(30)", "progressive(1*20)"
 SWEEPS, BURN_IN = 12_000, 2000
 QUANTITIES = ["shape", "scale", "reliability(1)", "hazard(1)"]
 LOSSES = ["SELF", "LINEX(0.5)", "GE(0.5)"]
@@ -20,11 +21,11 @@ OWN = lb.Family(
 )
 
 
-def study(method: str, replications: int, seed: int = 1, family: str | lb.Family = "weibull") -> lb.Study:
+def study(method: str, family: str | lb.Family, scheme: str, replications: int, seed: int) -> lb.Study:
     return lb.Study(
         family,
         truth={"shape": SHAPE, "scale": SCALE},
-        schemes=f"complete({UNITS})",
+        schemes=scheme,
         priors="gamma(2,1)",
         methods=method,
         losses=LOSSES,
@@ -34,9 +35,10 @@ def study(method: str, replications: int, seed: int = 1, family: str | lb.Family
     )
 
 
-def metropolis_within_gibbs(times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def metropolis_within_gibbs(times: np.ndarray, leaving: int, rng: np.random.Generator) -> np.ndarray:
     """Draws of shape and scale under gamma(2,1) priors, by a random walk on the logarithm of each in turn.
 
+    So many units are `leaving` at each failure, the failed one included.
     The random numbers are drawn beforehand, and the sum over the data is redone only when the shape moves.
     """
     n, sum_log = len(times), np.log(times).sum()
@@ -44,7 +46,9 @@ def metropolis_within_gibbs(times: np.ndarray, rng: np.random.Generator) -> np.n
     def log_density(log_shape: float, log_scale: float, power_sum: float) -> float:
         shape = math.exp(log_shape)
         likelihood = (
-            n * log_shape + shape * (sum_log - n * log_scale) - power_sum * math.exp(-shape * log_scale)
+            n * log_shape
+            + shape * (sum_log - n * log_scale)
+            - leaving * power_sum * math.exp(-shape * log_scale)
         )
         return likelihood + 2 * (log_shape + log_scale) - shape - math.exp(log_scale)
 
@@ -61,10 +65,17 @@ def metropolis_within_gibbs(times: np.ndarray, rng: np.random.Generator) -> np.n
     return np.exp(draws[BURN_IN:]).T
 
 
-def replication(seed: int) -> np.ndarray:
+def _failures(scheme: str, rng: np.random.Generator) -> tuple[np.ndarray, int]:
+    """The times of failure, from the spacings of their cumulative hazards; and the units leaving at each."""
+    count, leaving = {COMPLETE: (30, 1), PROGRESSIVE: (20, 2)}[scheme]
+    hazards = np.cumsum(rng.exponential(size=count) / (leaving * np.arange(count, 0, -1)))
+    return SCALE * hazards ** (1 / SHAPE), leaving
+
+
+def replication(scheme: str, seed: int) -> np.ndarray:
     """For each quantity: three estimates, and the ends of both 95% intervals."""
     rng = np.random.default_rng(seed)
-    shape, scale = metropolis_within_gibbs(SCALE * rng.weibull(SHAPE, UNITS), rng)
+    shape, scale = metropolis_within_gibbs(*_failures(scheme, rng), rng)
     cumulative, found = (AGE / scale) ** shape, []
     for x in map(np.sort, (shape, scale, np.exp(-cumulative), shape * cumulative / AGE)):
         inside = int(0.95 * len(x))
@@ -75,25 +86,23 @@ def replication(seed: int) -> np.ndarray:
 
 
 def run() -> None:
-    def loop() -> float:
-        return timed(list, map(replication, range(LOOPED)))[0] / LOOPED
+    def loop(scheme: str) -> float:
+        return timed(lambda: [replication(scheme, seed) for seed in range(LOOPED)])[0] / LOOPED
 
-    for method, family, target in (
-        ("quadrature", "weibull", 10),
-        ("quadrature", OWN, 10),
-        ("nuts", "weibull", 2),
+    for *case, target in (
+        ("quadrature", "weibull", COMPLETE, 10),
+        ("quadrature", "weibull", PROGRESSIVE, 10),
+        ("quadrature", OWN, COMPLETE, 10),
+        ("nuts", "weibull", COMPLETE, 2),
     ):
-        lb.simulate(
-            study(method, 2, 1, family), workers=1, progress=False
-        )  # imports and compiling are not timed
+        method, family, scheme = case
+        lb.simulate(study(*case, 2, 1), workers=1, progress=False)  # imports and compiling are not timed
         count, rounds = REPLICATIONS[method], []
         for seed in range(ROUNDS):  # the two sides alternate, so that a slow spell falls on both
-            before = loop()
-            ours = (
-                timed(lb.simulate, study(method, count, seed, family), workers=1, progress=False)[0] / count
-            )
-            rounds.append([ours, (before + loop()) / 2])
+            before = loop(scheme)
+            ours = timed(lb.simulate, study(*case, count, seed), workers=1, progress=False)[0] / count
+            rounds.append([ours, (before + loop(scheme)) / 2])
         ratios = [theirs / ours for ours, theirs in rounds]
         remark = f"rounds {min(ratios):.3g} to {max(ratios):.3g}"
-        work = f"a replication with both intervals, `{method}`{', own family' if family is OWN else ''}"
+        work = f"a replication with both intervals, `{scheme}`, `{method}`{', own family' * (family is OWN)}"
         say(work, *np.mean(rounds, axis=0), target, remark)

@@ -6,7 +6,7 @@ cast doubt on them.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -16,7 +16,12 @@ from lifebayes.inference.target import Target
 from lifebayes.models.symbolic.support import Coordinates
 
 _DIVERGING = "diverging_in_group_{}"  # a statistic of its own for each group, numbered from 1
-_TOGETHER = {"diverging": np.any, "tree_depth": np.max, "step_size": np.min, "acceptance_rate": np.min}
+_TOGETHER: dict[str, Callable[..., np.ndarray]] = {
+    "diverging": np.any,
+    "tree_depth": np.max,
+    "step_size": np.min,
+    "acceptance_rate": np.min,
+}
 _CHECKED = 20  # draws at which the groups' densities are compared with the whole's
 
 

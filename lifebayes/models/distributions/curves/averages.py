@@ -95,7 +95,10 @@ def _average(
         return tanh_sinh.Integrals(np.full(count, -np.inf), np.ones(count))
 
     def integrand(
-        edges: list[np.ndarray], stand_ins: list[StandIn | None], points: np.ndarray, nodes: tanh_sinh.Nodes
+        edges: list[np.ndarray],
+        stand_ins: Sequence[StandIn | None],
+        points: np.ndarray,
+        nodes: tanh_sinh.Nodes,
     ) -> tuple[np.ndarray, Any]:
         x, columns = life.at(points).x, []
         for part, part_edges, stand_in in zip(parts, edges, stand_ins, strict=True):
@@ -121,10 +124,10 @@ def _average(
     ) -> None:
         if not chosen.any():
             return
-        edges, stand_ins = [], list(stand_ins) or [None] * len(parts)
+        stand_ins, edges = stand_ins or [None] * len(parts), []
         for part, near, top, stand_in in zip(parts, others, tops, stand_ins, strict=True):
-            own = functools.partial(part.curves.log_cdf, part.x), top
-            edges.append(_edges(*((stand_in.log_cdf, stand_in.top) if stand_in else own), near, turning))
+            log_cdf = stand_in.log_cdf if stand_in else functools.partial(part.curves.log_cdf, part.x)
+            edges.append(_edges(log_cdf, stand_in.top if stand_in else top, near, turning))
         log_scale[chosen], scaled[chosen] = tanh_sinh.integrate(
             functools.partial(integrand, edges, stand_ins), np.flatnonzero(chosen), *limits
         )
