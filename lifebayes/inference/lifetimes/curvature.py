@@ -63,9 +63,7 @@ class Curvature:
             likelihood.groups, likelihood.functions, likelihood.arguments(x), self._matrices, strict=True
         )
         for group, function, arguments, matrices in parts:
-            steps = (
-                fixed_steps if frame is None else [_steps(matrix @ frame[used]) for used, matrix in matrices]
-            )
+            steps = fixed_steps if frame is None else [_steps_of_rows(*matrix, frame) for matrix in matrices]
             (terms,) = function(
                 *(argument + steps[a] * offsets[:, [a]] for a, argument in enumerate(arguments))
             )
@@ -140,6 +138,12 @@ def _steps(frame: np.ndarray) -> np.ndarray:
     """A step for each row of a frame. One that the frame does not move may have any."""
     sd = np.sqrt(np.einsum("ij,ij->i", frame, frame))
     return np.where(sd > 0, _SHARE_OF_SD * sd, _TRANSFORM_STEP)
+
+
+def _steps_of_rows(used: slice, matrix: Any, frame: np.ndarray) -> np.ndarray:
+    """A step in one argument for each row, given the argument's matrix over the parameters in use."""
+    root = np.linalg.qr(frame[used].T, mode="r")  # the same widths, from no more columns than are used
+    return _steps((root.dot(matrix.T) if isinstance(matrix, np.ndarray) else root @ matrix.T).T)
 
 
 def _in_use(matrix: Any) -> tuple[slice, Any]:
