@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,29 +15,10 @@ from lifebayes.models.joint.likelihood import Kinds, terms
 from lifebayes.models.joint.log_posterior import LogPosterior
 from lifebayes.models.joint.transform import Axis, log_priors, number_symbols
 from lifebayes.models.symbolic.numpy_function import NumpyFunction
+from lifebayes.models.symbolic.partials import Partials, indices
 from lifebayes.models.symbolic.scalars import derivative_errors
 from lifebayes.models.symbolic.support import Support
-from lifebayes.models.symbolic.tensor import Expression, pt
-
-
-def _indices(size: int, order: int) -> list[tuple[int, ...]]:
-    """Each distinct partial derivative up to `order`, as the variables to differentiate by."""
-    return [
-        index for n in range(order + 1) for index in itertools.combinations_with_replacement(range(size), n)
-    ]
-
-
-def _partials(output: Expression, by: Sequence[Expression], order: int) -> list[Expression]:
-    from pytensor import config
-
-    partials: dict[tuple[int, ...], Expression] = {(): output}
-    # Noting where each node was made takes a quarter of the time.
-    with config.change_flags(traceback__limit=0):
-        for index in _indices(len(by), order - 1):
-            first = index[-1] if index else 0
-            slopes = pt.grad(partials[index], by[first:], disconnected_inputs="ignore")
-            partials |= {(*index, j): slope for j, slope in enumerate(slopes, first)}
-    return [partials[index] for index in _indices(len(by), order)]
+from lifebayes.models.symbolic.tensor import pt
 
 
 def _inputs(
@@ -57,7 +37,7 @@ def _row_function(
     by, fixed, values = _inputs(distribution, free, by_value)
     (log_times,), (term,) = terms(distribution, kind, values)
     try:
-        return NumpyFunction(by, [*fixed, *log_times], _partials(term, by, order))
+        return Partials(by, [*fixed, *log_times], term, order)
     except derivative_errors() as error:
         raise NotApplicableError(
             "This method needs higher derivatives of the likelihood than PyTensor can give for this family. "
@@ -72,7 +52,7 @@ def _prior_function(axes: tuple[Axis, ...], order: int, by_value: bool) -> Numpy
         axis.name: x if by_value else axis.support.expression(x) for axis, x in zip(axes, by, strict=True)
     }
     try:
-        return NumpyFunction(by, numbers, _partials(pt.add(*log_priors(axes, values, numbers)), by, order))
+        return Partials(by, numbers, pt.add(*log_priors(axes, values, numbers)), order)
     except derivative_errors() as error:
         raise NotApplicableError("This method needs derivatives that the prior lacks. Use nuts.") from error
 
@@ -80,7 +60,7 @@ def _prior_function(axes: tuple[Axis, ...], order: int, by_value: bool) -> Numpy
 @functools.lru_cache(maxsize=64)
 def _places(size: int, order: int) -> list[np.ndarray]:
     """For each order, where each element of the symmetric tensor stands among the distinct partials."""
-    place = {index: n for n, index in enumerate(_indices(size, order))}
+    place = {index: n for n, index in enumerate(indices(size, order))}
     return [
         np.reshape([place[tuple(sorted(index))] for index in np.ndindex((size,) * n)], (size,) * n)
         for n in range(order + 1)
@@ -117,7 +97,7 @@ class ExactDerivatives:
     def of_likelihood(self, points: np.ndarray, which: np.ndarray) -> list[np.ndarray]:
         if self._chained:
             return list(map(np.array, zip(*map(self._by_chain_rule, points), strict=True)))
-        totals = np.zeros((len(_indices(points.shape[1], self._order)), len(points)))
+        totals = np.zeros((len(indices(points.shape[1], self._order)), len(points)))
         columns = list(np.ascontiguousarray(points.T)[..., None])
         for run, group in self._groups:
             count = group.count_for(which)

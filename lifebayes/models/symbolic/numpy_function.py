@@ -17,7 +17,8 @@ import numpy as np
 from lifebayes._arrays import log1mexp, log_add_exp
 from lifebayes.models.symbolic.tensor import Expression, operation
 
-_PASS_THROUGH = {"Identity", "ZeroGrad", "DisconnectedGrad", "Second"}
+UNCHANGED = frozenset({"Identity", "Second"})  # operations whose value is their last input
+HELD_CONSTANT = frozenset({"ZeroGrad", "DisconnectedGrad"})  # these pass a value on, but no derivative
 _NEUTRAL = {"Add": 0.0, "Mul": 1.0}
 
 # glibc hands freed memory back to the system, and faults it in again for the next temporary array, which
@@ -32,6 +33,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "Log1mexp": log1mexp,
     "LogAddExp": np.logaddexp,
     "Clip": np.clip,
+    **dict.fromkeys(HELD_CONSTANT, lambda x: x),
 }
 
 
@@ -85,6 +87,8 @@ class NumpyFunction:
     are `settled_read`: those that the late instructions or the outputs read, and that do not vary.
     """
 
+    _passed_through = HELD_CONSTANT | UNCHANGED  # operations that need no instruction
+
     def __init__(
         self, varying: Sequence[Expression], settled: Sequence[Expression], outputs: Sequence[Expression]
     ) -> None:
@@ -96,7 +100,7 @@ class NumpyFunction:
         self.early: list[Instruction] = []
         self.late: list[Instruction] = []
         with np.errstate(all="ignore"):
-            self.outputs = [self._visit(output) for output in outputs]
+            self.outputs = self._lay_out(outputs)
         self._prune()
         del self._slot, self._known
 
@@ -133,6 +137,9 @@ class NumpyFunction:
 
         return run
 
+    def _lay_out(self, outputs: Sequence[Expression]) -> list[int]:
+        return list(map(self._visit, outputs))
+
     def _visit(self, output: Expression) -> int:
         pending = [output]  # derivative graphs are too deep to recurse into
         while pending:
@@ -159,7 +166,7 @@ class NumpyFunction:
         """The slot of a result. Repeats are merged, and the zeros and ones that derivatives leave dropped."""
         name = operation(variable)
         arguments = tuple(self._slot[v] for v in variable.owner.inputs)
-        if name in _PASS_THROUGH:
+        if name in self._passed_through:
             return arguments[-1]
         if name == "Sub" and arguments[0] == arguments[1]:
             return self._constant(0)
