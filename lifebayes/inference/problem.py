@@ -34,8 +34,9 @@ class Problem(Stackable):
         self.target, self._same_likelihood = target, same_likelihood
         self.model = target.model
         self.kept_tail_paths: dict[bool, TailPaths] = {}
-        # The ridges of each integrand that has been judged, for as long as its quantity is in use.
+        # The ridges of the integrands that have been judged, and the verdicts, while a quantity is in use.
         self.integrands: WeakKeyDictionary[Quantity, dict[object, list[Path]]] = WeakKeyDictionary()
+        self.verdicts: WeakKeyDictionary[Quantity, dict[Hashable, list[Tail]]] = WeakKeyDictionary()
 
     def __reduce__(self) -> tuple[object, ...]:
         """A pickle holds the target, and the rest is worked out again."""

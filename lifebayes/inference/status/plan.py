@@ -128,10 +128,14 @@ def _estimands(
     moments = list(dict.fromkeys(moment for loss in formulas for part in loss.needs for moment in part))
     centres = theta.value[tail_paths.members[:, 0], 0]
     custom = [[ExpectedLoss(loss, d) for loss in losses if loss not in formulas] for d in centres]
-    if problems[0].groups:  # a target with groups is never in a stack
+    kept = problems[0].verdicts.setdefault(quantity, {}) if len(problems) == 1 and not custom[0] else {}
+    if tuple(moments) in kept:
+        judged = [kept[tuple(moments)]]
+    elif problems[0].groups:  # a target with groups is never in a stack
         judged = [_judge_by_group(problems[0], quantity, moments, custom[0], sections)]
     else:
         judged = _judge_fully(problems, quantity, moments, custom, sections, (tail_paths, theta))
+    kept[tuple(moments)] = judged[0]
 
     plans, known = [], {}
     for problem, expected_losses, tails in zip(problems, custom, judged, strict=True):

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib import resources
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -191,6 +192,20 @@ def _quantities_asked(
     model: BoundModel, of: QuantitiesLike, at: ConditionsLike
 ) -> tuple[list[Quantity], str]:
     """What the page answers, under the user's names; and a note if it is only the parameters."""
+    if all(part is None or (isinstance(part, list) and {*map(type, part)} <= {str}) for part in (of, at)):
+        return _asked_in_words(model, *(tuple(cast(list[str], part or [])) for part in (of, at)))
+    return _find_quantities(model, of, at)
+
+
+@functools.lru_cache(maxsize=1)
+def _asked_in_words(
+    model: BoundModel, of: tuple[str, ...], at: tuple[str, ...]
+) -> tuple[list[Quantity], str]:
+    """The command's cross-check and its page get the very same quantities, so each is judged only once."""
+    return _find_quantities(model, list(of) or None, list(at) or None)
+
+
+def _find_quantities(model: BoundModel, of: QuantitiesLike, at: ConditionsLike) -> tuple[list[Quantity], str]:
     try:
         quantities = as_quantities(model, at_conditions(of, at)) if of else _usual_lives(model, at)
     except MissingConditionsError as missing:

@@ -5,7 +5,7 @@ import pytest
 
 import lifebayes as lb
 from lifebayes.models.joint.joint_model import JointModel
-from lifebayes.models.joint.sampler_layout import sampler_data
+from lifebayes.models.joint.sampler_layout import Layout, sampler_data
 from lifebayes.models.joint.sampler_model import FusedLogPosterior
 from lifebayes.models.model import specify
 from tests.models.joint.test_definition import assert_same_density, slopes
@@ -25,6 +25,20 @@ DATA = lb.Lifetimes(rng.weibull(2, 60), rows % 5 > 0, 1 + rows % 3, columns=COLU
 def test_competing_risks_with_a_formula_against_the_pymc_model():
     data = lb.Lifetimes(DATA.lower, DATA.failed, component=rows % 3 * DATA.failed, columns=COLUMNS)
     assert_same_density(lb.Model("min(weibull,exponential)", formulas={"scale1": "x + lot"}), data)
+
+
+@pytest.mark.parametrize(("family", "block_rows"), [("lognormal", 8), ("gamma", 1)])
+def test_any_number_of_rows_in_blocks_or_singly_against_the_density_in_numpy(family, block_rows):
+    model = specify(lb.Model(family, formulas="life ~ x"))
+    kinds, compiled, z = (("failure", 0), ("survivor", 0)), None, np.array([0.2, -0.3, 0.1])
+    for count in range(3, 23):  # so that a last block is filled to every degree
+        joint = JointModel(model, DATA.take(np.arange(count)))
+        assert Layout(joint, kinds).terms["survivor", 0].block_rows == block_rows
+        compiled = compiled or FusedLogPosterior(joint, kinds).source.compile(final_function=True)
+        value, gradient = compiled(z, sampler_data(joint, kinds, np.zeros(3), np.eye(3)))
+        assert value == pytest.approx(joint.log_density(list(z)), rel=1e-10)
+        by_differences = slopes(lambda at, joint=joint: joint.log_density(list(at)), z)
+        np.testing.assert_allclose(gradient, by_differences, rtol=1e-6, atol=1e-6)
 
 
 @pytest.mark.parametrize(

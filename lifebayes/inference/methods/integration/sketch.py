@@ -1,7 +1,7 @@
 """A costly quantity between the nodes of a grid, for its quantiles and intervals.
 
 Those need its value at very many points, but to only a small share of its spread. So it is interpolated
-along one axis after another. It is computed wherever two polynomials differ, as at a corner or an infinity.
+along one axis after another. It is computed wherever it is not smooth enough, as at a corner or an infinity.
 """
 
 from __future__ import annotations
@@ -14,9 +14,11 @@ import numpy as np
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.points import Averages
 
-_POINTS = 8, 6  # through which the polynomial and its check are drawn
+_POINTS = 8  # through which each polynomial is drawn
+_ORDER, _SHARE = 6, 0.005  # one through six would err by about this share of a sixth difference
 _TOLERANCE = 3e-6  # of the quantity's spread
-_FAR, _NOTHING = -12.0, -36.0  # log weights: below the first less is asked, and below the second nothing
+# Log weights. Below them in turn, less accuracy is asked, any value will do, and none is needed.
+_FAR, _SLIGHT, _NOTHING = -12.0, -20.0, -36.0
 
 Compute = Callable[[Sequence[np.ndarray], np.ndarray], np.ndarray]
 
@@ -57,33 +59,30 @@ class Sketch:
         if is_node.all():
             return replace(self, axes=axes, y=y, log_weight=self.log_weight.take(nearest, axis + 1))
 
-        def combined(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-            return np.moveaxis(np.tensordot(values, weights, (axis + 1, 1)), -1, axis + 1)
-
-        best, check = (_lagrange_weights(steps, len(nodes), points) for points in _POINTS)
-        is_finite, sides = np.abs(self.y) < 1e100, (np.floor(steps), np.ceil(steps))
-        finite_y = np.where(is_finite, self.y, 0)
-        error = np.abs(combined(finite_y, best - check))
-        if not is_finite.all():
-            error[combined(1.0 * ~is_finite, 1.0 * (best != 0)) > 0] = np.inf
+        weights, first = _lagrange_weights(steps, len(nodes))
+        y_or_nan, sides = np.where(np.abs(self.y) < 1e100, self.y, np.nan), (np.floor(steps), np.ceil(steps))
+        # One difference can vanish by chance at a corner, so all those among the points are taken.
+        differences = np.abs(np.diff(y_or_nan, _ORDER, axis + 1))
+        error = _SHARE * np.max([differences.take(first + k, axis + 1) for k in range(_POINTS - _ORDER)], 0)
         log_weight = np.maximum(*(self.log_weight.take(s.astype(int), axis + 1, mode="clip") for s in sides))
         is_new = ~is_node.reshape(-1, *[1] * (len(axes) - 1 - axis))
         is_good = error <= tolerance * np.exp((_FAR - log_weight).clip(0, _FAR - _NOTHING) / 2)
-        y = np.where(is_new & is_good, combined(finite_y, best), y)
-        if (doubtful := (is_new & ~is_good & (log_weight > _NOTHING)).any(0)).any():
+        between = np.tensordot(np.nan_to_num(y_or_nan), weights, (axis + 1, 1))
+        y = np.where(is_new & np.isfinite(error), np.moveaxis(between, -1, axis + 1), y)
+        if (doubtful := (is_new & ~is_good & (log_weight > _SLIGHT)).any(0)).any():
             y[:, doubtful] = self.compute(axes, doubtful)
         return replace(self, axes=axes, y=y, log_weight=log_weight)
 
 
-def _lagrange_weights(steps: np.ndarray, size: int, points: int) -> np.ndarray:
-    """Shaped (place, node): for a polynomial through so many `points` of the nodes 0, 1, ..., size - 1."""
-    first = (np.floor(steps).astype(int) + 1 - points // 2).clip(0, size - points)
-    offsets, weights = (steps - first)[:, None] - np.arange(points), np.zeros((len(steps), size))
-    for k in range(points):
-        others = np.delete(np.arange(points), k)
+def _lagrange_weights(steps: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The weights of the nodes 0, 1, ... at each place, shaped (place, node); and each place's first node."""
+    first = (np.floor(steps).astype(int) + 1 - _POINTS // 2).clip(0, size - _POINTS)
+    offsets, weights = (steps - first)[:, None] - np.arange(_POINTS), np.zeros((len(steps), size))
+    for k in range(_POINTS):
+        others = np.delete(np.arange(_POINTS), k)
         weights[np.arange(len(steps)), first + k] = (offsets[:, others] / (k - others)).prod(1)
-    return weights
+    return weights, first
 
 
 def can_be_sketched(axes: Sequence[np.ndarray]) -> bool:
-    return min(map(len, axes)) >= max(_POINTS)
+    return min(map(len, axes)) >= _POINTS
