@@ -64,7 +64,8 @@ class Averages:
     @cached_property
     def typical_spread(self) -> Any:
         """A robust standard deviation, against which a quantity's errors are measured."""
-        held = (self.weight > 1e-8) & np.isfinite(self.theta.spread_out)
+        # A share of the heaviest weight, so that a finer grid of one posterior gives the same.
+        held = (self.weight > 1e-7 * self.weight.max(-1, keepdims=True)) & np.isfinite(self.theta.spread_out)
         y, weight = np.where(held, self.theta.spread_out, 0), self.weight * held
         total = weight.sum(-1)
         centre = np.vecdot(weight, y) / total

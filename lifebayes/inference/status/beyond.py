@@ -17,6 +17,7 @@ from lifebayes.inference.status.estimand import Estimand
 from lifebayes.inference.tails.paths import Path
 from lifebayes.inference.tails.verdicts import OUTER_DEPTH
 from lifebayes.losses.expectations import Values
+from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.symbolic.support import Coordinates
 
 _PIECES = 8  # into which the stretch between two points of a path is cut
@@ -50,13 +51,10 @@ def beyond(problem: Problem, estimands: Sequence[Estimand], seen: Values) -> lis
 
     # Between two points, a straight line overstates a quantity that grows ever faster; and the quantity's
     # own value overstates one whose ridge bends away. So the milder of the two is taken.
-    x, x_between = problem.target.coordinates(u), problem.target.coordinates(list(map(between, u)))
-    at_points, depth = quantity(x).spread_out, -between(height)
-    start, line, own_value = (
-        between(at_points, 0 * _SHARES),
-        between(at_points),
-        quantity(x_between).spread_out,
-    )
+    x, depth = problem.target.coordinates(u), -between(height)
+    at_points = _where(np.isfinite(distance) & (np.arange(height.shape[1]) < used), problem, quantity, u)
+    start, line = between(at_points, 0 * _SHARES), between(at_points)
+    own_value = _where(depth < _DEEPEST, problem, quantity, list(map(between, u)))
     y = np.where(np.abs(own_value - start) < np.abs(line - start), own_value, line)
     lengths = np.repeat(np.diff(distance[:, :used]), _PIECES, axis=1) / _PIECES
     spread = _spreads(problem, paths)[:, None]
@@ -76,6 +74,14 @@ def beyond(problem: Problem, estimands: Sequence[Estimand], seen: Values) -> lis
         held = outside & mine & (depth < (OUTER_DEPTH if estimand.bulk else _DEEPEST))
         parts.append(Beyond(theta, np.where(held, log_weight, -np.inf), lambda f: between(f(x))))
     return parts
+
+
+def _where(wanted: np.ndarray, problem: Problem, quantity: Quantity, u: Sequence[np.ndarray]) -> np.ndarray:
+    """The quantity at the `wanted` points, and NaN at the rest. Far out, a root or an integral is slow."""
+    y = np.full(wanted.shape, np.nan)
+    if wanted.any():
+        y[wanted] = quantity(problem.target.coordinates([axis[wanted] for axis in u])).spread_out
+    return y
 
 
 def _integrand_paths(problem: Problem, estimand: Estimand) -> list[Path]:

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, special
+from scipy import integrate, special, stats
 
 import lifebayes as lb
-from lifebayes.inference.methods.integration import grid, refinement
+from lifebayes.inference.methods.integration import grid, quadrature, refinement, remote
 from lifebayes.inference.methods.integration.footprint import Footprint, spills
 from lifebayes.inference.methods.integration.heights import Heights, axes_of
 from lifebayes.inference.methods.integration.sketch import Sketch
@@ -99,3 +99,37 @@ def test_rows_that_settle_on_different_grids_against_scipy(monkeypatch):
     mass, *sums = integrate.cubature(integrands, [-6, -12], [3.5, 4], rtol=1e-10).estimate
     assert list(rows["status"]) == ["ok"] * 3
     assert (np.abs(rows["estimate"] - sums / mass) <= rows["estimate_error"] + 1e-9 * rows["estimate"]).all()
+
+
+def test_a_variance_from_a_remote_hill_against_the_lognormal_closed_form(monkeypatch):
+    """With sigma known and flat priors, ln B50 is normal. So far from the data its variance is about 30."""
+    rng, made = np.random.default_rng(1), []
+    columns = {"a": rng.normal(size=12), "b": rng.normal(size=12)}
+    log_times, design = rng.normal(size=12), np.column_stack([np.ones(12), *columns.values()])
+    covariance, way = np.linalg.inv(design.T @ design), np.array([1, 10, -1])
+    mean, variance = way @ covariance @ design.T @ log_times, way @ covariance @ way
+    monkeypatch.setattr(
+        quadrature, "mean_square", lambda *given: made.append(1) or remote.mean_square(*given)
+    )
+    model = lb.Model("lognormal", {"sigma": 1}, {"mu:*": "uniform"}, formulas={"mu": "a + b"})
+    posterior = lb.fit(model, lb.Lifetimes(np.exp(log_times), columns=columns), "quadrature")
+    (row,) = posterior.estimates(of="B50[a=10,b=-1]").itertuples()
+    assert made, variance
+    assert row.status == "ok"
+    assert row.estimate == pytest.approx(np.exp(mean + variance / 2), rel=1e-6)
+    assert (
+        abs(row.risk - np.exp(2 * mean + variance) * np.expm1(variance)) <= row.risk_error < 1e-5 * row.risk
+    )
+
+
+@pytest.mark.parametrize("distance", [6, 8, 9, 10])
+def test_the_variance_of_a_reliability_close_to_1_against_scipy(distance):
+    """mu is normal(0, 1/√2), and the age lies so many sigmas below it. Rare low values make the variance."""
+    model, spread = lb.Model("lognormal", {"sigma": 1}, {"mu": "uniform"}), np.sqrt(0.5)
+    posterior = lb.fit(model, lb.Lifetimes(np.exp([-0.5, 0.5])), "quadrature")
+    (row,) = posterior.estimates(of=f"reliability({float(np.exp(-distance))!r})").itertuples()
+    mu = np.linspace(-12, 6, 20_001)
+    square = integrate.simpson(special.ndtr(-distance - mu) ** 2 * stats.norm.pdf(mu, 0, spread), x=mu)
+    variance = square - special.ndtr(-distance / np.hypot(1, spread)) ** 2
+    assert row.status == "ok"
+    assert abs(row.risk - variance) <= row.risk_error < 0.01 * variance

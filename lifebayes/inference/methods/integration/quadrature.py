@@ -20,6 +20,7 @@ from lifebayes.inference.methods.integration.integrated import Integrated
 from lifebayes.inference.methods.integration.marginal import Ends, quick_intervals
 from lifebayes.inference.methods.integration.quantile_losses import integrals_for
 from lifebayes.inference.methods.integration.refinement import Integrals, Refinement
+from lifebayes.inference.methods.integration.remote import RemoteHill, mean_square, remote_hill
 from lifebayes.inference.problem import Problem
 from lifebayes.inference.status.estimand import Estimand
 from lifebayes.inference.status.plan import Request, plan, with_sign
@@ -29,6 +30,7 @@ from lifebayes.losses.outcome import Outcome
 from lifebayes.models.quantities.quantity import Quantity
 from lifebayes.models.symbolic.support import Coordinates
 
+_UNSETTLED_RISK = "its integral has not settled."
 _MOST_ROUGH = 10_000  # points, where rough values will do
 _MOST_MISSED = 0.01  # of the posterior's mass; so much could move a median by 0.025 standard deviations
 _SHARING = {1: 100, 2: 25}  # by the grid's dimension, so many posteriors' nodes fit in the processor's cache
@@ -75,6 +77,26 @@ class Quadrature(Integrated):
         return "The grid may miss part of the posterior. Use nuts." if missed else ""
 
     def outcomes(self, estimands: Sequence[Estimand]) -> list[Outcome]:
+        hills = [remote_hill(self.problem, estimand) for estimand in estimands]
+        near = [row.without_risk if hill else row for row, hill in zip(estimands, hills, strict=True)]
+        return [
+            self._with_variance(estimand, outcome, hill) if hill else outcome
+            for estimand, outcome, hill in zip(estimands, self._about_the_modes(near), hills, strict=True)
+        ]
+
+    def _with_variance(self, estimand: Estimand, outcome: Outcome, hill: RemoteHill) -> Outcome:
+        """A posterior mean, with the risk that comes from a remote hill."""
+        assert isinstance(estimand.loss, FormulaLoss)
+        log_mass, mass_error = self.log_mass()
+        square, change = mean_square(hill, log_mass)
+        factor, mean, error = estimand.loss.factor, outcome.estimate, SAFETY * change + mass_error
+        if not error <= ACCEPTABLE:
+            return replace(outcome, no_risk=_UNSETTLED_RISK)
+        risk_error = factor * (square * error + 2 * abs(mean) * outcome.estimate_error)
+        whole = replace(outcome, risk=factor * (square - mean * mean), risk_error=risk_error)
+        return whole if whole.remark else self._judged(estimand, whole, error)
+
+    def _about_the_modes(self, estimands: Sequence[Estimand]) -> list[Outcome]:
         """One grid serves all the rows. Any that it does not settle get a grid to themselves."""
         ((outcomes, errors),) = self._own.integrate(estimands)
         unsettled = sum(error > TOLERANCE for error in errors)  # a lone one has had the last grids to itself
@@ -86,7 +108,7 @@ class Quadrature(Integrated):
             if errors[n] > ACCEPTABLE and estimand.with_risk:
                 alone, error = self._alone(estimand.without_risk)
                 if error <= ACCEPTABLE:
-                    outcomes[n], errors[n] = replace(alone, no_risk="its integral has not settled."), error
+                    outcomes[n], errors[n] = replace(alone, no_risk=_UNSETTLED_RISK), error
         return [
             self._judged(estimand, now, error)
             for estimand, now, error in zip(estimands, outcomes, errors, strict=True)

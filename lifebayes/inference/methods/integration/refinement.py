@@ -8,20 +8,21 @@ posterior's map makes it nearly a standard normal, so several can share a box an
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from lifebayes.inference.methods.integration.bounds import SAFETY, TOLERANCE, widen
+from lifebayes.inference.methods.integration.bounds import ACCEPTABLE, SAFETY, TOLERANCE, widen
 from lifebayes.inference.methods.integration.footprint import Footprint, spills
 from lifebayes.inference.methods.integration.grid import Grid, mesh
 from lifebayes.inference.methods.integration.grid_map import kind_of_map
 from lifebayes.inference.methods.integration.heights import Heights, axes_of, span_of
 from lifebayes.inference.optimise.modes import stack_modes
 from lifebayes.inference.problem import Problem, density_of, tail_paths_of
-from lifebayes.inference.status.estimand import Averaged, Estimand
+from lifebayes.inference.status.estimand import Averaged, Estimand, ExpectedLoss
 from lifebayes.inference.status.plan import along_tails
 from lifebayes.inference.tails.verdicts import OUTER_DEPTH, TailPaths
 from lifebayes.losses.formulas import FormulaLoss
@@ -36,10 +37,12 @@ _MOST_WORK = 6e8  # nodes × rows
 _WORTH_A_FOOTPRINT = 1e6  # the same
 _MOST_WITHIN = 0.5  # a footprint that holds more of the box is not worth keeping to
 _HOPELESS = 1e12  # in three dimensions, no grid is fine enough to settle so large a relative error
+_PATIENT_NODES = 4e5  # beyond so many, an acceptable error that has stopped falling is left as it is
 _SHARED_LEVELS = 3  # after so many grids, a lone posterior's settled rows take no part in the next
 _NODES_ALONE = 30_000  # to start again with one posterior takes about as long as so many nodes
-_KEPT, _ON_FACE = -27.0, -23.0  # log shares of an integrand: worth keeping, and too much for the box's face
+KEPT, _ON_FACE = -27.0, -23.0  # log shares of an integrand: worth keeping, and too much for the box's face
 _WIDEST = 100.0  # on the stretched axes: 1e11 standard deviations
+_NARROW = 1e-2  # a spread, as a share of the quantity, at which the formula for a risk starts to cancel
 _TRUNCATION = 1e-9  # allowance for what lies outside the box
 
 Integrands = dict[Quantity, dict[Averaged, bool]]  # and whether each is cut off at the bulk
@@ -52,6 +55,19 @@ class Settled(NamedTuple):
     fine: Grid
     done: np.ndarray  # for each posterior, whether its mass had settled on both
     doubt: np.ndarray  # the share of each posterior's mass that the grids may have missed
+
+
+class Start(NamedTuple):
+    """What is known of the integrals before any grid. Points are on the grid's axes."""
+
+    # For each mode that matters: whose it is, its largest share of any integral, and its narrowest width.
+    owner: np.ndarray
+    shares: np.ndarray
+    widths: np.ndarray
+    core: np.ndarray  # points that stay in the box
+    seen: np.ndarray  # those, and all other points at which an integrand is known to matter
+    box: np.ndarray
+    deepest: float  # the least height among those points
 
 
 class Refinement:
@@ -70,7 +86,7 @@ class Refinement:
         integrands, rows = _integrands(estimands), list(range(len(estimands)))
         has_formulas = np.array([[isinstance(estimand.loss, FormulaLoss)] for estimand in estimands])
         numbers: np.ndarray = np.empty((len(_NUMBERS), len(rows), len(self.problems)))
-        errors, troubles = np.empty(numbers.shape[1:]), dict.fromkeys(rows, "")
+        errors, troubles = np.full(numbers.shape[1:], np.inf), dict.fromkeys(rows, "")
         outcome = functools.lru_cache(2 * len(rows))(lambda grid, n: grid.outcome(estimands[n]))
 
         @functools.lru_cache(1)
@@ -84,18 +100,24 @@ class Refinement:
 
         series, hopeless = self._refine(integrands), _HOPELESS if len(self._target.free) > 2 else np.inf
         fine, _ = next(series)
+        if len(self.problems) == 1:
+            losses = [_cancelling_loss(estimand, fine) for estimand in estimands]
+            integrands |= _integrands(estimands, losses)
         for level, (grid, doubt) in enumerate(series, 1):
             coarse, fine, pending = fine, grid, ~(SAFETY * doubt <= TOLERANCE)
             if not self._may_stop(pending, fine):
                 continue
+            before = errors.copy()
             compare(level)
             unsettled = (errors > TOLERANCE) & (errors < hopeless) & (has_formulas | (level < _CUSTOM_LEVELS))
+            if fine.height[0].size > _PATIENT_NODES:
+                unsettled &= (errors > ACCEPTABLE) | (errors < before / 2)
             if self._may_stop(pending | unsettled.any(0), fine):
                 break
             if len(self.problems) == 1 and level >= _SHARED_LEVELS:
                 rows = np.flatnonzero(unsettled).tolist()
                 integrands.clear()
-                integrands |= _integrands([estimands[n] for n in rows])
+                integrands |= _integrands([estimands[n] for n in rows], [losses[n] for n in rows])
         compare(level)
         by_problem = [[Outcome(*row) for row in of_problem] for of_problem in numbers.T.tolist()]
         for n, first in enumerate(by_problem[0]):
@@ -133,18 +155,15 @@ class Refinement:
     def _refine(self, integrands: Integrands) -> Iterator[tuple[Grid, np.ndarray]]:
         """Ever finer grids, at least two, each with a relative error for each posterior's integrals.
 
-        The caller may drop `integrands` between one grid and the next.
+        The caller may change the `integrands` between one grid and the next.
         """
-        owner, shares, z = self._modes(integrands)
-        # A narrow mode can fall between nodes, so it stays in the box, and in doubt, until they are close.
-        core, widths = z.reshape(-1, z.shape[2]), np.abs(z[:, 1 : 1 + z.shape[2]] - z[:, :1]).max(2).min(1)
-        seen, deepest = self._points_that_matter(integrands, core)
-        box, mass, spent = _box_around(seen), np.nan, 0.0
+        owner, shares, widths, core, seen, box, deepest = self._start(integrands)
+        mass, spent = np.nan, 0.0
         step = max(min(_FIRST_STEP, 2 * widths.min()), self.finest_step(box, integrands) * _REFINEMENT)
         footprint = None
         if any(quantity.cost > 1 for quantity in integrands):  # then the density alone is a cheap guide
             grid = self.grid(box, step)
-            footprint = Footprint(grid.axes, grid.height.max(0) > deepest + _KEPT / 2, seen)
+            footprint = Footprint(grid.axes, grid.height.max(0) > deepest + KEPT / 2, seen)
         for level in range(_LEVELS):
             grid, importance, box, leak = self._enclose(box, step, integrands, footprint)
             box = np.column_stack([np.minimum(box[:, 0], core.min(0)), np.maximum(box[:, 1], core.max(0))])
@@ -186,13 +205,13 @@ class Refinement:
         """The log density, less the mode's."""
         return self._density.log_density(self._map(z, self._which)[0], self._which) - self._peaks
 
-    def _points_that_matter(self, integrands: Integrands, core: np.ndarray) -> tuple[np.ndarray, float]:
-        """The modes' `core`, and each point of the tail paths where some finite integrand matters.
-
-        Also the least height among them.
-        """
-        deepest = _KEPT
-        z = [core]
+    def _start(self, integrands: Integrands) -> Start:
+        """From the modes, and every point of the tail paths where some finite integrand matters."""
+        owner, shares, near = self._modes(integrands)
+        # A narrow mode can fall between nodes, so it stays in the box, and in doubt, until they are close.
+        size = near.shape[2]
+        core, widths = near.reshape(-1, size), np.abs(near[:, 1 : 1 + size] - near[:, :1]).max(2).min(1)
+        z, deepest = [core], KEPT
         for quantity, moments in integrands.items():
             whole = [moment for moment, cut in moments.items() if not cut]
             tail_paths, theta = along_tails(self.problems, quantity, self._paths_for(quantity, whole))
@@ -201,11 +220,13 @@ class Refinement:
                 integrand = tail_paths.height + log_size
                 integrand = np.where(integrand < np.inf, integrand, -np.inf)
                 top = integrand.max(1)[tail_paths.members].max(1)
-                matters |= integrand > top[tail_paths.owner, None] + _KEPT
+                matters |= integrand > top[tail_paths.owner, None] + KEPT
             path, place = np.nonzero(matters & (tail_paths.height > -1e6))
             z.append(self._map.inverse(tail_paths.points[path, place], tail_paths.owner[path]))
             deepest = tail_paths.height[path, place].min(initial=deepest)
-        return np.vstack(z), deepest
+        seen = np.vstack(z)
+        box = np.column_stack([seen.min(0).clip(max=-4) - 1.5, seen.max(0).clip(min=4) + 1.5])
+        return Start(owner, shares, widths, core, seen, box.clip(-_WIDEST, _WIDEST), deepest)
 
     def _paths_for(self, quantity: Quantity, moments: Sequence[Averaged]) -> TailPaths:
         """The paths into the tails, with the ridges of those integrands that have their own."""
@@ -235,7 +256,7 @@ class Refinement:
             wider = np.clip(wider, -_WIDEST, _WIDEST)
             if (wider == box).all() or step < self.finest_step(wider, integrands) / _REFINEMENT:
                 kept = [
-                    axis[own.max(0) > _KEPT][[0, -1]] for axis, own in zip(grid.axes, profiles, strict=True)
+                    axis[own.max(0) > KEPT][[0, -1]] for axis, own in zip(grid.axes, profiles, strict=True)
                 ]
                 return grid, importance, np.add(kept, [-step / 2, step / 2]), np.exp(faces.max((0, 2)))
             box = wider
@@ -261,18 +282,28 @@ class Refinement:
         return owner[matters], shares[matters], z[matters]
 
 
-def _integrands(estimands: Iterable[Estimand]) -> Integrands:
+def _integrands(estimands: Sequence[Estimand], losses: Sequence[ExpectedLoss | None] = ()) -> Integrands:
+    """What the rows need, and any of their `losses` that are averaged as they stand."""
     integrands: Integrands = {}
-    for estimand in estimands:
-        integrands.setdefault(estimand.quantity, {}).update(
-            (need.moment, need.tail.infinite) for need in estimand.needs
-        )
+    for estimand, loss in itertools.zip_longest(estimands, losses):
+        moments = integrands.setdefault(estimand.quantity, {})
+        moments.update((need.moment, need.tail.infinite) for need in estimand.needs)
+        moments.update({loss: estimand.bulk} if loss else {})
     return integrands
 
 
-def _box_around(z: np.ndarray) -> np.ndarray:
-    low, high = z.min(0).clip(max=-4), z.max(0).clip(min=4)
-    return np.clip(np.column_stack([low - 1.5, high + 1.5]), -_WIDEST, _WIDEST)
+def _cancelling_loss(estimand: Estimand, grid: Grid) -> ExpectedLoss | None:
+    """A row's loss, if its risk is a tiny difference of moments, and so can lie where they are negligible.
+
+    A reliability close to 1 has most of its variance from the rare values that are not.
+    """
+    if not estimand.with_risk or not isinstance(estimand.loss, FormulaLoss):
+        return None
+    points = grid.averages(estimand.quantity)
+    heaviest = float(points.theta.value[points.weight.argmax()])
+    if not points.typical_spread < _NARROW * abs(heaviest):
+        return None
+    return ExpectedLoss(estimand.loss, float(grid.outcome(estimand).estimate))
 
 
 def _importance(grid: Grid, integrands: Integrands) -> np.ndarray:
