@@ -1,5 +1,7 @@
 """The savings that large grids make: nodes that are skipped, and values that are interpolated."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
@@ -9,6 +11,7 @@ from lifebayes.inference.methods.integration import grid, quadrature, refinement
 from lifebayes.inference.methods.integration.footprint import Footprint, spills
 from lifebayes.inference.methods.integration.heights import Heights, axes_of
 from lifebayes.inference.methods.integration.sketch import Sketch
+from lifebayes.inference.status.plan import Request, plan
 from tests.oracles import weibull_sample
 
 SPAN, STEP = np.array([[-40, 40]] * 3), 0.25
@@ -115,6 +118,10 @@ def test_a_variance_from_a_remote_hill_against_the_lognormal_closed_form(monkeyp
     posterior = lb.fit(model, lb.Lifetimes(np.exp(log_times), columns=columns), "quadrature")
     (row,) = posterior.estimates(of="B50[a=10,b=-1]").itertuples()
     assert made, variance
+    problem = posterior._solution.problem
+    (estimand,) = plan(problem, Request(tuple(problem.target.quantities(row.quantity)), (lb.losses.SELF(),)))
+    assert remote.remote_hill(problem, estimand)
+    assert not remote.remote_hill(problem, replace(estimand, quantity=replace(estimand.quantity, cost=288)))
     assert row.status == "ok"
     assert row.estimate == pytest.approx(np.exp(mean + variance / 2), rel=1e-6)
     assert (

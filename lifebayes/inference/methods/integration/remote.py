@@ -61,6 +61,8 @@ def remote_hill(problem: Problem, estimand: Estimand) -> RemoteHill | None:
     is_variance = isinstance(loss, SELF) and not loss.balance and not estimand.bulk
     if not is_variance or needs.get(_SQUARE) != "remote" or len(problem.target.free) < 3:
         return None
+    if estimand.quantity.cost > 1:  # so far out, a root or an integral at every fine node would take minutes
+        return None
     hill = RemoteHill(problem, estimand.quantity)
     return hill if len(problem.modes) == 1 and hill.is_apart else None
 
