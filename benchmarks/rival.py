@@ -95,7 +95,7 @@ def _our_parts(model: lb.Model, data: lb.Lifetimes, method: str, seed: int) -> l
     """The times to find the modes and tails, to sample, and to make the table."""
     exploring = timed(lambda: as_problem(model, data).require_proper())[0]
     fitting, posterior = timed(lb.fit, model, data, method, seed=seed, progress=False)
-    return [exploring, fitting - exploring, timed(_tabulate, posterior, data)[0]]
+    return [exploring, fitting - exploring if method == "nuts" else 0.0, timed(_tabulate, posterior, data)[0]]
 
 
 def _race(name: str, sampler: stan.Sampler, case: tuple, target: float) -> None:
@@ -116,7 +116,7 @@ def _race(name: str, sampler: stan.Sampler, case: tuple, target: float) -> None:
     remark = f"least ESS a second {our_rate:,.0f} against {their_rate:,.0f}, {our_rate / their_rate:.3g}×"
     if method != "nuts":
         remark = f"no draws, against a least ESS a second of {their_rate:,.0f}"
-    shares = "modes and tails {:.0%}, sampling {:.0%}, table {:.0%}".format(*np.abs(parts) / sum(parts))
+    shares = "modes and tails {:.0%}, sampling {:.0%}, table {:.0%}".format(*np.divide(parts, sum(parts)))
     say(f"against {name}, {work}, `{method}`", ours, theirs, target, f"{remark}; of ours, {shares}")
 
 
