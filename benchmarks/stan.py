@@ -13,9 +13,8 @@ import pandas as pd
 from benchmarks.regressions import Sample
 
 FOLDER = "CMDSTAN"
-Sampler = Callable[
-    [Sample, int], dict[str, np.ndarray]
-]  # from data and a seed, draws shaped (chain, draw, ...)
+# From data and a seed, draws shaped (chain, draw, ...).
+Sampler = Callable[[Sample, int], dict[str, np.ndarray]]
 
 
 def compile_stan(scratch: Path) -> Sampler:

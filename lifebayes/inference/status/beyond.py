@@ -6,6 +6,7 @@ heights are, by Laplace's approximation, the marginal density of the distance al
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -51,7 +52,7 @@ def beyond(problem: Problem, estimands: Sequence[Estimand], seen: Values) -> lis
 
     # Between two points, a straight line overstates a quantity that grows ever faster; and the quantity's
     # own value overstates one whose ridge bends away. So the milder of the two is taken.
-    x, depth = problem.target.coordinates(u), -between(height)
+    depth = -between(height)
     at_points = _where(np.isfinite(distance) & (np.arange(height.shape[1]) < used), problem, quantity, u)
     start, line = between(at_points, 0 * _SHARES), between(at_points)
     own_value = _where(depth < _DEEPEST, problem, quantity, list(map(between, u)))
@@ -68,11 +69,11 @@ def beyond(problem: Problem, estimands: Sequence[Estimand], seen: Values) -> lis
     y = np.where(outside, y, seen.spread_out.flat[0])
     theta = Values(y, None) if seen.log is None else Values.from_log(y)
 
-    parts = []
+    x, parts = functools.cache(lambda: problem.target.coordinates(u)), []  # only `along` needs them all
     for estimand, some in zip(estimands, integrand_paths, strict=True):
         mine = np.array([n < len(common) or any(p is q for q in some) for n, p in enumerate(paths)])[:, None]
         held = outside & mine & (depth < (OUTER_DEPTH if estimand.bulk else _DEEPEST))
-        parts.append(Beyond(theta, np.where(held, log_weight, -np.inf), lambda f: between(f(x))))
+        parts.append(Beyond(theta, np.where(held, log_weight, -np.inf), lambda f: between(f(x()))))
     return parts
 
 

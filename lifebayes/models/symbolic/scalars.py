@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from lifebayes.models.symbolic.numpy_function import NumpyFunction
+from lifebayes.models.symbolic.numpy_function import HELD_CONSTANT, NumpyFunction
 from lifebayes.models.symbolic.tensor import Expression, operation, pt
 
 # Operations by the name of their class or of a base class, which both lines of PyTensor share.
-_ELEMENTWISE = {"Elemwise", "ZeroGrad", "DisconnectedGrad"}
+_ELEMENTWISE = {"Elemwise", *HELD_CONSTANT}
 _UNCHANGED = {"ScalarFromTensor", "TensorFromScalar", "SpecifyShape"}
 _CONSTANT = {"ARange", "Eye", "MakeSlice"}
 # These only pick and arrange the elements of their first input; the others are indices or sizes.

@@ -11,6 +11,7 @@ from lifebayes.losses.outcome import Outcome
 TOLERANCE = 1e-6  # the relative error that is promised
 ACCEPTABLE = 1e-4  # between the two a row has a note; beyond, it is unreliable
 SAFETY = 3.0
+HUGE = 1e100  # values, or logarithms, beyond it count as infinite: a spline through them would overflow
 _TINY = np.finfo(float).tiny
 
 

@@ -1,4 +1,4 @@
-"""The log density at a grid's nodes, with none computed twice.
+"""The log density at a grid's nodes, with few computed twice.
 
 Node k of an axis lies at `step` × (k + 0.3), and a *span* gives the first and the end k for each axis.
 """
@@ -30,7 +30,7 @@ class Heights:
     """`compute` gives the heights of `count` posteriors on a `mesh`.
 
     The last grid of each step is kept. A box that grows, or a row that is integrated again by itself,
-    then costs only its new nodes.
+    then costs only the blocks that hold its new nodes.
     """
 
     def __init__(self, compute: Callable[[list[np.ndarray]], np.ndarray], count: int) -> None:

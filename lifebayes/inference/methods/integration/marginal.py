@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from lifebayes.inference.methods.integration.bounds import HUGE
 from lifebayes.inference.methods.integration.grid import Grid
-from lifebayes.inference.methods.integration.pieces import HUGE, Detail, Pieces
+from lifebayes.inference.methods.integration.pieces import Detail, Pieces
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.points import Points
 from lifebayes.models.quantities.quantity import Quantity

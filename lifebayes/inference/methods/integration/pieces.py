@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lifebayes.inference.methods.integration.bounds import HUGE
 from lifebayes.inference.methods.integration.grid import Grid
 from lifebayes.losses.expectations import Values
 from lifebayes.models.quantities.quantity import Quantity
 
-HUGE = 1e100  # values, or logarithms, beyond it count as infinite: a spline through them would overflow
 _PIECES = 200_000  # in all, at an effort of 1
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lifebayes.inference.methods.integration.bounds import HUGE
 from lifebayes.losses.expectations import Values
 from lifebayes.losses.points import Averages
 
@@ -60,7 +61,7 @@ class Sketch:
             return replace(self, axes=axes, y=y, log_weight=self.log_weight.take(nearest, axis + 1))
 
         weights, first = _lagrange_weights(steps, len(nodes))
-        y_or_nan, sides = np.where(np.abs(self.y) < 1e100, self.y, np.nan), (np.floor(steps), np.ceil(steps))
+        y_or_nan, sides = np.where(np.abs(self.y) < HUGE, self.y, np.nan), (np.floor(steps), np.ceil(steps))
         # One difference can vanish by chance at a corner, so all those among the points are taken.
         differences = np.abs(np.diff(y_or_nan, _ORDER, axis + 1))
         error = _SHARE * np.max([differences.take(first + k, axis + 1) for k in range(_POINTS - _ORDER)], 0)
